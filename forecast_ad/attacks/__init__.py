@@ -1,0 +1,1 @@
+"""Seeded attacks with ground truth for each row."""

@@ -1,0 +1,84 @@
+"""The settings of a command: a YAML file, overridden by flags. docs/configs.md lists the keys."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import yaml
+from pydantic import Field
+
+from forecast_ad import detectors
+from forecast_ad.data.options import ReadOptions
+from forecast_ad.errors import InputError
+from forecast_ad.forecast.run import Run
+from forecast_ad.model import FalseAlarms, Recipe
+from forecast_ad.settings import Count, Fraction, Probability, Seed, Share, build
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One detector in a comparison."""
+
+    name: str
+    label: str = ""
+    set: dict[str, Any] = field(default_factory=dict)
+    sweep: dict[str, Annotated[list[Any], Field(min_length=1)]] = field(default_factory=dict)
+
+    @property
+    def title(self) -> str:
+        return self.label or self.name
+
+
+@dataclass(frozen=True)
+class Config(ReadOptions, Run):
+    detector: str | None = None
+    set: dict[str, Any] = field(default_factory=dict)
+    false_alarms: FalseAlarms | None = None
+    scale: tuple[float, float] | None = None
+
+    protocol: Literal["grid", "labels", "zhang", "rahman", "nab", "antidote"] | None = None
+    detectors: list[str | dict[str, Any]] = field(default_factory=list)
+    scenarios: list[dict[str, Any]] = field(default_factory=list)
+    train_share: Fraction = 0.6
+    target_share: Share = 1 / 3
+    runs: Count | None = None
+    poison: Probability = 0.0
+    amoc_limit: FalseAlarms = 100.0
+    resamples: Annotated[int, Field(ge=0, le=10_000)] = 200
+    options: dict[str, Any] = field(default_factory=dict)
+    """Settings that only the chosen protocol has."""
+
+    def recipe(self, entry: Entry | None = None, false_alarms: float = 2.0) -> Recipe:
+        entry = entry or Entry(self.detector or detectors.DEFAULT, set=self.set)
+        run = Run(**{one.name: getattr(self, one.name) for one in fields(Run)})
+        return Recipe(entry.name, entry.set, self.false_alarms or false_alarms, self.scale, run)
+
+    def entries(self, default: list[str]) -> list[Entry]:
+        """The detectors to compare."""
+        if self.detector:
+            return [Entry(self.detector, set=self.set)]
+        entries = [
+            Entry(one) if isinstance(one, str) else build(Entry, one, "key of a detector")
+            for one in self.detectors or list(default)
+        ]
+        titles = [entry.title for entry in entries]
+        for title in titles:
+            if titles.count(title) > 1:
+                raise InputError(f"{title} is listed twice. Give each entry its own label.")
+        return entries
+
+
+def load_config(path: str | Path | None, overrides: Mapping[str, Any]) -> Config:
+    values: Any = {}
+    if path:
+        try:
+            values = yaml.safe_load(Path(path).read_bytes()) or {}
+        except (yaml.YAMLError, RecursionError) as error:
+            raise InputError(f"{path} is not valid YAML: {' '.join(str(error).split())}") from None
+        if not isinstance(values, dict):
+            raise InputError(f"{path} must hold keys and values, as in `detector: zscore`.")
+    given = {key: value for key, value in overrides.items() if value is not None}
+    if "set" in given and isinstance(values.get("set"), dict):
+        given["set"] = values["set"] | given["set"]
+    return build(Config, values | given, "setting")

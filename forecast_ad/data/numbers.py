@@ -1,0 +1,63 @@
+"""Cells to numbers and labels."""
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from forecast_ad.errors import InputError
+
+_WORDS = {
+    **dict.fromkeys(["true", "yes", "y", "up", "thumbs up", "like", "liked", "👍"], "1"),
+    **dict.fromkeys(["false", "no", "n", "down", "thumbs down", "dislike", "disliked", "👎"], "0"),
+    **dict.fromkeys(["fake", "attack", "anomaly", "spam"], "1"),
+    **dict.fromkeys(["genuine", "honest", "real", "normal"], "0"),
+}
+_DECORATION = r"^'|^[$€£]|\s*(%|[$€£]|stars?|(/|out of)\s*\d+( stars)?)$"
+_GROUPING = r"(?<=\d)[ '\xa0\u202f](?=\d{3})"
+_EITHER = r"[-+]?[1-9]\d{0,2}[.,]\d{3}"
+
+
+def as_text(cells: pa.Array) -> pd.Series:
+    return pd.Series(cells.cast(pa.string()).to_pylist(), dtype=object).fillna("").str.strip()
+
+
+def parse_numbers(cells: pa.Array, decimal: Callable[[], str | None]) -> np.ndarray:
+    """NaN where a cell is not a finite number. `decimal` is asked only if a cell has a comma."""
+    try:
+        numbers = cells.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+    except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
+        encoded = pc.dictionary_encode(cells.cast(pa.string()).fill_null(""))
+        text = _bare(encoded.dictionary)
+        if text.str.contains(",").any() and (mark := decimal()):
+            grouping = r"\.(?=\d{3}\b)" if mark == "," else r",(?=\d{3}\b)"
+            text = text.str.replace(grouping, "", regex=True).str.replace(mark, ".")
+        numbers = pd.to_numeric(text, errors="coerce").to_numpy(float)[encoded.indices.to_numpy()]
+    return np.where(np.isfinite(numbers), numbers + 0.0, np.nan)
+
+
+def decimal_mark(columns: Iterable[pa.Array]) -> str:
+    """The decimal mark that the cells show, or an error if each could be read both ways."""
+    votes, example = {",": 0, ".": 0}, ""
+    for cells in columns:
+        text = _bare(cells.unique())
+        text = text[text.str.fullmatch(r"[-+]?[\d.,]*[.,]\d+([eE].*)?")]
+        either = text.str.fullmatch(_EITHER)
+        example = next(iter(text[either & text.str.contains(",")]), example)
+        for number in text[~either]:
+            last = "," if number.rfind(",") > number.rfind(".") else "."
+            votes[last if number.count(last) == 1 else ",."[last == ","]] += 1
+    if example and not any(votes.values()):
+        raise InputError(
+            f"The comma in {example!r} could mark decimals or thousands. "
+            "Settle it with --decimal , or --decimal ."
+        )
+    return max(votes, key=votes.__getitem__)
+
+
+def _bare(cells: pa.Array) -> pd.Series:
+    text = as_text(cells).str.lower().str.replace("−", "-")
+    text = text.map(lambda cell: _WORDS.get(cell, cell)).astype(object)
+    return text.str.replace(_DECORATION, "", regex=True).str.replace(_GROUPING, "", regex=True)

@@ -1,0 +1,17 @@
+"""What a user can say about a file when the file does not settle it."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from forecast_ad.data.rows import Kind
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    columns: str | None = None
+    """`item=Product,rating=Stars`, or every column's role in order: `user,item,rating,time`."""
+    kind: Kind | None = None
+    time_format: str | None = None
+    """`dmy`, `mdy`, an epoch unit (`s`, `ms`, `us`, `ns`) or a strptime pattern."""
+    decimal: Literal[".", ","] | None = None
+    encoding: str | None = None

@@ -1,0 +1,130 @@
+"""Chunks of cells to rows, with a reason for each row that is left out."""
+
+from collections.abc import Callable, Iterator
+from functools import cache
+from pathlib import PurePosixPath
+from typing import TypeVar
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from forecast_ad.data.columns import Columns
+from forecast_ad.data.numbers import decimal_mark, parse_numbers
+from forecast_ad.data.options import ReadOptions
+from forecast_ad.data.rows import ANONYMOUS, SECOND, Names, Rows
+from forecast_ad.data.tables import Chunk, Table
+from forecast_ad.data.times import NO_TIME, check_format, day_comes_first, parse_times
+from forecast_ad.errors import InputError
+
+T = TypeVar("T")
+Problems = dict[str, np.ndarray]
+"""For each reason, the places in a chunk of the rows that it rules out."""
+_LARGEST = 1e100
+
+
+class Parser:
+    """Parses the chunks of tables that together are one log."""
+
+    def __init__(self, tables: list[tuple[Table, Columns]], options: ReadOptions) -> None:
+        check_format(options.time_format)
+        self.tables, self.options = tables, options
+        self.items, self.users = Names(), Names()
+        self.titles: dict[str, str] = {}
+        self.patient = False
+        """Whether a cell that nothing settles is merely unreadable, rather than an error."""
+        self.day_first = cache(lambda: self._settle(day_comes_first, "time"))
+        self.decimal = cache(lambda: options.decimal or self._settle(decimal_mark, "value"))
+
+    def parse(self, chunk: Chunk, source: int, first_row: int, seen: int) -> tuple[Rows, Problems]:
+        """`first_row` counts the log's earlier data rows, and `seen` those of this table."""
+        table, columns = self.tables[source]
+        cells = {role: chunk.cells[at] for role, at in columns.roles.items()}
+        size = len(chunk.lines)
+        found = {"row": first_row + np.arange(size), "user": np.full(size, ANONYMOUS, np.int32)}
+        if "time" in cells:
+            found["time"] = parse_times(cells["time"], self.options.time_format, self.day_first)
+        else:
+            found["time"] = (seen + np.arange(size)) * SECOND
+        if "user" in cells:
+            found["user"] = encode(cells["user"], self.users)
+        if "label" in cells:
+            found["label"] = np.nan_to_num(parse_numbers(cells["label"], lambda: ".")) > 0
+
+        parts = []
+        for at in columns.wide or [columns.roles["value"]]:
+            own = table.header[at] if columns.wide else ""
+            if "item" in cells:
+                item = encode(cells["item"], self.items, suffix=f"/{own}" if own else "")
+            else:
+                item = self.items.encode([self._name(table, columns, at)]).repeat(size)
+            parts.append(found | {"item": item, "value": parse_numbers(chunk.cells[at], self.decimal)})
+        joined = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+        rows = Rows(columns.kind, self.items, self.users, joined)
+        if "title" in cells:
+            self._note_titles(rows["item"][:size], cells["title"])
+        return self._sift(rows, chunk, first_row)
+
+    def _name(self, table: Table, columns: Columns, at: int) -> str:
+        """The name of an item or series that no column names."""
+        if len(self.tables) == 1:
+            return "item" if columns.kind == "ratings" else table.header[at]
+        path = PurePosixPath(table.name)
+        file = str(path.with_suffix(""))
+        return f"{file}/{table.header[at]}" if columns.wide else file
+
+    def _sift(self, rows: Rows, chunk: Chunk, first_row: int) -> tuple[Rows, Problems]:
+        place = rows["row"] - first_row
+        problems: dict[str, list[int]] = {}
+        for at, reason in chunk.problems.items():
+            problems.setdefault(reason, []).append(at)
+        found = {reason: np.array(places) for reason, places in problems.items()}
+        bad = np.isin(place, list(chunk.problems))
+        value = "rating" if rows.kind == "ratings" else "value"
+        for reason, mask in (
+            ("time missing or unreadable", rows["time"] == NO_TIME),
+            (f"{value} missing or not a number", ~(np.abs(rows["value"]) < _LARGEST)),
+            (f"{rows.item_column} missing", rows["item"] == ANONYMOUS),
+        ):
+            if (mask & ~bad).any():
+                found[reason] = np.unique(place[mask & ~bad])
+                bad |= mask
+        return rows.take(~bad) if found else rows, found
+
+    def _note_titles(self, item: np.ndarray, titles: pa.Array) -> None:
+        codes, first = np.unique(item, return_index=True)
+        for code, title in zip(codes, titles.take(first).to_pylist(), strict=True):
+            if code != ANONYMOUS and title:
+                self.titles.setdefault(self.items.text[code], str(title).strip())
+
+    def _settle(self, decide: Callable[[Iterator[pa.Array]], T], role: str) -> T | None:
+        try:
+            return decide(self._cells(role))
+        except InputError:
+            if self.patient:
+                return None
+            raise
+
+    def _cells(self, role: str) -> Iterator[pa.Array]:
+        for table, columns in self.tables:
+            wanted = [columns.roles[role]] if role in columns.roles else columns.wide
+            for chunk in table.chunks(wanted):
+                yield from chunk.cells.values()
+
+
+def encode(cells: pa.Array, names: Names, suffix: str = "") -> np.ndarray:
+    """The codes of ids; an empty cell is anonymous."""
+    encoded = pc.dictionary_encode(cells, null_encoding="encode")
+    ids = encoded.dictionary
+    if pa.types.is_floating(ids.type) and pc.all(pc.equal(ids, pc.floor(ids))).as_py():
+        ids = ids.cast(pa.int64(), safe=False)  # whole ids beside a missing one, in pandas
+    text = pc.utf8_trim_whitespace(ids.cast(pa.string())).fill_null("")
+    if pc.any(pc.starts_with(text, "'")).as_py():  # a spreadsheet's guard against formulas
+        text = pc.replace_substring_regex(text, r"^'([-=+@])", r"\1")
+    filled = pc.not_equal(text, "")
+    codes = np.full(len(text), ANONYMOUS, np.int32)
+    present = text.filter(filled).to_pylist()
+    codes[filled.to_numpy(zero_copy_only=False)] = names.encode(
+        [name + suffix for name in present] if suffix else present
+    )
+    return codes[encoded.indices.to_numpy()]

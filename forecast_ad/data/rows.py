@@ -1,0 +1,131 @@
+"""The flat arrays that every layer passes on."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+Kind = Literal["ratings", "series"]
+ANONYMOUS = -1
+SECOND = 1_000_000
+DAY = 86_400 * SECOND
+
+
+class Names:
+    """Ids as text, numbered in order of first appearance."""
+
+    def __init__(self, names: Iterable[str] = ()) -> None:
+        self.text = list(names)
+        self.codes = {name: code for code, name in enumerate(self.text)}
+
+    def __len__(self) -> int:
+        return len(self.text)
+
+    def encode(self, names: Sequence[str]) -> np.ndarray:
+        """The codes of the names; new names get the next ones."""
+        codes = self.codes
+        for name in names:
+            if name not in codes:
+                codes[name] = len(self.text)
+                self.text.append(name)
+        return np.fromiter(map(codes.__getitem__, names), np.int32, len(names))
+
+    def decode(self, codes: np.ndarray) -> np.ndarray:
+        """The names of the codes, with None for an anonymous user."""
+        used, inverse = np.unique(codes, return_inverse=True)
+        names = [None if code == ANONYMOUS else self.text[code] for code in used.tolist()]
+        return np.array(names, dtype=object)[inverse]
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Ratings or measurements in the order in which they are scored.
+
+    Every batch has `row` (place in the input), `item` and `user` (codes; a series is an item),
+    `time` (microseconds since 1970, UTC) and `value`. Each stage of a detector adds its own.
+    """
+
+    kind: Kind
+    items: Names
+    users: Names
+    columns: dict[str, np.ndarray]
+
+    def __len__(self) -> int:
+        return len(self.columns["time"])
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        return self.columns[name]
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.columns
+
+    @property
+    def item_column(self) -> str:
+        return "item" if self.kind == "ratings" else "series"
+
+    def assign(self, **columns: np.ndarray) -> "Rows":
+        return replace(self, columns=self.columns | columns)
+
+    def only(self, *names: str) -> "Rows":
+        """The columns that every batch has, and those of the named ones that this one has."""
+        keep = ("row", "item", "user", "time", "value", *names)
+        return replace(self, columns={name: self[name] for name in keep if name in self})
+
+    def take(self, index: np.ndarray | slice) -> "Rows":
+        return replace(self, columns={name: data[index] for name, data in self.columns.items()})
+
+    def frame(self) -> pd.DataFrame:
+        """The rows as a plain table that the reader would take back."""
+        table: dict[str, Any] = {}
+        if (self["user"] != ANONYMOUS).any():
+            table["user"] = self.users.decode(self["user"])
+        table[self.item_column] = self.items.decode(self["item"])
+        table["rating" if self.kind == "ratings" else "value"] = self["value"]
+        table["timestamp"] = instants(self["time"])
+        if "label" in self:
+            table["label"] = self["label"].astype(int)
+        return pd.DataFrame(table)
+
+
+def concat(parts: Sequence[Rows]) -> Rows:
+    first = parts[0]
+    if len(parts) == 1:
+        return first
+    joined = {name: np.concatenate([part[name] for part in parts]) for name in first.columns}
+    return replace(first, columns=joined)
+
+
+def instants(time: np.ndarray) -> pd.DatetimeIndex:
+    return pd.DatetimeIndex(np.asarray(time, np.int64).view("datetime64[us]"), tz="UTC")
+
+
+def iso(time: int) -> str:
+    return pd.Timestamp(int(time), unit="us").isoformat() + "Z"
+
+
+def by_item(rows: Rows) -> tuple[np.ndarray, np.ndarray]:
+    """An order that groups the rows by item, and the offset in it at which each item starts."""
+    sizes = np.bincount(rows["item"], minlength=len(rows.items))
+    return np.argsort(rows["item"], kind="stable"), np.concatenate([[0], np.cumsum(sizes)])
+
+
+def positions(rows: Rows) -> np.ndarray:
+    """Each row's place among its item's rows."""
+    order, offsets = by_item(rows)
+    place = np.empty(len(rows), np.int64)
+    place[order] = np.arange(len(rows)) - np.repeat(offsets[:-1], np.diff(offsets))
+    return place
+
+
+def earlier(rows: Rows, share: float) -> np.ndarray:
+    """Marks the first share of a rating log, or of each series."""
+    if rows.kind == "ratings":
+        return np.arange(len(rows)) < int(share * len(rows))
+    return positions(rows) < (share * np.bincount(rows["item"])).astype(int)[rows["item"]]
+
+
+def ranges(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+    """The ranges [start, start + length), one after another."""
+    return np.repeat(starts - np.cumsum(lengths) + lengths, lengths) + np.arange(lengths.sum())

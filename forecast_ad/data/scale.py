@@ -1,0 +1,82 @@
+"""A rating scale: its ends, and the levels that ratings are counted in."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+MAX_LEVELS = 11
+_USUAL = [
+    (0, 1), (-1, 1), (1, 5), (0.5, 5), (0, 5), (1, 10), (0, 10), (-10, 10), (1, 100), (0, 100),
+]  # fmt: skip
+_STRAY_SHARE = 0.05
+
+
+@dataclass(frozen=True)
+class Scale:
+    low: float
+    high: float
+    levels: int
+    step: float
+    """The distance between neighbouring ratings; finer than the levels on a binned scale."""
+
+    def __str__(self) -> str:
+        binned = self.step < (self.high - self.low) / (self.levels - 1) * 0.999
+        return f"{self.low:g} to {self.high:g}, {'binned into ' * binned}{self.levels} levels"
+
+    @property
+    def values(self) -> np.ndarray:
+        return np.linspace(self.low, self.high, self.levels)
+
+    def unit(self, value: np.ndarray) -> np.ndarray:
+        """Ratings moved to run from 0 to 1."""
+        return (value - self.low) / (self.high - self.low)
+
+    def holds(self, value: np.ndarray) -> np.ndarray:
+        return (value >= self.low) & (value <= self.high)
+
+    def level(self, value: np.ndarray) -> np.ndarray:
+        return (self.unit(value) * (self.levels - 1) + 0.5).astype(np.int8)
+
+    def nearest(self, value: np.ndarray) -> np.ndarray:
+        """The nearest ratings that a user could have given."""
+        steps = np.round((value - self.low) / self.step)
+        return np.clip((self.low + steps * self.step).round(6), self.low, self.high)
+
+
+def infer_scale(ratings: np.ndarray, ends: tuple[float, float] | None = None) -> Scale:
+    """The scale of the ratings, unmoved by stray values, widened to a usual one that fits."""
+    values, counts = np.unique(ratings, return_counts=True)
+    low, high = ends or _ends(values, counts)
+    inside = (values >= low) & (values <= high)
+    values, counts = values[inside] - low, counts[inside]
+    span = high - low
+    for step in (span, *(step for step in (25, 20, 10, 5, 1, 0.5, 0.25, 0.1) if step < span)):
+        if step == span and (low, high) in _USUAL[2:]:
+            continue
+        on_grid = np.isclose(values / step, np.round(values / step))
+        whole = np.isclose(span / step, round(span / step)) and (step <= 1 or span / step != 2)
+        if whole and counts[on_grid].sum() >= 0.995 * counts.sum():
+            break
+    else:
+        step = span / 2000
+    return Scale(float(low), float(high), min(round(span / step) + 1, MAX_LEVELS), float(step))
+
+
+def _ends(values: np.ndarray, counts: np.ndarray) -> tuple[float, float]:
+    share = np.cumsum(counts) / counts.sum()
+    first, last = np.searchsorted(share, [_STRAY_SHARE, 1 - _STRAY_SHARE])
+    reach = max(values[last] - values[first], 4) if values[last] > 1 else 2
+    while last + 1 < len(values) and values[last + 1] - values[last] <= reach / 2:
+        last += 1
+    while first > 0 and values[first] - values[first - 1] <= reach:
+        first -= 1
+    values, counts = values[first : last + 1], counts[first : last + 1]
+
+    # A handful of zeros or sixes beside thousands of 1-5 ratings are slips, not levels.
+    for low, high in _USUAL:
+        inside = (values >= low) & (values <= high)
+        if counts[~inside].sum() <= 0.001 * counts.sum() and values[inside][-1] >= 0.8 * high:
+            return low, high
+        if inside.all() and len(values) == 1:
+            return low, high
+    return values[0], values[-1] if len(values) > 1 else values[0] + 1

@@ -1,0 +1,58 @@
+"""The order of rows that share a timestamp.
+
+An export sorted by rating within a day would look like an attack every day. So ties are
+shuffled by a hash, which comes out the same for any order of the file.
+"""
+
+import numpy as np
+import pandas as pd
+
+from forecast_ad.data.rows import ANONYMOUS, Names, Rows
+
+_HIGH = np.uint64(0xFFFFFFFF00000000)
+
+
+def mix(bits: np.ndarray) -> np.ndarray:
+    """The SplitMix64 finaliser."""
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return bits ^ (bits >> np.uint64(31))
+
+
+def hashes(names: Names) -> np.ndarray:
+    """A stable hash of each name, and a last one that the anonymous code picks."""
+    return pd.util.hash_array(np.array([*names.text, ""], dtype=object), categorize=False)
+
+
+def tie_keys(time: np.ndarray, item_hash: np.ndarray, user_hash: np.ndarray) -> np.ndarray:
+    """The user decides within an item, and the item within a user."""
+    salt = time.view(np.uint64)
+    key = (mix(user_hash + salt) & _HIGH) | (mix(item_hash + salt) >> np.uint64(32))
+    return key.view(np.int64)
+
+
+def settle(rows: Rows) -> tuple[Rows, np.ndarray]:
+    """Finish the order of rows sorted by `time` and `tie`; also give the repeats it dropped.
+
+    The batch must hold all of an item's rows for each of its timestamps.
+    """
+    time, tie = rows["time"], rows["tie"]
+    if not ((tie[1:] == tie[:-1]) & (time[1:] == time[:-1])).any():
+        return rows, rows["row"][:0]
+    rows = rows.take(np.lexsort([rows[name] for name in ("row", "value", "tie", "time")]))
+    repeat = np.zeros(len(rows), bool)
+    repeat[1:] = np.all([np.diff(rows[name]) == 0 for name in ("time", "item", "user")], axis=0)
+    shared = repeat | np.roll(repeat, -1)
+    repeat[1:] &= np.diff(rows["value"]) == 0
+
+    # Without an account to hash, the n-th copy of a value draws its own place.
+    index = np.arange(len(rows))
+    copy = (index - np.maximum.accumulate(np.where(repeat, 0, index))).astype(np.uint64)
+    tie = rows["tie"].view(np.uint64)
+    drawn = mix(mix(mix(rows["value"].view(np.uint64)) + copy) + (tie & _HIGH))
+    anonymous = rows["user"] == ANONYMOUS
+    tie = np.where(anonymous & shared, (drawn & _HIGH) | (tie & ~_HIGH), tie).view(np.int64)
+
+    repeat &= ~anonymous
+    kept = rows.assign(tie=tie).take(~repeat)
+    return kept.take(np.lexsort((kept["tie"], kept["time"]))), rows["row"][repeat]

@@ -1,0 +1,127 @@
+"""Cells to instants: microseconds since 1970 in UTC. A time without an offset is taken as UTC."""
+
+import warnings
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from forecast_ad.data.numbers import as_text
+from forecast_ad.errors import InputError
+
+NO_TIME = np.iinfo(np.int64).min
+_NANOSECONDS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
+_DAY_AND_MONTH = r"^(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{4}|\d\d)\b,?(.*)$"
+_EARLIEST, _LATEST = (pd.Timestamp(year).value // 1000 for year in ("1700", "2200"))
+
+
+def check_format(form: str | None) -> None:
+    if form not in (None, "dmy", "mdy", *_NANOSECONDS) and "%" not in str(form):
+        raise InputError(
+            f"--time-format {form} is not dmy, mdy, s, ms, us, ns or a pattern such as %d.%m.%Y."
+        )
+
+
+def parse_times(cells: pa.Array, form: str | None, day_first: Callable[[], bool | None]) -> np.ndarray:
+    """NO_TIME where a cell is not a time. `day_first` is asked only of dates like 03/04/2021."""
+    time = _parse(cells, form, day_first)
+    return np.where((time > _EARLIEST) & (time < _LATEST), time, NO_TIME)
+
+
+def day_comes_first(columns: Iterable[pa.Array]) -> bool:
+    """What the whole column says of dates like 03/04/2021, or an error if it does not say."""
+    days = months = example = None
+    for cells in columns:
+        text = as_text(cells.unique())
+        parts = text.str.extract(_DAY_AND_MONTH).dropna()
+        first, second = parts[0].astype(int), parts[1].astype(int)
+        days = next(iter(text[parts.index[first.between(13, 31) & (second <= 12)]]), days)
+        months = next(iter(text[parts.index[second.between(13, 31) & (first <= 12)]]), months)
+        example = next(iter(text[parts.index]), example)
+    if (days is None) != (months is None):
+        return days is not None
+    doubt = f"both {days!r} and {months!r} occur" if days else f"no date settles {example!r}"
+    raise InputError(
+        f"Cannot tell day from month: {doubt}. Set --time-format dmy or --time-format mdy."
+    )
+
+
+def _parse(cells: pa.Array, form: str | None, day_first: Callable[[], bool | None]) -> np.ndarray:
+    if pa.types.is_temporal(cells.type):
+        return _micros(cells)
+    if form and "%" in form:
+        return _pandas(as_text(cells), form)
+    with suppress(pa.ArrowInvalid, pa.ArrowNotImplementedError):
+        if not cells.null_count:
+            cells[:1].cast(pa.int64())  # a cast that fails is slow on many cells
+            return _epoch(cells.cast(pa.int64()).to_numpy(), form)
+    for zone in ("UTC", None):
+        with suppress(pa.ArrowInvalid, pa.ArrowNotImplementedError):
+            if not pa.types.is_floating(cells.type) and not pa.types.is_integer(cells.type):
+                cells[:1].cast(pa.timestamp("ns", zone))
+                return _micros(cells.cast(pa.timestamp("ns", zone)))
+    encoded = pc.dictionary_encode(cells.cast(pa.string()).fill_null(""))
+    return _mixed(as_text(encoded.dictionary), form, day_first)[encoded.indices.to_numpy()]
+
+
+def _micros(cells: pa.Array) -> np.ndarray:
+    micros = cells.cast(pa.timestamp("us", getattr(cells.type, "tz", None)), safe=False)
+    return micros.cast(pa.int64()).fill_null(NO_TIME).to_numpy()
+
+
+def _epoch(number: np.ndarray, form: str | None) -> np.ndarray:
+    """The size of a number tells its unit, for any date from 1973 on."""
+    size = np.abs(number)
+    if form in _NANOSECONDS:
+        unit = np.array(_NANOSECONDS[str(form)])
+    elif size.max(initial=0) < 10**11:
+        unit = np.array(10**9)
+    else:
+        unit = 1000 ** (3 - np.searchsorted([10**11, 10**14, 10**17], size, side="right"))
+    fits = size < 9 * 10**18 // unit
+    number = np.where(fits, number, 0)
+    if number.dtype.kind == "f":
+        time = np.round(number * (unit / 1000)).astype(np.int64)
+    else:
+        time = number * unit // 1000
+    compact = (number >= 19000101) & (number <= 21001231) & (form is None)
+    if compact.any() and compact.all():
+        dates = _pandas(pd.Series(number.astype(np.int64).astype(str)), "%Y%m%d")
+        time = dates if (dates != NO_TIME).mean() > 0.9 else time
+    return np.where(fits, time, NO_TIME)
+
+
+def _mixed(text: pd.Series, form: str | None, day_first: Callable[[], bool | None]) -> np.ndarray:
+    time = np.full(len(text), NO_TIME)
+    whole = text.str.fullmatch(r"-?\d{1,18}|[1-8]\d{18}").to_numpy(bool)
+    time[whole] = _epoch(text[whole].to_numpy().astype(np.int64), form)
+    real = text.str.fullmatch(r"-?\d+([.,]\d*)?([eE]\+?\d\d?)?").to_numpy(bool) & ~whole
+    time[real] = _epoch(text[real].str.replace(",", ".").to_numpy().astype(float), form)
+
+    text = text[~whole & ~real]
+    parts = text.str.extract(_DAY_AND_MONTH).dropna()
+    if len(parts):
+        order = form == "dmy" if form in ("dmy", "mdy") else day_first()
+        day, month = (0, 1) if order else (1, 0)
+        year = parts[2].map(lambda y: y if len(y) == 4 else ("20" if y < "69" else "19") + y)
+        month_ok = (parts[month].astype(int) <= 12) & (order is not None)
+        written = year + "-" + parts[month].str.zfill(2) + "-" + parts[day].str.zfill(2) + parts[3]
+        text[parts.index] = written.where(month_ok, "")
+    time[text.index] = _pandas(text, "ISO8601")
+    # Without a year the free-form parser would fill in today's date.
+    dated = text.str.contains(r"\d{4}|\d[- ][A-Za-z]{3}[- ]\d\d").to_numpy(bool)
+    text = text[(time[text.index] == NO_TIME) & dated]
+    time[text.index] = _pandas(text, "mixed")
+    return time
+
+
+def _pandas(text: pd.Series, form: str) -> np.ndarray:
+    with warnings.catch_warnings(action="ignore"):
+        try:
+            parsed = pd.to_datetime(text, format=form, utc=True, errors="coerce")
+        except ValueError as error:
+            raise InputError(f"Cannot read the times as {form}: {error}.") from None
+    return parsed.dt.tz_localize(None).to_numpy("datetime64[us]").view(np.int64)

@@ -1,0 +1,93 @@
+"""Tables out, as CSV or Parquet."""
+
+import io
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import IO
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+import pyarrow.parquet as pq
+
+from forecast_ad.data.rows import ANONYMOUS, Names, Rows
+from forecast_ad.errors import InputError
+from forecast_ad.files import replacing
+
+# A spreadsheet would run these as formulas. The reader takes the apostrophe off again.
+_FORMULA = r"^([=+@\t\r]|-[^0-9]|-[0-9.]+[^0-9.])"
+INSTANT = pa.timestamp("us", "UTC")
+
+
+def check_table_name(path: Path) -> None:
+    if path.suffix.lower() not in (".csv", ".parquet"):
+        raise InputError(f"{path} must end in .csv or .parquet.")
+
+
+def is_parquet(path: Path) -> bool:
+    return path.suffix.lower() == ".parquet"
+
+
+@contextmanager
+def table_writer(path: Path) -> Iterator[Callable[[pa.Table], None]]:
+    """Gives a function that appends to the file, which appears only once all is written."""
+    check_table_name(path)
+    with replacing(path) as draft, draft.open("wb") as file, ExitStack() as stack:
+        writer, started = None, False
+
+        def write(table: pa.Table) -> None:
+            nonlocal writer, started
+            if is_parquet(path):
+                writer = writer or stack.enter_context(pq.ParquetWriter(file, table.schema))
+                writer.write_table(table)
+            else:
+                write_csv(table, file, header=not started)
+            started = True
+
+        yield write
+
+
+def write_csv(table: pa.Table, file: IO[bytes], header: bool) -> None:
+    columns = [
+        pc.replace_substring_regex(column, _FORMULA, r"'\1") if _is_text(column.type) else column
+        for column in table.columns
+    ]
+    if header:
+        file.write((",".join(table.column_names) + "\n").encode())
+    options = pyarrow.csv.WriteOptions(include_header=False)
+    pyarrow.csv.write_csv(pa.table(columns, table.column_names), file, options)
+
+
+def csv_bytes(frame: pd.DataFrame) -> bytes:
+    """For people: times to the second where that loses nothing."""
+    table = pa.Table.from_pandas(frame, preserve_index=False)
+    for at, column in enumerate(table.columns):
+        if pa.types.is_timestamp(column.type) and not pc.any(pc.greater(pc.subsecond(column), 0)).as_py():
+            table = table.set_column(at, table.column_names[at], column.cast(pa.timestamp("s", "UTC")))
+    buffer = io.BytesIO()
+    write_csv(table, buffer, header=True)
+    return buffer.getvalue()
+
+
+def scores_table(rows: Rows) -> pa.Table:
+    return pa.table(
+        {
+            "row": rows["row"],
+            rows.item_column: names_column(rows.items, rows, "item"),
+            "timestamp": pa.array(rows["time"], INSTANT),
+            "score": pa.array(rows["score"], pa.float64(), from_pandas=True),
+            "alarm": rows["alarm"],
+        }
+    )
+
+
+def names_column(names: Names, rows: Rows, column: str) -> pa.Array:
+    codes = pa.array(rows[column], mask=rows[column] == ANONYMOUS).dictionary_encode()
+    used = pa.array([names.text[code] for code in codes.dictionary.to_pylist()], pa.string())
+    return used.take(codes.indices)
+
+
+def _is_text(kind: pa.DataType) -> bool:
+    return pa.types.is_string(kind) or pa.types.is_large_string(kind)

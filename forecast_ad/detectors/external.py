@@ -1,0 +1,62 @@
+"""A user's own detector: any class with `fit(frame)` and `score(frame)`, named by import path."""
+
+import importlib
+import inspect
+import sys
+from pathlib import Path
+from typing import Any, ClassVar
+
+import numpy as np
+
+from forecast_ad.data.rows import Rows
+from forecast_ad.detectors.base import History, Method
+from forecast_ad.errors import InputError, unknown
+from forecast_ad.features.stage import Columns, Stage, stateless
+
+
+class External(Method):
+    causal: ClassVar[bool] = False
+
+    def __init__(self, path: str, parameters: dict[str, Any]) -> None:
+        super().__init__()
+        cls = _load(path)
+        accepted = inspect.signature(cls).parameters
+        if not any(one.kind is one.VAR_KEYWORD for one in accepted.values()):
+            for key in parameters.keys() - accepted.keys():
+                raise unknown(f"parameter of {path}", key, accepted)
+        self.path, self.detector = path, cls(**parameters)
+        self.supervised = getattr(self.detector, "supervised", False)  # type: ignore[misc]
+
+    def fit(self, history: History) -> None:
+        self.detector.fit(history.training.frame())
+
+    def stages(self) -> list[Stage]:
+        def score(rows: Rows) -> Columns:
+            scores = np.asarray(self.detector.score(rows.only().frame()), float)
+            if scores.shape != (len(rows),):
+                raise InputError(
+                    f"{self.path}.score must return one number for each of the {len(rows):,} rows, "
+                    f"not an array of shape {scores.shape}."
+                )
+            return {"score": scores}
+
+        return [stateless("score", score)]
+
+
+def _load(path: str) -> type:
+    """`package.module:Class`, `package.module.Class` or `folder/file.py:Class`."""
+    where, _, name = path.rpartition(":" if ":" in path else ".")
+    folder = Path.cwd()
+    if where.endswith(".py"):
+        folder, where = Path(where).resolve().parent, Path(where).stem
+    sys.path.insert(0, str(folder))
+    try:
+        importlib.invalidate_caches()
+        cls = getattr(importlib.import_module(where), name)
+    except (ImportError, AttributeError, SyntaxError, ValueError) as error:
+        raise InputError(f"Cannot import the detector {path}: {error}.") from None
+    finally:
+        sys.path.remove(str(folder))
+    if not all(callable(getattr(cls, method, None)) for method in ("fit", "score")):
+        raise InputError(f"{path} needs the methods fit(frame) and score(frame).")
+    return cls

@@ -1,0 +1,48 @@
+"""Fawcett and Provost's profiler: a window's histogram against the item's own, by chi-square."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import chdtri
+
+from forecast_ad.data.rows import Rows
+from forecast_ad.data.scale import MAX_LEVELS
+from forecast_ad.detectors.base import History, Method
+from forecast_ad.features.counts import Counts, fit_counts
+from forecast_ad.features.lookback import carry
+from forecast_ad.features.stage import Columns, Stage, record, spread_out
+from forecast_ad.features.windows import windows
+from forecast_ad.settings import Count, Size
+
+
+@dataclass(kw_only=True)
+class Chi2(Method):
+    window: Size = 20
+    patience: Count = 300
+
+    def fit(self, history: History) -> None:
+        self.counts_ = fit_counts(history.training, self.scale.levels, self.patience)
+
+    def stages(self) -> list[Stage]:
+        counts = Counts(**self.counts_)
+        prior = counts.strength * np.array(counts.prior, np.float32)
+
+        def run(state: np.ndarray, rows: Rows) -> Columns:
+            where = np.flatnonzero(rows["closes"])
+            now = rows["chances"][where] * rows["support"][where, None] - prior
+            profile = carry(state["profile"], rows["item"], rows["closes"], now)[where] + prior
+            support = profile.sum(axis=1)
+            expected = self.window * profile / support[:, None]
+            # Half a rating more in each cell keeps a rare level from deciding alone.
+            statistic = ((rows["histogram"][where] - expected) ** 2 / (expected + 0.5)).sum(axis=1)
+            statistic /= 1 + self.window / support  # the profile is a sample too
+            return {"score": spread_out(statistic.astype(float), where, len(rows))}
+
+        return [
+            counts.stage(),
+            windows(self.scale, self.window, histogram=True),
+            Stage("chi2", "item", record(profile=("f4", MAX_LEVELS)), run, portable=False),
+        ]
+
+    def least_threshold(self, rate: float) -> float:
+        return chdtri(self.scale.levels - 1, min(rate * self.window, 1)) / 2

@@ -1,0 +1,24 @@
+"""The sequential test on plain running counts. It needs no network, and little history."""
+
+from dataclasses import dataclass
+
+from forecast_ad.detectors.base import History, Method
+from forecast_ad.features import evidence
+from forecast_ad.features.counts import Counts, fit_counts
+from forecast_ad.features.stage import Stage, stateless
+from forecast_ad.settings import Count
+
+
+@dataclass(kw_only=True)
+class CountsSequential(Method):
+    patience: Count = 300
+
+    def fit(self, history: History) -> None:
+        self.counts_ = fit_counts(history.training, self.scale.levels, self.patience)
+
+    def stages(self) -> list[Stage]:
+        score = stateless("score", lambda rows: {"score": rows["evidence"], "expected": rows["normal"]})
+        return [Counts(**self.counts_).stage(), score]
+
+    def least_threshold(self, rate: float) -> float:
+        return evidence.least_threshold(rate)

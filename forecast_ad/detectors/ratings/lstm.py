@@ -1,0 +1,128 @@
+"""A stacked LSTM forecasts the next window's average and entropy; a low error density is an alarm.
+
+Rahman et al., "Stacked LSTM for anomaly detection in web traffic", applied to Zhang's windows. The
+Gaussian is fitted to validation errors, never to the errors that it judges.
+"""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from forecast_ad.data.rows import Rows, by_item, positions
+from forecast_ad.detectors.base import History, Method
+from forecast_ad.detectors.density import fit_gaussian, surprise
+from forecast_ad.errors import TooLittleData
+from forecast_ad.features.counts import Counts, fit_counts
+from forecast_ad.features.lookback import FEATURES, carry, lookback_record, slide
+from forecast_ad.features.stage import Columns, Stage, spread_out, stateless, step
+from forecast_ad.features.windows import windows
+from forecast_ad.forecast.inference import forecaster
+from forecast_ad.settings import Count, Size
+
+_FEWEST_WINDOWS = (100, 20)  # to train on, and to validate on
+
+
+@dataclass
+class WindowSamples:
+    """Each window of the history, with the sequence of the windows before it."""
+
+    arrays: dict[str, np.ndarray]
+    order: np.ndarray
+    """The rows, window by window."""
+    offsets: np.ndarray
+    held: np.ndarray
+    whole: np.ndarray
+
+
+@dataclass(kw_only=True)
+class Lstm(Method):
+    window: Size = 20
+    lookback: Count = 6
+    depth: Count = 2
+    width: Count = 16
+    epochs: Count = 20
+    patience: Count = 300
+
+    def fit(self, history: History) -> None:
+        rows = self._windowed(history)
+        samples = self._samples(rows, history.held)
+
+        from forecast_ad.forecast.network import Forecaster, Samples
+        from forecast_ad.forecast.training import train
+
+        usable = samples.whole & (samples.arrays["sequence"][:, -1, -1] > 0)
+        self.weights_, self.curve_ = train(
+            partial(Forecaster, FEATURES, 2, self.width, self.depth),
+            Samples({name: data[usable] for name, data in samples.arrays.items()}),
+            samples.held[usable],
+            self.epochs,
+            history.run,
+        )
+        self._fit_errors(rows, history.held)
+
+    def stages(self) -> list[Stage]:
+        def score(rows: Rows) -> Columns:
+            return {"score": self._surprise(rows), "expected": rows["normal"]}
+
+        return [*self._item_stages(), self._forecast(), stateless("score", score)]
+
+    def least_threshold(self, rate: float) -> float:
+        return -np.log(rate * self.window)
+
+    def _item_stages(self) -> list[Stage]:
+        return [Counts(**self.counts_).stage(), windows(self.scale, self.window)]
+
+    def _windowed(self, history: History) -> Rows:
+        self.counts_ = fit_counts(history.training, self.scale.levels, self.patience)
+        rows = step(self._item_stages(), {}, history.rows)
+        later = rows["closes"] & (positions(rows) >= self.window)
+        found = (later & ~history.held).sum(), (later & history.held).sum()
+        if np.less(found, _FEWEST_WINDOWS).any():
+            raise TooLittleData(
+                f"Training a network needs {_FEWEST_WINDOWS[0]} windows of {self.window} ratings "
+                f"that follow an earlier window of their item, and {_FEWEST_WINDOWS[1]} more to "
+                f"validate on; this history has {found[0]} and {found[1]}."
+            )
+        return rows
+
+    def _samples(self, rows: Rows, held: np.ndarray) -> WindowSamples:
+        state = np.zeros(len(rows.items), lookback_record(self.lookback, 1))
+        sequences, departures = slide(state, rows, self.window)
+        order = by_item(rows)[0]
+        starts = np.flatnonzero(positions(rows)[order] % self.window == 0)
+        offsets = np.append(starts, len(rows))
+        first, last = order[starts], order[offsets[1:] - 1]
+
+        # Closed windows are numbered from 1; 0 stands for "none", and picks a line of zeros.
+        number = np.cumsum(rows["closes"]) * rows["closes"]
+        before = np.where(positions(rows)[first] > 0, number[order[starts - 1]], 0)
+        trust = np.minimum.reduceat(rows["trust"][order], starts)
+        arrays = {
+            "sequence": np.insert(sequences, 0, 0, axis=0)[before],
+            "target": np.insert(departures, 0, 0, axis=0)[number[last]],
+            "weight": trust * rows["closes"][last],
+        }
+        return WindowSamples(arrays, order, offsets, held[last], rows["closes"][last])
+
+    def _forecast(self) -> Stage:
+        """Adds the network's `context` for each row, and a closing window's forecast `error`."""
+        forecast = forecaster(self.weights_, self.accelerator)
+
+        def run(state: np.ndarray, rows: Rows) -> Columns:
+            sequences, departures = slide(state, rows, self.window)
+            context = carry(state["context"], rows["item"], rows["closes"], forecast(sequences))
+            where = np.flatnonzero(rows["closes"])
+            errors = departures - context[where, :2]
+            return {"context": context, "error": spread_out(errors, where, len(rows))}
+
+        layout = lookback_record(self.lookback, len(self.weights_["output.bias"]))
+        return Stage(f"forecast of {self.window}", "item", layout, run)
+
+    def _fit_errors(self, rows: Rows, held: np.ndarray) -> None:
+        errors = step([self._forecast()], {}, rows)["error"][held & rows["closes"]]
+        self.gaussian_ = fit_gaussian(errors, floor=0.2)
+
+    def _surprise(self, rows: Rows) -> np.ndarray:
+        where = np.flatnonzero(rows["closes"])
+        return spread_out(surprise(self.gaussian_, rows["error"][where]), where, len(rows))

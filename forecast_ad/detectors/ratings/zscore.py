@@ -1,0 +1,69 @@
+"""Each window's z-score against the item's earlier windows, steadied by the population's spread."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from scipy.special import ndtri
+
+from forecast_ad.data.rows import Rows
+from forecast_ad.detectors.base import History, Method
+from forecast_ad.errors import TooLittleData
+from forecast_ad.features.profile import PROFILE, Profile, fit_profile
+from forecast_ad.features.stage import Columns, Stage, spread_out, stateless, step
+from forecast_ad.features.windows import windows
+from forecast_ad.settings import Count, Size
+
+Measure = Literal["average", "entropy", "combined"]
+_FEWEST_WINDOWS = 8
+
+
+@dataclass(kw_only=True)
+class ZScore(Method):
+    window: Size = 20
+    measure: Measure = "average"
+    patience: Count = 300
+
+    def fit(self, history: History) -> None:
+        rows = step([windows(self.scale, self.window)], {}, history.training)
+        rows = closed_windows(rows, self.window)
+        patience = max(self.patience // self.window, 1)
+        floor = 0.1 / np.sqrt(self.window)
+        self.profile_ = fit_profile(rows["item"], self._measures(rows), floor, patience)
+
+    def stages(self) -> list[Stage]:
+        score = stateless("score", lambda rows: {"score": np.linalg.norm(rows["z"], axis=1)})
+        return [*self._z_stages(), score]
+
+    def least_threshold(self, rate: float) -> float:
+        return -ndtri(min(rate * self.window, 1) / 2)
+
+    def paper_threshold(self, rate: float) -> float:
+        return zhang_threshold(self.measure)
+
+    def _measures(self, rows: Rows) -> np.ndarray:
+        names = ["average", "entropy"] if self.measure == "combined" else [self.measure]
+        return np.column_stack([rows[name] for name in names]).astype(float)
+
+    def _z_stages(self) -> list[Stage]:
+        profile = Profile(**self.profile_)
+
+        def run(state: np.ndarray, rows: Rows) -> Columns:
+            where = np.flatnonzero(rows["closes"])
+            z = profile.z_scores(state, rows["item"][where], self._measures(rows)[where])
+            return {"z": spread_out(z, where, len(rows))}
+
+        return [windows(self.scale, self.window), Stage("profile", "item", PROFILE, run, False)]
+
+
+def closed_windows(rows: Rows, size: int) -> Rows:
+    if (found := rows["closes"].sum()) < _FEWEST_WINDOWS:
+        raise TooLittleData(
+            f"This detector needs {_FEWEST_WINDOWS} windows of {size} ratings of one item to train "
+            f"on; this history has {found}."
+        )
+    return rows.take(rows["closes"])
+
+
+def zhang_threshold(measure: Measure) -> float:
+    return 2 * np.sqrt(2) if measure == "combined" else 2.0

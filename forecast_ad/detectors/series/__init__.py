@@ -1,0 +1,1 @@
+"""Detectors for metric series."""

@@ -1,0 +1,55 @@
+"""The default for series: the LSTM's errors and the series' rhythms, at several time scales."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from forecast_ad.data.rows import Rows
+from forecast_ad.detectors.base import History
+from forecast_ad.detectors.series.lstm import Lstm
+from forecast_ad.detectors.series.scaled import Scaled
+from forecast_ad.features.records import records
+from forecast_ad.features.rhythm import rhythm
+from forecast_ad.features.stage import Columns, Stage, step
+
+_READ = ("value", "daily", "weekly")
+_RECENCY = 2 / 3  # the weight of a value in the plain forecast, relative to the next one's
+
+
+@dataclass(kw_only=True)
+class LstmSequential(Lstm):
+    direction: Literal["both", "rise", "drop"] = "both"
+    network: bool = True
+    """Without it, the forecast is the smoothed recent level that the network would correct."""
+
+    def fit(self, history: History) -> None:
+        Scaled.fit(self, history)
+        if self.network:
+            self._train(step(self._inputs(), {}, history.rows), history)
+
+    def stages(self) -> list[Stage]:
+        def plain(state: np.ndarray, rows: Rows) -> Columns:
+            return {"expected": self._slide(state, rows, lambda _, sequence, origin, unit: origin)}
+
+        forecast = self._forecast() if self.network else Stage("recent", "item", self._layout(len(_READ)), plain)
+        return [*self._inputs(), forecast, records({"both": 0, "rise": 1, "drop": -1}[self.direction])]
+
+    def least_threshold(self, rate: float) -> float:
+        return 1 + max(0.1 * np.log(1e-3 / rate), 0)
+
+    def _inputs(self) -> list[Stage]:
+        return [*self._scaling(), rhythm("daily"), rhythm("weekly")]
+
+    def _series(self, rows: Rows) -> np.ndarray:
+        return np.column_stack([rows[name] for name in _READ])
+
+    def _frame(self, window: np.ndarray, rows: Rows) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each step holds a value and the rhythms' word on the next, all relative to the recent
+        level and in units of the recent variation, so that one network fits any series."""
+        weights = _RECENCY ** np.arange(self.lookback)[::-1]
+        last = window[:, -2:-1]
+        levels = last + ((window[:, :-1] - last).transpose(0, 2, 1) @ (weights / weights.sum()))[:, None]
+        sequence = np.concatenate([window[:, :-1, :1], window[:, 1:, 1:]], axis=2) - levels
+        unit = np.abs(sequence[..., 0]).mean(axis=1) + 0.05 * rows["scale"]
+        return sequence / unit[:, None, None], levels[:, 0, 0], unit

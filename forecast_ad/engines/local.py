@@ -1,0 +1,112 @@
+"""Trains on a log and scores it on this machine, a batch at a time."""
+
+import logging
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import partial
+from typing import TypeVar
+
+import numpy as np
+
+from forecast_ad import progress
+from forecast_ad.data import ties
+from forecast_ad.data.log import Log
+from forecast_ad.data.rows import Rows, concat, earlier, positions
+from forecast_ad.data.spool import Spool
+from forecast_ad.errors import InputError
+from forecast_ad.features.stage import State, step
+from forecast_ad.incidents.tracker import SCORED, tracked_stages
+from forecast_ad.incidents.verdict import Verdict, conclude, describe
+from forecast_ad.model import Model
+
+T = TypeVar("T")
+MOST_TRAINING_ROWS = 1_500_000
+_notes = logging.getLogger(__name__)
+
+
+@dataclass
+class Detection:
+    verdict: Verdict
+    rows: int
+    items: int
+    span: tuple[int, int]
+
+
+def training_rows(log: Log, share: float = 1.0, most: int = MOST_TRAINING_ROWS) -> Rows:
+    """The log's earlier part. Of a huge log only a sample of items, so that training is bounded."""
+
+    if log.size * share > most:
+        sizes = sum(np.bincount(rows["item"], minlength=len(log.items)) for rows in log.unsorted())
+        order = np.argsort(ties.hashes(log.items)[:-1])
+        budget = most / share
+        # One giant item must not crowd out the others: it gives only its earliest rows.
+        cap = max(budget / 10, budget / len(order))
+        counted = np.minimum(np.asarray(sizes)[order], cap)
+        chosen = np.zeros(len(order), bool)
+        chosen[order[np.cumsum(counted) - counted < budget]] = True
+        _notes.info(f"Training on a sample of {chosen.sum():,} of the {len(order):,} items.")
+        rows = concat([log.empty(), *_capped(log.batches(lambda rows: chosen[rows["item"]]), cap, len(order))])
+    else:
+        rows = log.rows()
+    return rows.take(earlier(rows, share)) if share < 1 else rows
+
+
+def _capped(batches: Iterator[Rows], cap: float, items: int) -> Iterator[Rows]:
+    seen = np.zeros(items, int)
+    for rows in batches:
+        yield rows.take(seen[rows["item"]] + positions(rows) < cap)
+        seen += np.bincount(rows["item"], minlength=items)
+
+
+def scored_batches(model: Model, log: Log) -> Iterator[Rows]:
+    """The log's usable rows in scoring order, with scores, alarms and incident numbers."""
+    model.check_kind(log.kind)
+    batches = (_admitted(model, log, rows) for rows in log.batches())
+    if not model.method.causal:
+        batches = (rows for rows in [concat([log.empty().only(), *batches])])
+    state: State = {}
+    stages = tracked_stages(model)
+    # Reading and each half of the stages run in a thread of their own, one batch apart.
+    flow: Iterator[Rows] = (rows for rows in batches if len(rows))
+    for part in (stages[: len(stages) // 2], stages[len(stages) // 2 :]):
+        flow = map(partial(step, part, state), _ahead(flow))
+    with progress.task("Scoring", log.size) as advance:
+        for rows in flow:
+            yield rows.only(*SCORED)
+            advance(len(rows))
+
+
+def detect(model: Model, log: Log, on_scores: Callable[[Rows], None] | None = None) -> Detection:
+    spool, alarmed = Spool(), np.zeros(len(log.items), bool)
+    count, times = 0, []
+    for rows in scored_batches(model, log):
+        spool.append(rows)
+        alarmed[rows["item"][rows["alarm"]]] = True
+        count += len(rows)
+        times += rows["time"][[0, -1]].tolist()
+        if on_scores:
+            on_scores(rows)
+    if not count:
+        raise InputError(f"No row can be scored. {' '.join(log.skipped.summary())}")
+    alarmed |= alarmed.any() and model.method.scope == "all"
+    involved = concat([rows.take(np.flatnonzero(alarmed[rows["item"]])) for rows in spool])
+    verdict = conclude(describe(involved, model, times[-1]), model, log.titles)
+    return Detection(verdict, count, len(log.items), (times[0], times[-1]))
+
+
+def _admitted(model: Model, log: Log, rows: Rows) -> Rows:
+    admitted = model.admits(rows)
+    if admitted.all():
+        return rows.only()
+    log.skipped.add(model.off_scale, rows["row"][~admitted])
+    return rows.only().take(admitted)
+
+
+def _ahead(steps: Iterator[T]) -> Iterator[T]:
+    """The same values, each computed in another thread while the one before is in use."""
+    with ThreadPoolExecutor(1) as thread:
+        coming = thread.submit(next, steps, None)  # type: ignore[arg-type]
+        while (value := coming.result()) is not None:
+            coming = thread.submit(next, steps, None)  # type: ignore[arg-type]
+            yield value

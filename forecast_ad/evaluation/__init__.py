@@ -1,0 +1,1 @@
+"""One evaluator for every detector, and the protocols of the papers."""

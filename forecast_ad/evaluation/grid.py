@@ -1,0 +1,69 @@
+"""The standard protocol: train on the earlier part of a log, attack the rest, compare."""
+
+import logging
+from dataclasses import asdict, replace
+from itertools import product
+
+import numpy as np
+
+from forecast_ad.config import Config, Entry
+from forecast_ad.data.rows import Rows, earlier
+from forecast_ad.errors import TooLittleData
+from forecast_ad.evaluation.exhibits import grid_exhibits, ranking
+from forecast_ad.evaluation.findings import Findings, results_of
+from forecast_ad.evaluation.metrics import summary
+from forecast_ad.evaluation.trial import Trial
+
+DETECTORS = {
+    "ratings": [
+        "lstm-sequential", "counts-sequential", "lstm", "zscore", "ewma", "chi2", "dc1",
+        "zscore-offline", "random",
+    ],
+    "series": ["lstm-sequential", "lstm", "zscore", "ewma", "adaptive-threshold"],
+}  # fmt: skip
+_PAIRED = ("caught", "stopped", "amoc", "auc")
+_VALIDATION_SHARE = 0.7
+_notes = logging.getLogger(__name__)
+
+
+def run_grid(rows: Rows, config: Config, entries: list[Entry]) -> Findings:
+    swept = [_sweep(rows, config, entry) for entry in entries]
+    trial = Trial(rows, config)
+    traces = trial.traces([entry for entry, _ in swept])
+    samples = {title: trial.measure(trace) for title, trace in traces.items()}
+    reference = next(iter(samples.values()))
+    lines = [line for _, tried in swept for line in tried]
+    for title, own in samples.items():
+        paired = {("all", f"{m}_difference"): own["all", m] - reference["all", m] for m in _PAIRED}
+        lines += summary(title, own if own is reference else own | paired)
+        lines.append((title, "all", "looks_ahead", float(traces[title].looks_ahead)))
+        lines.append((title, "all", "attacks", len(traces[title].attacks())))
+    resolved = {
+        "false_alarms": trial.false_alarms,
+        "runs": trial.runs,
+        "detectors": [asdict(replace(entry, sweep={})) for entry, _ in swept if entry.title in traces],
+        "scenarios": [] if trial.labelled else [asdict(one) for one in trial.scenarios],
+    }
+    results = results_of(lines)
+    return Findings(lines, ranking(results, trial), grid_exhibits(results, traces, trial), resolved)
+
+
+def _sweep(rows: Rows, config: Config, entry: Entry) -> tuple[Entry, list[tuple]]:
+    """The entry with its best swept values, chosen by a trial inside the training part."""
+    if not entry.sweep:
+        return entry, []
+    history = rows.take(earlier(rows, config.train_share))
+    trial = Trial(history, replace(config, train_share=_VALIDATION_SHARE, resamples=0))
+    candidates = {}
+    for values in product(*entry.sweep.values()):
+        chosen = dict(zip(entry.sweep, values, strict=True))
+        label = " ".join(f"{key}={value}" for key, value in chosen.items())
+        candidates[label] = Entry(entry.name, label, entry.set | chosen)
+    traces = trial.traces(list(candidates.values()))
+    areas = {label: trial.measure(trace)["all", "amoc"][0] for label, trace in traces.items()}
+    if np.isnan(list(areas.values())).all():
+        raise TooLittleData(f"The training part holds no attack to choose {entry.title}'s settings on.")
+    best = max(areas, key=areas.__getitem__)
+    _notes.info(f"{entry.title}: validation chose {best}.")
+    lines = [(entry.title, f"validation {label}", "amoc", area) for label, area in areas.items()]
+    return replace(entry, set=candidates[best].set), lines

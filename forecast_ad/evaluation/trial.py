@@ -1,0 +1,141 @@
+"""One log, its attacks, and detectors put through them."""
+
+import logging
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from forecast_ad import progress
+from forecast_ad.attacks.campaign import Campaign, choose_targets, standard_scenarios
+from forecast_ad.attacks.scenarios import Attacked, scenario_of
+from forecast_ad.attacks.timing import frog_rounds
+from forecast_ad.config import Config, Entry
+from forecast_ad.data.rows import Rows, earlier
+from forecast_ad.data.scale import infer_scale
+from forecast_ad.detectors import is_import_path
+from forecast_ad.errors import InputError, TooLittleData
+from forecast_ad.evaluation.labels import LABELLED, labelled_attacks
+from forecast_ad.evaluation.metrics import CleanScores, Measurement, Samples, resamples
+from forecast_ad.evaluation.trace import Trace, clean_blocks, find_episodes
+from forecast_ad.model import Model, fit_model
+
+OPERATING_POINT = 25.0
+_RUNS = (12, 48)
+_ATTACKS_WANTED = 240
+_notes = logging.getLogger(__name__)
+
+
+class Trial:
+    def __init__(self, rows: Rows, config: Config) -> None:
+        self.config, self.labelled = config, config.protocol == "labels"
+        self.false_alarms = config.false_alarms or OPERATING_POINT
+        self.models: dict[str, Model] = {}
+        known = rows["value"][earlier(rows, config.train_share)]
+        if not len(known):
+            raise TooLittleData(f"There is too little data to evaluate on: {len(rows)} rows.")
+        self.scale = infer_scale(known, config.scale if rows.kind == "ratings" else (0, 1))
+        if rows.kind == "ratings" and not (on := self.scale.holds(rows["value"])).all():
+            _notes.warning(f"Skipped {(~on).sum():,} ratings off the scale {self.scale}.")
+            rows = rows.take(on)
+        self.watched = ~earlier(rows, config.train_share)
+        self.rows = self._poisoned(rows) if config.poison else rows
+
+        if self.labelled:
+            self.scenarios, self.runs = [LABELLED], 1
+            self.targets = np.unique(rows["item"][self.watched])
+            return
+        given = [scenario_of(rows.kind, fields) for fields in config.scenarios]
+        self.scenarios = given or standard_scenarios(rows.kind)
+        self.targets = choose_targets(rows, self.watched)
+        self.campaign = Campaign(
+            self.rows, self.watched, self.targets, self.scenarios, self.scale, config.seed,
+            config.target_share,
+        )  # fmt: skip
+        self.runs = config.runs or int(np.clip(_ATTACKS_WANTED // self.campaign.size, *_RUNS))
+
+    def traces(self, entries: list[Entry]) -> dict[str, Trace]:
+        traces = self._train(entries)
+        for attacked in self._attacks():
+            episodes = find_episodes(attacked)
+            for title, trace in traces.items():
+                trace.add(episodes, self._scores(self.models[title], attacked, trace))
+        return traces
+
+    def measure(self, trace: Trace) -> Samples:
+        config = self.config
+        groups = {"all": [one.label for one in self.scenarios]}
+        sides: dict[str, list[str]] = {}
+        for one in self.scenarios:
+            sides.setdefault(one.direction, []).append(one.label)
+        if len(groups["all"]) > 1:
+            groups |= (sides if len(sides) > 1 else {}) | {label: [label] for label in groups["all"]}
+        weights = resamples(self.targets, len(self.rows.items), config.resamples, config.seed)
+        return Measurement(trace, weights, self.false_alarms, config.amoc_limit).samples(groups)
+
+    def _train(self, entries: list[Entry]) -> dict[str, Trace]:
+        traces, failure = {}, None
+        for entry in progress.track(entries, "Training detectors"):
+            try:
+                recipe = self.config.recipe(entry, self.false_alarms)
+                model = fit_model(recipe, self.rows.take(~self.watched))
+            except TooLittleData as error:
+                _notes.warning(f"{entry.title} is left out. {error}")
+                failure = error
+                continue
+            self.models[entry.title] = model
+            traces[entry.title] = self._untouched(model)
+        if not traces:
+            raise failure or InputError("No detector is listed.")
+        return traces
+
+    def _untouched(self, model: Model) -> Trace:
+        scores = model.score(self.rows)
+        rows = labelled_attacks(self.rows, self.watched).rows if self.labelled else self.rows
+        counted = self.watched & np.isin(rows["item"], self.targets)
+        looks_ahead = not model.method.causal
+        if is_import_path(model.recipe.name):  # not ours, so see for ourselves
+            cut = len(rows) * 4 // 5
+            prefix = model.score(self.rows.take(slice(cut)))
+            looks_ahead = not np.allclose(prefix, scores[:cut], atol=1e-4, equal_nan=True)
+        return Trace(clean_blocks(rows, scores, counted), model.threshold, looks_ahead)
+
+    def _attacks(self) -> Iterator[Attacked]:
+        if self.labelled:
+            yield labelled_attacks(self.rows, self.watched)
+            return
+        # Retraining on a frog's poison must not touch the other scenarios, so it runs apart.
+        others = [one for one in self.scenarios if one.shape != "frog"]
+        runs = [(others, number) for number in range(self.runs * bool(others))]
+        runs += [([one], self.runs) for one in self.scenarios if one.shape == "frog"]
+        for scenarios, number in progress.track(runs, "Attacking"):
+            yield replace(self.campaign, scenarios=scenarios).run(number)
+
+    def _scores(self, model: Model, attacked: Attacked, trace: Trace) -> np.ndarray:
+        scores = model.score(attacked.rows)
+        frog = next((one for one in attacked.scenarios if one.shape == "frog"), None)
+        if frog is None:
+            return scores
+        # Before each round the detector retrains on all that it has seen, poison included, and
+        # is set to the same false-alarm rate on the untouched log as before.
+        for start in frog_rounds(frog, int(self.watched.argmax()), len(self.rows))[1:]:
+            again = fit_model(model.recipe, attacked.rows.only().take(slice(start)))
+            shift = self._matched(trace) - self._matched(self._untouched(again))
+            scores[start:] = again.score(attacked.rows)[start:] + shift
+        return scores
+
+    def _matched(self, trace: Trace) -> float:
+        clean = CleanScores(trace.clean, np.ones((1, len(self.rows.items))))
+        return clean.threshold(self.false_alarms).item()
+
+    def _poisoned(self, rows: Rows) -> Rows:
+        """The log with unlabelled attacks on a share of the training part's items."""
+        history = rows.take(~self.watched)
+        sizes = np.bincount(history["item"])
+        roomy = np.flatnonzero(sizes >= 200)
+        share = self.config.poison * (sizes > 0).sum() / max(len(roomy), 1)
+        everywhere, scenarios = np.ones(len(history), bool), standard_scenarios(rows.kind)
+        campaign = Campaign(history, everywhere, roomy, scenarios, self.scale, self.config.seed, share)
+        values = rows["value"].copy()
+        values[~self.watched] = campaign.run(10**6).rows["value"]
+        return rows.assign(value=values)

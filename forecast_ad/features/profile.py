@@ -1,0 +1,91 @@
+"""Z-scores against an item's own earlier values, steadied by the population's."""
+
+from dataclasses import asdict, dataclass
+
+import numpy as np
+import pandas as pd
+
+from forecast_ad.features.stage import kernel, record
+
+MAX_MEASURES = 8
+_MEASURES = ("f8", MAX_MEASURES)
+PROFILE = record(
+    total=_MEASURES, squares=_MEASURES, held=_MEASURES, count="f8", trouble="i8", calm="i8"
+)
+_OUTLYING = 3.5
+_CALM = 5
+
+
+@dataclass
+class Profile:
+    mean: list[float]
+    variance: list[float]
+    """Of one item's values around its own mean."""
+    mean_weight: list[float]
+    """How many of the item's own values the population's mean is worth."""
+    variance_weight: float
+    memory: float
+    patience: int
+    """How many outlying values it takes to make them the new normal."""
+
+    def z_scores(self, state: np.ndarray, item: np.ndarray, values: np.ndarray) -> np.ndarray:
+        return _z_scores(
+            state, item, values - np.array(self.mean), np.array(self.variance),
+            np.array(self.mean_weight), self.variance_weight, 1 - 1 / self.memory, self.patience,
+        )  # fmt: skip
+
+
+def fit_profile(item: np.ndarray, values: np.ndarray, floor: float, patience: int) -> dict:
+    """The settings of a `Profile`, from the spread within and between items."""
+    frame = pd.DataFrame(values)
+    steps = frame.groupby(item).diff().dropna() / np.sqrt(2)
+    steps = steps if len(steps) >= 10 else frame - frame.mean()
+    # Winsorised, so that attacks in the history do not widen it.
+    within = (steps.clip(steps.quantile(0.01), steps.quantile(0.99), axis=1) ** 2).mean()
+    within = (within * 1.04).clip(lower=floor**2)
+    between = (frame.var(ddof=0) - within).clip(lower=within / 4)
+    weights = (within / between).tolist()
+    return asdict(Profile(frame.mean().tolist(), within.tolist(), weights, 40.0, 40.0, patience))
+
+
+@kernel
+def _z_scores(
+    state: np.ndarray,
+    item: np.ndarray,
+    values: np.ndarray,
+    variance: np.ndarray,
+    mean_weight: np.ndarray,
+    variance_weight: float,
+    keep: float,
+    patience: int,
+) -> np.ndarray:
+    z, measures = np.empty(values.shape), values.shape[1]
+    for row in range(len(item)):
+        own, largest = state[item[row]], 0.0
+        for at in range(measures):
+            weight = own.count + mean_weight[at]
+            steadied = own.squares[at] + variance_weight * variance[at]
+            spread = np.sqrt(steadied / (own.count + variance_weight) * (1 + 1 / weight))
+            z[row, at] = (values[row, at] - own.total[at] / weight) / spread
+            largest = max(largest, abs(z[row, at]))
+        if largest <= _OUTLYING:
+            for at in range(measures):
+                weight = own.count + mean_weight[at]
+                error = values[row, at] - own.total[at] / weight
+                own.squares[at] = own.squares[at] * keep + error**2 / (1 + 1 / weight)
+                own.total[at] = own.total[at] * keep + values[row, at]
+            own.count = own.count * keep + 1
+            own.calm += 1
+            if own.calm >= _CALM:
+                own.trouble = 0
+            continue
+        own.trouble += 1
+        own.calm = 0
+        for at in range(measures):
+            own.held[at] = values[row, at] + (own.held[at] if own.trouble > 1 else 0)
+        if own.trouble >= patience:
+            own.count = max(own.count, patience)
+            for at in range(measures):
+                own.total[at] = own.held[at] / own.trouble * (own.count + mean_weight[at])
+            own.trouble = 0
+    return z

@@ -1,0 +1,1 @@
+"""The stacked LSTM: trained with Lightning, and run on the CPU with NumPy alone."""

@@ -1,0 +1,100 @@
+"""The networks, and the batches and losses that they are trained on."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+from torch.nn.functional import cross_entropy, huber_loss
+
+from forecast_ad.data.rows import ranges
+from forecast_ad.forecast.inference import Weights
+
+Batch = dict[str, Tensor]
+_RATER_WIDTH = 24
+_DEPARTURE_WEIGHT = 0.1
+
+
+class Forecaster(nn.Module):
+    """A stacked LSTM that reads a sequence and forecasts what follows it."""
+
+    def __init__(self, features: int, outputs: int, width: int, depth: int) -> None:
+        super().__init__()
+        self.lstm = nn.LSTM(features, width, depth, batch_first=True)
+        self.output = nn.Linear(width, outputs)
+        nn.init.zeros_(self.output.weight)
+        nn.init.zeros_(self.output.bias)
+
+    def forward(self, sequences: Tensor) -> Tensor:
+        return self.output(self.lstm(sequences)[0][:, -1])
+
+    def loss(self, batch: Batch) -> Tensor:
+        return _miss(self(batch["sequence"]), batch)
+
+
+class RatingForecaster(Forecaster):
+    """Also forecasts each rating of the next window, as a correction to the item's counts.
+
+    The LSTM's correction knows nothing of accounts. A small layer on top adds the rater.
+    """
+
+    def __init__(self, features: int, levels: int, traits: int, width: int, depth: int) -> None:
+        super().__init__(features, 2 + levels, width, depth)
+        self.rater = nn.Linear(traits + levels, _RATER_WIDTH)
+        self.verdict = nn.Linear(_RATER_WIDTH, levels)
+        nn.init.zeros_(self.verdict.weight)
+
+    def loss(self, batch: Batch) -> Tensor:
+        # An item's first window has no earlier ones, and gets no correction.
+        context = self(batch["sequence"]) * batch["sequence"][:, -1, -1:]
+        blind = batch["logits"] + context[batch["window"], 2:]
+        hidden = self.rater(torch.cat([batch["traits"], blind], 1)).relu()
+        aware = blind + self.verdict(hidden)
+        # Classes along the first axis are several times faster on the CPU.
+        level = batch["level"][None]
+        both = sum(cross_entropy(x.T[None], level, reduction="none")[0] for x in (blind, aware))
+        surprise = (both * batch["trust"]).sum() / batch["trust"].sum().clamp(min=1) / 2
+        return surprise + _DEPARTURE_WEIGHT * _miss(context[:, :2], batch)
+
+
+def _miss(forecast: Tensor, batch: Batch) -> Tensor:
+    """Squared error, except that an outlier pulls no harder than three deviations do."""
+    misses = 2 * huber_loss(forecast, batch["target"], reduction="none", delta=3.0).mean(1)
+    return (misses * batch["weight"]).sum() / batch["weight"].sum().clamp(min=1)
+
+
+@dataclass
+class Samples:
+    """Arrays with a line for each sample, and arrays with the samples' ratings end to end."""
+
+    samples: dict[str, np.ndarray]
+    ratings: dict[str, np.ndarray] | None = None
+    offsets: np.ndarray | None = None
+
+    def __call__(self, picks: Sequence[int]) -> Batch:
+        index = np.asarray(picks)
+        batch = {name: data[index] for name, data in self.samples.items()}
+        if self.ratings is not None and self.offsets is not None:
+            lengths = self.offsets[index + 1] - self.offsets[index]
+            rows = ranges(self.offsets[index], lengths)
+            batch |= {name: data[rows] for name, data in self.ratings.items()}
+            batch["window"] = np.repeat(np.arange(len(index)), lengths)
+        return {name: torch.from_numpy(data) for name, data in batch.items()}
+
+
+def on_device(weights: Weights, device: str) -> Callable[[np.ndarray], np.ndarray]:
+    """What `inference.forecaster` gives, computed by PyTorch on a device."""
+    outputs, width = weights["output.weight"].shape
+    depth = sum("weight_hh" in name for name in weights)
+    with torch.random.fork_rng([]):
+        network = Forecaster(weights["lstm.weight_ih_l0"].shape[1], outputs, width, depth)
+    network.load_state_dict({name: torch.tensor(weights[name]) for name in network.state_dict()})
+    network.to(device).eval()
+
+    def forecast(sequences: np.ndarray) -> np.ndarray:
+        with torch.inference_mode():
+            blocks = torch.from_numpy(sequences).split(1 << 15)
+            return torch.cat([network(block.to(device)).cpu() for block in blocks]).numpy()
+
+    return forecast

@@ -1,0 +1,16 @@
+"""How a training run is carried out, as opposed to what it learns."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from forecast_ad.forecast.inference import Accelerator
+from forecast_ad.settings import Count, Seed
+
+
+@dataclass(frozen=True)
+class Run:
+    seed: Seed = 0
+    accelerator: Accelerator = "auto"
+    devices: Count = 1
+    checkpoints: Path | None = None
+    """A folder from which an interrupted run of the same job carries on."""

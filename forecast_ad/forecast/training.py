@@ -1,0 +1,152 @@
+"""The training loop. This is the only module that imports Lightning."""
+
+import copy
+import hashlib
+import logging
+import shutil
+import tempfile
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import lightning
+import numpy as np
+import torch
+from lightning.pytorch.callbacks import EarlyStopping, ModelCheckpoint
+from torch.utils.data import DataLoader
+
+from forecast_ad import progress
+from forecast_ad.errors import InputError
+from forecast_ad.forecast.inference import Weights, check_accelerator
+from forecast_ad.forecast.network import Batch, Forecaster, Samples
+from forecast_ad.forecast.run import Run
+
+_STEPS_PER_EPOCH = 100
+_MAX_BATCH = 256
+_MAX_VALIDATION = 8192
+_notes = logging.getLogger(__name__)
+
+
+class _Training(lightning.LightningModule):
+    """The best weights and the curve are buffers, so checkpoints and worker processes keep them."""
+
+    curve: torch.Tensor
+
+    def __init__(self, network: Forecaster, epochs: int) -> None:
+        super().__init__()
+        self.network = network
+        self.best = copy.deepcopy(network).requires_grad_(False)
+        self.register_buffer("curve", torch.full((epochs, 2), torch.inf))
+        self.losses: list[torch.Tensor] = []
+
+    def training_step(self, batch: Batch) -> torch.Tensor:
+        loss = self.network.loss(batch)
+        self.losses.append(loss.detach())
+        return loss
+
+    def validation_step(self, batch: Batch) -> None:
+        self.log("loss", self.network.loss(batch), batch_size=len(batch["weight"]), sync_dist=True)
+
+    def on_validation_end(self) -> None:
+        loss = self.trainer.callback_metrics["loss"]
+        if not self.current_epoch or loss < self.curve[:, 1].min():
+            self.best.load_state_dict(self.network.state_dict())
+        self.curve[self.current_epoch] = torch.stack([torch.stack(self.losses).mean(), loss])
+        self.losses.clear()
+
+    def configure_optimizers(self) -> Any:
+        optimizer = torch.optim.Adam(self.network.parameters(), lr=0.01, fused=True)
+        decay = 0.03 ** (1 / len(self.curve))
+        return [optimizer], [torch.optim.lr_scheduler.ExponentialLR(optimizer, decay)]
+
+
+class _Progress(lightning.Callback):
+    def __init__(self, advance: progress.Advance | None) -> None:
+        self.advance = advance
+
+    def on_train_epoch_end(self, *_: Any) -> None:
+        if self.advance:
+            self.advance(1)
+
+    def __reduce__(self) -> tuple[type, tuple[None]]:
+        return _Progress, (None,)  # the display stays with the first process
+
+
+def train(
+    build: Callable[[], Forecaster], samples: Samples, held: np.ndarray, epochs: int, run: Run
+) -> tuple[Weights, list[list[float]]]:
+    """The weights that did best on the held samples, and each epoch's two losses."""
+    check_accelerator(run.accelerator)
+    fit, check = np.flatnonzero(~held), np.flatnonzero(held)
+    check = check[:: -(-len(check) // _MAX_VALIDATION)]
+    size = int(np.clip(len(fit) // _STEPS_PER_EPOCH, 32, _MAX_BATCH))
+    with _contained(run.seed), tempfile.TemporaryDirectory() as scratch:
+        training = _Training(build(), epochs)
+        folder = (run.checkpoints or Path(scratch)) / _fingerprint(training, samples, held)
+        last = folder / "last.ckpt"
+        if last.exists():
+            _notes.info("Carrying on from the last finished epoch of an interrupted run.")
+        with progress.task("Training", epochs) as advance:
+            callbacks = [EarlyStopping("loss", min_delta=1e-4, patience=4), _Progress(advance)]
+            if run.checkpoints:
+                callbacks.append(
+                    ModelCheckpoint(folder, "last", save_on_train_epoch_end=True, enable_version_counter=False)
+                )
+            batches = DataLoader(fit.tolist(), size, shuffle=True, collate_fn=samples)  # type: ignore[arg-type,var-annotated]
+            checks = DataLoader(check.tolist(), 2048, collate_fn=samples)  # type: ignore[arg-type,var-annotated]
+            trainer = _trainer(run, epochs, min(len(batches), _STEPS_PER_EPOCH), callbacks, scratch)
+            try:
+                trainer.fit(training, batches, checks, ckpt_path=last if last.exists() else None)
+            except SystemExit:  # Lightning's answer to Ctrl-C and SIGTERM
+                raise KeyboardInterrupt from None
+    shutil.rmtree(folder, ignore_errors=True)
+    weights = {name: data.cpu().numpy() for name, data in training.best.state_dict().items()}
+    return weights, training.curve[training.curve[:, 1].isfinite()].tolist()
+
+
+def _trainer(
+    run: Run, epochs: int, steps: int, callbacks: list[lightning.Callback], scratch: str
+) -> lightning.Trainer:
+    try:
+        return lightning.Trainer(
+            accelerator=run.accelerator,
+            devices=run.devices,
+            strategy="ddp_spawn" if run.devices > 1 else "auto",
+            max_epochs=epochs,
+            limit_train_batches=steps,
+            callbacks=callbacks,
+            default_root_dir=scratch,
+            num_sanity_val_steps=0,
+            logger=False,
+            enable_checkpointing=run.checkpoints is not None,
+            enable_progress_bar=False,
+            enable_model_summary=False,
+        )
+    except lightning.fabric.utilities.exceptions.MisconfigurationException as error:
+        raise InputError(f"Cannot train on {run.devices} devices: {error}") from None
+
+
+@contextmanager
+def _contained(seed: int) -> Iterator[None]:
+    """Seed and quieten the run, and leave the caller's random state and logging as they were."""
+    loggers = [logging.getLogger(f"lightning.{name}") for name in ("pytorch", "fabric")]
+    before = [logger.level for logger in loggers]
+    with torch.random.fork_rng([]), warnings.catch_warnings(action="ignore"):
+        torch.default_generator.manual_seed(seed)
+        for logger in loggers:
+            logger.setLevel(logging.ERROR)
+        try:
+            yield
+        finally:
+            for logger, level in zip(loggers, before, strict=True):
+                logger.setLevel(level)
+
+
+def _fingerprint(training: _Training, samples: Samples, held: np.ndarray) -> str:
+    digest = hashlib.sha256()
+    start = [data.numpy() for data in training.state_dict().values()]
+    for data in (*start, *samples.samples.values(), *(samples.ratings or {}).values(), held):
+        digest.update(np.ascontiguousarray(data).data)
+    return digest.hexdigest()[:16]

@@ -1,0 +1,1 @@
+"""From alarms to incidents: one for each campaign or event, explained."""
