@@ -1,7 +1,7 @@
 """The settings of a command: a YAML file, overridden by flags. docs/configs.md lists the keys."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -48,6 +48,8 @@ class Config(ReadOptions, Run):
     resamples: Annotated[int, Field(ge=0, le=10_000)] = 200
     options: dict[str, Any] = field(default_factory=dict)
     """Settings that only the chosen protocol has."""
+    provenance: dict[str, Any] = field(default_factory=dict)
+    """Written into a resolved config, and ignored when that is run again."""
 
     def recipe(self, entry: Entry | None = None, false_alarms: float = 2.0) -> Recipe:
         entry = entry or Entry(self.detector or detectors.DEFAULT, set=self.set)
@@ -62,6 +64,7 @@ class Config(ReadOptions, Run):
             Entry(one) if isinstance(one, str) else build(Entry, one, "key of a detector")
             for one in self.detectors or list(default)
         ]
+        entries = [replace(entry, set=entry.set | self.set) for entry in entries]
         titles = [entry.title for entry in entries]
         for title in titles:
             if titles.count(title) > 1:
@@ -79,6 +82,7 @@ def load_config(path: str | Path | None, overrides: Mapping[str, Any]) -> Config
         if not isinstance(values, dict):
             raise InputError(f"{path} must hold keys and values, as in `detector: zscore`.")
     given = {key: value for key, value in overrides.items() if value is not None}
-    if "set" in given and isinstance(values.get("set"), dict):
-        given["set"] = values["set"] | given["set"]
+    for key in ("set", "options"):
+        if key in given and isinstance(values.get(key), dict):
+            given[key] = values[key] | given[key]
     return build(Config, values | given, "setting")

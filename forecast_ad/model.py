@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import dataclass, field, replace
 from typing import Annotated, Any
 
@@ -17,6 +18,7 @@ from forecast_ad.detectors.thresholds import Tail, fit_tail, laplace_quantile
 from forecast_ad.errors import InputError, TooLittleData
 from forecast_ad.features.stage import Stage, State, step
 from forecast_ad.features.windows import levels
+from forecast_ad.forecast.inference import Accelerator, check_accelerator
 from forecast_ad.forecast.run import Run
 
 PER = 100_000
@@ -65,9 +67,18 @@ class Model:
             return self.recipe.false_alarms / PER
         return self.tail.rate(self.threshold)
 
-    def set_budget(self, false_alarms: float) -> None:
-        self.recipe = replace(self.recipe, false_alarms=false_alarms)
-        method, rate = self.method, false_alarms / PER
+    def configured(self, false_alarms: float | None, accelerator: Accelerator = "auto") -> "Model":
+        """The same fit, for another budget or device."""
+        check_accelerator(accelerator)
+        model = replace(self, method=copy(self.method))
+        model.method.accelerator = accelerator
+        if false_alarms and false_alarms != self.recipe.false_alarms:
+            model.recipe = replace(self.recipe, false_alarms=false_alarms)
+            model.set_threshold()
+        return model
+
+    def set_threshold(self) -> None:
+        method, rate = self.method, self.recipe.false_alarms / PER
         if not isinstance(method.threshold, str):
             level = method.threshold
         elif method.threshold == "paper":
@@ -90,11 +101,6 @@ class Model:
         spare = [spare_spotless(self.scale.levels - 1, ordinary)] * self.method.causal
         return [levels(self.scale), *stages, *spare]
 
-    @property
-    def off_scale(self) -> str:
-        """The reason given for a row that is not admitted."""
-        return f"rating off the scale {self.scale.low:g} to {self.scale.high:g}"
-
     def admits(self, rows: Rows) -> np.ndarray:
         """Marks the rows whose value lies on the model's scale."""
         return self.scale.holds(rows["value"]) | (self.kind == "series")
@@ -113,6 +119,7 @@ class Model:
 
 
 def fit_model(recipe: Recipe, rows: Rows) -> Model:
+    check_accelerator(recipe.run.accelerator)
     method = detectors.make(recipe.name, rows.kind, recipe.parameters)
     rows = rows.only("label") if method.supervised else rows.only()
     if rows.kind == "ratings" and len(rows):
@@ -123,6 +130,7 @@ def fit_model(recipe: Recipe, rows: Rows) -> Model:
         raise TooLittleData(f"There is too little data to train on: {len(rows)} usable rows.")
     history = History(rows, held, recipe.run)
     try:
+        method.check_history(rows, held)
         method.fit(history)
     except TooLittleData as error:
         fallback = detectors.FALLBACK[rows.kind]
@@ -130,7 +138,7 @@ def fit_model(recipe: Recipe, rows: Rows) -> Model:
         raise TooLittleData(f"{error}{hint}") from None
     model = Model(recipe, rows.kind, method)
     model.tail = fit_tail(rows.take(held), model.score(rows)[held])
-    model.set_budget(recipe.false_alarms)
+    model.set_threshold()
     method.refine(history)
     return model
 

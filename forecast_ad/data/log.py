@@ -15,7 +15,7 @@ from forecast_ad.data import ties
 from forecast_ad.data.columns import find_columns
 from forecast_ad.data.options import ReadOptions
 from forecast_ad.data.parser import Parser
-from forecast_ad.data.rows import Rows, concat
+from forecast_ad.data.rows import Names, Rows, concat
 from forecast_ad.data.skipped import Skipped
 from forecast_ad.data.sources import Data, Source, open_source
 from forecast_ad.data.spool import Spool
@@ -44,10 +44,11 @@ class Log:
                     raise InputError(
                         f"{first.name} holds {columns.kind}, but {table.name} {other.kind}."
                     )
-            parser = Parser(tables, options)
+            parser = Parser(tables, options, Names(), Names())
             self.kind, self.items, self.users = columns.kind, parser.items, parser.users
             self.columns = columns.describe(first.header)
-            self.labelled = bool(source.windows) or any("label" in c.roles for _, c in tables)
+            self.windowed = source.windows is not None
+            self.labelled = self.windowed or any("label" in c.roles for _, c in tables)
             self._read(parser, source)
         self.titles = parser.titles | source.titles
         if not first.named:

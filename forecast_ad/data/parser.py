@@ -26,10 +26,10 @@ _LARGEST = 1e100
 class Parser:
     """Parses the chunks of tables that together are one log."""
 
-    def __init__(self, tables: list[tuple[Table, Columns]], options: ReadOptions) -> None:
+    def __init__(self, tables: list[tuple[Table, Columns]], options: ReadOptions, items: Names, users: Names) -> None:
         check_format(options.time_format)
         self.tables, self.options = tables, options
-        self.items, self.users = Names(), Names()
+        self.items, self.users = items, users
         self.titles: dict[str, str] = {}
         self.patient = False
         """Whether a cell that nothing settles is merely unreadable, rather than an error."""
@@ -118,9 +118,7 @@ def encode(cells: pa.Array, names: Names, suffix: str = "") -> np.ndarray:
     ids = encoded.dictionary
     if pa.types.is_floating(ids.type) and pc.all(pc.equal(ids, pc.floor(ids))).as_py():
         ids = ids.cast(pa.int64(), safe=False)  # whole ids beside a missing one, in pandas
-    text = pc.utf8_trim_whitespace(ids.cast(pa.string())).fill_null("")
-    if pc.any(pc.starts_with(text, "'")).as_py():  # a spreadsheet's guard against formulas
-        text = pc.replace_substring_regex(text, r"^'([-=+@])", r"\1")
+    text = unguarded(pc.utf8_trim_whitespace(ids.cast(pa.string())).fill_null(""))
     filled = pc.not_equal(text, "")
     codes = np.full(len(text), ANONYMOUS, np.int32)
     present = text.filter(filled).to_pylist()
@@ -128,3 +126,10 @@ def encode(cells: pa.Array, names: Names, suffix: str = "") -> np.ndarray:
         [name + suffix for name in present] if suffix else present
     )
     return codes[encoded.indices.to_numpy()]
+
+
+def unguarded(text: pa.Array) -> pa.Array:
+    """Ids without the apostrophe that keeps a spreadsheet from running them as formulas."""
+    if not pc.any(pc.starts_with(text, "'")).as_py():
+        return text
+    return pc.replace_substring_regex(text, r"^'([-=+@])", r"\1")

@@ -97,6 +97,13 @@ def concat(parts: Sequence[Rows]) -> Rows:
     return replace(first, columns=joined)
 
 
+def specimen(kind: Kind, value: float) -> Rows:
+    """One made-up row, to find out what a step does without touching real state."""
+    codes = {name: np.zeros(1, np.int32) for name in ("item", "user")}
+    numbers = {"row": np.zeros(1, np.int64), "time": np.zeros(1, np.int64), "value": np.full(1, float(value))}
+    return Rows(kind, Names([""]), Names([""]), codes | numbers)
+
+
 def instants(time: np.ndarray) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(np.asarray(time, np.int64).view("datetime64[us]"), tz="UTC")
 

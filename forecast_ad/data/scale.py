@@ -27,6 +27,11 @@ class Scale:
     def values(self) -> np.ndarray:
         return np.linspace(self.low, self.high, self.levels)
 
+    @property
+    def complaint(self) -> str:
+        """The reason given for skipping a rating that the scale does not hold."""
+        return f"rating off the scale {self.low:g} to {self.high:g}"
+
     def unit(self, value: np.ndarray) -> np.ndarray:
         """Ratings moved to run from 0 to 1."""
         return (value - self.low) / (self.high - self.low)

@@ -40,7 +40,7 @@ class Source:
 
 def open_source(data: Data, encoding: str | None, scratch: Path) -> Source:
     if isinstance(data, pd.DataFrame):
-        return Source([_frame_table(data)])
+        return Source([frame_table(data)])
     if not isinstance(data, str | Path):
         raise InputError(f"Data must be a DataFrame or a path, not {type(data).__name__}.")
     path = Path(data).expanduser()
@@ -146,7 +146,7 @@ def _parquet_table(path: Path, name: str) -> Table:
         with pq.ParquetFile(path) as file:
             for batch in file.iter_batches(_CHUNK, columns=names):
                 cells = {
-                    at: _plain(batch[header[at]])
+                    at: plain(batch[header[at]])
                     if at < len(stored)
                     else pa.repeat(folders[header[at]], len(batch))
                     for at in wanted
@@ -157,7 +157,7 @@ def _parquet_table(path: Path, name: str) -> Table:
     return Table(name, header, chunks)
 
 
-def _frame_table(frame: pd.DataFrame) -> Table:
+def frame_table(frame: pd.DataFrame) -> Table:
     named = any(role_of(str(name)) == "time" for name in frame.columns)
     if not named and isinstance(frame.index, pd.DatetimeIndex):
         frame = frame.rename_axis("timestamp").reset_index()
@@ -170,7 +170,7 @@ def _frame_table(frame: pd.DataFrame) -> Table:
             array = pa.array(cells)
         except (pa.ArrowException, OverflowError):
             array = pa.array(cells.astype(str).where(cells.notna(), None), from_pandas=True)
-        return _plain(array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array)
+        return plain(array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array)
 
     def chunks(wanted: Sequence[int]) -> Iterator[Chunk]:
         yield Chunk({at: column(at) for at in wanted}, 1 + np.arange(len(frame)))
@@ -178,7 +178,7 @@ def _frame_table(frame: pd.DataFrame) -> Table:
     return Table("the frame", [str(name) for name in frame.columns], chunks)
 
 
-def _plain(cells: pa.Array) -> pa.Array:
+def plain(cells: pa.Array) -> pa.Array:
     return cells.dictionary_decode() if pa.types.is_dictionary(cells.type) else cells
 
 

@@ -6,13 +6,16 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 import pyarrow.parquet as pq
 
-from forecast_ad.data.rows import ANONYMOUS, Names, Rows
+from forecast_ad.data.arrow import id_column
+from forecast_ad.data.parser import unguarded
+from forecast_ad.data.rows import Rows
 from forecast_ad.errors import InputError
 from forecast_ad.files import replacing
 
@@ -75,7 +78,7 @@ def scores_table(rows: Rows) -> pa.Table:
     return pa.table(
         {
             "row": rows["row"],
-            rows.item_column: names_column(rows.items, rows, "item"),
+            rows.item_column: id_column(rows, "item"),
             "timestamp": pa.array(rows["time"], INSTANT),
             "score": pa.array(rows["score"], pa.float64(), from_pandas=True),
             "alarm": rows["alarm"],
@@ -83,10 +86,25 @@ def scores_table(rows: Rows) -> pa.Table:
     )
 
 
-def names_column(names: Names, rows: Rows, column: str) -> pa.Array:
-    codes = pa.array(rows[column], mask=rows[column] == ANONYMOUS).dictionary_encode()
-    used = pa.array([names.text[code] for code in codes.dictionary.to_pylist()], pa.string())
-    return used.take(codes.indices)
+def weights_table(rows: Rows, weights: np.ndarray) -> pa.Table:
+    ids = {name: id_column(rows, name) for name in ("user", "item")}
+    time = pa.array(rows["time"], INSTANT)
+    return pa.table({"row": rows["row"], **ids, "rating": rows["value"], "timestamp": time, "weight": weights.round(4)})
+
+
+def scores_to_parquet(source: Path, target: Path) -> None:
+    text = dict.fromkeys(("item", "series"), pa.string())
+    types = text | {"row": pa.int64(), "timestamp": INSTANT, "score": pa.float64(), "alarm": pa.bool_()}
+    reader = pyarrow.csv.open_csv(
+        source,
+        parse_options=pyarrow.csv.ParseOptions(newlines_in_values=True),
+        convert_options=pyarrow.csv.ConvertOptions(column_types=types),
+    )
+    with table_writer(target) as write:
+        write(reader.schema.empty_table())
+        for batch in reader:
+            name = batch.schema.names[1]
+            write(pa.table(batch).set_column(1, name, unguarded(batch[name])))
 
 
 def _is_text(kind: pa.DataType) -> bool:

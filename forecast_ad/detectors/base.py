@@ -54,6 +54,9 @@ class Method:
         self.alarm_level = np.inf
         self.accelerator: Accelerator = "auto"
 
+    def check_history(self, rows: Rows, held: np.ndarray) -> None:
+        """Raise `TooLittleData` if counting the rows shows that `fit` cannot work."""
+
     def fit(self, history: History) -> None:
         """Learn from the history. `scale` is set by then; `alarm_level` is set afterwards."""
 

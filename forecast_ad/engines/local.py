@@ -1,9 +1,8 @@
 """Trains on a log and scores it on this machine, a batch at a time."""
 
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
 from functools import partial
 from typing import TypeVar
 
@@ -17,20 +16,12 @@ from forecast_ad.data.spool import Spool
 from forecast_ad.errors import InputError
 from forecast_ad.features.stage import State, step
 from forecast_ad.incidents.tracker import SCORED, tracked_stages
-from forecast_ad.incidents.verdict import Verdict, conclude, describe
+from forecast_ad.incidents.verdict import Detection, conclude, describe
 from forecast_ad.model import Model
 
 T = TypeVar("T")
 MOST_TRAINING_ROWS = 1_500_000
 _notes = logging.getLogger(__name__)
-
-
-@dataclass
-class Detection:
-    verdict: Verdict
-    rows: int
-    items: int
-    span: tuple[int, int]
 
 
 def training_rows(log: Log, share: float = 1.0, most: int = MOST_TRAINING_ROWS) -> Rows:
@@ -77,29 +68,32 @@ def scored_batches(model: Model, log: Log) -> Iterator[Rows]:
             advance(len(rows))
 
 
-def detect(model: Model, log: Log, on_scores: Callable[[Rows], None] | None = None) -> Detection:
-    spool, alarmed = Spool(), np.zeros(len(log.items), bool)
+def detect(model: Model, log: Log, spool: Spool | None = None) -> Detection:
+    """The log's incidents. The scored rows are left in the spool, if one is given."""
+    spool, alarmed = spool or Spool(), np.zeros(len(log.items), bool)
     count, times = 0, []
     for rows in scored_batches(model, log):
         spool.append(rows)
         alarmed[rows["item"][rows["alarm"]]] = True
         count += len(rows)
         times += rows["time"][[0, -1]].tolist()
-        if on_scores:
-            on_scores(rows)
     if not count:
         raise InputError(f"No row can be scored. {' '.join(log.skipped.summary())}")
     alarmed |= alarmed.any() and model.method.scope == "all"
     involved = concat([rows.take(np.flatnonzero(alarmed[rows["item"]])) for rows in spool])
     verdict = conclude(describe(involved, model, times[-1]), model, log.titles)
-    return Detection(verdict, count, len(log.items), (times[0], times[-1]))
+    return Detection(verdict, count, len(log.items), (times[0], times[-1]), log.skipped.frame())
+
+
+def nothing_scored(rows: Rows) -> Rows:
+    return rows.take(slice(0)).assign(score=np.zeros(0), alarm=np.zeros(0, bool))
 
 
 def _admitted(model: Model, log: Log, rows: Rows) -> Rows:
     admitted = model.admits(rows)
     if admitted.all():
         return rows.only()
-    log.skipped.add(model.off_scale, rows["row"][~admitted])
+    log.skipped.add(model.scale.complaint, rows["row"][~admitted])
     return rows.only().take(admitted)
 
 

@@ -1,7 +1,5 @@
 """The tables and curves of the standard protocol."""
 
-from copy import deepcopy
-
 import numpy as np
 import pandas as pd
 
@@ -83,10 +81,7 @@ def _roc(trace: Trace, clean: CleanScores) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _realised(model: Model, clean: CleanScores) -> np.ndarray:
-    model, levels = deepcopy(model), []
-    for asked in _ASKED:
-        model.set_budget(asked)
-        levels.append(model.threshold)
+    levels = [model.configured(asked).threshold for asked in _ASKED]
     return clean.above(np.array(levels), ties=False)[0] / max(clean.rows[0], 1) * PER
 
 

@@ -41,6 +41,8 @@ def run_grid(rows: Rows, config: Config, entries: list[Entry]) -> Findings:
     resolved = {
         "false_alarms": trial.false_alarms,
         "runs": trial.runs,
+        "detector": None,
+        "set": {},
         "detectors": [asdict(replace(entry, sweep={})) for entry, _ in swept if entry.title in traces],
         "scenarios": [] if trial.labelled else [asdict(one) for one in trial.scenarios],
     }

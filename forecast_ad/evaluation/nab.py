@@ -1,6 +1,7 @@
 """The protocol of the Numenta Anomaly Benchmark, on any folder of labelled series."""
 
 import numpy as np
+import pandas as pd
 
 from forecast_ad import progress
 from forecast_ad.config import Config, Entry
@@ -8,6 +9,8 @@ from forecast_ad.data.rows import Rows, by_item, positions
 from forecast_ad.evaluation.findings import Findings, Listing, results_of, wide
 from forecast_ad.evaluation.nab_score import PROFILES, nab_score, probation
 from forecast_ad.model import fit_model
+
+_REPEAT = 100
 
 
 def run_nab(rows: Rows, config: Config, entries: list[Entry]) -> Findings:
@@ -23,6 +26,8 @@ def run_nab(rows: Rows, config: Config, entries: list[Entry]) -> Findings:
         files = [(scores[places], rows["label"][places]) for places in own]
         for scenario, part in (("all", files), ("first half", files[::2]), ("second half", files[1::2])):
             lines += [(entry.title, scenario, f"nab_{x}", nab_score(part, x)[0]) for x in PROFILES]
+        held = [(_without_repeats(own_scores), labels) for own_scores, labels in files]
+        lines.append((entry.title, "repeats held back", "nab_standard", nab_score(held, "standard")[0]))
         at_own = nab_score(files, "standard", np.nextafter(model.threshold, np.inf))[0]
         lines.append((entry.title, "own threshold", "nab_standard", at_own))
 
@@ -36,3 +41,9 @@ def run_nab(rows: Rows, config: Config, entries: list[Entry]) -> Findings:
         "second series in name order. Without labelled windows the score is undefined."
     )
     return Findings(lines, Listing("NAB score", wide(results, "detector", "column", 1), caption))
+
+
+def _without_repeats(scores: np.ndarray) -> np.ndarray:
+    """NAB charges for every repeat of a false alarm. This spares any detector most of them."""
+    recent = pd.Series(scores).rolling(_REPEAT, min_periods=1).max().shift().to_numpy()
+    return np.where(scores <= recent, np.nan, scores)

@@ -25,16 +25,16 @@ _RECORD = record(
 )  # fmt: skip
 WARM_UP = 100
 _LAG = 16  # rows before a value joins the record, so that a slow climb cannot carry it along
-_FADE = 0.5 ** (_LAG / 5000)
+_FADE = 0.5 ** (_LAG / 10_000)
 _LEVEL = 100
 _ERRORS = 500  # rows that the Gaussian of the errors remembers
 _EVENT = 60  # rows without a broken record that end an event
-_ESCALATION = 3.0
+_ESCALATION = 4.0
 _LEARNED = 0.6  # of an event's excess stays in the record, so that it is reported again once
 
 
 def records(side: int) -> Stage:
-    """Adds `score`, where 1 is level with the record, and the `lean` of the strongest signal.
+    """Adds `score`, where 1 is level with the record and 2 is e times as far out, and the `lean` of the strongest signal.
 
     `side` limits the score to rises (1) or drops (-1).
     """
@@ -84,8 +84,8 @@ def _against_records(
                 own.top[at] = size if own.count[at] <= span else max(own.top[at], size)
                 own.before[at] = own.pending[at] = own.waiting[at] = own.top[at]
             elif lean * wanted >= 0:
-                least = 1.0 if source == DENSITY else floor[row]
-                ratio = (size - own.mean[at]) / max(own.top[at] - own.mean[at], least)
+                least = 0.1 if source == DENSITY else floor[row]
+                ratio = (size - own.mean[at]) / (max(own.top[at] - own.mean[at], 0) + least)
                 if ratio > best:
                     best, leans[row] = ratio, lean
             own.mean[at] += (size - own.mean[at]) / min(own.count[at], 1000)
@@ -98,7 +98,7 @@ def _against_records(
         elif best > 1:
             best = 1.0
         if own.seen > WARM_UP:
-            scores[row] = best
+            scores[row] = best if best <= 1 else 1 + np.log(best)
         if own.seen % _LAG == 0:
             _update(own, len(signals))
     return scores, leans

@@ -101,11 +101,11 @@ def _chart(
     during = np.bincount(level[start : end + 1], minlength=len(values))
     stride = -(-(high - low) // 400)
     return {
-        "size": size,
-        "count": high - low,
+        "size": int(size),
+        "count": int(high - low),
         "marks": [int(at - low) for at in (start, alarm, end)],
         "times": (rows["time"][[*edges, high - 1]] // SECOND).tolist(),
-        "stride": stride,
+        "stride": int(stride),
         "ratings": "".join(map("{:x}".format, level[low:high:stride].tolist())),
         "average": rounded(means(rows["value"])),
         "expected": rounded(expected),

@@ -33,6 +33,15 @@ class Verdict:
     charts: list[dict]
 
 
+@dataclass
+class Detection:
+    verdict: Verdict
+    rows: int
+    items: int
+    span: tuple[int, int]
+    skipped: pd.DataFrame
+
+
 def describe(rows: Rows, model: Model, log_end: int) -> list[Incident]:
     """The incidents in scored rows, which must include all rows of each item with an alarm."""
     one = describe_item if model.kind == "ratings" else describe_series

@@ -44,6 +44,17 @@ class Lstm(Method):
     epochs: Count = 20
     patience: Count = 300
 
+    def check_history(self, rows: Rows, held: np.ndarray) -> None:
+        place = positions(rows)
+        later = ((place + 1) % self.window == 0) & (place >= self.window)
+        found = (later & ~held).sum(), (later & held).sum()
+        if np.less(found, _FEWEST_WINDOWS).any():
+            raise TooLittleData(
+                f"Training a network needs {_FEWEST_WINDOWS[0]} windows of {self.window} ratings "
+                f"that follow an earlier window of their item, and {_FEWEST_WINDOWS[1]} more to "
+                f"validate on; this history has {found[0]} and {found[1]}."
+            )
+
     def fit(self, history: History) -> None:
         rows = self._windowed(history)
         samples = self._samples(rows, history.held)
@@ -75,16 +86,7 @@ class Lstm(Method):
 
     def _windowed(self, history: History) -> Rows:
         self.counts_ = fit_counts(history.training, self.scale.levels, self.patience)
-        rows = step(self._item_stages(), {}, history.rows)
-        later = rows["closes"] & (positions(rows) >= self.window)
-        found = (later & ~history.held).sum(), (later & history.held).sum()
-        if np.less(found, _FEWEST_WINDOWS).any():
-            raise TooLittleData(
-                f"Training a network needs {_FEWEST_WINDOWS[0]} windows of {self.window} ratings "
-                f"that follow an earlier window of their item, and {_FEWEST_WINDOWS[1]} more to "
-                f"validate on; this history has {found[0]} and {found[1]}."
-            )
-        return rows
+        return step(self._item_stages(), {}, history.rows)
 
     def _samples(self, rows: Rows, held: np.ndarray) -> WindowSamples:
         state = np.zeros(len(rows.items), lookback_record(self.lookback, 1))

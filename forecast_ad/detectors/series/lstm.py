@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from forecast_ad.data.rows import Rows
+from forecast_ad.data.rows import Rows, positions
 from forecast_ad.detectors.base import History
 from forecast_ad.detectors.density import fit_gaussian
 from forecast_ad.detectors.series.scaled import Scaled
@@ -34,6 +34,15 @@ class Lstm(Scaled):
     depth: Count = 2
     width: Count = 16
     epochs: Count = 12
+
+    def check_history(self, rows: Rows, held: np.ndarray) -> None:
+        usable = positions(rows) >= self.lookback
+        found = (usable & ~held).sum(), (usable & held).sum()
+        if np.less(found, _FEWEST).any():
+            raise TooLittleData(
+                f"Training a network needs {_FEWEST[0]} values that follow {self.lookback} others, "
+                f"and {_FEWEST[1]} more to validate on; this history has {found[0]} and {found[1]}."
+            )
 
     def fit(self, history: History) -> None:
         super().fit(history)
@@ -115,12 +124,6 @@ class Lstm(Scaled):
 
         rng, state = np.random.default_rng(history.run.seed), np.zeros(len(rows.items), self._layout(features))
         samples = self._slide(state, rows.assign(held=history.held), sample)
-        found = (~samples["held"]).sum(), samples["held"].sum()
-        if np.less(found, _FEWEST).any():
-            raise TooLittleData(
-                f"Training a network needs {_FEWEST[0]} values that follow {self.lookback} others, "
-                f"and {_FEWEST[1]} more to validate on; this history has {found[0]} and {found[1]}."
-            )
 
         from forecast_ad.forecast.network import Forecaster, Samples
         from forecast_ad.forecast.training import train

@@ -9,7 +9,8 @@ from forecast_ad.data.rows import Rows
 from forecast_ad.detectors.base import History
 from forecast_ad.detectors.series.lstm import Lstm
 from forecast_ad.detectors.series.scaled import Scaled
-from forecast_ad.features.records import records
+from forecast_ad.errors import TooLittleData
+from forecast_ad.features.records import WARM_UP, records
 from forecast_ad.features.rhythm import rhythm
 from forecast_ad.features.stage import Columns, Stage, step
 
@@ -22,6 +23,14 @@ class LstmSequential(Lstm):
     direction: Literal["both", "rise", "drop"] = "both"
     network: bool = True
     """Without it, the forecast is the smoothed recent level that the network would correct."""
+
+    def check_history(self, rows: Rows, held: np.ndarray) -> None:
+        if (longest := np.bincount(rows["item"]).max(initial=0)) <= WARM_UP:
+            raise TooLittleData(
+                f"This detector needs a series of over {WARM_UP} values; the longest has {longest}."
+            )
+        if self.network:
+            super().check_history(rows, held)
 
     def fit(self, history: History) -> None:
         Scaled.fit(self, history)
@@ -36,7 +45,7 @@ class LstmSequential(Lstm):
         return [*self._inputs(), forecast, records({"both": 0, "rise": 1, "drop": -1}[self.direction])]
 
     def least_threshold(self, rate: float) -> float:
-        return 1 + max(0.1 * np.log(1e-3 / rate), 0)
+        return 1 + max(0.07 * np.log(1e-3 / rate), 0)
 
     def _inputs(self) -> list[Stage]:
         return [*self._scaling(), rhythm("daily"), rhythm("weekly")]

@@ -1,0 +1,10 @@
+# Rubinstein et al.'s poisoning schemes. DATA holds Abilene's week1.txt, week2.txt and routing.csv.
+protocol: antidote
+false_alarms: 500  # thresholds at the 99.5% quantile
+set: {components: 4}
+detectors: [pca, robust-pca]
+options:
+  schemes: [uninformed, add-more-if-bigger, globally-informed, boiling-frog]
+  chaff: [0, 0.1, 0.2, 0.5]
+  flows: 6
+  flood: 1.0e+8

@@ -1,0 +1,7 @@
+# The standard grid with every detector for ratings. These are also the defaults of `evaluate`.
+protocol: grid
+train_share: 0.6
+false_alarms: 25
+runs: 12
+detectors:
+  [lstm-sequential, counts-sequential, lstm, zscore, ewma, chi2, dc1, zscore-offline, random]

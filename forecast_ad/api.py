@@ -1,0 +1,195 @@
+"""The Python API, on plain pandas frames. Wherever a frame is taken, so is a path."""
+
+import logging
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Self
+
+import pandas as pd
+
+from forecast_ad.config import Config, load_config
+from forecast_ad.data.log import Log
+from forecast_ad.data.options import ReadOptions
+from forecast_ad.data.rows import Rows, concat
+from forecast_ad.data.sources import Data
+from forecast_ad.data.writers import scores_table
+from forecast_ad.detectors import DEFAULT
+from forecast_ad.engines import local
+from forecast_ad.engines.watcher import Watcher
+from forecast_ad.errors import InputError
+from forecast_ad.forecast.inference import Accelerator
+from forecast_ad.model import Model, fit_model
+from forecast_ad.settings import build
+from forecast_ad.storage import load_model, save_model
+
+_notes = logging.getLogger(__name__)
+
+
+class Detector:
+    """Any of the detectors, by name. Further keywords are its parameters.
+
+    >>> from forecast_ad import simulate
+    >>> shop = simulate(20_000)
+    >>> detector = Detector("counts-sequential").fit(shop[:12_000])
+    >>> list(detector.score(shop).columns)
+    ['row', 'item', 'timestamp', 'score', 'alarm']
+    """
+
+    def __init__(
+        self,
+        name: str = DEFAULT,
+        *,
+        false_alarms: float = 2.0,
+        seed: int = 0,
+        scale: tuple[float, float] | None = None,
+        accelerator: Accelerator = "auto",
+        devices: int = 1,
+        **parameters: Any,
+    ) -> None:
+        self.name, self.false_alarms, self.seed, self.scale = name, false_alarms, seed, scale
+        self.accelerator, self.devices, self.parameters = accelerator, devices, parameters
+        self._fitted: Model | None = None
+
+    def __repr__(self) -> str:
+        settings = {"false_alarms": self.false_alarms, **self.parameters}
+        return f"Detector({self.name!r}, {', '.join(f'{k}={v!r}' for k, v in settings.items())})"
+
+    def fit(self, data: Data) -> Self:
+        """Train on all of the data, forgetting any earlier fit."""
+        self._fitted, recipe, log = None, self._config().recipe(), Log(data)
+        self._fitted = fit_model(recipe, local.training_rows(log))
+        _report_skipped(log)
+        return self
+
+    def score(self, data: Data) -> pd.DataFrame:
+        """A line for each row used, in the input's order and with its index.
+
+        Every call starts from nothing, so include the items' history. `Watch` carries on instead.
+        """
+        log = Log(data)
+        scored = list(local.scored_batches(self._model, log))
+        _report_skipped(log)
+        return _scores_frame(concat(scored) if scored else local.nothing_scored(log.empty()), data, 0)
+
+    def detect(self, data: Data) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """The tables of incidents.csv and suspects.csv."""
+        log = Log(data)
+        verdict = local.detect(self._model, log).verdict
+        _report_skipped(log)
+        return verdict.incidents, verdict.suspects
+
+    @property
+    def threshold_(self) -> float:
+        """A score above this is an alarm. It follows `false_alarms` without a new fit."""
+        return self._model.threshold
+
+    def save(self, folder: str | Path) -> None:
+        save_model(self._model, Path(folder))
+
+    @classmethod
+    def load(cls, folder: str | Path) -> Self:
+        model = load_model(Path(folder))
+        recipe = model.recipe
+        detector = cls(recipe.name, false_alarms=recipe.false_alarms, seed=recipe.run.seed, **recipe.parameters)
+        detector._fitted = model
+        return detector
+
+    def _config(self) -> Config:
+        names = ("false_alarms", "seed", "scale", "accelerator", "devices")
+        settings = {name: getattr(self, name) for name in names}
+        return build(Config, settings | {"detector": self.name, "set": self.parameters}, "setting")
+
+    @property
+    def _model(self) -> Model:
+        if self._fitted is None:
+            raise InputError("This detector is not fitted. Call fit, or load a saved one.")
+        return self._fitted.configured(self._config().false_alarms, self.accelerator)
+
+
+def load(folder: str | Path) -> Detector:
+    """The detector that `Detector.save` or `forecast-ad train` wrote."""
+    return Detector.load(folder)
+
+
+class Watch:
+    """Scores rows as they arrive, carrying on from those before.
+
+    With `state`, a folder, each step is saved there, and a later `Watch` on it carries on.
+    """
+
+    def __init__(self, detector: Detector, state: str | Path | None = None) -> None:
+        self._watcher = Watcher(detector._model, Path(state) if state else None)
+
+    def step(self, frame: pd.DataFrame) -> tuple[pd.DataFrame, list[dict[str, Any]]]:
+        """The scores of the rows, taken in the order given, and the alerts that they raise.
+
+        `row` counts on from earlier steps. A malformed, late or repeated row is logged and left out.
+        """
+        first = self._watcher.rows
+        outcome = self._watcher.step_frame(frame)
+        self._watcher.save()
+        for reason, rows in outcome.set_aside.items():
+            _notes.warning(f"Set aside {len(rows):,} rows, from row {rows[0]}: {reason}.")
+        return _scores_frame(outcome.scored, frame, first), outcome.alerts
+
+    def close(self) -> None:
+        self._watcher.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+def read(data: Data, **options: Any) -> pd.DataFrame:
+    """Any supported file as a plain frame in scoring order, indexed by its place in the file.
+
+    The options are `columns`, `kind`, `time_format`, `decimal` and `encoding`.
+    """
+    log = Log(data, build(ReadOptions, options, "option"))
+    rows = log.rows()
+    _report_skipped(log)
+    frame = rows.frame().set_axis(rows["row"])
+    return frame.assign(title=frame["item"].map(log.titles)) if log.titles and "item" in frame else frame
+
+
+def inject(data: Data, *scenarios: Mapping[str, Any], **settings: Any) -> pd.DataFrame:
+    """The log with attacks in its later part, and `label`, `attack` and `scenario` as ground truth.
+
+    Each scenario is a dict, as in a config; with none, the standard grid is used.
+    """
+    from forecast_ad.attacks.export import attacked_frame
+
+    config = load_config(None, settings)
+    log = Log(data, config)
+    frame = attacked_frame(log.rows(), replace(config, scenarios=list(map(dict, scenarios)) or config.scenarios))
+    _report_skipped(log)
+    return frame
+
+
+def evaluate(
+    data: Data, *, config: str | Path | None = None, out: str | Path | None = None, **settings: Any
+) -> pd.DataFrame:
+    """Compare detectors, and return the table of results.csv.
+
+    Keywords are a config's keys, and override the file's. With `out`, the report is written there.
+    """
+    from forecast_ad.evaluation.protocols import run_protocol
+    from forecast_ad.report.evaluation import write_evaluation
+
+    findings = run_protocol(data, load_config(config, settings))
+    if out:
+        write_evaluation(Path(out), findings, "a frame" if isinstance(data, pd.DataFrame) else Path(data).name)
+    return findings.results
+
+
+def _report_skipped(log: Log) -> None:
+    for sentence in log.skipped.summary():
+        _notes.warning(sentence)
+
+
+def _scores_frame(scored: Rows, data: Data, first: int) -> pd.DataFrame:
+    frame = scores_table(scored).to_pandas().sort_values("row", kind="stable", ignore_index=True)
+    return frame.set_axis(data.index[frame["row"] - first]) if isinstance(data, pd.DataFrame) else frame

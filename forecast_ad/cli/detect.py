@@ -1,0 +1,91 @@
+"""forecast-ad detect"""
+
+from collections.abc import Callable
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
+from types import SimpleNamespace
+
+from forecast_ad.cli import console
+from forecast_ad.cli.inputs import config_of, data_of, name_of, note_skipped
+from forecast_ad.config import Config
+from forecast_ad.data.log import Log
+from forecast_ad.data.spool import Spool
+from forecast_ad.data.writers import check_table_name, scores_table, table_writer, weights_table
+from forecast_ad.engines import local
+from forecast_ad.errors import InputError, unknown
+from forecast_ad.files import check_folder
+from forecast_ad.incidents.verdict import Detection
+from forecast_ad.model import Model, fit_or_fall_back
+from forecast_ad.report.detection import chance_sentence, write_detection
+from forecast_ad.storage import load_model
+
+_SHOWN = 10
+_COLUMNS = {
+    "ratings": ["item", "title", "direction", "start", "fakes", "average_with", "average_without"],
+    "series": ["series", "direction", "start", "peak_score", "reason"],
+}
+
+
+def run(flags: SimpleNamespace) -> None:
+    config = config_of(flags)
+    if flags.engine not in ("local", "spark"):
+        raise unknown("engine", flags.engine, ["local", "spark"])
+    check_folder(flags.out)
+    outputs = {name: path for name in ("scores", "weights") if (path := getattr(flags, name))}
+    for path in outputs.values():
+        check_table_name(Path(path))
+    if flags.engine == "spark" and not find_spec("pyspark"):
+        raise InputError('--engine spark needs the extra: pip install ".[spark]".')
+    data = data_of(flags.data)
+    log = cache(lambda: Log(data, config))
+    model = _model(flags, config, log)
+    if flags.weights and model.kind != "ratings":
+        raise InputError("--weights is for ratings, and this data holds series.")
+
+    if flags.engine == "spark":
+        from forecast_ad.engines.spark_job import detect_on_spark
+
+        detection = detect_on_spark(model, data, config, log, outputs)
+    else:
+        detection = _detect_here(model, log(), flags)
+    write_detection(flags.out, detection, model, name_of(flags.data), console.warnings, not flags.no_report)
+    _print(detection, model, name_of(flags.data))
+    print(f"Wrote {flags.out / ('incidents.csv' if flags.no_report else 'report.html')}")
+
+
+def _model(flags: SimpleNamespace, config: Config, log: Callable[[], Log]) -> Model:
+    if not flags.model:
+        model = fit_or_fall_back(config.recipe(), local.training_rows(log(), config.train_share))
+        return model.configured(None, config.accelerator)
+    model = load_model(flags.model)
+    if flags.set or flags.scale or flags.detector not in (None, model.recipe.name):
+        raise InputError("--detector, --set and --scale are fixed at training; they cannot change a --model.")
+    return model.configured(config.false_alarms, config.accelerator)
+
+
+def _detect_here(model: Model, log: Log, flags: SimpleNamespace) -> Detection:
+    scored = Spool()
+    detection = local.detect(model, log, scored)
+    note_skipped(log)
+    if flags.scores:
+        with table_writer(Path(flags.scores)) as write:
+            for rows in scored:
+                write(scores_table(rows))
+    if flags.weights:
+        fake = detection.verdict.suspects.groupby("row")["probability"].max()
+        with table_writer(Path(flags.weights)) as write:
+            for rows in scored:
+                write(weights_table(rows, 1 - fake.reindex(rows["row"], fill_value=0).to_numpy(float)))
+    return detection
+
+
+def _print(detection: Detection, model: Model, source: str) -> None:
+    incidents = detection.verdict.incidents
+    count = f"{len(incidents):,} incident{'s' * (len(incidents) > 1)}" if len(incidents) else "No incidents"
+    print(f"{count} in {detection.rows:,} rows of {console.printable(source)}. {chance_sentence(detection, model)}")
+    if len(incidents):
+        shown = incidents[_COLUMNS[model.kind]][:_SHOWN].assign(start=lambda table: table["start"].dt.strftime("%Y-%m-%d %H:%M"))
+        console.print_table(shown.loc[:, (shown != "").any()])
+    if len(incidents) > _SHOWN:
+        print(f"... and {len(incidents) - _SHOWN:,} more.")

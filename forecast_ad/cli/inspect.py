@@ -1,0 +1,87 @@
+"""forecast-ad inspect"""
+
+from collections.abc import Iterator
+from types import SimpleNamespace
+
+import numpy as np
+import pandas as pd
+
+from forecast_ad import detectors
+from forecast_ad.cli.console import print_table, printable
+from forecast_ad.cli.inputs import config_of, data_of
+from forecast_ad.config import Config
+from forecast_ad.data.log import Log
+from forecast_ad.data.rows import ANONYMOUS, Rows, by_item, earlier, iso
+from forecast_ad.data.scale import infer_scale
+from forecast_ad.data.writers import csv_bytes
+from forecast_ad.engines.local import training_rows
+from forecast_ad.errors import InputError, TooLittleData
+from forecast_ad.features.autocorrelation import autocorrelation, reading
+from forecast_ad.files import write_all
+
+_SHOWN = 20
+
+
+def run(flags: SimpleNamespace) -> None:
+    config = config_of(flags)
+    log = Log(data_of(flags.data), config)
+    if not log.size:
+        raise InputError("The data has a header but no rows.")
+    sample = training_rows(log)
+    for name, fact in _facts(log, sample, config):
+        print(f"{name + ':':<10} {printable(fact)}")
+    if flags.skipped:
+        write_all(flags.skipped.parent, {flags.skipped.name: csv_bytes(log.skipped.frame())})
+    if log.kind == "series":
+        _autocorrelations(sample)
+
+
+def _facts(log: Log, sample: Rows, config: Config) -> Iterator[tuple[str, str]]:
+    ratings = log.kind == "ratings"
+    scale = infer_scale(sample["value"], config.scale) if ratings else None
+    sizes, users, times = np.zeros(len(log.items), int), np.zeros(len(log.users) + 1, bool), []
+    for rows in log.batches():
+        if scale:
+            log.skipped.add(scale.complaint, rows["row"][~scale.holds(rows["value"])])
+            rows = rows.take(scale.holds(rows["value"]))
+        sizes += np.bincount(rows["item"], minlength=len(sizes))
+        users[rows["user"]] = True
+        times += [*rows["time"][:1], *rows["time"][-1:]]
+    users[ANONYMOUS], sizes = False, sizes[sizes > 0]
+
+    yield "Kind", log.kind
+    yield "Columns", log.columns
+    yield "Rows", f"{sizes.sum():,} {'ratings' if ratings else 'values'} used, from {log.input_rows:,} rows"
+    if times:
+        yield "Time span", f"{iso(times[0])} to {iso(times[-1])}"
+        yield "Items" if ratings else "Series", f"{len(sizes):,}; median {np.median(sizes):,.0f} rows, most {sizes.max():,}"
+    if scale:
+        yield "Users", f"{users.sum():,}" if users.any() else "none"
+        yield "Scale", str(scale)
+    for sentence in log.skipped.summary() or ["none"]:
+        yield "Skipped", sentence.removeprefix("Skipped ")
+    yield "Training", _readiness(sample, config)
+
+
+def _readiness(rows: Rows, config: Config) -> str:
+    method = detectors.make(detectors.DEFAULT, rows.kind, {})
+    history = rows.take(earlier(rows, config.train_share))
+    try:
+        method.check_history(history, ~earlier(history, 1 - method.held_back))
+    except TooLittleData as error:
+        return f"not enough for a network, so detect will use {detectors.FALLBACK[rows.kind]}. {error}"
+    return f"enough for {detectors.DEFAULT}"
+
+
+def _autocorrelations(rows: Rows) -> None:
+    order, offsets = by_item(rows)
+    present = np.flatnonzero(np.diff(offsets))
+    lines = []
+    for code in present[:_SHOWN]:
+        coefficient = autocorrelation(rows["value"][order[offsets[code] : offsets[code + 1]]])
+        lines.append((rows.items.text[code], f"{coefficient:.2f}".replace("nan", ""), reading(coefficient)))
+    print()
+    print_table(pd.DataFrame(lines, columns=["series", "autocorrelation", "reading"]))
+    if len(present) > _SHOWN:
+        print(f"... and {len(present) - _SHOWN:,} more.")
+    print("EWMA's table of limits assumes little autocorrelation. With more, keep the default threshold.")

@@ -1,0 +1,57 @@
+"""forecast-ad train"""
+
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+
+from forecast_ad.cli.inputs import config_of, data_of, name_of, note_skipped
+from forecast_ad.data.log import Log
+from forecast_ad.engines.local import training_rows
+from forecast_ad.errors import InputError
+from forecast_ad.files import check_folder, write_all
+from forecast_ad.model import PER, fit_model
+from forecast_ad.storage import save_model
+
+_BARS = "▁▂▃▄▅▆▇█"
+
+
+def run(flags: SimpleNamespace) -> None:
+    out: Path = flags.out
+    check_folder(out)
+    if flags.loss_curve and flags.loss_curve.suffix not in (".png", ".svg"):
+        raise InputError(f"{flags.loss_curve} must end in .png or .svg.")
+    checkpoints = out.resolve().with_name(f"{out.resolve().name}.resume")
+    config = config_of(flags)
+    recipe = replace(config, checkpoints=config.checkpoints or checkpoints).recipe()
+    log = Log(data_of(flags.data), config)
+    rows = training_rows(log)
+    model = fit_model(recipe, rows)
+    log.skipped.add(model.scale.complaint, rows["row"][~model.admits(rows)])
+    note_skipped(log)
+    save_model(model, out)
+    with suppress(OSError):
+        checkpoints.rmdir()
+
+    scale = f" on the scale {model.scale}" * (model.kind == "ratings")
+    print(f"Trained {recipe.name} on {len(rows):,} rows of {name_of(flags.data)}{scale}.")
+    if curve := getattr(model.method, "curve_", None):
+        _show_curve(np.array(curve), flags.loss_curve)
+    print(f"Threshold {model.threshold:.4g}, for {model.chance_rate * PER:.3g} false alarms per {PER:,} rows.")
+    print(f"Wrote {out}")
+
+
+def _show_curve(curve: np.ndarray, path: Path | None) -> None:
+    losses = curve[:, 1]
+    heights = (losses - losses.min()) / (np.ptp(losses) or 1) * (len(_BARS) - 1)
+    bars = "".join(_BARS[round(height)] for height in heights)
+    print(f"Validation loss over {len(losses)} epochs: {losses[0]:.4f} {bars} {losses.min():.4f}")
+    if path:
+        from forecast_ad.evaluation.findings import Curves
+        from forecast_ad.report.plots import drawing
+
+        epochs = np.arange(1, len(curve) + 1)
+        lines = {"training": (epochs, curve[:, 0]), "validation": (epochs, losses)}
+        write_all(path.parent, {path.name: drawing(Curves("Loss", "epoch", "loss", lines), path.suffix[1:])})

@@ -1,0 +1,49 @@
+"""forecast-ad watch"""
+
+import json
+import logging
+import signal
+import sys
+from dataclasses import replace
+from pathlib import Path
+from types import SimpleNamespace
+
+from forecast_ad.cli.inputs import config_of, data_of
+from forecast_ad.data.log import Log
+from forecast_ad.data.writers import check_table_name
+from forecast_ad.engines.watch import watch
+from forecast_ad.errors import InputError
+from forecast_ad.files import check_folder
+from forecast_ad.storage import load_model
+
+_notes = logging.getLogger(__name__)
+
+
+def run(flags: SimpleNamespace) -> None:
+    config = config_of(flags)
+    check_folder(flags.state)
+    scores = Path(flags.scores) if flags.scores else None
+    if scores:
+        check_table_name(scores)
+    model = load_model(flags.model).configured(config.false_alarms, config.accelerator)
+
+    def history() -> Log:
+        try:
+            return Log(data_of(flags.history), config)
+        except InputError:
+            if not config.columns:
+                raise
+        return Log(data_of(flags.history), replace(config, columns=None))  # those were the stream's
+
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))
+    rows = watch(
+        model,
+        flags.file,
+        flags.state,
+        lambda alert: print(json.dumps(alert) + "\n", end="", flush=True),
+        config,
+        follow=flags.follow,
+        scores=scores,
+        history=history if flags.history else None,
+    )
+    _notes.info(f"The input has ended, at row {rows:,}.")

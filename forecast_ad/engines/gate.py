@@ -1,0 +1,47 @@
+"""Turns away the rows of a live stream that sorting would have dealt with: late ones and repeats."""
+
+import numpy as np
+
+from forecast_ad.data.rows import ANONYMOUS, DAY, Rows
+from forecast_ad.features.stage import Columns, Stage, kernel, record
+
+LATE, REPEAT = 1, 2
+REASONS = {LATE: "late: earlier than its item's last row", REPEAT: "the same user, item, time and rating again"}
+_REMEMBERED = 64
+_LEAP = 366 * DAY
+
+
+def _run(state: np.ndarray, rows: Rows) -> Columns:
+    value = rows["value"].astype(np.float32)
+    return {"refused": _refuse(state, rows["item"], rows["user"], rows["time"], value)}
+
+
+_RECORD = record(
+    time="i8", before="i8", count="i8", users=("i4", _REMEMBERED), values=("f4", _REMEMBERED)
+)
+GATE = Stage("gate", "item", _RECORD, _run)
+
+
+@kernel
+def _refuse(
+    state: np.ndarray, item: np.ndarray, user: np.ndarray, time: np.ndarray, value: np.ndarray
+) -> np.ndarray:
+    refused = np.zeros(len(item), np.int8)
+    for row in range(len(item)):
+        own = state[item[row]]
+        if not own.count or time[row] > own.time:
+            own.before = own.time if own.count else time[row]
+            own.time, own.count = time[row], 0
+        elif time[row] < own.time:
+            # One row with a mistyped year must not make all that follow it late.
+            if time[row] < own.before or own.time - time[row] < _LEAP:
+                refused[row] = LATE
+                continue
+            own.time, own.count = time[row], 0
+        for at in range(min(own.count, _REMEMBERED) if user[row] != ANONYMOUS else 0):
+            if own.users[at] == user[row] and own.values[at] == value[row]:
+                refused[row] = REPEAT
+        if not refused[row]:
+            own.users[own.count % _REMEMBERED], own.values[own.count % _REMEMBERED] = user[row], value[row]
+            own.count += 1
+    return refused

@@ -1,0 +1,66 @@
+"""Picks the protocol for the data and the config, and records what it ran on."""
+
+import hashlib
+import platform
+from dataclasses import asdict, replace
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from forecast_ad import __version__
+from forecast_ad.config import Config
+from forecast_ad.data import ties
+from forecast_ad.data.log import Log
+from forecast_ad.data.published import abilene
+from forecast_ad.data.rows import earlier
+from forecast_ad.data.sources import Data
+from forecast_ad.errors import InputError, unknown
+from forecast_ad.evaluation import antidote, grid, nab, rahman, zhang
+from forecast_ad.evaluation.findings import Findings
+
+_LIBRARIES = ("numpy", "pandas", "numba", "torch", "lightning", "scikit-learn")
+
+
+def run_protocol(data: Data, config: Config) -> Findings:
+    """The findings, with the whole resolved config in `resolved`."""
+    if config.protocol == "antidote":
+        entries = config.entries(["pca", "robust-pca"])
+        findings = antidote.run_antidote(Path(str(data)), config, entries)
+        return _recorded(findings, config, list(abilene(Path(str(data)))), [])
+    log = Log(data, config)
+    rows = log.rows()
+    if config.protocol is None:
+        labelled = log.labelled and rows["label"][~earlier(rows, config.train_share)].any()
+        own = "nab" if log.windowed else "labels"
+        config = replace(config, protocol=own if labelled and not config.scenarios else "grid")  # type: ignore[arg-type]
+    if config.protocol in ("nab", "rahman") and not (log.kind == "series" and log.labelled):
+        raise InputError(f"The {config.protocol} protocol needs labelled series.")
+    if config.options and config.protocol not in ("zhang", "rahman"):
+        raise unknown(f"option of the {config.protocol} protocol", next(iter(config.options)), [])
+
+    if config.protocol == "zhang":
+        beside = Path(data).resolve().parent if isinstance(data, str | Path) else Path()
+        findings = zhang.run_zhang(rows, config, config.entries(["zscore-offline"]), beside)
+    elif config.protocol == "rahman":
+        findings = rahman.run_rahman(rows, config, config.entries(["lstm"]))
+    else:
+        run = nab.run_nab if config.protocol == "nab" else grid.run_grid
+        findings = run(rows, config, config.entries(grid.DETECTORS[log.kind]))
+    ids = [ties.hashes(rows.items)[rows["item"]], ties.hashes(rows.users)[rows["user"]]]
+    return _recorded(findings, config, [*ids, rows["time"], rows["value"]], log.skipped.summary())
+
+
+def _recorded(findings: Findings, config: Config, data: list[np.ndarray], skipped: list[str]) -> Findings:
+    digest = hashlib.sha256()
+    for column in data:
+        digest.update(np.ascontiguousarray(column).data)
+    versions = {"forecast-ad": __version__, "python": platform.python_version()}
+    record: dict[str, Any] = {
+        "data_sha256": digest.hexdigest(),
+        "skipped": skipped,
+        "versions": versions | {name: version(name) for name in _LIBRARIES},
+    }
+    findings.resolved = asdict(config) | findings.resolved | {"provenance": record}
+    return findings

@@ -1,0 +1,122 @@
+"use strict";
+// Charts are drawn when an incident is opened, so the page stays quick with thousands.
+
+function element(tag, parent, attributes = {}, text = "") {
+  const drawn = tag === "svg" || parent instanceof SVGElement;
+  const node = drawn ? document.createElementNS("http://www.w3.org/2000/svg", tag) : document.createElement(tag);
+  for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
+  node.textContent = text;
+  return parent.appendChild(node);
+}
+
+function moment(seconds, span) {
+  const text = new Date(seconds * 1000).toISOString().replace("T", " ");
+  return span > 5 * 86400 ? text.slice(0, 10) : text.slice(5, span > 300 ? 16 : 19);
+}
+
+function ticks(low, high) {
+  const rough = (high - low) / 4, power = 10 ** Math.floor(Math.log10(rough));
+  const step = [1, 2, 5, 10].map((factor) => factor * power).find((size) => size >= rough);
+  const first = Math.ceil(low / step);
+  return Array.from({ length: Math.floor(high / step) - first + 1 }, (_, at) => +((first + at) * step).toPrecision(12));
+}
+
+class Chart {
+  constructor(figure, height, xEnd, low, high) {
+    const width = figure.clientWidth - 16, pad = (high - low) * 0.06 || Math.abs(high) * 0.01 || 1;
+    const levels = ticks(low - pad, high + pad);
+    const labels = levels.map((value) => (Math.abs(value) >= 1e6 ? value.toExponential() : String(value)));
+    const left = 12 + 6.5 * Math.max(...labels.map((label) => label.length));
+    this.svg = element("svg", figure, { viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": figure.textContent });
+    this.bottom = height - 20;
+    this.width = width;
+    this.x = (value) => left + (value / (xEnd || 1)) * (width - left - 4);
+    this.y = (value) => this.bottom - ((value - low + pad) / (high - low + 2 * pad)) * (this.bottom - 14);
+    levels.forEach((value, at) => {
+      this.add("line", { class: "grid", x1: left, x2: width, y1: this.y(value), y2: this.y(value) });
+      this.add("text", { x: left - 5, y: this.y(value) + 4, "text-anchor": "end" }, labels[at]);
+    });
+  }
+
+  add(tag, attributes, text) { return element(tag, this.svg, attributes, text); }
+
+  points(xs, ys) { return xs.flatMap((x, at) => (ys[at] === null ? [] : [`${this.x(x)},${this.y(ys[at])}`])); }
+
+  line(xs, ys) { this.add("polyline", { class: "line", points: this.points(xs, ys).join(" ") }); }
+
+  band(xs, lows, highs) {
+    this.add("polygon", { class: "band", points: [...this.points(xs, lows), ...this.points(xs, highs).reverse()].join(" ") });
+  }
+
+  label(x, text, anchor) { this.add("text", { x: this.x(x), y: this.bottom + 15, "text-anchor": anchor }, text); }
+
+  timeline(xEnd, timeAt) {
+    const steps = this.width > 600 ? 4 : 2, span = timeAt(xEnd) - timeAt(0);
+    for (let step = 0; step <= steps; step++) {
+      const x = (xEnd * step) / steps;
+      this.label(x, moment(timeAt(x), span), step === 0 ? "start" : step === steps ? "end" : "middle");
+    }
+  }
+
+  marks([start, alarm, end]) {
+    const x = this.x(alarm), late = x > this.width - 70;
+    this.add("rect", { class: "during", x: this.x(start), width: Math.max(this.x(end) - this.x(start), 2), y: 12, height: this.bottom - 12 });
+    this.add("line", { class: "alarm", x1: x, x2: x, y1: 2, y2: this.bottom });
+    this.add("text", { x: x + (late ? -4 : 4), y: 10, "text-anchor": late ? "end" : "start" }, "first alarm");
+  }
+}
+
+function figures(parent, captions) {
+  return captions.map((caption, at) => {
+    const figure = element("figure", parent, at ? {} : { class: "whole" });
+    element("figcaption", figure, {}, caption);
+    return figure;
+  });
+}
+
+function drawRatings(parent, data, levels) {
+  const [first, second, third] = figures(parent, [
+    `Ratings in order (dots), their average over ${data.size} (line) and the forecast band (blue)`,
+    "Entropy, in bits: low when ratings are unusually alike",
+    "Share of each rating, before (blue) and during (orange)",
+  ]);
+  parent.style.gridTemplateColumns = parent.clientWidth > 600 ? "1fr 1fr" : "1fr";
+  const low = levels[0], high = levels.at(-1), end = data.count - 1;
+  const xs = data.average.map((_, at) => Math.min((at + 0.5) * data.size, end));
+  const timeAt = (x) => (x >= end ? data.times.at(-1) : data.times[Math.round(x / data.size)]);
+
+  const average = new Chart(first, 210, end, low, high);
+  const edge = (side) => data.expected.map((value) => Math.min(high, Math.max(low, value + side * data.margin)));
+  average.band(xs, edge(-1), edge(1));
+  [...data.ratings].forEach((digit, at) =>
+    average.add("circle", { class: "dot", r: 1.8, cx: average.x(at * data.stride), cy: average.y(levels[parseInt(digit, 16)]) }));
+  average.line(xs, data.average);
+
+  const entropy = new Chart(second, 150, end, 0, Math.log2(levels.length));
+  entropy.band([0, end], ...data.entropy_band.map((bits) => [bits, bits]));
+  entropy.line(xs, data.entropy);
+  for (const chart of [average, entropy]) {
+    chart.marks(data.marks);
+    chart.timeline(end, timeAt);
+  }
+
+  const shares = new Chart(third, 150, levels.length, 0, Math.max(...data.before, ...data.during));
+  levels.forEach((level, at) => {
+    ["before", "during"].forEach((name, side) => {
+      const y = shares.y(data[name][at]), x = shares.x(at + 0.12 + 0.38 * side);
+      shares.add("rect", { class: `bar-${name}`, x, y, width: shares.x(0.36) - shares.x(0), height: shares.y(0) - y });
+    });
+    shares.label(at + 0.5, level, "middle");
+  });
+}
+
+function drawSeries(parent, data) {
+  const [figure] = figures(parent, ["Values (line) and the forecast band (blue)"]);
+  const [lows, highs] = [-1, 1].map((side) => data.expected.map((value) => value + side * data.margin));
+  const end = data.times.at(-1);
+  const chart = new Chart(figure, 260, end, Math.min(...data.values, ...lows), Math.max(...data.values, ...highs));
+  chart.band(data.times, lows, highs);
+  chart.marks(data.marks);
+  chart.line(data.times, data.values);
+  chart.timeline(end, (x) => data.origin + x);
+}
