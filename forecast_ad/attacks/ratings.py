@@ -86,9 +86,7 @@ class _Injection:
         if not self.inserted:
             return Attacked(self.rows, self.scenarios)
         rows = replace(concat([self.rows, *self.inserted]), users=self.disguise.users)
-        item_hash, user_hash = ties.hashes(rows.items), ties.hashes(rows.users)
-        tie = ties.tie_keys(rows["time"], item_hash[rows["item"]], user_hash[rows["user"]])
-        rows = ties.settle(rows.assign(tie=tie).take(np.lexsort((tie, rows["time"]))))[0]
+        rows = ties.in_order(rows, ties.hashes(rows.items), ties.hashes(rows.users))[0]
         rows = rows.only("label", "attack", "excess").assign(row=np.arange(len(rows)))
         return Attacked(rows, self.scenarios)
 

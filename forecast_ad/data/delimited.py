@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from forecast_ad.data.spellings import role_of
-from forecast_ad.data.tables import MAX_LINE, Chunk, check_width, chunk_of
+from forecast_ad.data.tables import MAX_LINE, Chunk, check_width, chunk_of, count_lines
 
 _DELIMITERS = ("::", "\t", ";", ",", "|", " ")
 _NUMBER_OR_DATE = re.compile(r"[-+]?\.?\d[\d\s.,:/+TZeE-]*([AP]M|UTC)?|.*\d\d:\d\d.*")
@@ -75,7 +75,7 @@ class Delimited:
             )
         except pa.ArrowInvalid:
             return None
-        if len(table) != np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")):
+        if len(table) != count_lines(block):
             return None
         if all(pc.min(pc.binary_length(column)).as_py() == 0 for column in table.columns):
             return None  # perhaps a row of bare delimiters, which is not a data row

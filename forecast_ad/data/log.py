@@ -5,12 +5,11 @@ import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-import duckdb
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
 from forecast_ad import progress
+from forecast_ad.ahead import ahead
 from forecast_ad.data import ties
 from forecast_ad.data.columns import find_columns
 from forecast_ad.data.options import ReadOptions
@@ -18,23 +17,20 @@ from forecast_ad.data.parser import Parser
 from forecast_ad.data.rows import Names, Rows, concat
 from forecast_ad.data.skipped import Skipped
 from forecast_ad.data.sources import Data, Source, open_source
-from forecast_ad.data.spool import Spool
+from forecast_ad.data.sorter import Sorter
 from forecast_ad.errors import InputError
 
-BATCH = 1 << 18
-_SORT_MEMORY = "1200MB"
 _TYPES = {"row": np.int64, "item": np.int32, "user": np.int32, "time": np.int64, "value": float}
 _notes = logging.getLogger(__name__)
 
 
 class Log:
-    """Parses the data at once, and sorts it each time its rows are asked for."""
+    """Parses the data at once, and hands its rows out as often as they are asked for."""
 
     def __init__(self, data: Data, options: ReadOptions | None = None) -> None:
         options = options or ReadOptions()
         self.skipped = Skipped()
         self.size = self.input_rows = 0
-        self._spool = Spool()
         with tempfile.TemporaryDirectory() as scratch:
             source = open_source(data, options.encoding, Path(scratch))
             tables = [(table, find_columns(table, options)) for table in source.tables]
@@ -49,7 +45,11 @@ class Log:
             self.columns = columns.describe(first.header)
             self.windowed = source.windows is not None
             self.labelled = self.windowed or any("label" in c.roles for _, c in tables)
-            self._read(parser, source)
+            self._sorter = Sorter(self.empty())
+            with progress.task("Reading") as advance:
+                for rows in ahead(self._read(parser, source)):
+                    self._sorter.add(rows)
+                    advance(len(rows))
         self.titles = parser.titles | source.titles
         if not first.named:
             _notes.warning(f"{first.name} has no header; read as {self.columns}.")
@@ -62,28 +62,26 @@ class Log:
         if self.input_rows and not self.size:
             raise InputError(f"No row can be used. {' '.join(self.skipped.summary())}")
 
-    def _read(self, parser: Parser, source: Source) -> None:
-        with progress.task("Reading") as advance:
-            for number, (table, columns) in enumerate(parser.tables):
-                start = self.input_rows
-                for chunk in table.chunks(columns.wanted):
-                    if not len(chunk.lines):
-                        continue
-                    first = self.input_rows
-                    rows, problems = parser.parse(chunk, number, first, first - start)
-                    self.skipped.locate(first, table.name, chunk.lines)
-                    for reason, places in problems.items():
-                        self.skipped.add(reason, first + places)
-                    if self.labelled and "label" not in rows:
-                        windows = (source.windows or {}).get(table.name, [])
-                        rows = rows.assign(label=_within(rows["time"], windows))
-                    self._spool.append(rows)
-                    self.input_rows += len(chunk.lines)
-                    self.size += len(rows)
-                    advance(len(chunk.lines))
+    def _read(self, parser: Parser, source: Source) -> Iterator[Rows]:
+        for number, (table, columns) in enumerate(parser.tables):
+            start = self.input_rows
+            for chunk in ahead(table.chunks(columns.wanted)):
+                if not len(chunk.lines):
+                    continue
+                first = self.input_rows
+                rows, problems = parser.parse(chunk, number, first, first - start)
+                self.skipped.locate(first, table.name, chunk.lines)
+                for reason, places in problems.items():
+                    self.skipped.add(reason, first + places)
+                if self.labelled and "label" not in rows:
+                    windows = (source.windows or {}).get(table.name, [])
+                    rows = rows.assign(label=_within(rows["time"], windows))
+                self.input_rows += len(chunk.lines)
+                self.size += len(rows)
+                yield rows
 
     def unsorted(self) -> Iterator[Rows]:
-        return iter(self._spool)
+        return self._sorter.spans()
 
     def rows(self, keep: Callable[[Rows], np.ndarray] | None = None) -> Rows:
         return concat([self.empty(), *self.batches(keep)])
@@ -95,44 +93,13 @@ class Log:
 
     def batches(self, keep: Callable[[Rows], np.ndarray] | None = None) -> Iterator[Rows]:
         """The rows, or those that `keep` marks, in scoring order and without repeats."""
-        for batch in whole_timestamps(self._sorted(keep)):
-            rows, repeats = ties.settle(batch)
-            self.skipped.add("the same user, item, time and rating again", repeats)
-            yield rows.only("label")
-
-    def _sorted(self, keep: Callable[[Rows], np.ndarray] | None) -> Iterator[Rows]:
         item_hash, user_hash = ties.hashes(self.items), ties.hashes(self.users)
-
-        def keyed(rows: Rows) -> pa.RecordBatch:
-            rows = rows.take(keep(rows)) if keep and len(rows) else rows
-            tie = ties.tie_keys(rows["time"], item_hash[rows["item"]], user_hash[rows["user"]])
-            return pa.record_batch(rows.only("label").columns | {"tie": tie})
-
-        stream = pa.RecordBatchReader.from_batches(keyed(self.empty()).schema, map(keyed, self._spool))
-        with tempfile.TemporaryDirectory() as spill:
-            config = {"memory_limit": _SORT_MEMORY, "temp_directory": spill}
-            try:
-                with duckdb.connect(config=config) as database:  # type: ignore[arg-type]
-                    database.execute("SET enable_progress_bar = false")
-                    database.register("unsorted", stream)
-                    query = database.sql("SELECT * FROM unsorted ORDER BY time, tie")
-                    for batch in query.to_arrow_reader(BATCH):
-                        columns = {name: np.array(batch[name]) for name in batch.schema.names}
-                        yield Rows(self.kind, self.items, self.users, columns)
-            except duckdb.IOException as error:
-                raise OSError(f"Sorting needs more room in {tempfile.gettempdir()}: {error}") from None
-
-
-def whole_timestamps(batches: Iterator[Rows]) -> Iterator[Rows]:
-    """The same rows, cut only where the time changes."""
-    held: list[Rows] = []
-    for rows in batches:
-        if cut := int(np.searchsorted(rows["time"], rows["time"][-1])) if len(rows) else 0:
-            yield concat([*held, rows.take(slice(cut))])
-            held = []
-        held.append(rows.take(slice(cut, None)))
-    if held:
-        yield concat(held)
+        for rows in self._sorter.spans():
+            rows = rows.take(np.flatnonzero(keep(rows))) if keep else rows
+            if len(rows):
+                rows, repeats = ties.in_order(rows, item_hash, user_hash)
+                self.skipped.add(ties.REPEAT, repeats)
+                yield rows.only("label")
 
 
 def _within(time: np.ndarray, windows: list[list[str]]) -> np.ndarray:

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from forecast_ad.data.columns import Columns
 from forecast_ad.data.numbers import decimal_mark, parse_numbers
 from forecast_ad.data.options import ReadOptions
-from forecast_ad.data.rows import ANONYMOUS, SECOND, Names, Rows
+from forecast_ad.data.rows import ANONYMOUS, SECOND, Names, Rows, concat
 from forecast_ad.data.tables import Chunk, Table
 from forecast_ad.data.times import NO_TIME, check_format, day_comes_first, parse_times
 from forecast_ad.errors import InputError
@@ -59,8 +59,7 @@ class Parser:
             else:
                 item = self.items.encode([self._name(table, columns, at)]).repeat(size)
             parts.append(found | {"item": item, "value": parse_numbers(chunk.cells[at], self.decimal)})
-        joined = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-        rows = Rows(columns.kind, self.items, self.users, joined)
+        rows = concat([Rows(columns.kind, self.items, self.users, part) for part in parts])
         if "title" in cells:
             self._note_titles(rows["item"][:size], cells["title"])
         return self._sift(rows, chunk, first_row)

@@ -41,6 +41,10 @@ def check_width(width: int, name: str) -> None:
         raise InputError(f"{name} has {width:,} columns; the limit is {MAX_COLUMNS:,}.")
 
 
+def count_lines(block: bytes) -> int:
+    return int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))  # bytes.count is slower
+
+
 def chunk_of(
     records: list[list[str | None]], wanted: Sequence[int], lines: list[int], bad: dict[int, str]
 ) -> Chunk:

@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from forecast_ad.data import delimited, jsonlines
-from forecast_ad.data.tables import MAX_LINE, Chunk, Table
+from forecast_ad.data.tables import MAX_LINE, Chunk, Table, count_lines
 from forecast_ad.errors import InputError
 
 BLOCK = 1 << 23
@@ -48,7 +48,7 @@ def text_table(source: Path | bytes, name: str, encoding: str | None) -> Table:
             chunk, left = layout.split(block, line, wanted, final=len(waiting) > MAX_LINE)
             yield chunk
             waiting = last_lines(block, left)
-            line += block.count(b"\n") - left
+            line += count_lines(block) - left
         if waiting:
             yield layout.split(waiting, line, wanted, final=True)[0]
 

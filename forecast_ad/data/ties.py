@@ -4,11 +4,14 @@ An export sorted by rating within a day would look like an attack every day. So 
 shuffled by a hash, which comes out the same for any order of the file.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
-from forecast_ad.data.rows import ANONYMOUS, Names, Rows
+from forecast_ad.data.rows import ANONYMOUS, SECOND, Names, Rows, concat
 
+REPEAT = "the same user, item, time and rating again"
 _HIGH = np.uint64(0xFFFFFFFF00000000)
 
 
@@ -29,6 +32,33 @@ def tie_keys(time: np.ndarray, item_hash: np.ndarray, user_hash: np.ndarray) -> 
     salt = time.view(np.uint64)
     key = (mix(user_hash + salt) & _HIGH) | (mix(item_hash + salt) >> np.uint64(32))
     return key.view(np.int64)
+
+
+def in_order(rows: Rows, item_hash: np.ndarray, user_hash: np.ndarray) -> tuple[Rows, np.ndarray]:
+    """The rows in scoring order, and the numbers of the repeats that were dropped."""
+    tie = tie_keys(rows["time"], item_hash[rows["item"]], user_hash[rows["user"]])
+    by_tie = np.argsort(tie)
+    return settle(rows.assign(tie=tie).take(by_tie[time_order(rows["time"][by_tie])]))
+
+
+def time_order(time: np.ndarray) -> np.ndarray:
+    """A stable argsort, several times quicker than NumPy's: it sorts time and place in one number."""
+    bits, time = len(time).bit_length(), time - (time.min() if len(time) else 0)
+    if time.max(initial=0) >> (63 - bits):
+        time = np.unique(time, return_inverse=True)[1] if (time % SECOND).any() else time // SECOND
+    return np.sort(time << bits | np.arange(len(time))) & ((1 << bits) - 1)
+
+
+def whole_timestamps(batches: Iterator[Rows]) -> Iterator[Rows]:
+    """The same sorted rows, cut only where the time changes."""
+    held: list[Rows] = []
+    for rows in batches:
+        if cut := int(np.searchsorted(rows["time"], rows["time"][-1])):
+            yield concat([*held, rows.take(slice(cut))])
+            held = []
+        held.append(rows.take(slice(cut, None)))
+    if held:
+        yield concat(held)
 
 
 def settle(rows: Rows) -> tuple[Rows, np.ndarray]:

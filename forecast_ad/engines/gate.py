@@ -2,11 +2,13 @@
 
 import numpy as np
 
+from forecast_ad.data import ties
 from forecast_ad.data.rows import ANONYMOUS, DAY, Rows
-from forecast_ad.features.stage import Columns, Stage, kernel, record
+from forecast_ad.features.compiled import kernel
+from forecast_ad.features.stage import Columns, Stage, record
 
 LATE, REPEAT = 1, 2
-REASONS = {LATE: "late: earlier than its item's last row", REPEAT: "the same user, item, time and rating again"}
+REASONS = {LATE: "late: earlier than its item's last row", REPEAT: ties.REPEAT}
 _REMEMBERED = 64
 _LEAP = 366 * DAY
 

@@ -2,13 +2,13 @@
 
 import logging
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from typing import TypeVar
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from forecast_ad import progress
+from forecast_ad.ahead import ahead
 from forecast_ad.data import ties
 from forecast_ad.data.log import Log
 from forecast_ad.data.rows import Rows, concat, earlier, positions
@@ -19,7 +19,6 @@ from forecast_ad.incidents.tracker import SCORED, tracked_stages
 from forecast_ad.incidents.verdict import Detection, conclude, describe
 from forecast_ad.model import Model
 
-T = TypeVar("T")
 MOST_TRAINING_ROWS = 1_500_000
 _notes = logging.getLogger(__name__)
 
@@ -61,8 +60,8 @@ def scored_batches(model: Model, log: Log) -> Iterator[Rows]:
     # Reading and each half of the stages run in a thread of their own, one batch apart.
     flow: Iterator[Rows] = (rows for rows in batches if len(rows))
     for part in (stages[: len(stages) // 2], stages[len(stages) // 2 :]):
-        flow = map(partial(step, part, state), _ahead(flow))
-    with progress.task("Scoring", log.size) as advance:
+        flow = map(partial(step, part, state), ahead(flow))
+    with progress.task("Scoring", log.size) as advance, threadpool_limits(1, "blas"):
         for rows in flow:
             yield rows.only(*SCORED)
             advance(len(rows))
@@ -95,12 +94,3 @@ def _admitted(model: Model, log: Log, rows: Rows) -> Rows:
         return rows.only()
     log.skipped.add(model.scale.complaint, rows["row"][~admitted])
     return rows.only().take(admitted)
-
-
-def _ahead(steps: Iterator[T]) -> Iterator[T]:
-    """The same values, each computed in another thread while the one before is in use."""
-    with ThreadPoolExecutor(1) as thread:
-        coming = thread.submit(next, steps, None)  # type: ignore[arg-type]
-        while (value := coming.result()) is not None:
-            coming = thread.submit(next, steps, None)  # type: ignore[arg-type]
-            yield value

@@ -18,7 +18,6 @@ from pyspark.sql.pandas.types import from_arrow_schema
 from forecast_ad.data import ties
 from forecast_ad.data.arrow import from_arrow, to_arrow
 from forecast_ad.data.columns import Columns, find_columns
-from forecast_ad.data.log import whole_timestamps
 from forecast_ad.data.options import ReadOptions
 from forecast_ad.data.parser import Parser
 from forecast_ad.data.rows import Names, Rows, specimen
@@ -130,7 +129,7 @@ def _run(batches: Iterator[pa.RecordBatch], model: Model, part: slice, keep: lis
     state: State = {}
     flow: Iterator[Rows] = (from_arrow(batch, model.kind, items, users) for batch in batches if len(batch))
     if not part.start:
-        flow = (ties.settle(rows)[0] for rows in whole_timestamps(flow))
+        flow = (ties.settle(rows)[0] for rows in ties.whole_timestamps(flow))
     for rows in flow:
         rows = step(stages, state, rows)
         yield to_arrow(replace(rows, columns={name: rows[name] for name in keep}))

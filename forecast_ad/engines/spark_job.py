@@ -19,6 +19,7 @@ import pyarrow.dataset
 from pyspark.errors import AnalysisException, PySparkRuntimeError, PythonException
 from pyspark.sql import DataFrame, SparkSession, functions
 
+from forecast_ad.data import ties
 from forecast_ad.data.arrow import from_arrow, id_column
 from forecast_ad.data.log import Log
 from forecast_ad.data.options import ReadOptions
@@ -132,7 +133,7 @@ def _note_skipped(parsed: DataFrame, scored: int, local: Log | None) -> None:
         if reason:
             sentences.append(f"Skipped {count:,} rows: {reason} (the first is row {row}).")
         elif count > scored:
-            sentences.append(f"Skipped {count - scored:,} rows: the same user, item, time and rating again.")
+            sentences.append(f"Skipped {count - scored:,} rows: {ties.REPEAT}.")
     for sentence in sentences:
         _notes.warning(sentence)
 

@@ -12,7 +12,8 @@ import numpy as np
 from forecast_ad.data.rows import Rows, positions
 from forecast_ad.data.scale import MAX_LEVELS
 from forecast_ad.features.evidence import EVIDENCE, attack_table, weigh
-from forecast_ad.features.stage import Columns, Stage, kernel, record, step
+from forecast_ad.features.compiled import kernel, visit
+from forecast_ad.features.stage import Columns, Stage, record, step
 
 CALM = 100
 """Ratings without a sign of trouble after which it is over."""
@@ -79,7 +80,8 @@ def _count(
     normal, support = np.empty(size, np.float32), np.empty(size, np.float32)
     trusts = np.empty(size, np.float32)
     for row in range(size):
-        own, trust = state[item[row]], 1 - state[item[row]].doubt
+        own = visit(state, item, row)
+        trust = 1 - own.doubt
         total = mean = settled = 0.0
         for at in range(levels):
             chances[row, at] = count = prior[at] + own.counts[at] + trust * own.pending[at]

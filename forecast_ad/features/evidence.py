@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from forecast_ad.features.stage import kernel, record
+from forecast_ad.features.compiled import inlined, kernel, visit
+from forecast_ad.features.stage import record
 
 _SHARES = {0.2: 0.03, 0.5: 0.47, 0.85: 0.5}  # of fakes among the ratings, with prior weights
 _NUKE_WEIGHT = 0.1  # nukes are far easier to see, so they get less of the false alarms
@@ -42,7 +43,7 @@ def attack_table(levels: int) -> np.ndarray:
     return np.ascontiguousarray(np.transpose(kinds))
 
 
-@kernel
+@inlined
 def weigh(state: Any, table: np.ndarray, level: int, chance: float) -> float:
     """Take in a rating that the forecast gave this chance, and return the score.
 
@@ -81,7 +82,7 @@ def accumulate(
             total += odds[row, at]
         # No forecast is so sure that one odd rating is an attack.
         chance = 0.995 * odds[row, level[row]] / total + 0.005 / levels
-        scores[row] = weigh(state[item[row]], table, level[row], chance)
+        scores[row] = weigh(visit(state, item, row), table, level[row], chance)
     return scores
 
 

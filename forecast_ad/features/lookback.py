@@ -3,7 +3,8 @@
 import numpy as np
 
 from forecast_ad.data.rows import Rows
-from forecast_ad.features.stage import kernel, record
+from forecast_ad.features.compiled import kernel, visit
+from forecast_ad.features.stage import record
 
 FEATURES = 6
 _POPULATION = 3  # ratings of its own that other items are worth, for an item's average
@@ -42,7 +43,7 @@ def _slide(
     sequences = np.empty((count, lookback, FEATURES), np.float32)
     departures, done = np.empty((count, 2), np.float32), 0
     for row in range(len(item)):
-        own = state[item[row]]
+        own = visit(state, item, row)
         if not own.open:
             mean = square = bits = 0.0
             for at in range(levels):

@@ -6,7 +6,8 @@ import numpy as np
 
 from forecast_ad.data.rows import ANONYMOUS, SECOND, Rows
 from forecast_ad.data.scale import MAX_LEVELS
-from forecast_ad.features.stage import Columns, Stage, kernel, record
+from forecast_ad.features.compiled import kernel, visit
+from forecast_ad.features.stage import Columns, Stage, record
 from forecast_ad.features.tastes import TASTES
 
 _LEVELS = ("f4", MAX_LEVELS)
@@ -74,7 +75,7 @@ def _habits(
     found = np.empty((size, _SUMMARIES + levels), np.float32)
     stranger = np.zeros(1, state.dtype)
     for row in range(size):
-        own = stranger[0] if user[row] == ANONYMOUS else state[user[row]]
+        own = stranger[0] if user[row] == ANONYMOUS else visit(state, user, row)
         count, known = own.count, own.count > 0
         pause = np.float32(max(time[row] - own.time, 0) / SECOND) if known else np.float32(1e7)
         found[row, 0] = own.total / (count + 5)
@@ -128,7 +129,7 @@ def _taste(
     terms, gain = np.empty(_TERMS, np.float32), np.empty(_TERMS, np.float32)
     stranger = np.zeros(1, state.dtype)
     for row in range(len(user)):
-        own: Any = stranger[0] if user[row] == ANONYMOUS else state[user[row]]
+        own: Any = stranger[0] if user[row] == ANONYMOUS else visit(state, user, row)
         terms[0], terms[1] = _BIAS, _SLOPE * normal[row]
         for a in range(TASTES):
             terms[2 + a] = tastes[slot[row], a]
@@ -157,7 +158,7 @@ def _crowd(
 ) -> np.ndarray:
     found = np.empty((len(item), 1), np.float32)
     for row in range(len(item)):
-        own = state[item[row]]
+        own = visit(state, item, row)
         found[row, 0] = 3 * own.total / (own.count + 8)
         own.total = own.total * keep + trust[row] * taste[row, 0]
         own.count = own.count * keep + trust[row]

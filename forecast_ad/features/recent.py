@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from forecast_ad.features.stage import kernel, record
+from forecast_ad.features.compiled import kernel
+from forecast_ad.features.stage import record
 
 
 def recent_record(length: int, features: int) -> np.dtype:

@@ -7,7 +7,8 @@ much" means the same on all of them. Records fade, so old events are forgotten.
 import numpy as np
 
 from forecast_ad.data.rows import Rows
-from forecast_ad.features.stage import Columns, Stage, kernel, record
+from forecast_ad.features.compiled import kernel
+from forecast_ad.features.stage import Columns, Stage, record
 
 VALUE, ERROR, DAILY, WEEKLY, SHIFT, DENSITY = range(6)
 _SIGNALS = np.array(

@@ -3,7 +3,8 @@
 import numpy as np
 
 from forecast_ad.data.rows import DAY, Rows
-from forecast_ad.features.stage import Columns, Stage, kernel, record
+from forecast_ad.features.compiled import kernel
+from forecast_ad.features.stage import Columns, Stage, record
 
 _SLOT = DAY // 48
 _RHYTHMS = {"daily": (48, 0.25), "weekly": (7 * 48, 0.35)}  # slots, and weight of the newest visit

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 from forecast_ad.data.rows import Rows
-from forecast_ad.features.stage import Columns, Stage, catalog, kernel, record
+from forecast_ad.features.compiled import kernel
+from forecast_ad.features.stage import Columns, Stage, catalog, record
 
 _WARM_UP = 20  # rows of an unknown series before it is scaled by its own past
 _SETTLED = 500

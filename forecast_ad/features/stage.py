@@ -10,7 +10,6 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, Literal
 
-import numba
 import numpy as np
 
 from forecast_ad.data.rows import Rows
@@ -19,13 +18,6 @@ Columns = dict[str, np.ndarray]
 Key = Literal["item", "user", "all"]
 State = dict[str, np.ndarray]
 NOTHING = np.dtype([("unused", "u1")])
-
-
-def kernel(function: Callable[..., Any]) -> Any:
-    """Compile a scan over rows."""
-    # Not "nnan" or "ninf": NaN is how a row says that it has no verdict.
-    fast = {"reassoc", "contract", "arcp", "nsz"}
-    return numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=fast)(function)
 
 
 def record(**fields: Any) -> np.dtype:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from forecast_ad.data.rows import ANONYMOUS, Rows
-from forecast_ad.features.stage import kernel
+from forecast_ad.features.compiled import kernel
 
 TASTES = 6
 _RIDGE = 12.0

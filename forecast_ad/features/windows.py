@@ -7,7 +7,8 @@ import numpy as np
 
 from forecast_ad.data.rows import Rows
 from forecast_ad.data.scale import MAX_LEVELS, Scale
-from forecast_ad.features.stage import Columns, Stage, kernel, record, spread_out, stateless
+from forecast_ad.features.compiled import kernel, visit
+from forecast_ad.features.stage import Columns, Stage, record, spread_out, stateless
 
 _WINDOW = record(counts=("f4", MAX_LEVELS), total="f8", filled="i8")
 
@@ -49,7 +50,7 @@ def _fill(
     closes = np.zeros(len(item), np.bool_)
     counts, totals, closed = np.empty((most, width), np.float32), np.empty(most), 0
     for row in range(len(item)):
-        window = state[item[row]]
+        window = visit(state, item, row)
         window.counts[level[row]] += 1
         window.total += unit[row]
         window.filled += 1

@@ -9,7 +9,7 @@ from forecast_ad.errors import InputError
 
 Weights = dict[str, np.ndarray]
 Accelerator = Literal["auto", "cpu", "gpu"]
-_BLOCK = 512  # sequences at a time: their gates then stay in the processor's cache
+_BLOCK = 1024  # sequences at a time: their gates then stay in the processor's cache
 
 
 def gpu_device() -> str | None:
@@ -36,15 +36,16 @@ def forecaster(weights: Weights, accelerator: Accelerator) -> Callable[[np.ndarr
 
     def forecast(sequences: np.ndarray) -> np.ndarray:
         blocks = range(0, max(len(sequences), 1), _BLOCK)
-        last = np.concatenate([_last_state(layers, sequences[at : at + _BLOCK]) for at in blocks])
-        return linear(weights, "output", last)
+        last = np.hstack([_last_state(layers, sequences[at : at + _BLOCK]) for at in blocks])
+        return linear(weights, "output", last).T.copy()
 
     return forecast
 
 
 def linear(weights: Weights, name: str, inputs: np.ndarray) -> np.ndarray:
-    outputs = inputs @ weights[f"{name}.weight"].T
-    outputs += weights[f"{name}.bias"]
+    """A column for each sample: with so few features, that is the quick way round."""
+    outputs = weights[f"{name}.weight"] @ inputs
+    outputs += weights[f"{name}.bias"][:, None]
     return outputs
 
 
@@ -74,4 +75,4 @@ def _last_state(layers: list[np.ndarray], sequences: np.ndarray) -> np.ndarray:
             cell *= 0.5
             below = np.multiply(np.tanh(cell, out=new), leave, out=stacked[-width:])
             below *= 0.5
-    return inputs[-1][-width:].T
+    return inputs[-1][-width:]

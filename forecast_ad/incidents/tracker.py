@@ -5,7 +5,8 @@ import hashlib
 import numpy as np
 
 from forecast_ad.data.rows import Rows
-from forecast_ad.features.stage import Columns, Stage, kernel, record
+from forecast_ad.features.compiled import kernel, visit
+from forecast_ad.features.stage import Columns, Stage, record
 from forecast_ad.model import Model
 
 _RECORD = record(number="i4", open="?", rising="?", quiet="i8", seen="i8", mean="f8", lean="f8")
@@ -72,7 +73,7 @@ def _track(
     for row in range(len(key)):
         if not counts[row]:
             continue
-        own = state[key[row]]
+        own = visit(state, key, row)
         own.seen += 1
         own.mean += (value[row] - own.mean) / min(own.seen, 200)
         own.lean += 0.1 * (value[row] - (own.mean if np.isnan(expected[row]) else expected[row]) - own.lean)

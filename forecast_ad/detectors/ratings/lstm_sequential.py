@@ -28,7 +28,7 @@ _SHARES = {"rater": 0.85, "blind": 0.1, "density": 0.05}
 _TRAITS = ("leanings", "habits", "taste", "crowd")
 _FOLDS = 4
 _ALIGNED_AT = 25e-5  # the false-alarm rate at which the signals get exactly their shares
-_BLOCK = 1 << 12
+_BLOCK = 2000
 
 
 @dataclass(kw_only=True)
@@ -115,12 +115,11 @@ class LstmSequential(Lstm):
         ]
 
     def _with_rater(self, rows: Rows, blind: np.ndarray) -> np.ndarray:
-        logits = blind.copy()
+        logits, inputs = blind.copy(), np.empty((self.weights_["rater.weight"].shape[1], _BLOCK), np.float32)
         for start in range(0, len(rows), _BLOCK):
-            part = slice(start, start + _BLOCK)
-            inputs = np.hstack([*(rows[name][part] for name in _TRAITS), blind[part]])
-            hidden = linear(self.weights_, "rater", inputs)
-            logits[part] += linear(self.weights_, "verdict", np.maximum(hidden, 0, out=hidden))
+            parts = [data[start : start + _BLOCK].T for data in (*(rows[name] for name in _TRAITS), blind)]
+            hidden = linear(self.weights_, "rater", np.concatenate(parts, out=inputs[:, : parts[0].shape[1]]))
+            logits[start : start + _BLOCK] += linear(self.weights_, "verdict", np.maximum(hidden, 0, out=hidden)).T
         return logits
 
     def _learn_tastes(self, rows: Rows, seed: int) -> None:

@@ -7,7 +7,8 @@ import numpy as np
 from forecast_ad.data.rows import Rows
 from forecast_ad.data.ties import mix
 from forecast_ad.detectors.base import History, Method
-from forecast_ad.features.stage import Columns, Stage, kernel, record
+from forecast_ad.features.compiled import kernel
+from forecast_ad.features.stage import Columns, Stage, record
 
 
 @dataclass(kw_only=True)

@@ -13,7 +13,8 @@ from scipy.special import ndtri
 from forecast_ad.data.rows import Rows
 from forecast_ad.detectors.base import History, Method
 from forecast_ad.errors import InputError, TooLittleData
-from forecast_ad.features.stage import Columns, Key, Stage, catalog, kernel, record, spread_out
+from forecast_ad.features.compiled import kernel
+from forecast_ad.features.stage import Columns, Key, Stage, catalog, record, spread_out
 from forecast_ad.settings import Count
 
 DRIVERS = ("driver", "driver2", "driver3")

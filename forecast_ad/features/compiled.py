@@ -1,0 +1,47 @@
+"""Compiling the scans that NumPy cannot express."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+# Not "nnan" or "ninf": NaN is how a row says that it has no verdict.
+_OPTIONS = {"error_model": "numpy", "fastmath": {"reassoc", "contract", "arcp", "nsz"}}
+_AHEAD = 12
+_CACHE_LINE = 64
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    return numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """A part of a scan. Numba's cache does not notice a change to one in another file."""
+    return numba.njit(inline="always", **_OPTIONS)(function)
+
+
+@inlined
+def visit(state: np.ndarray, keys: np.ndarray, row: int) -> Any:
+    """The row's record. Meanwhile a later row's is fetched: on a big log, waiting for memory
+    would otherwise take several times as long as the arithmetic."""
+    _prefetch(state, max(keys[min(row + _AHEAD, len(keys) - 1)], 0))
+    return state[keys[row]]
+
+
+@intrinsic
+def _prefetch(_: Any, state: Any, key: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        array = context.make_array(state)(context, builder, arguments[0])
+        index = context.cast(builder, arguments[1], key, numba.intp)
+        start = cgutils.get_item_pointer(context, builder, state, array, [index])
+        form = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
+        fetch = builder.module.declare_intrinsic("llvm.prefetch", [cgutils.voidptr_t], form)
+        for offset in (*range(0, state.dtype.size, _CACHE_LINE), state.dtype.size - 1):
+            place = cgutils.pointer_add(builder, start, offset, cgutils.voidptr_t)
+            builder.call(fetch, [place, *map(cgutils.int32_t, (1, 3, 1))])  # write, keep, data
+
+    return numba.void(state, key), emit
