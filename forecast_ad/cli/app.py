@@ -1,5 +1,6 @@
 """The commands and their flags."""
 
+import gc
 import importlib
 from pathlib import Path
 from types import SimpleNamespace
@@ -43,6 +44,7 @@ Scale = Annotated[str | None, _text("--scale", "LOW:HIGH", "The ends of the rati
 
 
 def _run(command: str, flags: dict[str, Any]) -> None:
+    gc.set_threshold(100_000)  # or a third of start-up goes on collecting among the imports
     from forecast_ad.cli.console import showing_notes
 
     with showing_notes():

@@ -22,7 +22,7 @@ def from_arrow(batch: pa.RecordBatch, kind: Kind, items: Names, users: Names) ->
             codes = (items if name == "item" else users).encode(encoded.dictionary.to_pylist())
             columns[name] = np.append(codes, np.int32(ANONYMOUS))[encoded.indices.fill_null(-1).to_numpy()]
         elif pa.types.is_nested(cells.type):
-            columns[name] = np.array(cells.flatten()).reshape(len(batch), -1)
+            columns[name] = np.array(cells.flatten().to_numpy().reshape(len(batch), -1), order="F")
         else:
             columns[name] = np.array(cells)
     return Rows(kind, items, users, columns)

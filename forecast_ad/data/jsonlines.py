@@ -7,12 +7,15 @@ from dataclasses import dataclass
 from itertools import accumulate
 from typing import Any
 
-from forecast_ad.data.tables import MAX_DEPTH, Chunk, chunk_of
+import numpy as np
+import pyarrow as pa
+
+from forecast_ad.data.tables import MAX_DEPTH, Chunk
 from forecast_ad.errors import InputError
 
 _STRINGS = re.compile(r'"(?:[^"\\]|\\.)*+"?')
 _BRACKETS = re.compile(r"[][{}]")
-_decode = json.JSONDecoder(parse_int=str, parse_float=str, parse_constant=str).decode
+_decoder = json.JSONDecoder(parse_int=str, parse_float=str, parse_constant=str)
 TOO_DEEP = f"JSON nested deeper than the limit of {MAX_DEPTH} levels"
 
 
@@ -23,28 +26,18 @@ class JsonLines:
     preamble: int = 0
 
     def split(self, block: bytes, line: int, wanted: Sequence[int], final: bool) -> tuple[Chunk, int]:
-        keys = [self.header[place] for place in wanted]
-        records: list[list[str | None]] = []
-        numbers: list[int] = []
-        bad: dict[int, str] = {}
-        for number, text in enumerate(block.decode().split("\n"), line):
-            if not text or text.isspace():
-                continue
-            record = _parse(text)
-            if isinstance(record, str):
-                bad[len(records)], record = record, {}
-            cells = list(map(record.get, keys))
-            if "\\u" in text or not all(type(cell) is str for cell in cells):
-                cells = list(map(_cell, cells))
-            records.append(cells)
-            numbers.append(number)
-        return chunk_of(records, wanted, numbers, bad), 0
+        lines = [(at, text) for at, text in enumerate(map(str.strip, block.decode().split("\n")), line) if text]
+        records = [_parse(text) for _, text in lines]
+        bad = {at: record for at, record in enumerate(records) if isinstance(record, str)}
+        objects = [record if isinstance(record, dict) else {} for record in records]
+        cells = {at: _column([one.get(self.header[at]) for one in objects]) for at in wanted}
+        return Chunk(cells, np.array([at for at, _ in lines], np.int64), bad), 0
 
 
 def sniff(head: bytes, name: str) -> JsonLines:
     keys: dict[str, Any] = {}
     for text in head.decode().split("\n", 1000)[:1000]:
-        record = _parse(text)
+        record = _parse(text.strip())
         if isinstance(record, dict):
             keys |= record
         elif record == TOO_DEEP and not keys:
@@ -59,13 +52,13 @@ def from_array(text: str, name: str) -> bytes:
     if _too_deep(text):
         raise InputError(f"{name} has {TOO_DEEP}.")
     try:
-        return "".join(json.dumps(record) + "\n" for record in _decode(text)).encode()
+        return "".join(json.dumps(record) + "\n" for record in _decoder.decode(text)).encode()
     except ValueError as error:
         raise InputError(f"{name} is not valid JSON: {error}.") from None
 
 
 def _too_deep(text: str) -> bool:
-    if text.count("[") + text.count("{") <= MAX_DEPTH:
+    if len(text) <= MAX_DEPTH or text.count("[") + text.count("{") <= MAX_DEPTH:
         return False
     steps = (1 if mark in "[{" else -1 for mark in _BRACKETS.findall(_STRINGS.sub("", text)))
     return any(depth > MAX_DEPTH for depth in accumulate(steps))
@@ -76,10 +69,19 @@ def _parse(text: str) -> dict[str, Any] | str:
     if _too_deep(text):
         return TOO_DEEP
     try:
-        record = _decode(text)
+        record, end = _decoder.raw_decode(text)
     except ValueError:
         return "not valid JSON"
+    if end < len(text):
+        return "not valid JSON"
     return record if isinstance(record, dict) else "not a JSON object"
+
+
+def _column(values: list[Any]) -> pa.Array:
+    try:
+        return pa.array(values, pa.string())
+    except (pa.ArrowException, UnicodeError):
+        return pa.array(map(_cell, values), pa.string())
 
 
 def _cell(value: Any) -> str | None:

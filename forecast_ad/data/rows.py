@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from itertools import repeat
 from typing import Any, Literal
 
 import numpy as np
@@ -25,12 +26,12 @@ class Names:
 
     def encode(self, names: Sequence[str]) -> np.ndarray:
         """The codes of the names; new names get the next ones."""
-        codes = self.codes
-        for name in names:
-            if name not in codes:
-                codes[name] = len(self.text)
-                self.text.append(name)
-        return np.fromiter(map(codes.__getitem__, names), np.int32, len(names))
+        codes = np.fromiter(map(self.codes.get, names, repeat(-1)), np.int32, len(names))
+        for at in np.flatnonzero(codes < 0).tolist():
+            codes[at] = self.codes.setdefault(names[at], len(self.text))
+            if len(self.codes) > len(self.text):
+                self.text.append(names[at])
+        return codes
 
     def decode(self, codes: np.ndarray) -> np.ndarray:
         """The names of the codes, with None for an anonymous user."""
@@ -74,7 +75,9 @@ class Rows:
         return replace(self, columns={name: self[name] for name in keep if name in self})
 
     def take(self, index: np.ndarray | slice) -> "Rows":
-        return replace(self, columns={name: data[index] for name, data in self.columns.items()})
+        if isinstance(index, np.ndarray) and index.dtype == bool:
+            index = np.flatnonzero(index)  # once, rather than for each column
+        return replace(self, columns={name: data[index] if isinstance(index, slice) else data.take(index, axis=0) for name, data in self.columns.items()})
 
     def frame(self) -> pd.DataFrame:
         """The rows as a plain table that the reader would take back."""
@@ -97,10 +100,10 @@ def concat(parts: Sequence[Rows]) -> Rows:
     return replace(first, columns=joined)
 
 
-def specimen(kind: Kind, value: float) -> Rows:
-    """One made-up row, to find out what a step does without touching real state."""
-    codes = {name: np.zeros(1, np.int32) for name in ("item", "user")}
-    numbers = {"row": np.zeros(1, np.int64), "time": np.zeros(1, np.int64), "value": np.full(1, float(value))}
+def specimen(kind: Kind, value: float, size: int = 1) -> Rows:
+    """Made-up rows, to find out what a step does without touching real state."""
+    codes = {name: np.zeros(size, np.int32) for name in ("item", "user")}
+    numbers = {"row": np.arange(size), "time": np.arange(size), "value": np.full(size, float(value))}
     return Rows(kind, Names([""]), Names([""]), codes | numbers)
 
 

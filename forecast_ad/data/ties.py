@@ -45,7 +45,8 @@ def time_order(time: np.ndarray) -> np.ndarray:
     """A stable argsort, several times quicker than NumPy's: it sorts time and place in one number."""
     bits, time = len(time).bit_length(), time - (time.min() if len(time) else 0)
     if time.max(initial=0) >> (63 - bits):
-        time = np.unique(time, return_inverse=True)[1] if (time % SECOND).any() else time // SECOND
+        seconds = time // SECOND
+        time = seconds if (seconds * SECOND == time).all() else np.unique(time, return_inverse=True)[1]
     return np.sort(time << bits | np.arange(len(time))) & ((1 << bits) - 1)
 
 

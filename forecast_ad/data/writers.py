@@ -57,6 +57,8 @@ def write_csv(table: pa.Table, file: IO[bytes], header: bool) -> None:
         pc.replace_substring_regex(column, _FORMULA, r"'\1") if _is_text(column.type) else column
         for column in table.columns
     ]
+    # Arrow formats times with a zone far more slowly than times without.
+    columns = [_utc_text(column) if pa.types.is_timestamp(column.type) else column for column in columns]
     if header:
         file.write((",".join(table.column_names) + "\n").encode())
     options = pyarrow.csv.WriteOptions(include_header=False)
@@ -105,6 +107,10 @@ def scores_to_parquet(source: Path, target: Path) -> None:
         for batch in reader:
             name = batch.schema.names[1]
             write(pa.table(batch).set_column(1, name, unguarded(batch[name])))
+
+
+def _utc_text(times: pa.ChunkedArray) -> pa.ChunkedArray:
+    return pc.binary_join_element_wise(times.cast(pa.timestamp(times.type.unit)).cast(pa.string()), "Z", "")
 
 
 def _is_text(kind: pa.DataType) -> bool:

@@ -57,10 +57,10 @@ def scored_batches(model: Model, log: Log) -> Iterator[Rows]:
         batches = (rows for rows in [concat([log.empty().only(), *batches])])
     state: State = {}
     stages = tracked_stages(model)
-    # Reading and each half of the stages run in a thread of their own, one batch apart.
+    # Sorting and the first half of the stages run one batch ahead, in a thread of their own.
     flow: Iterator[Rows] = (rows for rows in batches if len(rows))
-    for part in (stages[: len(stages) // 2], stages[len(stages) // 2 :]):
-        flow = map(partial(step, part, state), ahead(flow))
+    half = len(stages) // 2
+    flow = map(partial(step, stages[half:], state), ahead(map(partial(step, stages[:half], state), flow)))
     with progress.task("Scoring", log.size) as advance, threadpool_limits(1, "blas"):
         for rows in flow:
             yield rows.only(*SCORED)

@@ -56,7 +56,8 @@ class Watcher:
             self.close()
             raise
         self._saved_names = len(self.items), len(self.users)
-        step([GATE, *self.stages], {}, specimen(model.kind, model.scale.low))  # compile before the first row
+        for size in (1, 2):  # compile now, not at the first row; one row has a layout of its own
+            step([GATE, *self.stages], {}, specimen(model.kind, model.scale.low, size))
 
     @property
     def rows(self) -> int:

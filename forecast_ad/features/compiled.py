@@ -25,6 +25,12 @@ def inlined(function: Callable[..., Any]) -> Any:
 
 
 @inlined
+def by_feature(rows: int, features: int) -> np.ndarray:
+    """An empty table stored feature by feature, which is how NumPy works on it fastest."""
+    return np.empty((features, rows), np.float32).T
+
+
+@inlined
 def visit(state: np.ndarray, keys: np.ndarray, row: int) -> Any:
     """The row's record. Meanwhile a later row's is fetched: on a big log, waiting for memory
     would otherwise take several times as long as the arithmetic."""

@@ -12,7 +12,7 @@ import numpy as np
 from forecast_ad.data.rows import Rows, positions
 from forecast_ad.data.scale import MAX_LEVELS
 from forecast_ad.features.evidence import EVIDENCE, attack_table, weigh
-from forecast_ad.features.compiled import kernel, visit
+from forecast_ad.features.compiled import by_feature, kernel, visit
 from forecast_ad.features.stage import Columns, Stage, record, step
 
 CALM = 100
@@ -76,7 +76,7 @@ def _count(
     patience: int,
 ) -> tuple[np.ndarray, ...]:
     size, levels = len(item), len(prior)
-    chances, scores = np.empty((size, levels), np.float32), np.empty(size)
+    chances, scores = by_feature(size, levels), np.empty(size)
     normal, support = np.empty(size, np.float32), np.empty(size, np.float32)
     trusts = np.empty(size, np.float32)
     for row in range(size):

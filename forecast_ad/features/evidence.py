@@ -14,14 +14,14 @@ from forecast_ad.features.stage import record
 _SHARES = {0.2: 0.03, 0.5: 0.47, 0.85: 0.5}  # of fakes among the ratings, with prior weights
 _NUKE_WEIGHT = 0.1  # nukes are far easier to see, so they get less of the false alarms
 _USUAL_FAKES = 20
-_MAX_KINDS = 18
+_KINDS = 16  # in single precision, one vector register
 QUIET = 2.0
 """Log odds below which nothing is going on."""
 _ENDED = 5.0
 _FADE = 3.0
-_RESCALE = 1e100
+_LARGEST, _RESCALE = 1e25, 1e15
 
-EVIDENCE = {"odds": ("f8", _MAX_KINDS), "shift": "f8", "peak": "f8"}
+EVIDENCE = {"odds": ("f4", _KINDS), "shift": "f4", "peak": "f4"}
 RECORD = record(**EVIDENCE)
 
 
@@ -39,8 +39,11 @@ def attack_table(levels: int) -> np.ndarray:
         for side, fakes in ((1, pushes), (_NUKE_WEIGHT, pushes[:, ::-1]))
         for style in fakes
         for share, weight in _SHARES.items()
+        if share > min(_SHARES) or np.count_nonzero(style) <= 2  # thin and wide is invisible
     ]
-    return np.ascontiguousarray(np.transpose(kinds))
+    table = np.zeros((3 + levels, _KINDS), np.float32)
+    table[:, : len(kinds)] = np.transpose(kinds)
+    return table
 
 
 @inlined
@@ -50,20 +53,20 @@ def weigh(state: Any, table: np.ndarray, level: int, chance: float) -> float:
     The score is the log odds while they are at their peak, and fades faster than they do, so that
     the honest ratings after an attack raise no alarms. `state.peak` is 0 between episodes.
     """
-    total, surprise = 0.0, 1 / chance
-    for kind in range(table.shape[1]):
+    total, surprise = np.float32(0), np.float32(1 / chance)
+    for kind in range(_KINDS):
         odds = state.odds[kind] * table[1, kind] + table[0, kind]
         odds *= table[2, kind] + table[3 + level, kind] * surprise
         state.odds[kind] = odds
         total += odds
     evidence = np.log(total) + state.shift
-    if total > _RESCALE**2:
-        for kind in range(table.shape[1]):
+    if total > _LARGEST:
+        for kind in range(_KINDS):
             state.odds[kind] /= _RESCALE
         state.shift += np.log(_RESCALE)
     fall = max(state.peak - evidence, 0.0)
     if fall > _ENDED:
-        for kind in range(table.shape[1]):
+        for kind in range(_KINDS):
             state.odds[kind] = 0
         state.shift = 0
     state.peak = 0 if fall > _ENDED or evidence < QUIET else evidence + fall

@@ -3,17 +3,17 @@
 import numpy as np
 
 from forecast_ad.data.rows import Rows
-from forecast_ad.features.compiled import kernel, visit
-from forecast_ad.features.stage import record
+from forecast_ad.features.compiled import by_feature, kernel, visit
+from forecast_ad.features.stage import Columns, Stage, record
 
 FEATURES = 6
 _POPULATION = 3  # ratings of its own that other items are worth, for an item's average
 
 
-def lookback_record(lookback: int, context: int) -> np.dtype:
+def lookback_record(lookback: int) -> np.dtype:
     return record(
-        earlier=("f4", (lookback, FEATURES)), context=("f4", context), closed="i8", open="?",
-        average="f4", entropy="f4", spread="f4", novelty="f4", trust="f4",
+        earlier=("f4", (lookback, FEATURES)), closed="i8",
+        average="f4", entropy="f4", spread="f4", novelty="f4",
     )  # fmt: skip
 
 
@@ -21,9 +21,10 @@ def slide(state: np.ndarray, rows: Rows, size: int) -> tuple[np.ndarray, np.ndar
     """For each window that closes: the sequence that ends with it, and its departures.
 
     A departure is the average's or the entropy's distance from what the item's counts expected
-    when the window opened. In the sequence, a window is trusted only as far as the item was.
+    when the window opened. In the sequence, a window is trusted only as far as the item was
+    when it closed.
     """
-    fields = ("item", "closes", "average", "entropy", "chances", "trust")
+    fields = ("item", "opens", "closes", "average", "entropy", "chances", "trust")
     return _slide(state, *(rows[name] for name in fields), size, state["earlier"].shape[1])
 
 
@@ -31,6 +32,7 @@ def slide(state: np.ndarray, rows: Rows, size: int) -> tuple[np.ndarray, np.ndar
 def _slide(
     state: np.ndarray,
     item: np.ndarray,
+    opens: np.ndarray,
     closes: np.ndarray,
     average: np.ndarray,
     entropy: np.ndarray,
@@ -42,32 +44,31 @@ def _slide(
     count, levels = closes.sum(), chances.shape[1]
     sequences = np.empty((count, lookback, FEATURES), np.float32)
     departures, done = np.empty((count, 2), np.float32), 0
-    for row in range(len(item)):
-        own = visit(state, item, row)
-        if not own.open:
+    rows = np.flatnonzero(opens | closes)
+    keys = item[rows]
+    for place, row in enumerate(rows):
+        own = visit(state, keys, place)
+        if opens[row]:
             mean = square = bits = 0.0
             for at in range(levels):
                 chance, unit = chances[row, at], at / (levels - 1)
                 mean += chance * unit
                 square += chance * unit * unit
                 bits -= chance * np.log2(chance)
-            own.open, own.trust, own.average = True, 1, mean
+            own.average = mean
             own.entropy = bits - (levels - 1) / (2 * size * np.log(2))  # a sample's is biased low
             own.novelty = np.sqrt(1 + size / (own.closed * size + _POPULATION))
             own.spread = np.sqrt((square - mean * mean + 0.02) / size)
-        own.trust = min(own.trust, trust[row])
-        if not closes[row]:
             continue
         departures[done, 0] = (average[row] - own.average) / (own.spread * own.novelty)
         departures[done, 1] = (entropy[row] - own.entropy) * np.sqrt(size) / own.novelty
-        own.open = False
         own.closed += 1
         for age in range(lookback - 1):
             for feature in range(FEATURES):
                 own.earlier[age, feature] = own.earlier[age + 1, feature]
         latest = own.earlier[lookback - 1]
-        latest[0] = own.trust * min(max(departures[done, 0], -3), 3)
-        latest[1] = own.trust * min(max(departures[done, 1], -3), 3)
+        latest[0] = trust[row] * min(max(departures[done, 0], -3), 3)
+        latest[1] = trust[row] * min(max(departures[done, 1], -3), 3)
         latest[2], latest[3] = 4 * own.average - 2, own.entropy - 2
         latest[4], latest[5] = 2 / np.sqrt(own.closed), 1
         for age in range(lookback):
@@ -77,15 +78,22 @@ def _slide(
     return sequences, departures
 
 
+def carry(name: str, source: str, width: int) -> Stage:
+    """Adds a column with the line of `source` that the item's last closed window brought."""
+
+    def run(state: np.ndarray, rows: Rows) -> Columns:
+        return {name: _carry(state, rows["item"], rows["closes"], rows[source])}
+
+    return Stage(name, "item", record(latest=("f4", width)), run, portable=False)
+
+
 @kernel
-def carry(latest: np.ndarray, item: np.ndarray, closes: np.ndarray, new: np.ndarray) -> np.ndarray:
-    """For each row, the line of `new` that its item's last closed window brought."""
-    found, done = np.empty((len(item), new.shape[1]), new.dtype), 0
+def _carry(state: np.ndarray, item: np.ndarray, closes: np.ndarray, new: np.ndarray) -> np.ndarray:
+    found = by_feature(len(item), new.shape[1])
     for row in range(len(item)):
+        own = visit(state, item, row)
         for at in range(new.shape[1]):
-            found[row, at] = latest[item[row], at]
-        if closes[row]:
-            for at in range(new.shape[1]):
-                latest[item[row], at] = new[done, at]
-            done += 1
+            found[row, at] = own.latest[at]
+            if closes[row]:
+                own.latest[at] = new[row, at]
     return found

@@ -6,7 +6,7 @@ import numpy as np
 
 from forecast_ad.data.rows import ANONYMOUS, SECOND, Rows
 from forecast_ad.data.scale import MAX_LEVELS
-from forecast_ad.features.compiled import kernel, visit
+from forecast_ad.features.compiled import by_feature, kernel, visit
 from forecast_ad.features.stage import Columns, Stage, record
 from forecast_ad.features.tastes import TASTES
 
@@ -17,7 +17,9 @@ _HABITS = record(
 )  # fmt: skip
 _SUMMARIES = 12
 _TERMS = TASTES + 2
-_TASTE = record(weights=("f4", _TERMS), known=("f4", (_TERMS, _TERMS)))
+_TASTE = record(weights=("f4", _TERMS), known=("f4", _TERMS * (_TERMS + 1) // 2))
+_CELL = np.zeros((_TERMS, _TERMS), int)
+_CELL[np.triu_indices(_TERMS)] = _CELL.T[np.triu_indices(_TERMS)] = range(_TERMS * (_TERMS + 1) // 2)
 _NOISE, _BIAS, _SLOPE = np.float32(0.8), np.float32(0.45), np.float32(0.3)
 
 
@@ -71,8 +73,8 @@ def _habits(
     trust: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     size, levels = chances.shape
-    ratios = np.empty((size, levels), np.float32)
-    found = np.empty((size, _SUMMARIES + levels), np.float32)
+    ratios = by_feature(size, levels)
+    found = by_feature(size, _SUMMARIES + levels)
     stranger = np.zeros(1, state.dtype)
     for row in range(size):
         own = stranger[0] if user[row] == ANONYMOUS else visit(state, user, row)
@@ -124,8 +126,8 @@ def _taste(
     trust: np.ndarray,
     tastes: np.ndarray,
 ) -> np.ndarray:
-    """Recursive least squares. The weights' covariance is the identity less `known`."""
-    found = np.empty((len(user), 3), np.float32)
+    """Recursive least squares. The weights' covariance is the identity less `known`, a triangle."""
+    found = by_feature(len(user), 3)
     terms, gain = np.empty(_TERMS, np.float32), np.empty(_TERMS, np.float32)
     stranger = np.zeros(1, state.dtype)
     for row in range(len(user)):
@@ -137,7 +139,7 @@ def _taste(
         for a in range(_TERMS):
             part = terms[a]
             for b in range(_TERMS):
-                part -= own.known[a, b] * terms[b]
+                part -= own.known[_CELL[a, b]] * terms[b]
             gain[a] = part
             guess += own.weights[a] * terms[a]
             doubt += part * terms[a]
@@ -148,7 +150,8 @@ def _taste(
             part = gain[a] / (doubt + _NOISE)
             own.weights[a] += part * (given[row] - normal[row] - guess)
             for b in range(_TERMS):
-                own.known[a, b] += part * gain[b]
+                if b >= a:
+                    own.known[_CELL[a, b]] += part * gain[b]
     return found
 
 

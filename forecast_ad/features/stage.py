@@ -61,9 +61,9 @@ def catalog(names: list[str]) -> Stage:
 
     def run(state: np.ndarray, rows: Rows) -> Columns:
         known = state["slot"]
-        for code in np.unique(rows["item"][known[rows["item"]] == 0]).tolist():
+        for code in set(rows["item"][known.take(rows["item"]) == 0].tolist()):
             known[code] = slots.get(rows.items.text[code], len(slots)) + 1
-        return {"slot": known[rows["item"]] - 1}
+        return {"slot": known.take(rows["item"]) - 1}
 
     return Stage("catalog", "item", record(slot="i4"), run, portable=False)
 

@@ -21,17 +21,17 @@ def levels(scale: Scale) -> Stage:
 
 
 def windows(scale: Scale, size: int, histogram: bool = False) -> Stage:
-    """Adds `closes`, and on those rows the window's `average` (in unit values) and `entropy`."""
+    """Adds `opens` and `closes`; on closing rows, `average` (in unit values) and `entropy`."""
 
     def run(state: np.ndarray, rows: Rows) -> Columns:
-        closes, counts, totals = _fill(
+        opens, closes, counts, totals = _fill(
             state, rows["item"], rows["level"], rows["unit"], scale.levels, size
         )
         where = np.flatnonzero(closes)
         found = {"average": totals / size, "entropy": entropy(counts)}
         found |= {"histogram": counts} if histogram else {}
         columns = {name: spread_out(data, where, len(rows)) for name, data in found.items()}
-        return columns | {"closes": closes}
+        return columns | {"opens": opens, "closes": closes}
 
     return Stage(f"windows of {size}", "item", _WINDOW, run)
 
@@ -45,12 +45,13 @@ def entropy(counts: np.ndarray) -> np.ndarray:
 @kernel
 def _fill(
     state: np.ndarray, item: np.ndarray, level: np.ndarray, unit: np.ndarray, width: int, size: int
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+) -> tuple[np.ndarray, ...]:
     most = min(len(item), len(item) // size + len(state))
-    closes = np.zeros(len(item), np.bool_)
+    opens, closes = np.empty(len(item), np.bool_), np.zeros(len(item), np.bool_)
     counts, totals, closed = np.empty((most, width), np.float32), np.empty(most), 0
     for row in range(len(item)):
         window = visit(state, item, row)
+        opens[row] = not window.filled
         window.counts[level[row]] += 1
         window.total += unit[row]
         window.filled += 1
@@ -60,4 +61,4 @@ def _fill(
                 counts[closed, at], window.counts[at] = window.counts[at], 0
             window.total, window.filled = 0, 0
             closed += 1
-    return closes, counts[:closed], totals[:closed]
+    return opens, closes, counts[:closed], totals[:closed]

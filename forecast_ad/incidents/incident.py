@@ -1,5 +1,6 @@
 """One incident, as it is passed from the item's rows to the tables and the page."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -18,4 +19,4 @@ class Incident:
 
 def rounded(values: np.ndarray, digits: int = 2) -> list[float | None]:
     """For JSON, which has no NaN."""
-    return [value if np.isfinite(value) else None for value in np.round(values.astype(float), digits).tolist()]
+    return [value if math.isfinite(value) else None for value in np.round(values.astype(float), digits).tolist()]

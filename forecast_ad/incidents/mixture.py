@@ -5,6 +5,7 @@ from functools import cache
 
 import numpy as np
 
+from forecast_ad.features.compiled import kernel
 from forecast_ad.features.evidence import styles
 
 _SHARES = np.linspace(0.1, 0.98, 12)
@@ -26,20 +27,30 @@ def fit_mixture(level: np.ndarray, normal: np.ndarray, latest_start: int, earlie
     """The likeliest share and style, then the posterior over the stretch's two ends."""
     fakes, share, penalty = _hypotheses(len(normal))
     ratios = 1 - share + share * fakes / normal
-    paths = np.pad(np.cumsum(np.log(ratios)[:, level], axis=1), ((0, 0), (1, 0)))
-    edges = np.arange(len(level) + 1)
-    may_start, may_end = edges <= latest_start, edges > earliest_end
-    lowest = np.minimum.accumulate(np.where(may_start, paths, np.inf), axis=1)
-    gains = np.where(may_end[1:], paths[:, 1:] - lowest[:, :-1], -np.inf)
-    best = int((gains.max(axis=1) - penalty).argmax())
+    steps = np.log(ratios)
+    best = int((_best_stretches(steps, level, latest_start, earliest_end) - penalty).argmax())
 
-    starts = np.where(may_start, -paths[best], -np.inf)[:-1]
-    ends = np.where(may_end, paths[best], -np.inf)[1:]
+    path, place = np.cumsum(np.append(0, steps[best, level])), np.arange(len(level))
+    starts = np.where(place <= latest_start, -path[:-1], -np.inf)
+    ends = np.where(place >= earliest_end, path[1:], -np.inf)
     begun, unfinished = np.logaddexp.accumulate(starts), np.logaddexp.accumulate(ends[::-1])[::-1]
     inside = np.exp(begun + unfinished - np.logaddexp.reduce(starts + unfinished))
-    end = int(gains[best].argmax())
+    end = int((ends + np.maximum.accumulate(starts)).argmax())
     fake = inside * (share[best] * fakes[best] / normal / ratios[best])[level]
     return Mixture(int(starts[: end + 1].argmax()), end, fake, fakes[best])
+
+
+@kernel
+def _best_stretches(steps: np.ndarray, level: np.ndarray, latest_start: int, earliest_end: int) -> np.ndarray:
+    """For each hypothesis, the highest log likelihood ratio of any allowed stretch."""
+    best = np.full(len(steps), -np.inf)
+    for kind in range(len(steps)):
+        gain = 0.0
+        for row in range(len(level)):
+            gain = (max(gain, 0.0) if row <= latest_start else gain) + steps[kind, level[row]]
+            if row >= earliest_end:
+                best[kind] = max(best[kind], gain)
+    return best
 
 
 @cache

@@ -6,11 +6,10 @@ import numpy as np
 from scipy.special import chdtri
 
 from forecast_ad.data.rows import Rows
-from forecast_ad.data.scale import MAX_LEVELS
 from forecast_ad.detectors.base import History, Method
 from forecast_ad.features.counts import Counts, fit_counts
 from forecast_ad.features.lookback import carry
-from forecast_ad.features.stage import Columns, Stage, record, spread_out
+from forecast_ad.features.stage import Columns, Stage, spread_out, stateless
 from forecast_ad.features.windows import windows
 from forecast_ad.settings import Count, Size
 
@@ -27,10 +26,12 @@ class Chi2(Method):
         counts = Counts(**self.counts_)
         prior = counts.strength * np.array(counts.prior, np.float32)
 
-        def run(state: np.ndarray, rows: Rows) -> Columns:
+        def own_counts(rows: Rows) -> Columns:
+            return {"own": rows["chances"] * rows["support"][:, None] - prior}
+
+        def score(rows: Rows) -> Columns:
             where = np.flatnonzero(rows["closes"])
-            now = rows["chances"][where] * rows["support"][where, None] - prior
-            profile = carry(state["profile"], rows["item"], rows["closes"], now)[where] + prior
+            profile = rows["profile"][where] + prior
             support = profile.sum(axis=1)
             expected = self.window * profile / support[:, None]
             # Half a rating more in each cell keeps a rare level from deciding alone.
@@ -41,7 +42,9 @@ class Chi2(Method):
         return [
             counts.stage(),
             windows(self.scale, self.window, histogram=True),
-            Stage("chi2", "item", record(profile=("f4", MAX_LEVELS)), run, portable=False),
+            stateless("own", own_counts),
+            carry("profile", "own", self.scale.levels),
+            stateless("score", score),
         ]
 
     def least_threshold(self, rate: float) -> float:

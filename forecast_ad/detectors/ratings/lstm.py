@@ -38,7 +38,7 @@ class WindowSamples:
 @dataclass(kw_only=True)
 class Lstm(Method):
     window: Size = 20
-    lookback: Count = 6
+    lookback: Count = 4
     depth: Count = 2
     width: Count = 16
     epochs: Count = 20
@@ -76,7 +76,7 @@ class Lstm(Method):
         def score(rows: Rows) -> Columns:
             return {"score": self._surprise(rows), "expected": rows["normal"]}
 
-        return [*self._item_stages(), self._forecast(), stateless("score", score)]
+        return [*self._item_stages(), *self._forecast(), stateless("score", score)]
 
     def least_threshold(self, rate: float) -> float:
         return -np.log(rate * self.window)
@@ -89,7 +89,7 @@ class Lstm(Method):
         return step(self._item_stages(), {}, history.rows)
 
     def _samples(self, rows: Rows, held: np.ndarray) -> WindowSamples:
-        state = np.zeros(len(rows.items), lookback_record(self.lookback, 1))
+        state = np.zeros(len(rows.items), lookback_record(self.lookback))
         sequences, departures = slide(state, rows, self.window)
         order = by_item(rows)[0]
         starts = np.flatnonzero(positions(rows)[order] % self.window == 0)
@@ -107,24 +107,28 @@ class Lstm(Method):
         }
         return WindowSamples(arrays, order, offsets, held[last], rows["closes"][last])
 
-    def _forecast(self) -> Stage:
-        """Adds the network's `context` for each row, and a closing window's forecast `error`."""
+    def _forecast(self) -> list[Stage]:
+        """Adds each closing window's `departure`, and the network's `context` for each row."""
         forecast = forecaster(self.weights_, self.accelerator)
 
         def run(state: np.ndarray, rows: Rows) -> Columns:
             sequences, departures = slide(state, rows, self.window)
-            context = carry(state["context"], rows["item"], rows["closes"], forecast(sequences))
+            found = {"departure": departures, "forecast": forecast(sequences)}
             where = np.flatnonzero(rows["closes"])
-            errors = departures - context[where, :2]
-            return {"context": context, "error": spread_out(errors, where, len(rows))}
+            return {name: spread_out(data, where, len(rows)) for name, data in found.items()}
 
-        layout = lookback_record(self.lookback, len(self.weights_["output.bias"]))
-        return Stage(f"forecast of {self.window}", "item", layout, run)
+        return [
+            Stage(f"lookback of {self.window}", "item", lookback_record(self.lookback), run),
+            carry("context", "forecast", len(self.weights_["output.bias"])),
+        ]
+
+    def _errors(self, rows: Rows, where: np.ndarray) -> np.ndarray:
+        return rows["departure"][where] - rows["context"][where, :2]
 
     def _fit_errors(self, rows: Rows, held: np.ndarray) -> None:
-        errors = step([self._forecast()], {}, rows)["error"][held & rows["closes"]]
+        errors = self._errors(step(self._forecast(), {}, rows), held & rows["closes"])
         self.gaussian_ = fit_gaussian(errors, floor=0.2)
 
     def _surprise(self, rows: Rows) -> np.ndarray:
         where = np.flatnonzero(rows["closes"])
-        return spread_out(surprise(self.gaussian_, rows["error"][where]), where, len(rows))
+        return spread_out(surprise(self.gaussian_, self._errors(rows, where)), where, len(rows))

@@ -55,7 +55,7 @@ class LstmSequential(Lstm):
             "level": rows["level"].astype(np.int64),
             "trust": rows["trust"],
         }
-        ratings = {name: data[samples.order] for name, data in ratings.items()}
+        ratings = {name: np.ascontiguousarray(data)[samples.order] for name, data in ratings.items()}
         shape = FEATURES, self.scale.levels, traits.shape[1], self.width, self.depth
         self.weights_, self.curve_ = train(
             partial(RatingForecaster, *shape),
@@ -102,7 +102,7 @@ class LstmSequential(Lstm):
                 found[name] = evidence.accumulate(
                     state[name], rows["item"], rows["level"], logits, table
                 )
-            return found | {"expected": odds["rater"] @ units / (odds["rater"] @ np.ones_like(units))}
+            return found | {"expected": odds["rater"] @ units / odds["rater"].sum(axis=1)}
 
         counts, windows = self._item_stages()
         return [
@@ -110,12 +110,12 @@ class LstmSequential(Lstm):
             counts,
             *self._rater_stages(self.tastes_),
             windows,
-            self._forecast(),
+            *self._forecast(),
             Stage("evidence", "item", record(rater=evidence.RECORD, blind=evidence.RECORD), weigh),
         ]
 
     def _with_rater(self, rows: Rows, blind: np.ndarray) -> np.ndarray:
-        logits, inputs = blind.copy(), np.empty((self.weights_["rater.weight"].shape[1], _BLOCK), np.float32)
+        logits, inputs = blind.copy("F"), np.empty((self.weights_["rater.weight"].shape[1], _BLOCK), np.float32)
         for start in range(0, len(rows), _BLOCK):
             parts = [data[start : start + _BLOCK].T for data in (*(rows[name] for name in _TRAITS), blind)]
             hidden = linear(self.weights_, "rater", np.concatenate(parts, out=inputs[:, : parts[0].shape[1]]))
