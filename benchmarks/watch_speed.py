@@ -37,14 +37,20 @@ def main(data):
 def trickle(log, command):
     """Nuke well-liked items, one rating each 50 ms, and time each alert from its row."""
     items = log.groupby("item")["rating"].agg(["mean", "size"]).query("size > 500")
-    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsize=0) as watch:
-        alerts = ThreadPoolExecutor(1).submit(lambda: [(time.perf_counter(), json.loads(line)) for line in watch.stdout])
+    with subprocess.Popen(
+        command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsize=0
+    ) as watch:
+        alerts = ThreadPoolExecutor(1).submit(
+            lambda: [(time.perf_counter(), json.loads(line)) for line in watch.stdout]
+        )
         watch.stdin.write(b"user,item,rating,timestamp\n")
         time.sleep(8)  # start-up
         sent = []
         for item in items["mean"].nlargest(20).index.repeat(8):
             sent.append(time.perf_counter())
-            watch.stdin.write(f"new{len(sent)},{item},1,{log['timestamp'].max() + len(sent)}\n".encode())
+            watch.stdin.write(
+                f"new{len(sent)},{item},1,{log['timestamp'].max() + len(sent)}\n".encode()
+            )
             time.sleep(0.05)
         watch.stdin.close()
         return [moment - sent[alert["row"] - len(log)] for moment, alert in alerts.result()]

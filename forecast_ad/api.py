@@ -70,7 +70,9 @@ class Detector:
         log = Log(data)
         scored = list(local.scored_batches(self._model, log))
         _report_skipped(log)
-        return _scores_frame(concat(scored) if scored else local.nothing_scored(log.empty()), data, 0)
+        return _scores_frame(
+            concat(scored) if scored else local.nothing_scored(log.empty()), data, 0
+        )
 
     def detect(self, data: Data) -> tuple[pd.DataFrame, pd.DataFrame]:
         """The tables of incidents.csv and suspects.csv."""
@@ -91,7 +93,9 @@ class Detector:
     def load(cls, folder: str | Path) -> Self:
         model = load_model(Path(folder))
         recipe = model.recipe
-        detector = cls(recipe.name, false_alarms=recipe.false_alarms, seed=recipe.run.seed, **recipe.parameters)
+        detector = cls(
+            recipe.name, false_alarms=recipe.false_alarms, seed=recipe.run.seed, **recipe.parameters
+        )
         detector._fitted = model
         return detector
 
@@ -152,7 +156,11 @@ def read(data: Data, **options: Any) -> pd.DataFrame:
     rows = log.rows()
     _report_skipped(log)
     frame = rows.frame().set_axis(rows["row"])
-    return frame.assign(title=frame["item"].map(log.titles)) if log.titles and "item" in frame else frame
+    return (
+        frame.assign(title=frame["item"].map(log.titles))
+        if log.titles and "item" in frame
+        else frame
+    )
 
 
 def inject(data: Data, *scenarios: Mapping[str, Any], **settings: Any) -> pd.DataFrame:
@@ -164,7 +172,9 @@ def inject(data: Data, *scenarios: Mapping[str, Any], **settings: Any) -> pd.Dat
 
     config = load_config(None, settings)
     log = Log(data, config)
-    frame = attacked_frame(log.rows(), replace(config, scenarios=list(map(dict, scenarios)) or config.scenarios))
+    frame = attacked_frame(
+        log.rows(), replace(config, scenarios=list(map(dict, scenarios)) or config.scenarios)
+    )
     _report_skipped(log)
     return frame
 
@@ -181,7 +191,9 @@ def evaluate(
 
     findings = run_protocol(data, load_config(config, settings))
     if out:
-        write_evaluation(Path(out), findings, "a frame" if isinstance(data, pd.DataFrame) else Path(data).name)
+        write_evaluation(
+            Path(out), findings, "a frame" if isinstance(data, pd.DataFrame) else Path(data).name
+        )
     return findings.results
 
 
@@ -192,4 +204,8 @@ def _report_skipped(log: Log) -> None:
 
 def _scores_frame(scored: Rows, data: Data, first: int) -> pd.DataFrame:
     frame = scores_table(scored).to_pandas().sort_values("row", kind="stable", ignore_index=True)
-    return frame.set_axis(data.index[frame["row"] - first]) if isinstance(data, pd.DataFrame) else frame
+    return (
+        frame.set_axis(data.index[frame["row"] - first])
+        if isinstance(data, pd.DataFrame)
+        else frame
+    )

@@ -29,7 +29,10 @@ def save_model(model: Model, folder: Path) -> None:
     if detectors.is_import_path(model.recipe.name):
         raise InputError("A detector named by import path cannot be saved, only evaluated or run.")
     description, weights = _serialise(model)
-    write_all(folder, {description["weights"]: weights, _INDEX: json.dumps(description, indent=1).encode()})
+    write_all(
+        folder,
+        {description["weights"]: weights, _INDEX: json.dumps(description, indent=1).encode()},
+    )
     for old in folder.glob("weights-*.safetensors"):
         if old.name != description["weights"]:
             old.unlink()
@@ -37,7 +40,9 @@ def save_model(model: Model, folder: Path) -> None:
 
 def load_model(folder: Path) -> Model:
     if not (folder / _INDEX).is_file():
-        raise InputError(f"{folder} is not a model: it has no {_INDEX}. `forecast-ad train` makes one.")
+        raise InputError(
+            f"{folder} is not a model: it has no {_INDEX}. `forecast-ad train` makes one."
+        )
     try:
         description = json.loads((folder / _INDEX).read_bytes())
         if description["format"] > FORMAT:
@@ -75,7 +80,9 @@ def _serialise(model: Model) -> tuple[dict[str, Any], bytes]:
             arrays |= {f"{name}/{key}": one for key, one in value.items()}
         else:
             learned[name] = value
-    weights = safetensors.numpy.save({name: np.ascontiguousarray(data) for name, data in arrays.items()})
+    weights = safetensors.numpy.save(
+        {name: np.ascontiguousarray(data) for name, data in arrays.items()}
+    )
     description = {
         "format": FORMAT,
         "written_by": __version__,

@@ -28,7 +28,9 @@ def attacked_frame(rows: Rows, config: Config) -> pd.DataFrame:
     )  # fmt: skip
     attacked = campaign.run(0)
     if not attacked.scenarios:
-        raise TooLittleData("No target has enough watched rows to hold the attack. Make it shorter.")
+        raise TooLittleData(
+            "No target has enough watched rows to hold the attack. Make it shorter."
+        )
     if left := campaign.size - len(attacked.scenarios):
         _notes.warning(f"{left} of {campaign.size} attacks were too long for their targets.")
     number = attacked.rows["attack"]

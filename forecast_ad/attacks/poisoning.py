@@ -47,7 +47,9 @@ def globally_informed(
     return min(map(spread, _SPREADS), key=lambda chaff: visibility(loads + np.outer(chaff, route)))
 
 
-def boiling_frog(ingress: np.ndarray, budget: float, rounds: int, growth: float) -> list[np.ndarray]:
+def boiling_frog(
+    ingress: np.ndarray, budget: float, rounds: int, growth: float
+) -> list[np.ndarray]:
     """The chaff before each retraining; it grows by a fixed factor and ends at the budget."""
     return [add_more_if_bigger(ingress, budget / growth**left) for left in reversed(range(rounds))]
 

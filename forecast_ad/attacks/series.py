@@ -9,7 +9,10 @@ from forecast_ad.data.rows import Rows, by_item
 
 
 def inject_series(
-    rows: Rows, plan: Sequence[tuple[Disturbance, int]], watched: np.ndarray, rng: np.random.Generator
+    rows: Rows,
+    plan: Sequence[tuple[Disturbance, int]],
+    watched: np.ndarray,
+    rng: np.random.Generator,
 ) -> Attacked:
     """Disturb each planned series once, among its watched rows."""
     order, offsets = by_item(rows)

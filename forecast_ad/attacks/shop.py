@@ -73,7 +73,9 @@ def _honest(size: int, rng: np.random.Generator) -> pd.DataFrame:
     titles = np.array(names)[rng.permutation(max(items, len(names)))[:items] % len(names)]
     frame = pd.DataFrame(
         {
-            "user": np.char.add("u", (10**6 + rng.permutation(9 * users + 10**6)[user]).astype(str)),
+            "user": np.char.add(
+                "u", (10**6 + rng.permutation(9 * users + 10**6)[user]).astype(str)
+            ),
             "item": np.char.add("p", (1000 + rng.permutation(items)[item]).astype(str)),
             "rating": np.digitize(opinion, _STARS) + 1,
             "timestamp": instants(_START + (day * DAY).astype(np.int64) // SECOND * SECOND),

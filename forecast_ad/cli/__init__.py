@@ -25,7 +25,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
     except OSError as error:
         _fail(f"{error.strerror}: {error.filename}" if error.filename else str(error))
     finally:
-        atexit.register(gc.freeze)  # or leaving takes a second, to collect what the system frees anyway
+        atexit.register(
+            gc.freeze
+        )  # or leaving takes a second, to collect what the system frees anyway
 
 
 def _fail(message: str) -> NoReturn:

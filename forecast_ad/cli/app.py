@@ -26,21 +26,51 @@ def _text(name: str, metavar: str, explanation: str) -> Any:
 
 _DATA = "A file, folder, glob, - for stdin, or movielens-1m."
 Data = Annotated[str, Argument(metavar="DATA", help=_DATA)]
-AnyData = Annotated[str | None, Argument(metavar="[DATA]", help=f"{_DATA} Without it, a simulated shop.")]
+AnyData = Annotated[
+    str | None, Argument(metavar="[DATA]", help=f"{_DATA} Without it, a simulated shop.")
+]
 Folder = Annotated[Path, _text("--out", "DIR", "The folder to write to.")]
-Scores = Annotated[str | None, _text("--scores", "FILE", "Write each row's score to a .csv or .parquet file.")]
-Name = Annotated[str | None, _text("--detector", "NAME", "A detector's name or import path. Default: lstm-sequential.")]
-ConfigFile = Annotated[Path | None, _text("--config", "FILE.yaml", "Settings; flags override them.")]
-Set = Annotated[list[str] | None, _text("--set", "KEY=VALUE", "A detector's parameter. Repeatable.")]
+Scores = Annotated[
+    str | None, _text("--scores", "FILE", "Write each row's score to a .csv or .parquet file.")
+]
+Name = Annotated[
+    str | None,
+    _text("--detector", "NAME", "A detector's name or import path. Default: lstm-sequential."),
+]
+ConfigFile = Annotated[
+    Path | None, _text("--config", "FILE.yaml", "Settings; flags override them.")
+]
+Set = Annotated[
+    list[str] | None, _text("--set", "KEY=VALUE", "A detector's parameter. Repeatable.")
+]
 Seed = Annotated[int | None, _text("--seed", "N", "Default: 0.")]
-Budget = Annotated[float | None, _text("--false-alarms", "RATE", "Per 100,000 rows. Default: 2, or the model's own; 25 in evaluate.")]
+Budget = Annotated[
+    float | None,
+    _text(
+        "--false-alarms",
+        "RATE",
+        "Per 100,000 rows. Default: 2, or the model's own; 25 in evaluate.",
+    ),
+]
 Device = Annotated[str | None, _text("--accelerator", "auto|cpu|gpu", "Where the network runs.")]
-Columns = Annotated[str | None, _text("--columns", "ROLES", "As in item=Product,rating=Stars, or in order: user,item,rating,time.")]
+Columns = Annotated[
+    str | None,
+    _text(
+        "--columns", "ROLES", "As in item=Product,rating=Stars, or in order: user,item,rating,time."
+    ),
+]
 Kind = Annotated[str | None, _text("--kind", "ratings|series", "Default: as the columns suggest.")]
-TimeFormat = Annotated[str | None, _text("--time-format", "FORMAT", "dmy, mdy, s, ms, us, ns, or a pattern such as %d.%m.%Y.")]
+TimeFormat = Annotated[
+    str | None,
+    _text("--time-format", "FORMAT", "dmy, mdy, s, ms, us, ns, or a pattern such as %d.%m.%Y."),
+]
 Decimal = Annotated[str | None, _text("--decimal", "MARK", "The decimal mark: . or ,")]
-Encoding = Annotated[str | None, _text("--encoding", "NAME", "Default: as marked, else UTF-8, else Windows-1252.")]
-Scale = Annotated[str | None, _text("--scale", "LOW:HIGH", "The ends of the rating scale. Default: inferred.")]
+Encoding = Annotated[
+    str | None, _text("--encoding", "NAME", "Default: as marked, else UTF-8, else Windows-1252.")
+]
+Scale = Annotated[
+    str | None, _text("--scale", "LOW:HIGH", "The ends of the rating scale. Default: inferred.")
+]
 
 
 def _run(command: str, flags: dict[str, Any]) -> None:
@@ -58,7 +88,11 @@ def _version(asked: bool) -> None:
 
 
 @app.callback()
-def root(version: Annotated[bool, Option("--version", callback=_version, is_eager=True, help="Show the version.")] = False) -> None:
+def root(
+    version: Annotated[
+        bool, Option("--version", callback=_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
     """Find fake-rating campaigns, and anomalies in metric series, while they are still running."""
 
 
@@ -66,9 +100,19 @@ def root(version: Annotated[bool, Option("--version", callback=_version, is_eage
 def detect(
     out: Folder,
     data: AnyData = None,
-    model: Annotated[Path | None, _text("--model", "MODEL", "Without it, one is trained on the earlier 60% of DATA.")] = None,
+    model: Annotated[
+        Path | None,
+        _text("--model", "MODEL", "Without it, one is trained on the earlier 60% of DATA."),
+    ] = None,
     scores: Scores = None,
-    weights: Annotated[str | None, _text("--weights", "FILE", "Write the log with a weight for each rating, to train a recommender on.")] = None,
+    weights: Annotated[
+        str | None,
+        _text(
+            "--weights",
+            "FILE",
+            "Write the log with a weight for each rating, to train a recommender on.",
+        ),
+    ] = None,
     no_report: Annotated[bool, Option("--no-report", help="Leave out report.html.")] = False,
     engine: Annotated[str, _text("--engine", "local|spark", "Default: local.")] = "local",
     detector: Name = None,
@@ -98,8 +142,12 @@ def train(
     seed: Seed = None,
     false_alarms: Budget = None,
     accelerator: Device = None,
-    devices: Annotated[int | None, _text("--devices", "N", "Processes or GPUs to train on, with DDP.")] = None,
-    loss_curve: Annotated[Path | None, _text("--loss-curve", "FILE", "Plot the losses to a .png or .svg file.")] = None,
+    devices: Annotated[
+        int | None, _text("--devices", "N", "Processes or GPUs to train on, with DDP.")
+    ] = None,
+    loss_curve: Annotated[
+        Path | None, _text("--loss-curve", "FILE", "Plot the losses to a .png or .svg file.")
+    ] = None,
     columns: Columns = None,
     kind: Kind = None,
     time_format: TimeFormat = None,
@@ -115,10 +163,16 @@ def train(
 def evaluate(
     out: Folder,
     data: AnyData = None,
-    detector: Annotated[list[str] | None, _text("--detector", "NAME", "A detector's name or import path. Repeatable. Default: all.")] = None,
+    detector: Annotated[
+        list[str] | None,
+        _text("--detector", "NAME", "A detector's name or import path. Repeatable. Default: all."),
+    ] = None,
     config: ConfigFile = None,
     set: Set = None,
-    option: Annotated[list[str] | None, _text("--option", "KEY=VALUE", "An option of the config's protocol. Repeatable.")] = None,
+    option: Annotated[
+        list[str] | None,
+        _text("--option", "KEY=VALUE", "An option of the config's protocol. Repeatable."),
+    ] = None,
     seed: Seed = None,
     false_alarms: Budget = None,
     accelerator: Device = None,
@@ -137,7 +191,14 @@ def evaluate(
 def inject(
     data: Data,
     out: Annotated[Path, _text("--out", "FILE", "A .csv or .parquet file.")],
-    set: Annotated[list[str] | None, _text("--set", "KEY=VALUE", "A key of the scenario, such as n=50. Repeatable. Default: the standard grid.")] = None,
+    set: Annotated[
+        list[str] | None,
+        _text(
+            "--set",
+            "KEY=VALUE",
+            "A key of the scenario, such as n=50. Repeatable. Default: the standard grid.",
+        ),
+    ] = None,
     config: ConfigFile = None,
     seed: Seed = None,
     columns: Columns = None,
@@ -154,7 +215,10 @@ def inject(
 @app.command()
 def inspect(
     data: Data,
-    skipped: Annotated[Path | None, _text("--skipped", "FILE", "Write every skipped row's line and reason to a CSV file.")] = None,
+    skipped: Annotated[
+        Path | None,
+        _text("--skipped", "FILE", "Write every skipped row's line and reason to a CSV file."),
+    ] = None,
     config: ConfigFile = None,
     columns: Columns = None,
     kind: Kind = None,
@@ -171,9 +235,14 @@ def inspect(
 def watch(
     model: Annotated[Path, _text("--model", "MODEL", "A folder that train wrote.")],
     state: Annotated[Path, _text("--state", "DIR", "Where the watch keeps its state.")],
-    file: Annotated[str, Argument(metavar="[FILE|-]", help="CSV or JSON lines. Default: stdin.", show_default=False)] = "-",
+    file: Annotated[
+        str,
+        Argument(metavar="[FILE|-]", help="CSV or JSON lines. Default: stdin.", show_default=False),
+    ] = "-",
     follow: Annotated[bool, Option("--follow", help="Wait for the file to grow.")] = False,
-    history: Annotated[str | None, _text("--history", "DATA", "Earlier rows to warm a new state with.")] = None,
+    history: Annotated[
+        str | None, _text("--history", "DATA", "Earlier rows to warm a new state with.")
+    ] = None,
     scores: Scores = None,
     config: ConfigFile = None,
     false_alarms: Budget = None,

@@ -29,7 +29,13 @@ class _Notes(logging.Handler):
 def showing_notes() -> Iterator[None]:
     logger, handler = logging.getLogger("forecast_ad"), _Notes()
     columns = TextColumn("{task.description}"), BarColumn(), TextColumn("{task.fields[done]}")
-    bars = Progress(*columns, TimeElapsedColumn(), console=Console(stderr=True), transient=True, redirect_stdout=False)
+    bars = Progress(
+        *columns,
+        TimeElapsedColumn(),
+        console=Console(stderr=True),
+        transient=True,
+        redirect_stdout=False,
+    )
 
     @contextmanager
     def display(description: str, total: float | None) -> Iterator[progress.Advance]:
@@ -71,7 +77,10 @@ def printable(text: object) -> str:
 
 
 def print_table(table: pd.DataFrame) -> None:
-    lines = [[printable(cell) for cell in line] for line in [table.columns, *table.itertuples(index=False)]]
+    lines = [
+        [printable(cell) for cell in line]
+        for line in [table.columns, *table.itertuples(index=False)]
+    ]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     for line in lines:
         print("  ".join(map(str.ljust, line, widths)).rstrip())

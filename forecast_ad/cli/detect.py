@@ -49,7 +49,9 @@ def run(flags: SimpleNamespace) -> None:
         detection = detect_on_spark(model, data, config, log, outputs)
     else:
         detection = _detect_here(model, log(), flags)
-    write_detection(flags.out, detection, model, name_of(flags.data), console.warnings, not flags.no_report)
+    write_detection(
+        flags.out, detection, model, name_of(flags.data), console.warnings, not flags.no_report
+    )
     _print(detection, model, name_of(flags.data))
     print(f"Wrote {flags.out / ('incidents.csv' if flags.no_report else 'report.html')}")
 
@@ -60,7 +62,9 @@ def _model(flags: SimpleNamespace, config: Config, log: Callable[[], Log]) -> Mo
         return model.configured(None, config.accelerator)
     model = load_model(flags.model)
     if flags.set or flags.scale or flags.detector not in (None, model.recipe.name):
-        raise InputError("--detector, --set and --scale are fixed at training; they cannot change a --model.")
+        raise InputError(
+            "--detector, --set and --scale are fixed at training; they cannot change a --model."
+        )
     return model.configured(config.false_alarms, config.accelerator)
 
 
@@ -76,16 +80,26 @@ def _detect_here(model: Model, log: Log, flags: SimpleNamespace) -> Detection:
         fake = detection.verdict.suspects.groupby("row")["probability"].max()
         with table_writer(Path(flags.weights)) as write:
             for rows in scored:
-                write(weights_table(rows, 1 - fake.reindex(rows["row"], fill_value=0).to_numpy(float)))
+                write(
+                    weights_table(rows, 1 - fake.reindex(rows["row"], fill_value=0).to_numpy(float))
+                )
     return detection
 
 
 def _print(detection: Detection, model: Model, source: str) -> None:
     incidents = detection.verdict.incidents
-    count = f"{len(incidents):,} incident{'s' * (len(incidents) > 1)}" if len(incidents) else "No incidents"
-    print(f"{count} in {detection.rows:,} rows of {console.printable(source)}. {chance_sentence(detection, model)}")
+    count = (
+        f"{len(incidents):,} incident{'s' * (len(incidents) > 1)}"
+        if len(incidents)
+        else "No incidents"
+    )
+    print(
+        f"{count} in {detection.rows:,} rows of {console.printable(source)}. {chance_sentence(detection, model)}"
+    )
     if len(incidents):
-        shown = incidents[_COLUMNS[model.kind]][:_SHOWN].assign(start=lambda table: table["start"].dt.strftime("%Y-%m-%d %H:%M"))
+        shown = incidents[_COLUMNS[model.kind]][:_SHOWN].assign(
+            start=lambda table: table["start"].dt.strftime("%Y-%m-%d %H:%M")
+        )
         console.print_table(shown.loc[:, (shown != "").any()])
     if len(incidents) > _SHOWN:
         print(f"... and {len(incidents) - _SHOWN:,} more.")

@@ -22,5 +22,7 @@ def run(flags: SimpleNamespace) -> None:
     note_skipped(log)
     with table_writer(flags.out) as write:
         write(pa.Table.from_pandas(frame, preserve_index=False))
-    print_table(frame.groupby("scenario")["attack"].agg(attacks="nunique", rows="size").reset_index())
+    print_table(
+        frame.groupby("scenario")["attack"].agg(attacks="nunique", rows="size").reset_index()
+    )
     print(f"Wrote {flags.out}: {len(frame):,} rows, {frame['label'].sum():,} of them labelled.")

@@ -51,10 +51,16 @@ def _facts(log: Log, sample: Rows, config: Config) -> Iterator[tuple[str, str]]:
 
     yield "Kind", log.kind
     yield "Columns", log.columns
-    yield "Rows", f"{sizes.sum():,} {'ratings' if ratings else 'values'} used, from {log.input_rows:,} rows"
+    yield (
+        "Rows",
+        f"{sizes.sum():,} {'ratings' if ratings else 'values'} used, from {log.input_rows:,} rows",
+    )
     if times:
         yield "Time span", f"{iso(times[0])} to {iso(times[-1])}"
-        yield "Items" if ratings else "Series", f"{len(sizes):,}; median {np.median(sizes):,.0f} rows, most {sizes.max():,}"
+        yield (
+            "Items" if ratings else "Series",
+            f"{len(sizes):,}; median {np.median(sizes):,.0f} rows, most {sizes.max():,}",
+        )
     if scale:
         yield "Users", f"{users.sum():,}" if users.any() else "none"
         yield "Scale", str(scale)
@@ -69,7 +75,9 @@ def _readiness(rows: Rows, config: Config) -> str:
     try:
         method.check_history(history, ~earlier(history, 1 - method.held_back))
     except TooLittleData as error:
-        return f"not enough for a network, so detect will use {detectors.FALLBACK[rows.kind]}. {error}"
+        return (
+            f"not enough for a network, so detect will use {detectors.FALLBACK[rows.kind]}. {error}"
+        )
     return f"enough for {detectors.DEFAULT}"
 
 
@@ -79,9 +87,13 @@ def _autocorrelations(rows: Rows) -> None:
     lines = []
     for code in present[:_SHOWN]:
         coefficient = autocorrelation(rows["value"][order[offsets[code] : offsets[code + 1]]])
-        lines.append((rows.items.text[code], f"{coefficient:.2f}".replace("nan", ""), reading(coefficient)))
+        lines.append(
+            (rows.items.text[code], f"{coefficient:.2f}".replace("nan", ""), reading(coefficient))
+        )
     print()
     print_table(pd.DataFrame(lines, columns=["series", "autocorrelation", "reading"]))
     if len(present) > _SHOWN:
         print(f"... and {len(present) - _SHOWN:,} more.")
-    print("EWMA's table of limits assumes little autocorrelation. With more, keep the default threshold.")
+    print(
+        "EWMA's table of limits assumes little autocorrelation. With more, keep the default threshold."
+    )

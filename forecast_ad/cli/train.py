@@ -39,7 +39,9 @@ def run(flags: SimpleNamespace) -> None:
     print(f"Trained {recipe.name} on {len(rows):,} rows of {name_of(flags.data)}{scale}.")
     if curve := getattr(model.method, "curve_", None):
         _show_curve(np.array(curve), flags.loss_curve)
-    print(f"Threshold {model.threshold:.4g}, for {model.chance_rate * PER:.3g} false alarms per {PER:,} rows.")
+    print(
+        f"Threshold {model.threshold:.4g}, for {model.chance_rate * PER:.3g} false alarms per {PER:,} rows."
+    )
     print(f"Wrote {out}")
 
 
@@ -54,4 +56,7 @@ def _show_curve(curve: np.ndarray, path: Path | None) -> None:
 
         epochs = np.arange(1, len(curve) + 1)
         lines = {"training": (epochs, curve[:, 0]), "validation": (epochs, losses)}
-        write_all(path.parent, {path.name: drawing(Curves("Loss", "epoch", "loss", lines), path.suffix[1:])})
+        write_all(
+            path.parent,
+            {path.name: drawing(Curves("Loss", "epoch", "loss", lines), path.suffix[1:])},
+        )

@@ -20,7 +20,9 @@ def from_arrow(batch: pa.RecordBatch, kind: Kind, items: Names, users: Names) ->
         if name in ("item", "user"):
             encoded = pc.dictionary_encode(cells)
             codes = (items if name == "item" else users).encode(encoded.dictionary.to_pylist())
-            columns[name] = np.append(codes, np.int32(ANONYMOUS))[encoded.indices.fill_null(-1).to_numpy()]
+            columns[name] = np.append(codes, np.int32(ANONYMOUS))[
+                encoded.indices.fill_null(-1).to_numpy()
+            ]
         elif pa.types.is_nested(cells.type):
             columns[name] = np.array(cells.flatten().to_numpy().reshape(len(batch), -1), order="F")
         else:
@@ -31,10 +33,14 @@ def from_arrow(batch: pa.RecordBatch, kind: Kind, items: Names, users: Names) ->
 def id_column(rows: Rows, name: str) -> pa.Array:
     names = (rows.items if name == "item" else rows.users).text
     codes = pa.array(rows[name], mask=rows[name] == ANONYMOUS).dictionary_encode()
-    return pa.array([names[code] for code in codes.dictionary.to_pylist()], pa.string()).take(codes.indices)
+    return pa.array([names[code] for code in codes.dictionary.to_pylist()], pa.string()).take(
+        codes.indices
+    )
 
 
 def _array(data: np.ndarray) -> pa.Array:
     if data.ndim == 1:
         return pa.array(data)
-    return pa.ListArray.from_arrays(np.arange(0, data.size + 1, data.shape[1], dtype=np.int32), data.ravel())
+    return pa.ListArray.from_arrays(
+        np.arange(0, data.size + 1, data.shape[1], dtype=np.int32), data.ravel()
+    )

@@ -58,7 +58,9 @@ def find_columns(table: Table, options: ReadOptions) -> Columns:
 
 def _merge(roles: dict[str, int], role: str, names: list[str], given: dict[str, int]) -> None:
     """Keep one of the columns that could play the role: one the user gave, or else the first."""
-    found = [(name not in given, at, roles.pop(name)) for at, name in enumerate(names) if name in roles]
+    found = [
+        (name not in given, at, roles.pop(name)) for at, name in enumerate(names) if name in roles
+    ]
     if found:
         roles[role] = min(found)[-1]
 
@@ -110,7 +112,9 @@ def _found(table: Table, given: dict[str, int]) -> dict[str, int]:
     if "time" not in roles:
         free = [at for at in names if at not in roles.values()]
         timely = [at for at in free if _TIME_WORD.search(names[at])]
-        timely = timely or [at for at, cells in _sample(table, free[:20]).items() if _most(cells, _DATE)]
+        timely = timely or [
+            at for at, cells in _sample(table, free[:20]).items() if _most(cells, _DATE)
+        ]
         if len(timely) > 1:
             raise _missing(table, "time")
         roles |= {"time": timely[0]} if timely else {}
@@ -121,9 +125,15 @@ def _found(table: Table, given: dict[str, int]) -> dict[str, int]:
 
 
 def _sample(table: Table, wanted: list[int]) -> dict[int, pd.Series]:
-    chunk = next((chunk for chunk in table.chunks(wanted) if len(chunk.lines)), None) if wanted else None
+    chunk = (
+        next((chunk for chunk in table.chunks(wanted) if len(chunk.lines)), None)
+        if wanted
+        else None
+    )
     cells = chunk.cells if chunk else {}
-    return {at: data[:20_000].to_pandas().dropna().astype(str).str.strip() for at, data in cells.items()}
+    return {
+        at: data[:20_000].to_pandas().dropna().astype(str).str.strip() for at, data in cells.items()
+    }
 
 
 def _most(cells: pd.Series, pattern: str) -> bool:
@@ -152,7 +162,9 @@ def _series(table: Table, roles: dict[str, int], chosen: bool) -> Columns:
         raise _missing(table, "time")
     if "item" not in roles and text:
         times = _sample(table, [roles["time"]])[roles["time"]]
-        if len(text) == 1 and (times.duplicated().any() or sample[text[0]].nunique() <= len(times) / 20):
+        if len(text) == 1 and (
+            times.duplicated().any() or sample[text[0]].nunique() <= len(times) / 20
+        ):
             roles["item"] = text[0]
         elif times.duplicated().mean() > 0.2:
             raise _missing(table, "series")
@@ -198,5 +210,7 @@ def _is_user(user: pd.Series, item: pd.Series, time: pd.Series) -> bool:
         return _most(user, _USER_ID)
     # Users mostly outnumber items, and are active for a shorter time. One sign is not enough.
     rank = time.rank()
-    user_spread, item_spread = (np.nan_to_num(rank.groupby(ids).std().median()) for ids in (user, item))
+    user_spread, item_spread = (
+        np.nan_to_num(rank.groupby(ids).std().median()) for ids in (user, item)
+    )
     return bool(user.nunique() >= 3 * item.nunique() and user_spread <= item_spread)

@@ -28,7 +28,9 @@ class Delimited:
     preamble: int
     """Lines before the first data row."""
 
-    def split(self, block: bytes, line: int, wanted: Sequence[int], final: bool) -> tuple[Chunk, int]:
+    def split(
+        self, block: bytes, line: int, wanted: Sequence[int], final: bool
+    ) -> tuple[Chunk, int]:
         """The rows of a block of whole lines, and how many of its last lines must wait for more."""
         block, delimiter = _one_byte(block, self.delimiter)
         if chunk := self._split_regular(block, delimiter, line, wanted):

@@ -51,7 +51,9 @@ def _fetch(url: str) -> bytes:
             "zip another way and give its path as DATA."
         ) from None
     if len(content) < size:
-        raise InputError(f"The download of {url} was cut at {len(content):,} of {size:,} bytes. Try again.")
+        raise InputError(
+            f"The download of {url} was cut at {len(content):,} of {size:,} bytes. Try again."
+        )
     return bytes(content)
 
 

@@ -25,8 +25,14 @@ class JsonLines:
     named: bool = True
     preamble: int = 0
 
-    def split(self, block: bytes, line: int, wanted: Sequence[int], final: bool) -> tuple[Chunk, int]:
-        lines = [(at, text) for at, text in enumerate(map(str.strip, block.decode().split("\n")), line) if text]
+    def split(
+        self, block: bytes, line: int, wanted: Sequence[int], final: bool
+    ) -> tuple[Chunk, int]:
+        lines = [
+            (at, text)
+            for at, text in enumerate(map(str.strip, block.decode().split("\n")), line)
+            if text
+        ]
         records = [_parse(text) for _, text in lines]
         bad = {at: record for at, record in enumerate(records) if isinstance(record, str)}
         objects = [record if isinstance(record, dict) else {} for record in records]

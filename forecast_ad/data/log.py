@@ -54,7 +54,9 @@ class Log:
         if not first.named:
             _notes.warning(f"{first.name} has no header; read as {self.columns}.")
         if self.kind == "ratings" and "user" not in columns.roles:
-            _notes.info("No user column: raters' habits, repeats and account groups are left out.")
+            _notes.warning(
+                "No user column: raters' habits, repeats and account groups are left out."
+            )
         if self.kind == "ratings" and "item" not in columns.roles:
             _notes.warning("No item column: each file is taken as the ratings of one item.")
         if "time" not in columns.roles:

@@ -26,7 +26,9 @@ _LARGEST = 1e100
 class Parser:
     """Parses the chunks of tables that together are one log."""
 
-    def __init__(self, tables: list[tuple[Table, Columns]], options: ReadOptions, items: Names, users: Names) -> None:
+    def __init__(
+        self, tables: list[tuple[Table, Columns]], options: ReadOptions, items: Names, users: Names
+    ) -> None:
         check_format(options.time_format)
         self.tables, self.options = tables, options
         self.items, self.users = items, users
@@ -58,7 +60,9 @@ class Parser:
                 item = encode(cells["item"], self.items, suffix=f"/{own}" if own else "")
             else:
                 item = self.items.encode([self._name(table, columns, at)]).repeat(size)
-            parts.append(found | {"item": item, "value": parse_numbers(chunk.cells[at], self.decimal)})
+            parts.append(
+                found | {"item": item, "value": parse_numbers(chunk.cells[at], self.decimal)}
+            )
         rows = concat([Rows(columns.kind, self.items, self.users, part) for part in parts])
         if "title" in cells:
             self._note_titles(rows["item"][:size], cells["title"])

@@ -77,7 +77,13 @@ class Rows:
     def take(self, index: np.ndarray | slice) -> "Rows":
         if isinstance(index, np.ndarray) and index.dtype == bool:
             index = np.flatnonzero(index)  # once, rather than for each column
-        return replace(self, columns={name: data[index] if isinstance(index, slice) else data.take(index, axis=0) for name, data in self.columns.items()})
+        return replace(
+            self,
+            columns={
+                name: data[index] if isinstance(index, slice) else data.take(index, axis=0)
+                for name, data in self.columns.items()
+            },
+        )
 
     def frame(self) -> pd.DataFrame:
         """The rows as a plain table that the reader would take back."""
@@ -103,7 +109,11 @@ def concat(parts: Sequence[Rows]) -> Rows:
 def specimen(kind: Kind, value: float, size: int = 1) -> Rows:
     """Made-up rows, to find out what a step does without touching real state."""
     codes = {name: np.zeros(size, np.int32) for name in ("item", "user")}
-    numbers = {"row": np.arange(size), "time": np.arange(size), "value": np.full(size, float(value))}
+    numbers = {
+        "row": np.arange(size),
+        "time": np.arange(size),
+        "value": np.full(size, float(value)),
+    }
     return Rows(kind, Names([""]), Names([""]), codes | numbers)
 
 

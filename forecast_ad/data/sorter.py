@@ -34,7 +34,9 @@ class Sorter:
 
     def spans(self) -> Iterator[Rows]:
         """The rows in batches whose times do not overlap, earliest first; unsorted within."""
-        marks = np.sort(np.concatenate([np.zeros(0, np.int64), *(index for *_, index in self._runs)]))
+        marks = np.sort(
+            np.concatenate([np.zeros(0, np.int64), *(index for *_, index in self._runs)])
+        )
         limits = np.iinfo(np.int64)
         edges = np.unique([limits.min, *marks[:: BATCH // _STRIDE][1:], limits.max])
         cuts = [np.searchsorted(index, edges) * _STRIDE for *_, index in self._runs]
@@ -45,4 +47,6 @@ class Sorter:
                 first, last = np.searchsorted(run["time"], edges[span : span + 2])
                 parts.append(run[first:last].view(np.uint8))
             if len(found := np.concatenate(parts).view(self._type)):
-                yield replace(self._empty, columns={name: found[name].copy() for name in self._empty.columns})
+                yield replace(
+                    self._empty, columns={name: found[name].copy() for name in self._empty.columns}
+                )

@@ -17,7 +17,14 @@ from forecast_ad.data.options import ReadOptions
 from forecast_ad.data.parser import Parser
 from forecast_ad.data.rows import Names
 from forecast_ad.data.tables import MAX_LINE, Chunk, Table, chunk_of
-from forecast_ad.data.text import Layout, as_utf8, last_lines, layout_of, marked_encoding, text_table
+from forecast_ad.data.text import (
+    Layout,
+    as_utf8,
+    last_lines,
+    layout_of,
+    marked_encoding,
+    text_table,
+)
 from forecast_ad.errors import InputError
 
 _BLOCK = 1 << 21
@@ -63,13 +70,18 @@ class Stream:
                 elif len(data) > MAX_LINE and b"\n" not in data:
                     data = self._skip_line(data)
                     reason = f"a line longer than the limit of {MAX_LINE:,} bytes"
-                    yield parser, chunk_of([[None] * len(wanted)], wanted, [position.line - 1], {0: reason})
+                    yield (
+                        parser,
+                        chunk_of([[None] * len(wanted)], wanted, [position.line - 1], {0: reason}),
+                    )
                     continue
                 if self.ended:
                     return
                 data += self._read(wait=b"\n" not in data)
 
-    def _take(self, data: bytes, layout: Layout, wanted: Sequence[int], final: bool) -> tuple[bytes, Chunk | None]:
+    def _take(
+        self, data: bytes, layout: Layout, wanted: Sequence[int], final: bool
+    ) -> tuple[bytes, Chunk | None]:
         """What must wait for more, and the rows of the rest."""
         end = len(data) if self.ended else data.rfind(b"\n") + 1
         if not end:
@@ -87,7 +99,9 @@ class Stream:
         while True:
             data += self._read(wait=True)
             if data.startswith(_BINARY) or marked_encoding(data):
-                raise InputError(f"watch reads plain CSV or JSON lines in UTF-8; convert {self.name}, or pipe it in.")
+                raise InputError(
+                    f"watch reads plain CSV or JSON lines in UTF-8; convert {self.name}, or pipe it in."
+                )
             head = data + b"\n" if self.ended else data[: data.rfind(b"\n") + 1]
             head = self._decoded(head.removeprefix(codecs.BOM_UTF8))
             if self.ended and not head.strip():
@@ -104,10 +118,14 @@ class Stream:
             self.ended = False
             return self._read(wait=False), parser, layout
         if position.offset and self._regular:
-            _notes.warning(f"{self.name} is not the file that was read before; reading it from its start.")
+            _notes.warning(
+                f"{self.name} is not the file that was read before; reading it from its start."
+            )
         rest = data.removeprefix(codecs.BOM_UTF8).split(b"\n", layout.preamble)[layout.preamble :]
         body, known = b"".join(rest), data[:_HEAD]
-        self.position = Position(len(data) - len(body), layout.preamble + 1, len(known), _digest(known))
+        self.position = Position(
+            len(data) - len(body), layout.preamble + 1, len(known), _digest(known)
+        )
         return body, parser, layout
 
     def _recognise(self, head: bytes, items: Names, users: Names) -> tuple[Parser, Layout]:
@@ -186,7 +204,9 @@ class Stream:
             now, descriptor = self._path.stat(), self._file.fileno()
         except FileNotFoundError:
             return False
-        return now.st_ino != os.fstat(descriptor).st_ino or now.st_size < os.lseek(descriptor, 0, os.SEEK_CUR)
+        return now.st_ino != os.fstat(descriptor).st_ino or now.st_size < os.lseek(
+            descriptor, 0, os.SEEK_CUR
+        )
 
 
 def _digest(head: bytes) -> str:

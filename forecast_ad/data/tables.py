@@ -42,7 +42,9 @@ def check_width(width: int, name: str) -> None:
 
 
 def count_lines(block: bytes) -> int:
-    return int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))  # bytes.count is slower
+    return int(
+        np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n"))
+    )  # bytes.count is slower
 
 
 def chunk_of(

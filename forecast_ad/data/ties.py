@@ -46,7 +46,9 @@ def time_order(time: np.ndarray) -> np.ndarray:
     bits, time = len(time).bit_length(), time - (time.min() if len(time) else 0)
     if time.max(initial=0) >> (63 - bits):
         seconds = time // SECOND
-        time = seconds if (seconds * SECOND == time).all() else np.unique(time, return_inverse=True)[1]
+        time = (
+            seconds if (seconds * SECOND == time).all() else np.unique(time, return_inverse=True)[1]
+        )
     return np.sort(time << bits | np.arange(len(time))) & ((1 << bits) - 1)
 
 

@@ -25,7 +25,9 @@ def check_format(form: str | None) -> None:
         )
 
 
-def parse_times(cells: pa.Array, form: str | None, day_first: Callable[[], bool | None]) -> np.ndarray:
+def parse_times(
+    cells: pa.Array, form: str | None, day_first: Callable[[], bool | None]
+) -> np.ndarray:
     """NO_TIME where a cell is not a time. `day_first` is asked only of dates like 03/04/2021."""
     time = _parse(cells, form, day_first)
     return np.where((time > _EARLIEST) & (time < _LATEST), time, NO_TIME)

@@ -58,7 +58,9 @@ def write_csv(table: pa.Table, file: IO[bytes], header: bool) -> None:
         for column in table.columns
     ]
     # Arrow formats times with a zone far more slowly than times without.
-    columns = [_utc_text(column) if pa.types.is_timestamp(column.type) else column for column in columns]
+    columns = [
+        _utc_text(column) if pa.types.is_timestamp(column.type) else column for column in columns
+    ]
     if header:
         file.write((",".join(table.column_names) + "\n").encode())
     options = pyarrow.csv.WriteOptions(include_header=False)
@@ -69,8 +71,13 @@ def csv_bytes(frame: pd.DataFrame) -> bytes:
     """For people: times to the second where that loses nothing."""
     table = pa.Table.from_pandas(frame, preserve_index=False)
     for at, column in enumerate(table.columns):
-        if pa.types.is_timestamp(column.type) and not pc.any(pc.greater(pc.subsecond(column), 0)).as_py():
-            table = table.set_column(at, table.column_names[at], column.cast(pa.timestamp("s", "UTC")))
+        if (
+            pa.types.is_timestamp(column.type)
+            and not pc.any(pc.greater(pc.subsecond(column), 0)).as_py()
+        ):
+            table = table.set_column(
+                at, table.column_names[at], column.cast(pa.timestamp("s", "UTC"))
+            )
     buffer = io.BytesIO()
     write_csv(table, buffer, header=True)
     return buffer.getvalue()
@@ -91,12 +98,25 @@ def scores_table(rows: Rows) -> pa.Table:
 def weights_table(rows: Rows, weights: np.ndarray) -> pa.Table:
     ids = {name: id_column(rows, name) for name in ("user", "item")}
     time = pa.array(rows["time"], INSTANT)
-    return pa.table({"row": rows["row"], **ids, "rating": rows["value"], "timestamp": time, "weight": weights.round(4)})
+    return pa.table(
+        {
+            "row": rows["row"],
+            **ids,
+            "rating": rows["value"],
+            "timestamp": time,
+            "weight": weights.round(4),
+        }
+    )
 
 
 def scores_to_parquet(source: Path, target: Path) -> None:
     text = dict.fromkeys(("item", "series"), pa.string())
-    types = text | {"row": pa.int64(), "timestamp": INSTANT, "score": pa.float64(), "alarm": pa.bool_()}
+    types = text | {
+        "row": pa.int64(),
+        "timestamp": INSTANT,
+        "score": pa.float64(),
+        "alarm": pa.bool_(),
+    }
     reader = pyarrow.csv.open_csv(
         source,
         parse_options=pyarrow.csv.ParseOptions(newlines_in_values=True),
@@ -110,7 +130,9 @@ def scores_to_parquet(source: Path, target: Path) -> None:
 
 
 def _utc_text(times: pa.ChunkedArray) -> pa.ChunkedArray:
-    return pc.binary_join_element_wise(times.cast(pa.timestamp(times.type.unit)).cast(pa.string()), "Z", "")
+    return pc.binary_join_element_wise(
+        times.cast(pa.timestamp(times.type.unit)).cast(pa.string()), "Z", ""
+    )
 
 
 def _is_text(kind: pa.DataType) -> bool:

@@ -36,7 +36,9 @@ def training_rows(log: Log, share: float = 1.0, most: int = MOST_TRAINING_ROWS) 
         chosen = np.zeros(len(order), bool)
         chosen[order[np.cumsum(counted) - counted < budget]] = True
         _notes.info(f"Training on a sample of {chosen.sum():,} of the {len(order):,} items.")
-        rows = concat([log.empty(), *_capped(log.batches(lambda rows: chosen[rows["item"]]), cap, len(order))])
+        rows = concat(
+            [log.empty(), *_capped(log.batches(lambda rows: chosen[rows["item"]]), cap, len(order))]
+        )
     else:
         rows = log.rows()
     return rows.take(earlier(rows, share)) if share < 1 else rows
@@ -60,7 +62,9 @@ def scored_batches(model: Model, log: Log) -> Iterator[Rows]:
     # Sorting and the first half of the stages run one batch ahead, in a thread of their own.
     flow: Iterator[Rows] = (rows for rows in batches if len(rows))
     half = len(stages) // 2
-    flow = map(partial(step, stages[half:], state), ahead(map(partial(step, stages[:half], state), flow)))
+    flow = map(
+        partial(step, stages[half:], state), ahead(map(partial(step, stages[:half], state), flow))
+    )
     with progress.task("Scoring", log.size) as advance, threadpool_limits(1, "blas"):
         for rows in flow:
             yield rows.only(*SCORED)

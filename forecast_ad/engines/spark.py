@@ -38,7 +38,9 @@ def parse(frame: DataFrame, model: Model, options: ReadOptions) -> DataFrame:
     header = [name for name in frame.columns if name != "row"]
     columns = columns_of(frame, options)
     model.check_kind(columns.kind)
-    row = functions.col("row") if "row" in frame.columns else functions.monotonically_increasing_id()
+    row = (
+        functions.col("row") if "row" in frame.columns else functions.monotonically_increasing_id()
+    )
     wanted = [column(header[at]).alias(f"c{at}") for at in columns.wanted]
     work = partial(_parse, header=header, columns=columns, model=model, options=options)
     return frame.select(row.cast("long").alias("row"), *wanted).mapInArrow(work, _PARSED)
@@ -60,7 +62,9 @@ def columns_of(frame: DataFrame, options: ReadOptions) -> Columns:
 
 def run_stages(parsed: DataFrame, model: Model) -> DataFrame:
     if not model.method.causal:
-        raise InputError(f"{model.recipe.name} needs the whole log at once, so it cannot run on Spark.")
+        raise InputError(
+            f"{model.recipe.name} needs the whole log at once, so it cannot run on Spark."
+        )
     frame = parsed.where("problem IS NULL").drop("problem")
     stages, start = tracked_stages(model), 0
     example = specimen(model.kind, model.scale.low).assign(tie=np.zeros(1, np.int64))
@@ -101,7 +105,11 @@ def _shuffled(frame: DataFrame, key: Key) -> DataFrame:
 
 
 def _parse(
-    batches: Iterator[pa.RecordBatch], header: list[str], columns: Columns, model: Model, options: ReadOptions
+    batches: Iterator[pa.RecordBatch],
+    header: list[str],
+    columns: Columns,
+    model: Model,
+    options: ReadOptions,
 ) -> Iterator[pa.RecordBatch]:
     for batch in batches:
         chunk = Chunk({at: plain(batch[f"c{at}"]) for at in columns.wanted}, np.arange(len(batch)))
@@ -110,7 +118,11 @@ def _parse(
         admitted, number = model.admits(rows), batch["row"].to_numpy()
         problems[model.scale.complaint] = rows["row"][~admitted]
         rows = rows.only().take(admitted)
-        tie = ties.tie_keys(rows["time"], ties.hashes(rows.items)[rows["item"]], ties.hashes(rows.users)[rows["user"]])
+        tie = ties.tie_keys(
+            rows["time"],
+            ties.hashes(rows.items)[rows["item"]],
+            ties.hashes(rows.users)[rows["user"]],
+        )
         usable = to_arrow(rows.assign(row=number[rows["row"]], tie=tie))
         usable = usable.append_column("problem", pa.nulls(len(usable), pa.string()))
         yield usable
@@ -124,10 +136,14 @@ def _only(chunk: Chunk, wanted: Sequence[int]) -> Iterator[Chunk]:
     yield replace(chunk, cells={at: chunk.cells[at] for at in wanted})
 
 
-def _run(batches: Iterator[pa.RecordBatch], model: Model, part: slice, keep: list[str]) -> Iterator[pa.RecordBatch]:
+def _run(
+    batches: Iterator[pa.RecordBatch], model: Model, part: slice, keep: list[str]
+) -> Iterator[pa.RecordBatch]:
     stages, items, users = tracked_stages(model)[part], Names(), Names()
     state: State = {}
-    flow: Iterator[Rows] = (from_arrow(batch, model.kind, items, users) for batch in batches if len(batch))
+    flow: Iterator[Rows] = (
+        from_arrow(batch, model.kind, items, users) for batch in batches if len(batch)
+    )
     if not part.start:
         flow = (ties.settle(rows)[0] for rows in ties.whole_timestamps(flow))
     for rows in flow:

@@ -46,7 +46,9 @@ def detect_on_spark(
             frame = _hand_over(session, local, model, Path(scratch) / "log.parquet")
         parsed = spark.parse(frame, model, options)
         scored = spark.run_stages(parsed, model).persist()
-        count, items, first, last = scored.selectExpr("count(*)", "count(distinct item)", "min(time)", "max(time)").collect()[0]
+        count, items, first, last = scored.selectExpr(
+            "count(*)", "count(distinct item)", "min(time)", "max(time)"
+        ).collect()[0]
         _note_skipped(parsed, count, local)
         if not count:
             raise InputError("No row can be scored.")
@@ -58,7 +60,9 @@ def detect_on_spark(
         if path := outputs.get("weights"):
             _write(_weights(session, scored, verdict.suspects), path)
         scored.unpersist()
-    return Detection(verdict, count, items, (first, last), local.skipped.frame() if local else pd.DataFrame())
+    return Detection(
+        verdict, count, items, (first, last), local.skipped.frame() if local else pd.DataFrame()
+    )
 
 
 @contextmanager
@@ -98,11 +102,21 @@ def _read_parquet(session: SparkSession, data: Data, options: ReadOptions) -> Da
     if "item" not in spark.columns_of(frame, options).roles and len(frame.inputFiles()) > 1:
         raise InputError("On Spark, a folder needs a column that names each row's item or series.")
     file = functions.col("_metadata.file_path").alias("_file")
-    sizes = sorted(frame.groupBy(file).count().collect(), key=lambda line: unquote(urlparse(line[0]).path).split("/"))
+    sizes = sorted(
+        frame.groupBy(file).count().collect(),
+        key=lambda line: unquote(urlparse(line[0]).path).split("/"),
+    )
     starts = pd.Series([line[1] for line in sizes], dtype=int).cumsum().shift(fill_value=0).tolist()
-    offsets = session.createDataFrame([(line[0], start) for line, start in zip(sizes, starts, strict=True)], "_file string, _start long")
-    frame = frame.select("*", file, functions.col("_metadata.row_index").alias("_index")).join(functions.broadcast(offsets), "_file")
-    return frame.withColumn("row", functions.expr("_start + _index")).drop("_file", "_start", "_index")
+    offsets = session.createDataFrame(
+        [(line[0], start) for line, start in zip(sizes, starts, strict=True)],
+        "_file string, _start long",
+    )
+    frame = frame.select("*", file, functions.col("_metadata.row_index").alias("_index")).join(
+        functions.broadcast(offsets), "_file"
+    )
+    return frame.withColumn("row", functions.expr("_start + _index")).drop(
+        "_file", "_start", "_index"
+    )
 
 
 def _with_plain_types(session: SparkSession, path: str) -> DataFrame:
@@ -118,7 +132,9 @@ def _hand_over(session: SparkSession, log: Log, model: Model, path: Path) -> Dat
     """Any other format is parsed on this machine, and passed on as Parquet."""
     model.check_kind(log.kind)
     if not session.conf.get("spark.master", "").startswith("local"):  # type: ignore[union-attr]
-        raise InputError("On a cluster, DATA must be Parquet at a path that the executors can read.")
+        raise InputError(
+            "On a cluster, DATA must be Parquet at a path that the executors can read."
+        )
     with table_writer(path) as write:
         for rows in chain([log.empty()], log.unsorted()):
             ids = {name: id_column(rows, name) for name in ("item", "user")}
@@ -129,7 +145,9 @@ def _hand_over(session: SparkSession, log: Log, model: Model, path: Path) -> Dat
 
 def _note_skipped(parsed: DataFrame, scored: int, local: Log | None) -> None:
     sentences = local.skipped.summary() if local else []
-    for reason, count, row in parsed.groupBy("problem").agg(functions.count("*"), functions.min("row")).collect():
+    for reason, count, row in (
+        parsed.groupBy("problem").agg(functions.count("*"), functions.min("row")).collect()
+    ):
         if reason:
             sentences.append(f"Skipped {count:,} rows: {reason} (the first is row {row}).")
         elif count > scored:
@@ -140,26 +158,45 @@ def _note_skipped(parsed: DataFrame, scored: int, local: Log | None) -> None:
 
 def _incidents(scored: DataFrame, model: Model, log_end: int) -> list[Incident]:
     def work(table: pa.Table) -> pa.Table:
-        found = describe(from_arrow(spark.in_order(table.drop_columns("owner")), model.kind, Names(), Names()), model, log_end)
+        found = describe(
+            from_arrow(spark.in_order(table.drop_columns("owner")), model.kind, Names(), Names()),
+            model,
+            log_end,
+        )
         return pa.table({"incident": pa.array(map(pickle.dumps, found), pa.binary())})
 
-    owned = scored.withColumn("owner", functions.lit("") if model.method.scope == "all" else functions.col("item"))
+    owned = scored.withColumn(
+        "owner", functions.lit("") if model.method.scope == "all" else functions.col("item")
+    )
     involved = owned.join(owned.where("alarm").select("owner").distinct(), "owner", "left_semi")
-    return [pickle.loads(line[0]) for line in involved.groupBy("owner").applyInArrow(work, "incident binary").collect()]
+    return [
+        pickle.loads(line[0])
+        for line in involved.groupBy("owner").applyInArrow(work, "incident binary").collect()
+    ]
 
 
-def _titles(frame: DataFrame, options: ReadOptions, found: list[Incident], model: Model) -> dict[str, str]:
-    roles, header = spark.columns_of(frame, options).roles, [name for name in frame.columns if name != "row"]
+def _titles(
+    frame: DataFrame, options: ReadOptions, found: list[Incident], model: Model
+) -> dict[str, str]:
+    roles, header = (
+        spark.columns_of(frame, options).roles,
+        [name for name in frame.columns if name != "row"],
+    )
     if model.kind != "ratings" or not {"item", "title"} <= roles.keys():
         return {}
-    item, title = (functions.trim(spark.column(header[roles[name]]).cast("string")) for name in ("item", "title"))
+    item, title = (
+        functions.trim(spark.column(header[roles[name]]).cast("string"))
+        for name in ("item", "title")
+    )
     wanted = frame.where(item.isin([one.line["item"] for one in found]))
     return dict(map(tuple, wanted.groupBy(item).agg(functions.min_by(title, "row")).collect()))  # type: ignore[arg-type]
 
 
 def _weights(session: SparkSession, scored: DataFrame, suspects: pd.DataFrame) -> DataFrame:
     fake = suspects.groupby("row")["probability"].max()
-    fakes = session.createDataFrame(list(zip(fake.index.tolist(), fake.tolist(), strict=True)), "row long, fake double")
+    fakes = session.createDataFrame(
+        list(zip(fake.index.tolist(), fake.tolist(), strict=True)), "row long, fake double"
+    )
     return scored.join(fakes, "row", "left").selectExpr(
         "row", "user", "item", "value AS rating", "timestamp_micros(time) AS timestamp",
         "round(1 - coalesce(fake, 0), 4) AS weight",
@@ -172,7 +209,12 @@ def _write(frame: DataFrame, target: str) -> None:
         frame.write.parquet(target)
         return
     path = Path(target).resolve()
-    if is_parquet(path) and path.is_dir() and any(path.iterdir()) and not (path / "_SUCCESS").exists():
+    if (
+        is_parquet(path)
+        and path.is_dir()
+        and any(path.iterdir())
+        and not (path / "_SUCCESS").exists()
+    ):
         raise InputError(f"{target} is a folder that Spark did not write; it is left as it is.")
     draft = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.draft")
     old = draft.with_suffix(".old")
@@ -183,7 +225,11 @@ def _write(frame: DataFrame, target: str) -> None:
             with table_writer(path) as write:
                 for batch in pyarrow.dataset.dataset(draft, format=form).to_batches():
                     at = batch.schema.names.index("timestamp")
-                    write(pa.table(batch).set_column(at, "timestamp", batch[at].cast(pa.timestamp("us", "UTC"))))
+                    write(
+                        pa.table(batch).set_column(
+                            at, "timestamp", batch[at].cast(pa.timestamp("us", "UTC"))
+                        )
+                    )
             return
         if path.exists():
             path.rename(old)

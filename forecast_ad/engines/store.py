@@ -31,7 +31,9 @@ class Store:
     def __init__(self, folder: Path) -> None:
         folder.mkdir(parents=True, exist_ok=True)
         self.folder = folder
-        self._database = sqlite3.connect(folder / "state.sqlite", timeout=0.5, check_same_thread=False)
+        self._database = sqlite3.connect(
+            folder / "state.sqlite", timeout=0.5, check_same_thread=False
+        )
         try:
             with self._explained():
                 self._open()
@@ -61,7 +63,10 @@ class Store:
     def mapping(self, table: str) -> dict[str, Any]:
         """All of `notes` or of `incidents`."""
         with self._explained():
-            return {key: json.loads(value) for key, value in self._database.execute(f"SELECT * FROM {table}")}
+            return {
+                key: json.loads(value)
+                for key, value in self._database.execute(f"SELECT * FROM {table}")
+            }
 
     def names(self, kind: str) -> list[str]:
         with self._explained():
@@ -72,7 +77,9 @@ class Store:
         with self._explained():
             query = "SELECT codes, data FROM records WHERE stage = ? ORDER BY id"
             for codes, data in self._database.execute(query, (stage,)):
-                _bytes(records)[np.frombuffer(codes, "<i4")] = np.frombuffer(data, _bytes(records).dtype)
+                _bytes(records)[np.frombuffer(codes, "<i4")] = np.frombuffer(
+                    data, _bytes(records).dtype
+                )
 
     @contextmanager
     def transaction(self) -> Iterator[None]:
@@ -86,7 +93,9 @@ class Store:
                 column = "key" if table == "notes" else "owner"
                 self._database.execute(f"DELETE FROM {table} WHERE {column} = ?", (key,))
             else:
-                self._database.execute(f"REPLACE INTO {table} VALUES (?, ?)", (key, json.dumps(value)))
+                self._database.execute(
+                    f"REPLACE INTO {table} VALUES (?, ?)", (key, json.dumps(value))
+                )
 
     def add_names(self, kind: str, names: list[str], first: int) -> None:
         lines = ((kind, code, name) for code, name in enumerate(names[first:], first))
@@ -97,7 +106,9 @@ class Store:
             page = codes[start : start + _PAGE].astype("<i4")
             data = _bytes(records)[page].view(np.uint8)
             line = (stage, page.data, data.data)
-            self._database.execute("INSERT INTO records (stage, codes, data) VALUES (?, ?, ?)", line)
+            self._database.execute(
+                "INSERT INTO records (stage, codes, data) VALUES (?, ?, ?)", line
+            )
             self._size += data.nbytes + 64
 
     def is_bloated(self, state_size: int) -> bool:
@@ -117,7 +128,9 @@ class Store:
             name = getattr(error, "sqlite_errorname", "")
             if name.startswith(("SQLITE_BUSY", "SQLITE_LOCKED")):
                 raise InputError(f"Another process is using the state in {self.folder}.") from None
-            if name.startswith(("SQLITE_FULL", "SQLITE_IOERR", "SQLITE_READONLY", "SQLITE_CANTOPEN")):
+            if name.startswith(
+                ("SQLITE_FULL", "SQLITE_IOERR", "SQLITE_READONLY", "SQLITE_CANTOPEN")
+            ):
                 raise OSError(f"Cannot save the state in {self.folder}: {error}") from None
             raise InputError(f"The state in {self.folder} is damaged: {error}.") from None
 

@@ -89,7 +89,9 @@ class _Journal:
         size = os.fstat(self.file.fileno()).st_size
         if size and self._end(saved["length"]) != saved["end"]:
             self.close()
-            raise InputError(f"{path} is not as this watch left it. Move it away to start a new one.")
+            raise InputError(
+                f"{path} is not as this watch left it. Move it away to start a new one."
+            )
         if saved["length"] and not size:
             _notes.warning(f"{path} is new; it will hold only the rows from here on.")
         self._note(self.file.truncate(min(size, saved["length"])))
@@ -116,6 +118,17 @@ def _set_aside(outcome: Outcome, chunk: Chunk, first: int, file: str) -> pa.Tabl
     for reason, rows in outcome.set_aside.items():
         rows = np.unique(rows)
         lines = chunk.lines[rows - first]
-        _notes.warning(f"Set aside {len(rows):,} row{'s, from' if len(rows) > 1 else ', on'} line {lines[0]}: {reason}.")
-        parts.append(pa.table({"row": rows, "file": [file] * len(rows), "line": lines, "reason": [reason] * len(rows)}))
+        _notes.warning(
+            f"Set aside {len(rows):,} row{'s, from' if len(rows) > 1 else ', on'} line {lines[0]}: {reason}."
+        )
+        parts.append(
+            pa.table(
+                {
+                    "row": rows,
+                    "file": [file] * len(rows),
+                    "line": lines,
+                    "reason": [reason] * len(rows),
+                }
+            )
+        )
     return pa.concat_tables(parts).sort_by("row")

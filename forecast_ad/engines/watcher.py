@@ -39,7 +39,9 @@ class Outcome:
 class Watcher:
     def __init__(self, model: Model, folder: Path | None) -> None:
         if not model.method.causal:
-            raise InputError(f"{model.recipe.name} needs the whole log at once, so it cannot watch.")
+            raise InputError(
+                f"{model.recipe.name} needs the whole log at once, so it cannot watch."
+            )
         self.model, self.stages = model, tracked_stages(model)
         self.items, self.users = Names(), Names()
         self.state: State = {}
@@ -71,7 +73,9 @@ class Watcher:
         users = np.append(users, np.int32(ANONYMOUS))
         for rows in history.batches():
             rows = rows.assign(item=items[rows["item"]], user=users[rows["user"]])
-            for reason, numbers in self.step(replace(rows, items=self.items, users=self.users)).set_aside.items():
+            for reason, numbers in self.step(
+                replace(rows, items=self.items, users=self.users)
+            ).set_aside.items():
                 history.skipped.add(reason, numbers)
             self._unsaved, self._snapshot_due = [], True
         return [dict(alert) for alert in self.open.values()]
@@ -97,28 +101,38 @@ class Watcher:
         admitted = self.model.admits(rows)
         set_aside = {self.model.scale.complaint: rows["row"][~admitted]}
         rows = step([GATE], self.state, rows.only().take(admitted))
-        set_aside |= {reason: rows["row"][rows["refused"] == code] for code, reason in REASONS.items()}
+        set_aside |= {
+            reason: rows["row"][rows["refused"] == code] for code, reason in REASONS.items()
+        }
         rows = rows.only().take(rows["refused"] == 0)
         if self._store:
             self._unsaved.append(rows)
         scored = step(self.stages, self.state, rows) if len(rows) else nothing_scored(rows)
         alerts = self._alerts(scored) if len(rows) else []
-        return Outcome(scored, alerts, {reason: found for reason, found in set_aside.items() if len(found)})
+        return Outcome(
+            scored, alerts, {reason: found for reason, found in set_aside.items() if len(found)}
+        )
 
     def save(self) -> None:
         if not (store := self._store):
             return
-        size = sum(self.state[stage.name].nbytes for stage in self._stored if stage.name in self.state)
+        size = sum(
+            self.state[stage.name].nbytes for stage in self._stored if stage.name in self.state
+        )
         snapshot = self._snapshot_due or store.is_bloated(size)
         codes = {"all": np.zeros(1, int)}
         for key, names in (("item", self.items), ("user", self.users)):
             touched = np.concatenate([np.zeros(0, int), *(rows[key] for rows in self._unsaved)])
-            codes[key] = np.arange(len(names)) if snapshot else np.unique(touched[touched != ANONYMOUS])
+            codes[key] = (
+                np.arange(len(names)) if snapshot else np.unique(touched[touched != ANONYMOUS])
+            )
         with store.transaction():
             if snapshot:
                 store.clear_records()
             for stage in self._stored:
-                store.add_records(stage.name, records(stage, self.state, self._keys()), codes[stage.key])
+                store.add_records(
+                    stage.name, records(stage, self.state, self._keys()), codes[stage.key]
+                )
             store.add_names("item", self.items.text, self._saved_names[0])
             store.add_names("user", self.users.text, self._saved_names[1])
             store.put("incidents", {owner: self.open.get(owner) for owner in self._changed})
@@ -165,11 +179,17 @@ class Watcher:
     def _alerts(self, rows: Rows) -> list[Alert]:
         alerts = []
         for at in np.flatnonzero(rows["incident"] | rows["closed"]).tolist():
-            name, time, row = rows.items.text[rows["item"][at]], rows["time"][at], int(rows["row"][at])
+            name, time, row = (
+                rows.items.text[rows["item"][at]],
+                rows["time"][at],
+                int(rows["row"][at]),
+            )
             owner = "" if self.model.method.scope == "all" else name
             self._changed.add(owner)
             if rows["closed"][at]:
-                alerts.append(self.open.pop(owner) | {"event": "close", "row": row, "timestamp": iso(time)})
+                alerts.append(
+                    self.open.pop(owner) | {"event": "close", "row": row, "timestamp": iso(time)}
+                )
             if not rows["incident"][at]:
                 continue
             score = float(rows["score"][at])

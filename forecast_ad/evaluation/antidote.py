@@ -48,7 +48,9 @@ def run_antidote(folder: Path, config: Config, entries: list[Entry]) -> Findings
         measured, curves = [], []
         for flow in flows:
             method = lab.poisoned(entry, scheme, chaff, flow)
-            clean, flooded = (_scores(method, week + size * routing[flow]) for size in (0, options.flood))
+            clean, flooded = (
+                _scores(method, week + size * routing[flow]) for size in (0, options.flood)
+            )
             truth, scores = np.repeat([0, 1], len(week)), np.append(clean, flooded)
             threshold = method.paper_threshold(lab.rate)
             measured.append(
@@ -74,10 +76,17 @@ def run_antidote(folder: Path, config: Config, entries: list[Entry]) -> Findings
     evasion = {name: (options.chaff, values) for name, values in evasions.items()}
     exhibits: list[Exhibit] = [
         Curves("Evasion against chaff", "chaff", "share of floods missed", evasion),
-        Curves(f"ROC at {options.roc_at:.0%} chaff", "false-alarm rate", "share of floods found", rocs),
+        Curves(
+            f"ROC at {options.roc_at:.0%} chaff", "false-alarm rate", "share of floods found", rocs
+        ),
     ]
     resolved = {"options": asdict(options), "false_alarms": lab.rate * PER}
-    return Findings(lines, Listing("Poisoning", wide(results, "scenario", "column"), caption), exhibits, resolved)
+    return Findings(
+        lines,
+        Listing("Poisoning", wide(results, "scenario", "column"), caption),
+        exhibits,
+        resolved,
+    )
 
 
 @dataclass
@@ -100,17 +109,26 @@ class _Lab:
             return method
         if scheme == "boiling-frog":
             # With two weeks of data, each round reuses the first. What the detector flags, it drops.
-            for added in poisoning.boiling_frog(ingress, budget, self.options.rounds, self.options.growth):
+            for added in poisoning.boiling_frog(
+                ingress, budget, self.options.rounds, self.options.growth
+            ):
                 week = loads + np.outer(added, route)
-                method = _fit(entry, week[_scores(method, week) <= method.paper_threshold(self.rate)])
+                method = _fit(
+                    entry, week[_scores(method, week) <= method.paper_threshold(self.rate)]
+                )
             return method
         if scheme == "uninformed":
-            added = poisoning.uninformed(len(loads), budget, np.random.default_rng([self.seed, flow]))
+            added = poisoning.uninformed(
+                len(loads), budget, np.random.default_rng([self.seed, flow])
+            )
         elif scheme == "add-more-if-bigger":
             added = poisoning.add_more_if_bigger(ingress, budget)
         else:
             added = poisoning.globally_informed(
-                loads, route, budget, lambda week: -float(np.linalg.norm(_fit(entry, week).directions_ @ route))
+                loads,
+                route,
+                budget,
+                lambda week: -float(np.linalg.norm(_fit(entry, week).directions_ @ route)),
             )
         return _fit(entry, loads + np.outer(added, route))
 

@@ -21,7 +21,9 @@ def ranking(results: pd.DataFrame, trial: Trial) -> Listing:
         own = overall.loc[detector, ["value", "low", "high"]]
         line = {"detector": detector + " (looks ahead)" * int(own.loc["looks_ahead", "value"])}
         line |= {metric: shown(*own.loc[metric]) for metric in ("caught", "stopped")}
-        line |= {metric: shown(own.loc[metric, "value"]) for metric in ("sensitivity", "auc", "amoc")}
+        line |= {
+            metric: shown(own.loc[metric, "value"]) for metric in ("sensitivity", "auc", "amoc")
+        }
         table.append(line | {"own false alarms": shown(own.loc["false_alarms", "value"], digits=1)})
     caption = (
         f"{own.loc['attacks', 'value']:,.0f} attacks; {len(trial.targets):,} targets. Every detector "
@@ -87,7 +89,11 @@ def _realised(model: Model, clean: CleanScores) -> np.ndarray:
 
 def _heat_maps(results: pd.DataFrame, scenarios: list) -> list[Exhibit]:
     cells = pd.DataFrame(
-        [(one.label, one.n, one.omega) for one in scenarios if isinstance(one, Scenario) and isinstance(one.n, int)],
+        [
+            (one.label, one.n, one.omega)
+            for one in scenarios
+            if isinstance(one, Scenario) and isinstance(one.n, int)
+        ],
         columns=["scenario", "fakes", "ω"],
     )
     caught = results[results["metric"] == "caught"].merge(cells).dropna(subset="value")
@@ -106,12 +112,18 @@ def _tables(results: pd.DataFrame, reference: str) -> list[Exhibit]:
     paired = overall[overall["metric"].str.endswith("_difference")]
     differences = [
         {"detector": detector}
-        | {row.metric.split("_")[0]: shown(row.value, row.low, row.high, 3) for row in own.itertuples()}
+        | {
+            row.metric.split("_")[0]: shown(row.value, row.low, row.high, 3)
+            for row in own.itertuples()
+        }
         for detector, own in paired.groupby("detector", sort=False)
     ]
     damage = results[results["metric"] == "damage"].drop_duplicates("scenario")
     damage = pd.concat(
-        [damage.assign(detector="no detector"), results[results["metric"] == "damage_with_detector"]]
+        [
+            damage.assign(detector="no detector"),
+            results[results["metric"] == "damage_with_detector"],
+        ]
     )
     tables = [
         Listing(

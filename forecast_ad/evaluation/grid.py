@@ -43,7 +43,9 @@ def run_grid(rows: Rows, config: Config, entries: list[Entry]) -> Findings:
         "runs": trial.runs,
         "detector": None,
         "set": {},
-        "detectors": [asdict(replace(entry, sweep={})) for entry, _ in swept if entry.title in traces],
+        "detectors": [
+            asdict(replace(entry, sweep={})) for entry, _ in swept if entry.title in traces
+        ],
         "scenarios": [] if trial.labelled else [asdict(one) for one in trial.scenarios],
     }
     results = results_of(lines)
@@ -64,7 +66,9 @@ def _sweep(rows: Rows, config: Config, entry: Entry) -> tuple[Entry, list[tuple]
     traces = trial.traces(list(candidates.values()))
     areas = {label: trial.measure(trace)["all", "amoc"][0] for label, trace in traces.items()}
     if np.isnan(list(areas.values())).all():
-        raise TooLittleData(f"The training part holds no attack to choose {entry.title}'s settings on.")
+        raise TooLittleData(
+            f"The training part holds no attack to choose {entry.title}'s settings on."
+        )
     best = max(areas, key=areas.__getitem__)
     _notes.info(f"{entry.title}: validation chose {best}.")
     lines = [(entry.title, f"validation {label}", "amoc", area) for label, area in areas.items()]

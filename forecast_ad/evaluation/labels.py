@@ -30,4 +30,6 @@ def labelled_attacks(rows: Rows, watched: np.ndarray) -> Attacked:
     excess[fakes] = rows["value"][fakes] - honest[item]
     label = rows["label"].copy()
     label[order[ranges(places[opens], places[np.roll(opens, -1)] - places[opens] + 1)]] = True
-    return Attacked(rows.assign(attack=attack, excess=excess, label=label), [LABELLED] * opens.sum())
+    return Attacked(
+        rows.assign(attack=attack, excess=excess, label=label), [LABELLED] * opens.sum()
+    )

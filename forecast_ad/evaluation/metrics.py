@@ -22,7 +22,9 @@ Samples = dict[tuple[str, str], np.ndarray]
 def resamples(items: np.ndarray, size: int, count: int, seed: int) -> np.ndarray:
     weights = np.ones((count + 1 if len(items) > 1 else 1, size), np.float32)
     chances = np.full(len(items), 1 / len(items))
-    weights[1:, items] = np.random.default_rng(seed).multinomial(len(items), chances, len(weights) - 1)
+    weights[1:, items] = np.random.default_rng(seed).multinomial(
+        len(items), chances, len(weights) - 1
+    )
     return weights
 
 
@@ -100,7 +102,10 @@ class Measurement:
         yield "delay", _ratio(total["delay"], total["caught"] * (count > 0))
         room = np.maximum(1 - clean.rate(scores, ties=True) / self.amoc_limit, 0)
         yield "amoc", _ratio((room * weights) @ records["stopped"].to_numpy(), count)
-        yield "caught_at_own_threshold", mean(attacks["peak"].to_numpy() > self.trace.threshold, each)
+        yield (
+            "caught_at_own_threshold",
+            mean(attacks["peak"].to_numpy() > self.trace.threshold, each),
+        )
         detected = (attacks["block_peak"].to_numpy() > threshold) * each
         yield "detection_rate", _ratio(detected.sum(axis=1), count)
         yield "damage", (damage := mean(attacks["damage"].to_numpy(float), each))

@@ -24,17 +24,25 @@ def run_nab(rows: Rows, config: Config, entries: list[Entry]) -> Findings:
         model = fit_model(config.recipe(entry), history)
         scores = model.score(rows)
         files = [(scores[places], rows["label"][places]) for places in own]
-        for scenario, part in (("all", files), ("first half", files[::2]), ("second half", files[1::2])):
+        for scenario, part in (
+            ("all", files),
+            ("first half", files[::2]),
+            ("second half", files[1::2]),
+        ):
             lines += [(entry.title, scenario, f"nab_{x}", nab_score(part, x)[0]) for x in PROFILES]
         held = [(_without_repeats(own_scores), labels) for own_scores, labels in files]
-        lines.append((entry.title, "repeats held back", "nab_standard", nab_score(held, "standard")[0]))
+        lines.append(
+            (entry.title, "repeats held back", "nab_standard", nab_score(held, "standard")[0])
+        )
         at_own = nab_score(files, "standard", np.nextafter(model.threshold, np.inf))[0]
         lines.append((entry.title, "own threshold", "nab_standard", at_own))
 
     results = results_of(lines)
     results = results[(results["scenario"] == "all") | (results["metric"] == "nab_standard")]
     profile = results["metric"].str.removeprefix("nab_")
-    results["column"] = profile.where(results["scenario"] == "all", "standard, " + results["scenario"])
+    results["column"] = profile.where(
+        results["scenario"] == "all", "standard, " + results["scenario"]
+    )
     caption = (
         f"{len(own)} series, each trained on its first 15% (at most 750 rows). Scores are at the best "
         "single threshold, as NAB defines them, except in the last column. The halves are every "

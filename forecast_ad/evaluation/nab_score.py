@@ -35,7 +35,9 @@ def nab_score(
             if end > probation(len(scores)):
                 highs = left + record_highs(scores[left:end])
                 levels.append(scores[highs])
-                gains.append(increments(_sigmoid((highs - end) / (end - left)) / _sigmoid(-1) + miss_cost))
+                gains.append(
+                    increments(_sigmoid((highs - end) / (end - left)) / _sigmoid(-1) + miss_cost)
+                )
                 windows += 1
         outside = ~labels & ~np.isnan(scores)
         levels.append(scores[outside])
@@ -44,7 +46,9 @@ def nab_score(
         return np.nan, np.nan
     distinct, index = np.unique(-np.concatenate(levels), return_inverse=True)
     totals = np.cumsum(np.bincount(index, np.concatenate(gains))) / (windows * (1 + miss_cost))
-    best = totals.argmax() if threshold is None else np.searchsorted(distinct, -threshold, "right") - 1
+    best = (
+        totals.argmax() if threshold is None else np.searchsorted(distinct, -threshold, "right") - 1
+    )
     return 100 * float(totals[best]), float(-distinct[best])
 
 

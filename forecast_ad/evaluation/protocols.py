@@ -52,7 +52,9 @@ def run_protocol(data: Data, config: Config) -> Findings:
     return _recorded(findings, config, [*ids, rows["time"], rows["value"]], log.skipped.summary())
 
 
-def _recorded(findings: Findings, config: Config, data: list[np.ndarray], skipped: list[str]) -> Findings:
+def _recorded(
+    findings: Findings, config: Config, data: list[np.ndarray], skipped: list[str]
+) -> Findings:
     digest = hashlib.sha256()
     for column in data:
         digest.update(np.ascontiguousarray(column).data)

@@ -30,8 +30,12 @@ def run_rahman(rows: Rows, config: Config, entries: list[Entry]) -> Findings:
     curves = {}
     for entry in entries:
         sized = [replace(entry, set=entry.set | {"lookback": size}) for size in options.windows]
-        found = pd.concat(_measure(rows, training, config, one) for one in progress.track(sized, "Window sizes"))
-        found = found.reset_index(drop=True).assign(sum=lambda table: table["sensitivity"] + table["auc"])
+        found = pd.concat(
+            _measure(rows, training, config, one) for one in progress.track(sized, "Window sizes")
+        )
+        found = found.reset_index(drop=True).assign(
+            sum=lambda table: table["sensitivity"] + table["auc"]
+        )
         by_size, by_series = found.groupby("window")[_METRICS].mean(), found.groupby("series")
         choices = {
             "window chosen on validation": found.loc[by_series["validation_error"].idxmin()],
@@ -40,14 +44,18 @@ def run_rahman(rows: Rows, config: Config, entries: list[Entry]) -> Findings:
         means = {name: chosen[_METRICS].mean() for name, chosen in choices.items()}
         means |= {f"window {size}": own for size, own in by_size.iterrows()}
         lines += [(entry.title, name, *pair) for name, own in means.items() for pair in own.items()]
-        curves |= {f"{entry.title} {metric}": (by_size.index, by_size[metric]) for metric in _METRICS[:2]}
+        curves |= {
+            f"{entry.title} {metric}": (by_size.index, by_size[metric]) for metric in _METRICS[:2]
+        }
     results = results_of(lines)
     results["column"] = results["detector"] + " " + results["metric"]
     caption = (
         f"Means over the {by_series.ngroups} series with labelled anomalies in their test part. The "
         "window is chosen for each series: by its validation error, or as in the paper by test labels."
     )
-    headline = Listing("Stacked LSTM by window size", wide(results, "scenario", "column", 3), caption)
+    headline = Listing(
+        "Stacked LSTM by window size", wide(results, "scenario", "column", 3), caption
+    )
     plot = Curves("By window size", "window size", "mean over series", curves)
     return Findings(lines, headline, [plot], {"options": asdict(options)})
 
@@ -64,8 +72,19 @@ def _measure(rows: Rows, training: np.ndarray, config: Config, entry: Entry) -> 
         test = own[own["test"]].dropna(subset="score")
         if test["label"].nunique() == 2:
             alarm, label = test["score"] > model.threshold, test["label"]
-            measured = alarm[label].mean(), roc_auc_score(label, test["score"]), alarm[~label].mean()
-            found.append((series, entry.set["lookback"], np.nan_to_num(own["error"].mean(), nan=np.inf), *measured))
+            measured = (
+                alarm[label].mean(),
+                roc_auc_score(label, test["score"]),
+                alarm[~label].mean(),
+            )
+            found.append(
+                (
+                    series,
+                    entry.set["lookback"],
+                    np.nan_to_num(own["error"].mean(), nan=np.inf),
+                    *measured,
+                )
+            )
     if not found:
         raise InputError("No series has both anomalous and normal rows in its test part.")
     return pd.DataFrame(found, columns=["series", "window", "validation_error", *_METRICS])

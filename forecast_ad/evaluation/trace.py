@@ -51,7 +51,14 @@ class Trace:
             self._blocks.append(np.column_stack([np.full(len(blocks), number), blocks]))
             peak = own[highs[-1]] if len(highs) else -np.inf
             self._attacks.append(
-                (episode.item, episode.scenario, episode.fake.sum(), episode.damage, peak, blocks.max())
+                (
+                    episode.item,
+                    episode.scenario,
+                    episode.fake.sum(),
+                    episode.damage,
+                    peak,
+                    blocks.max(),
+                )
             )
 
     def attacks(self) -> pd.DataFrame:
@@ -78,7 +85,9 @@ def clean_blocks(rows: Rows, scores: np.ndarray, counted: np.ndarray) -> pd.Data
     table["label"] = rows["label"] if "label" in rows else False
     blocks = table[counted].groupby(["item", "block"], sort=False)
     found = blocks.agg(rows=("score", "size"), score=("score", "max"), label=("label", "any"))
-    return found[~found["label"]].fillna({"score": -np.inf}).reset_index()[["item", "rows", "score"]]
+    return (
+        found[~found["label"]].fillna({"score": -np.inf}).reset_index()[["item", "rows", "score"]]
+    )
 
 
 def find_episodes(attacked: Attacked) -> list[Episode]:

@@ -23,6 +23,7 @@ from forecast_ad.model import Model, fit_model
 OPERATING_POINT = 25.0
 _RUNS = (12, 48)
 _ATTACKS_WANTED = 240
+_ROOMY = 100
 _notes = logging.getLogger(__name__)
 
 
@@ -69,7 +70,9 @@ class Trial:
         for one in self.scenarios:
             sides.setdefault(one.direction, []).append(one.label)
         if len(groups["all"]) > 1:
-            groups |= (sides if len(sides) > 1 else {}) | {label: [label] for label in groups["all"]}
+            groups |= (sides if len(sides) > 1 else {}) | {
+                label: [label] for label in groups["all"]
+            }
         weights = resamples(self.targets, len(self.rows.items), config.resamples, config.seed)
         return Measurement(trace, weights, self.false_alarms, config.amoc_limit).samples(groups)
 
@@ -129,13 +132,13 @@ class Trial:
         return clean.threshold(self.false_alarms).item()
 
     def _poisoned(self, rows: Rows) -> Rows:
-        """The log with unlabelled attacks on a share of the training part's items."""
+        """The log with unlabelled attacks on a share of the training part's larger items."""
         history = rows.take(~self.watched)
-        sizes = np.bincount(history["item"])
-        roomy = np.flatnonzero(sizes >= 200)
-        share = self.config.poison * (sizes > 0).sum() / max(len(roomy), 1)
+        roomy, share = np.flatnonzero(np.bincount(history["item"]) >= _ROOMY), self.config.poison
         everywhere, scenarios = np.ones(len(history), bool), standard_scenarios(rows.kind)
-        campaign = Campaign(history, everywhere, roomy, scenarios, self.scale, self.config.seed, share)
+        campaign = Campaign(
+            history, everywhere, roomy, scenarios, self.scale, self.config.seed, share
+        )
         values = rows["value"].copy()
         values[~self.watched] = campaign.run(10**6).rows["value"]
         return rows.assign(value=values)

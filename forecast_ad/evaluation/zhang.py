@@ -53,7 +53,9 @@ def run_zhang(rows: Rows, config: Config, entries: list[Entry], beside: Path) ->
         jokes = _Bench(Log(jester(path, config.seed)).rows(), config, entries, options.min_ratings)
         lines += jokes.table(scenarios, "Jester, ")
     elif options.jester:
-        _notes.warning(f"Jester is not at {path}, so its table is left out. See --option jester=PATH.")
+        _notes.warning(
+            f"Jester is not at {path}, so its table is left out. See --option jester=PATH."
+        )
     results = results_of([line for line in lines if line[2] in _METRICS])
     results["percent"] = results["scenario"] + ": " + results["metric"].str.replace("_", " ")
     table = wide(results.assign(value=100 * results["value"]), "percent", "detector")
@@ -68,7 +70,10 @@ def run_zhang(rows: Rows, config: Config, entries: list[Entry], beside: Path) ->
             found += bench.measure(scenario, figure.detectors)
         lines += found
         for metric, own in results_of(found).groupby("metric"):
-            curves = {str(name): (figure.values, part["value"]) for name, part in own.groupby("detector", sort=False)}
+            curves = {
+                str(name): (figure.values, part["value"])
+                for name, part in own.groupby("detector", sort=False)
+            }
             label = str(metric).replace("_", " ")
             exhibits.append(Curves(f"{figure.title}: {label}", figure.vary, label, curves))
     resolved = {"options": asdict(options), "runs": bench.trials}
@@ -78,9 +83,15 @@ def run_zhang(rows: Rows, config: Config, entries: list[Entry], beside: Path) ->
 class _Bench:
     def __init__(self, rows: Rows, config: Config, entries: list[Entry], fewest: int) -> None:
         sizes = np.bincount(rows["item"])
-        self.targets, self.trials, self.seed = np.flatnonzero(sizes >= fewest), config.runs or 5, config.seed
+        self.targets, self.trials, self.seed = (
+            np.flatnonzero(sizes >= fewest),
+            config.runs or 5,
+            config.seed,
+        )
         if not len(self.targets):
-            raise TooLittleData(f"No item has {fewest} ratings. Lower it with --option min_ratings=N.")
+            raise TooLittleData(
+                f"No item has {fewest} ratings. Lower it with --option min_ratings=N."
+            )
         rows = rows.only().take(sizes[rows["item"]] >= fewest)
         rows = rows.assign(user=np.full_like(rows["user"], ANONYMOUS))  # the rule never reads them
         self.models = {entry.title: fit_model(config.recipe(entry), rows) for entry in entries}
@@ -93,14 +104,20 @@ class _Bench:
             scores = model.score(self.rows)
             flagged = (scores[~np.isnan(scores)] > model.threshold).mean()
             lines.append((title, f"{prefix}untouched", _METRICS[1], flagged))
-            lines.append((title, f"{prefix}untouched", "looks_ahead", float(not model.method.causal)))
+            lines.append(
+                (title, f"{prefix}untouched", "looks_ahead", float(not model.method.causal))
+            )
         return lines
 
     def measure(self, scenario: Scenario, titles: list[str], prefix: str = "") -> list[tuple]:
         """Mean rates, with the lowest and the highest trial."""
         everywhere = np.ones(len(self.rows), bool)
-        campaign = Campaign(self.rows, everywhere, self.targets, [scenario], self.scale, self.seed, 1)
-        rates: dict[str, list] = {title: [] for title in self.models if not titles or title in titles}
+        campaign = Campaign(
+            self.rows, everywhere, self.targets, [scenario], self.scale, self.seed, 1
+        )
+        rates: dict[str, list] = {
+            title: [] for title in self.models if not titles or title in titles
+        }
         for trial in range(self.trials):
             attacked = campaign.run(trial)
             order = by_item(attacked.rows)[0]
@@ -115,7 +132,9 @@ class _Bench:
         ]
 
 
-def window_rates(item: np.ndarray, fake: np.ndarray, scores: np.ndarray, threshold: float) -> tuple[float, float]:
+def window_rates(
+    item: np.ndarray, fake: np.ndarray, scores: np.ndarray, threshold: float
+) -> tuple[float, float]:
     """The share of attacked items with a flagged attacked window, and of normal windows flagged.
 
     Rows come item by item. A window is the rows up to and including one with a verdict.

@@ -11,7 +11,7 @@ import numpy as np
 
 from forecast_ad.data.rows import Rows, positions
 from forecast_ad.data.scale import MAX_LEVELS
-from forecast_ad.features.evidence import EVIDENCE, attack_table, weigh
+from forecast_ad.features.evidence import EVIDENCE, attack_table, credited, weigh
 from forecast_ad.features.compiled import by_feature, kernel, visit
 from forecast_ad.features.stage import Columns, Stage, record, step
 
@@ -46,7 +46,9 @@ class Counts:
 
         def run(state: np.ndarray, rows: Rows) -> Columns:
             found = _count(state, rows["item"], rows["level"], prior, table, keep, self.patience)
-            return dict(zip(("chances", "normal", "support", "evidence", "trust"), found, strict=True))
+            return dict(
+                zip(("chances", "normal", "support", "evidence", "trust"), found, strict=True)
+            )
 
         return Stage("counts", "item", _RECORD, run)
 
@@ -92,7 +94,7 @@ def _count(
             chances[row, at] = 0.998 * chances[row, at] / total + 0.002 / levels
         normal[row], support[row] = mean / total / (levels - 1), total
 
-        scores[row] = weigh(own, table, level[row], chances[row, level[row]])
+        scores[row] = weigh(own, table, level[row], credited(chances, row, level[row]))
         if own.peak > _DOUBT - 5:
             needed = _DOUBT + _YOUTH / (settled + 5)
             own.doubt = 1 / (1 + np.exp(needed - own.peak))

@@ -15,6 +15,8 @@ _SHARES = {0.2: 0.03, 0.5: 0.47, 0.85: 0.5}  # of fakes among the ratings, with 
 _NUKE_WEIGHT = 0.1  # nukes are far easier to see, so they get less of the false alarms
 _USUAL_FAKES = 20
 _KINDS = 16  # in single precision, one vector register
+_FINE = 8  # levels
+_NEIGHBOURLY = 0.35
 QUIET = 2.0
 """Log odds below which nothing is going on."""
 _ENDED = 5.0
@@ -25,25 +27,41 @@ EVIDENCE = {"odds": ("f4", _KINDS), "shift": "f4", "peak": "f4"}
 RECORD = record(**EVIDENCE)
 
 
-def styles(levels: int) -> np.ndarray:
-    """Distributions of a push's fakes: the top level, the top two, on fine scales the top four."""
-    widths = [width for width, fewest in ((1, 2), (2, 4), (4, 8)) if levels >= fewest]
-    return np.array([[0] * (levels - width) + [1 / width] * width for width in widths])
+def styles(levels: int) -> list[tuple[np.ndarray, float]]:
+    """Distributions of a push's fakes, with prior weights: the top level, the top two, and on fine
+    scales the top four, on coarse ones the second level alone."""
+    top = np.eye(levels)[::-1]
+    if levels < 4:
+        return [(top[0], 1.0)]
+    third = (top[:4].mean(axis=0), 0.2) if levels >= _FINE else (top[1], 0.06)
+    return [(top[0], 0.5), (top[:2].mean(axis=0), 0.5), third]
 
 
 def attack_table(levels: int) -> np.ndarray:
     """A column for each kind: prior weight, survival, honest share, then fakes' share by level."""
-    pushes = styles(levels)
     kinds = [
-        [side * weight / len(pushes), 1 - share / _USUAL_FAKES, 1 - share, *(share * style)]
-        for side, fakes in ((1, pushes), (_NUKE_WEIGHT, pushes[:, ::-1]))
-        for style in fakes
+        [side * prior * weight, 1 - share / _USUAL_FAKES, 1 - share, *(share * style[::way])]
+        for side, way in ((1, 1), (_NUKE_WEIGHT, -1))
+        for style, prior in styles(levels)
         for share, weight in _SHARES.items()
-        if share > min(_SHARES) or np.count_nonzero(style) <= 2  # thin and wide is invisible
+        if prior >= 0.5 or share > min(_SHARES)  # a weak style, thinly spread, cannot be seen
     ]
     table = np.zeros((3 + levels, _KINDS), np.float32)
     table[:, : len(kinds)] = np.transpose(kinds)
     return table
+
+
+@inlined
+def credited(chances: np.ndarray, row: int, level: int) -> float:
+    """The chance of a level, but on a fine scale not far below those of its two neighbours.
+
+    Raters take up half stars, or drop them. That must not look like an attack one step in.
+    """
+    if chances.shape[1] < _FINE or level == 0 or level == chances.shape[1] - 1:
+        return chances[row, level]
+    return max(
+        chances[row, level], _NEIGHBOURLY * (chances[row, level - 1] + chances[row, level + 1])
+    )
 
 
 @inlined
@@ -75,16 +93,12 @@ def weigh(state: Any, table: np.ndarray, level: int, chance: float) -> float:
 
 @kernel
 def accumulate(
-    state: np.ndarray, item: np.ndarray, level: np.ndarray, odds: np.ndarray, table: np.ndarray
+    state: np.ndarray, item: np.ndarray, level: np.ndarray, chances: np.ndarray, table: np.ndarray
 ) -> np.ndarray:
-    """Scores for ratings against forecasts given as unnormalised odds by level."""
-    scores, levels = np.empty(len(item)), odds.shape[1]
+    """The scores of ratings against their forecasts."""
+    scores = np.empty(len(item))
     for row in range(len(item)):
-        total = 0.0
-        for at in range(levels):
-            total += odds[row, at]
-        # No forecast is so sure that one odd rating is an attack.
-        chance = 0.995 * odds[row, level[row]] / total + 0.005 / levels
+        chance = credited(chances, row, level[row])
         scores[row] = weigh(visit(state, item, row), table, level[row], chance)
     return scores
 

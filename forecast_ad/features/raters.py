@@ -19,7 +19,9 @@ _SUMMARIES = 12
 _TERMS = TASTES + 2
 _TASTE = record(weights=("f4", _TERMS), known=("f4", _TERMS * (_TERMS + 1) // 2))
 _CELL = np.zeros((_TERMS, _TERMS), int)
-_CELL[np.triu_indices(_TERMS)] = _CELL.T[np.triu_indices(_TERMS)] = range(_TERMS * (_TERMS + 1) // 2)
+_CELL[np.triu_indices(_TERMS)] = _CELL.T[np.triu_indices(_TERMS)] = range(
+    _TERMS * (_TERMS + 1) // 2
+)
 _NOISE, _BIAS, _SLOPE = np.float32(0.8), np.float32(0.45), np.float32(0.3)
 
 
@@ -41,7 +43,9 @@ def taste(centre: float, spread: float, tastes: np.ndarray) -> Stage:
 
     def run(state: np.ndarray, rows: Rows) -> Columns:
         standard = _standard(rows, centre, spread)
-        return {"taste": _taste(state, rows["user"], rows["slot"], *standard, rows["trust"], tastes)}
+        return {
+            "taste": _taste(state, rows["user"], rows["slot"], *standard, rows["trust"], tastes)
+        }
 
     return Stage("taste", "user", _TASTE, run, portable=False)
 

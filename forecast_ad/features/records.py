@@ -65,8 +65,15 @@ def _against_records(
         own, error = state[item[row]], value[row] - forecasts[row, 0]
         own.seen += 1
         own.level += (value[row] - own.level) / min(own.seen, _LEVEL)
-        sources[VALUE], sources[ERROR], sources[SHIFT] = value[row], abs(error), value[row] - own.level
-        sources[DAILY], sources[WEEKLY] = value[row] - forecasts[row, 1], value[row] - forecasts[row, 2]
+        sources[VALUE], sources[ERROR], sources[SHIFT] = (
+            value[row],
+            abs(error),
+            value[row] - own.level,
+        )
+        sources[DAILY], sources[WEEKLY] = (
+            value[row] - forecasts[row, 1],
+            value[row] - forecasts[row, 2],
+        )
         sources[DENSITY] = error / (np.sqrt(own.variance) + 10 * floor[row])
         if not np.isnan(error):
             own.variance += (error**2 - own.variance) / min(own.seen, _ERRORS)

@@ -15,7 +15,9 @@ def rhythm(name: str) -> Stage:
     slots, weight = _RHYTHMS[name]
 
     def run(state: np.ndarray, rows: Rows) -> Columns:
-        return {name: _usual(state, rows["item"], rows["time"] // _SLOT, rows["value"], slots, weight)}
+        return {
+            name: _usual(state, rows["item"], rows["time"] // _SLOT, rows["value"], slots, weight)
+        }
 
     layout = record(usual=("f8", slots), visits=("u1", slots), slot="i8", total="f8", count="i8")
     return Stage(name, "item", layout, run)
@@ -23,7 +25,12 @@ def rhythm(name: str) -> Stage:
 
 @kernel
 def _usual(
-    state: np.ndarray, item: np.ndarray, slot: np.ndarray, value: np.ndarray, slots: int, weight: float
+    state: np.ndarray,
+    item: np.ndarray,
+    slot: np.ndarray,
+    value: np.ndarray,
+    slots: int,
+    weight: float,
 ) -> np.ndarray:
     usual = np.full(len(item), np.nan)
     for row in range(len(item)):
@@ -31,7 +38,9 @@ def _usual(
         if own.count and slot[row] != own.slot:
             at = own.slot % slots
             own.visits[at] = min(own.visits[at] + 1, 100)
-            own.usual[at] += max(weight, 1 / own.visits[at]) * (own.total / own.count - own.usual[at])
+            own.usual[at] += max(weight, 1 / own.visits[at]) * (
+                own.total / own.count - own.usual[at]
+            )
             own.total, own.count = 0, 0
         if own.visits[slot[row] % slots]:
             usual[row] = own.usual[slot[row] % slots]

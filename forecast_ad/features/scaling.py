@@ -32,7 +32,10 @@ def scaling(names: list[str], moments: np.ndarray) -> list[Stage]:
         scale = np.maximum(scale, 1e-6 * np.abs(centre) + 1e-12)
         return {"centre": centre, "scale": scale, "scaled": (rows["value"] - centre) / scale}
 
-    return [catalog(names), Stage("scaling", "item", record(count="f8", mean="f8", squares="f8"), run)]
+    return [
+        catalog(names),
+        Stage("scaling", "item", record(count="f8", mean="f8", squares="f8"), run),
+    ]
 
 
 @kernel

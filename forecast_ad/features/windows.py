@@ -16,7 +16,8 @@ _WINDOW = record(counts=("f4", MAX_LEVELS), total="f8", filled="i8")
 def levels(scale: Scale) -> Stage:
     """Adds each rating's `level`, and its `unit` value between 0 and 1."""
     return stateless(
-        "levels", lambda rows: {"level": scale.level(rows["value"]), "unit": scale.unit(rows["value"])}
+        "levels",
+        lambda rows: {"level": scale.level(rows["value"]), "unit": scale.unit(rows["value"])},
     )
 
 

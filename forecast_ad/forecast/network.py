@@ -48,13 +48,11 @@ class RatingForecaster(Forecaster):
     def loss(self, batch: Batch) -> Tensor:
         # An item's first window has no earlier ones, and gets no correction.
         context = self(batch["sequence"]) * batch["sequence"][:, -1, -1:]
-        blind = batch["logits"] + context[batch["window"], 2:]
-        hidden = self.rater(torch.cat([batch["traits"], blind], 1)).relu()
-        aware = blind + self.verdict(hidden)
+        logits = batch["logits"] + context[batch["window"], 2:]
+        logits = logits + self.verdict(self.rater(torch.cat([batch["traits"], logits], 1)).relu())
         # Classes along the first axis are several times faster on the CPU.
-        level = batch["level"][None]
-        both = sum(cross_entropy(x.T[None], level, reduction="none")[0] for x in (blind, aware))
-        surprise = (both * batch["trust"]).sum() / batch["trust"].sum().clamp(min=1) / 2
+        each = cross_entropy(logits.T[None], batch["level"][None], reduction="none")[0]
+        surprise = (each * batch["trust"]).sum() / batch["trust"].sum().clamp(min=1)
         return surprise + _DEPARTURE_WEIGHT * _miss(context[:, :2], batch)
 
 

@@ -92,7 +92,9 @@ def train(
             callbacks = [EarlyStopping("loss", min_delta=1e-4, patience=4), _Progress(advance)]
             if run.checkpoints:
                 callbacks.append(
-                    ModelCheckpoint(folder, "last", save_on_train_epoch_end=True, enable_version_counter=False)
+                    ModelCheckpoint(
+                        folder, "last", save_on_train_epoch_end=True, enable_version_counter=False
+                    )
                 )
             batches = DataLoader(fit.tolist(), size, shuffle=True, collate_fn=samples)  # type: ignore[arg-type,var-annotated]
             checks = DataLoader(check.tolist(), 2048, collate_fn=samples)  # type: ignore[arg-type,var-annotated]

@@ -19,4 +19,7 @@ class Incident:
 
 def rounded(values: np.ndarray, digits: int = 2) -> list[float | None]:
     """For JSON, which has no NaN."""
-    return [value if math.isfinite(value) else None for value in np.round(values.astype(float), digits).tolist()]
+    return [
+        value if math.isfinite(value) else None
+        for value in np.round(values.astype(float), digits).tolist()
+    ]

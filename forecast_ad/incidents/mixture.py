@@ -23,7 +23,9 @@ class Mixture:
     """The fakes' distribution over levels."""
 
 
-def fit_mixture(level: np.ndarray, normal: np.ndarray, latest_start: int, earliest_end: int) -> Mixture:
+def fit_mixture(
+    level: np.ndarray, normal: np.ndarray, latest_start: int, earliest_end: int
+) -> Mixture:
     """The likeliest share and style, then the posterior over the stretch's two ends."""
     fakes, share, penalty = _hypotheses(len(normal))
     ratios = 1 - share + share * fakes / normal
@@ -41,7 +43,9 @@ def fit_mixture(level: np.ndarray, normal: np.ndarray, latest_start: int, earlie
 
 
 @kernel
-def _best_stretches(steps: np.ndarray, level: np.ndarray, latest_start: int, earliest_end: int) -> np.ndarray:
+def _best_stretches(
+    steps: np.ndarray, level: np.ndarray, latest_start: int, earliest_end: int
+) -> np.ndarray:
     """For each hypothesis, the highest log likelihood ratio of any allowed stretch."""
     best = np.full(len(steps), -np.inf)
     for kind in range(len(steps)):
@@ -55,7 +59,7 @@ def _best_stretches(steps: np.ndarray, level: np.ndarray, latest_start: int, ear
 
 @cache
 def _hypotheses(levels: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    usual = np.concatenate([styles(levels), styles(levels)[:, ::-1]])
+    usual = np.array([style[::way] for style, _ in styles(levels) for way in (1, -1)])
     fakes = np.concatenate([usual, np.eye(levels)[1:-1]])
     penalty = _ODD_STYLE * (np.arange(len(fakes)) >= len(usual))
     count = len(_SHARES)

@@ -22,7 +22,9 @@ def describe_item(rows: Rows, model: Model, log_end: int) -> list[Incident]:
     alarms = np.flatnonzero(number)
     firsts = alarms[np.diff(number[alarms], prepend=0) != 0]
     lasts = alarms[np.diff(number[alarms], append=0) != 0]
-    prior = np.array(vars(model.method).get("counts_", {}).get("prior", np.ones(model.scale.levels)))
+    prior = np.array(
+        vars(model.method).get("counts_", {}).get("prior", np.ones(model.scale.levels))
+    )
     prior = _PRIOR * prior / prior.sum()
     honest, incidents, free = np.ones(len(rows)), [], 0
 
@@ -36,7 +38,9 @@ def describe_item(rows: Rows, model: Model, log_end: int) -> list[Incident]:
                 known = np.append(known, np.arange(end + 1, min(end + _NORMAL, following)))
             normal = np.bincount(level[known], honest[known], len(prior)) + prior
             normal = normal / normal.sum()
-            mixture = fit_mixture(level[low:high], normal, first - low, max(last - lag, first - lag, low) - low)
+            mixture = fit_mixture(
+                level[low:high], normal, first - low, max(last - lag, first - lag, low) - low
+            )
             start, end = low + mixture.start, low + mixture.end
         likely = low + np.flatnonzero(mixture.fake >= 0.2)
         span = np.arange(min([start, *likely[:1]]), max([end, *likely[-1:]]) + 1)
@@ -66,10 +70,16 @@ def describe_item(rows: Rows, model: Model, log_end: int) -> list[Incident]:
     return incidents
 
 
-def _reason(model: Model, level: np.ndarray, normal: np.ndarray, mixture: Mixture, launch: bool) -> str:
+def _reason(
+    model: Model, level: np.ndarray, normal: np.ndarray, mixture: Mixture, launch: bool
+) -> str:
     piled = np.flatnonzero(mixture.style)
     values = model.scale.values[piled].round(2)
-    which = f"{values[0]:g}" if len(piled) == 1 else f"{values[0]:g} {'or' if len(piled) == 2 else 'to'} {values[-1]:g}"
+    which = (
+        f"{values[0]:g}"
+        if len(piled) == 1
+        else f"{values[0]:g} {'or' if len(piled) == 2 else 'to'} {values[-1]:g}"
+    )
     found = f"{np.isin(level, piled).sum()} of {len(level)} ratings in a row were {which}"
     if launch:
         return f"At launch, {found}; with no history of its own it was judged against other items only."
@@ -80,7 +90,13 @@ def _reason(model: Model, level: np.ndarray, normal: np.ndarray, mixture: Mixtur
 
 
 def _chart(
-    rows: Rows, model: Model, level: np.ndarray, normal: np.ndarray, start: int, end: int, alarm: int
+    rows: Rows,
+    model: Model,
+    level: np.ndarray,
+    normal: np.ndarray,
+    start: int,
+    end: int,
+    alarm: int,
 ) -> dict:
     margin = max(end - start, 80)
     low, high = max(start - margin, 0), min(max(end, alarm) + margin // 2 + 1, len(rows))
@@ -90,7 +106,9 @@ def _chart(
     values = model.scale.values
 
     def means(data: np.ndarray) -> np.ndarray:
-        return np.add.reduceat(data[low:high], edges - low, axis=0) / (sizes[:, None] if data.ndim > 1 else sizes)
+        return np.add.reduceat(data[low:high], edges - low, axis=0) / (
+            sizes[:, None] if data.ndim > 1 else sizes
+        )
 
     expected = np.full(len(edges), normal @ values)
     if "expected" in rows:

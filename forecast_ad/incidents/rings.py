@@ -29,17 +29,21 @@ def find_rings(suspects: pd.DataFrame) -> pd.Series:
     sizes, shared = member.sum(axis=0), (member.T @ member).tocoo()
     needed = _SHARED_SHARE * np.minimum(sizes[shared.row], sizes[shared.col])
     linked = shared.data >= np.maximum(needed, _FEWEST_SHARED)
-    links = sparse.coo_array((shared.data[linked], (shared.row[linked], shared.col[linked])), shared.shape)
+    links = sparse.coo_array(
+        (shared.data[linked], (shared.row[linked], shared.col[linked])), shared.shape
+    )
     ring = connected_components(links, directed=False)[1]
 
     seen = pd.DataFrame({"user": user, "ring": ring[incident], "likely": likely}, named.index)
     accounts = seen.groupby(["ring", "user"])["likely"]
     hits, visits = accounts.transform("sum"), accounts.transform("size")
     width = np.bincount(ring)[seen["ring"]]
-    # The members' usual count: weighted by ratings, so that the many one-time raters do not set it.
     usual = hits.where(hits >= 2).groupby(seen["ring"]).transform("median")
     joined = (width >= 2) & (hits >= np.maximum(0.6 * usual, 2)) & (hits >= _CONSISTENT * visits)
-    joined &= seen["user"].where(joined).groupby(seen["ring"]).transform("nunique") >= _FEWEST_SHARED
+    members = seen["user"].where(joined).groupby(seen["ring"]).transform("nunique")
+    largest = pd.Series(sizes).groupby(ring).max().to_numpy()[seen["ring"]]
+    # Two incidents at one time can share a crowd of honest raters, so a pair must show more.
+    joined &= members >= np.maximum(_FEWEST_SHARED, (width == 2) * _CONSISTENT * largest)
     groups[seen.index[joined]] = pd.factorize(seen["ring"][joined])[0] + 1
     return groups
 

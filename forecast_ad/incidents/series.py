@@ -47,7 +47,9 @@ def _describe(rows: Rows, model: Model, alarms: np.ndarray) -> Incident:
     extreme = value[start + (sign * value[start : end + 1]).argmax()]
     running = bool(end == len(rows) - 1)
 
-    reason = f"It {'rose' if sign > 0 else 'fell'} to {extreme:.5g} from a recent level of {level:.5g}."
+    reason = (
+        f"It {'rose' if sign > 0 else 'fell'} to {extreme:.5g} from a recent level of {level:.5g}."
+    )
     if not away[start : end + 1].any():
         reason = f"It stayed in its recent range, around {level:.5g}, but broke its usual pattern."
     if named:
@@ -72,7 +74,9 @@ def _run(marks: np.ndarray) -> int:
     return int(np.append(marks, False).argmin())
 
 
-def _chart(rows: Rows, expected: np.ndarray, margin: float, start: int, alarm: int, end: int) -> dict:
+def _chart(
+    rows: Rows, expected: np.ndarray, margin: float, start: int, alarm: int, end: int
+) -> dict:
     low, high = max(start - 2 * _CONTEXT, 0), min(end + _CONTEXT // 2, len(rows))
     misses = np.abs(rows["value"] - expected)
     parts = np.array_split(np.arange(low, high), min(high - low, _POINTS))

@@ -76,7 +76,9 @@ def _track(
         own = visit(state, key, row)
         own.seen += 1
         own.mean += (value[row] - own.mean) / min(own.seen, 200)
-        own.lean += 0.1 * (value[row] - (own.mean if np.isnan(expected[row]) else expected[row]) - own.lean)
+        own.lean += 0.1 * (
+            value[row] - (own.mean if np.isnan(expected[row]) else expected[row]) - own.lean
+        )
         up = (own.lean if np.isnan(lean[row]) else lean[row]) > 0
         own.quiet += 1
         turned = alarm[row] and up != own.rising and own.quiet > turn

@@ -70,13 +70,17 @@ def conclude(found: list[Incident], model: Model, titles: dict[str, str]) -> Ver
 
     place = suspects["incident"].map(pd.Series(table.index, table["incident"]))
     suspects = suspects.iloc[np.argsort(place.to_numpy(), kind="stable")].reset_index(drop=True)
-    return Verdict(table, suspects[_SUSPECTS].round({"probability": 4}), [found[at].chart for at in order])
+    return Verdict(
+        table, suspects[_SUSPECTS].round({"probability": 4}), [found[at].chart for at in order]
+    )
 
 
 def _suspects(found: list[Incident]) -> pd.DataFrame:
     from forecast_ad.incidents.rings import find_rings, with_ring_evidence
 
-    columns = {name: np.concatenate([one.suspects[name] for one in found]) for name in found[0].suspects}
+    columns = {
+        name: np.concatenate([one.suspects[name] for one in found]) for name in found[0].suspects
+    }
     sizes = [len(one.suspects["row"]) for one in found]
     for name in ("incident", "item"):
         columns[name] = np.repeat(np.array([one.line[name] for one in found], object), sizes)
@@ -92,9 +96,14 @@ def _weigh(table: pd.DataFrame, suspects: pd.DataFrame, found: list[Incident]) -
     own = suspects.assign(points=suspects["probability"] * suspects["rating"]).groupby("incident")
     fakes, points = (table["incident"].map(own[name].sum()) for name in ("probability", "points"))
     total, count = np.transpose([one.item_total for one in found])
-    all_fakes, all_points = (part.groupby(table["item"]).transform("sum") for part in (fakes, points))
+    all_fakes, all_points = (
+        part.groupby(table["item"]).transform("sum") for part in (fakes, points)
+    )
     without = (total - all_points) / np.maximum(count - all_fakes, 1e-9)
-    table["fakes"], table["group"] = fakes.round().astype(int), table["incident"].map(own["group"].min())
+    table["fakes"], table["group"] = (
+        fakes.round().astype(int),
+        table["incident"].map(own["group"].min()),
+    )
     table["average_with"], table["average_without"] = (total / count).round(3), without.round(3)
     return (points - fakes * without).abs()
 

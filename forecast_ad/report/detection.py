@@ -17,7 +17,10 @@ def write_detection(
     folder: Path, detection: Detection, model: Model, source: str, notes: list[str], page: bool
 ) -> None:
     verdict = detection.verdict
-    files = {"incidents.csv": csv_bytes(verdict.incidents), "suspects.csv": csv_bytes(verdict.suspects)}
+    files = {
+        "incidents.csv": csv_bytes(verdict.incidents),
+        "suspects.csv": csv_bytes(verdict.suspects),
+    }
     if len(detection.skipped):
         files["skipped.csv"] = csv_bytes(detection.skipped)
     if page:
@@ -37,7 +40,10 @@ def _page(detection: Detection, model: Model, source: str, notes: list[str]) -> 
     incidents = detection.verdict.incidents
     lines = json.loads(incidents.to_json(orient="split", index=False, date_format="iso"))
     suspects = detection.verdict.suspects
-    data = lines | {"charts": detection.verdict.charts, "levels": model.scale.values.round(2).tolist()}
+    data = lines | {
+        "charts": detection.verdict.charts,
+        "levels": model.scale.values.round(2).tolist(),
+    }
     return render(
         "detection.html",
         source=source,

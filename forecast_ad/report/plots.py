@@ -12,7 +12,13 @@ from matplotlib.figure import Figure
 from forecast_ad.evaluation.findings import Curves, HeatMaps
 
 _COLOURS = "#0072b2 #d55e00 #009e73 #cc79a7 #e69f00 #56b4e9 #444444 #8c564b #999999 #7a5fd0".split()  # noqa: SIM905
-_STYLE = {"text.parse_math": False, "font.size": 10, "svg.hashsalt": "", "axes.spines.top": False, "axes.spines.right": False}
+_STYLE = {
+    "text.parse_math": False,
+    "font.size": 10,
+    "svg.hashsalt": "",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+}
 
 
 def plot(exhibit: Curves | HeatMaps) -> str:
@@ -64,5 +70,7 @@ def _heat_maps(exhibit: HeatMaps) -> Figure:
         axes.set(xlabel=table.columns.name, ylabel=table.index.name)
         for (y, x), value in np.ndenumerate(table):
             if not np.isnan(value):
-                axes.text(x, y, f"{value:.2f}", ha="center", va="center", color="wk"[int(value < 0.6)])
+                axes.text(
+                    x, y, f"{value:.2f}", ha="center", va="center", color="wk"[int(value < 0.6)]
+                )
     return figure

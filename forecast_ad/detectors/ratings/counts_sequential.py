@@ -17,7 +17,9 @@ class CountsSequential(Method):
         self.counts_ = fit_counts(history.training, self.scale.levels, self.patience)
 
     def stages(self) -> list[Stage]:
-        score = stateless("score", lambda rows: {"score": rows["evidence"], "expected": rows["normal"]})
+        score = stateless(
+            "score", lambda rows: {"score": rows["evidence"], "expected": rows["normal"]}
+        )
         return [Counts(**self.counts_).stage(), score]
 
     def least_threshold(self, rate: float) -> float:

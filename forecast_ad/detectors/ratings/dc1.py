@@ -40,13 +40,17 @@ class Dc1(Method):
         rows = step([_rater_kinds(), windows(self.scale, self.window)], {}, self._labelled(history))
         self.rules_ = self._select(rows)
         marks = np.column_stack([self._matches(rows, self.rules_), rows["label"]])
-        shares = _window_totals(np.zeros(len(rows.items), _SHARES), rows["item"], rows["closes"], marks)
+        shares = _window_totals(
+            np.zeros(len(rows.items), _SHARES), rows["item"], rows["closes"], marks
+        )
         item = closed_windows(rows, self.window)["item"]
         shares, fakes = shares[:, :-1] / self.window, shares[:, -1]
         # A window with a fake or two is neither a good example nor a clean one.
         clean, attacked = fakes == 0, fakes >= min(self.window / 4, fakes.max())
         if clean.sum() < 2 or not fakes.any():
-            raise TooLittleData("dc1 needs whole windows with fakes, and others without, to train on.")
+            raise TooLittleData(
+                "dc1 needs whole windows with fakes, and others without, to train on."
+            )
         patience = max(self.patience // self.window, 1)
         self.profile_ = fit_profile(item[clean], shares[clean], 1 / self.window, patience)
         monitors = self._monitors(np.zeros(len(rows.items), PROFILE), item, shares)
@@ -61,7 +65,9 @@ class Dc1(Method):
             score = monitors @ self.weights_[:-1] + self.weights_[-1]
             return {"score": spread_out(score, closes, len(rows))}
 
-        monitors = Stage("dc1", "item", record(shares=_SHARES, profile=PROFILE), run, portable=False)
+        monitors = Stage(
+            "dc1", "item", record(shares=_SHARES, profile=PROFILE), run, portable=False
+        )
         return [_rater_kinds(), windows(self.scale, self.window), monitors]
 
     def least_threshold(self, rate: float) -> float:
@@ -106,7 +112,10 @@ class Dc1(Method):
     def _matches(self, rows: Rows, rules: list[list[int]]) -> np.ndarray:
         level, rater = rows["level"], rows["rater"]
         return np.column_stack(
-            [(level >= low) & (level <= high) & ((rater == kind) | (kind == 0)) for low, high, kind in rules]
+            [
+                (level >= low) & (level <= high) & ((rater == kind) | (kind == 0))
+                for low, high, kind in rules
+            ]
         )
 
     def _monitors(self, state: np.ndarray, item: np.ndarray, shares: np.ndarray) -> np.ndarray:

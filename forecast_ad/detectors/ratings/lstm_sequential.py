@@ -1,12 +1,12 @@
 """The default: the LSTM's density test, plus evidence gathered rating by rating.
 
 Three signals share the false-alarm budget:
-- `rater`: the sequential test against a forecast that knows who is rating. The sharpest.
-- `blind`: the same test without accounts, which groomed accounts cannot hide from.
+- `network`: the sequential test against the network's forecast, which knows who is rating.
+- `counts`: the same test against the item's counts alone, which groomed accounts cannot fool.
 - `density`: the window test of `lstm`, which sees shapes that are neither push nor nuke.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Annotated, Literal
 
@@ -19,12 +19,13 @@ from forecast_ad.detectors.ratings.lstm import Lstm
 from forecast_ad.detectors.thresholds import fit_tail
 from forecast_ad.features import evidence, raters
 from forecast_ad.features.lookback import FEATURES
-from forecast_ad.features.stage import Columns, Stage, catalog, record, stateless, step
+from forecast_ad.features.stage import Columns, Stage, catalog, stateless, step
 from forecast_ad.features.tastes import TASTES, fit_tastes
 from forecast_ad.forecast.inference import linear
 
-Signal = Literal["rater", "blind", "density"]
-_SHARES = {"rater": 0.85, "blind": 0.1, "density": 0.05}
+Signal = Literal["network", "counts", "density"]
+_SHARES = {"network": 0.8, "counts": 0.15, "density": 0.05}
+_HEDGE = 0.15  # a network can be sure and wrong where the site has changed since training
 _TRAITS = ("leanings", "habits", "taste", "crowd")
 _FOLDS = 4
 _ALIGNED_AT = 25e-5  # the false-alarm rate at which the signals get exactly their shares
@@ -34,8 +35,9 @@ _BLOCK = 2000
 @dataclass(kw_only=True)
 class LstmSequential(Lstm):
     signals: Annotated[list[Signal], Field(min_length=1)] = field(
-        default_factory=lambda: ["rater", "blind", "density"]
+        default_factory=lambda: ["network", "counts", "density"]
     )
+    raters: bool = True
 
     def fit(self, history: History) -> None:
         rows = self._windowed(history)
@@ -55,7 +57,9 @@ class LstmSequential(Lstm):
             "level": rows["level"].astype(np.int64),
             "trust": rows["trust"],
         }
-        ratings = {name: np.ascontiguousarray(data)[samples.order] for name, data in ratings.items()}
+        ratings = {
+            name: np.ascontiguousarray(data)[samples.order] for name, data in ratings.items()
+        }
         shape = FEATURES, self.scale.levels, traits.shape[1], self.width, self.depth
         self.weights_, self.curve_ = train(
             partial(RatingForecaster, *shape),
@@ -83,26 +87,31 @@ class LstmSequential(Lstm):
         return evidence.least_threshold(rate)
 
     def _rater_stages(self, tastes: np.ndarray) -> list[Stage]:
-        return [
+        def strangers(stage: Stage) -> Stage:
+            def run(state: np.ndarray, rows: Rows) -> Columns:
+                return stage.run(state, rows.assign(user=np.full_like(rows["user"], ANONYMOUS)))
+
+            return replace(stage, run=run)
+
+        stages = [
             raters.habits(self.centre_, self.spread_),
             raters.taste(self.centre_, self.spread_, tastes),
             raters.crowd(self.counts_["memory"]),
         ]
+        return stages if self.raters else list(map(strangers, stages))
 
     def _signal_stages(self) -> list[Stage]:
         table = evidence.attack_table(self.scale.levels)
         units = np.linspace(0, 1, self.scale.levels, dtype=np.float32)
 
         def weigh(state: np.ndarray, rows: Rows) -> Columns:
-            blind = np.log(rows["chances"]) + rows["context"][:, 2:]
-            odds = {"rater": self._with_rater(rows, blind), "blind": blind}
-            found = {"density": self._surprise(rows)}
-            for name, logits in odds.items():
-                np.exp(logits, out=logits)
-                found[name] = evidence.accumulate(
-                    state[name], rows["item"], rows["level"], logits, table
-                )
-            return found | {"expected": odds["rater"] @ units / odds["rater"].sum(axis=1)}
+            chances = self._chances(rows)
+            return {
+                "network": evidence.accumulate(state, rows["item"], rows["level"], chances, table),
+                "counts": rows["evidence"],
+                "density": self._surprise(rows),
+                "expected": chances @ units,
+            }
 
         counts, windows = self._item_stages()
         return [
@@ -111,16 +120,23 @@ class LstmSequential(Lstm):
             *self._rater_stages(self.tastes_),
             windows,
             *self._forecast(),
-            Stage("evidence", "item", record(rater=evidence.RECORD, blind=evidence.RECORD), weigh),
+            Stage("evidence", "item", evidence.RECORD, weigh),
         ]
 
-    def _with_rater(self, rows: Rows, blind: np.ndarray) -> np.ndarray:
-        logits, inputs = blind.copy("F"), np.empty((self.weights_["rater.weight"].shape[1], _BLOCK), np.float32)
+    def _chances(self, rows: Rows) -> np.ndarray:
+        """The forecast of each rating: what `RatingForecaster` computes, hedged with the counts."""
+        logits = np.log(rows["chances"]).T + rows["context"][:, 2:].T
+        inputs = np.empty((self.weights_["rater.weight"].shape[1], _BLOCK), np.float32)
         for start in range(0, len(rows), _BLOCK):
-            parts = [data[start : start + _BLOCK].T for data in (*(rows[name] for name in _TRAITS), blind)]
-            hidden = linear(self.weights_, "rater", np.concatenate(parts, out=inputs[:, : parts[0].shape[1]]))
-            logits[start : start + _BLOCK] += linear(self.weights_, "verdict", np.maximum(hidden, 0, out=hidden)).T
-        return logits
+            block = logits[:, start : start + _BLOCK]
+            parts = [*(rows[name][start : start + _BLOCK].T for name in _TRAITS), block]
+            hidden = linear(
+                self.weights_, "rater", np.concatenate(parts, out=inputs[:, : block.shape[1]])
+            )
+            block += linear(self.weights_, "verdict", np.maximum(hidden, 0, out=hidden))
+        odds = np.exp(logits - logits.max(axis=0))
+        odds *= (1 - _HEDGE) / odds.sum(axis=0)
+        return odds.T + _HEDGE * rows["chances"]
 
     def _learn_tastes(self, rows: Rows, seed: int) -> None:
         tastes = fit_tastes(rows, self.spread_, seed)
@@ -136,7 +152,9 @@ class LstmSequential(Lstm):
         _, first, user = np.unique(rows["user"], return_index=True, return_inverse=True)
         fold = np.where(rows["user"] == ANONYMOUS, 0, np.argsort(np.argsort(first))[user] % _FOLDS)
         others = (rows.take(~history.held & (fold != n)) for n in range(_FOLDS))
-        tastes = np.concatenate([fit_tastes(part, self.spread_, history.run.seed) for part in others])
+        tastes = np.concatenate(
+            [fit_tastes(part, self.spread_, history.run.seed) for part in others]
+        )
         slot = (fold * len(rows.items) + rows["item"]).astype(np.int32)
         rows = step(self._rater_stages(tastes), {}, rows.assign(slot=slot))
         return np.hstack([rows[name] for name in _TRAITS])
@@ -147,9 +165,16 @@ class LstmSequential(Lstm):
         signals = [name for name in _SHARES if name in self.signals]
         lines = {}
         for name in signals:
-            tail, rate = fit_tail(rows, rows[name]), _ALIGNED_AT * _SHARES[name] / _SHARES[signals[0]]
+            tail, rate = (
+                fit_tail(rows, rows[name]),
+                _ALIGNED_AT * _SHARES[name] / _SHARES[signals[0]],
+            )
             assert tail is not None
-            least = super().least_threshold(rate) if name == "density" else evidence.least_threshold(rate)
+            least = (
+                super().least_threshold(rate)
+                if name == "density"
+                else evidence.least_threshold(rate)
+            )
             lines[name] = max(tail.level(rate), least), max(tail.slope, 1.0)
         level, slope = lines[signals[0]]
         self.alignment_ = {

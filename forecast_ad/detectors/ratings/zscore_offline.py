@@ -50,7 +50,9 @@ class ZScoreOffline(Method):
         unit = rows["unit"][order]
         levels = min(round((self.scale.high - self.scale.low) / self.scale.step) + 1, _MOST_LEVELS)
         level = (unit * (levels - 1) + 0.5).astype(int)
-        size = np.full(len(rows.items), optimal_window(self.n, self.omega) if self.n else self.window)
+        size = np.full(
+            len(rows.items), optimal_window(self.n, self.omega) if self.n else self.window
+        )
         while True:
             item, last, z = self._z_scores(unit, level, levels, offsets, size)
             score = np.linalg.norm(z, axis=1)
@@ -65,7 +67,12 @@ class ZScoreOffline(Method):
         return {"score": scores}
 
     def _z_scores(
-        self, unit: np.ndarray, level: np.ndarray, levels: int, offsets: np.ndarray, size: np.ndarray
+        self,
+        unit: np.ndarray,
+        level: np.ndarray,
+        levels: int,
+        offsets: np.ndarray,
+        size: np.ndarray,
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Each whole window's item, last row and z-scores."""
         count = np.diff(offsets) // size

@@ -45,7 +45,9 @@ class AdaptiveThreshold(Scaled):
 
 
 @kernel
-def _running_mean(state: np.ndarray, item: np.ndarray, value: np.ndarray, weight: float) -> np.ndarray:
+def _running_mean(
+    state: np.ndarray, item: np.ndarray, value: np.ndarray, weight: float
+) -> np.ndarray:
     before = np.full(len(item), np.nan)
     for row in range(len(item)):
         own = state[item[row]]

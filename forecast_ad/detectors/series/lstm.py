@@ -48,7 +48,9 @@ class Lstm(Scaled):
         super().fit(history)
         rows = step(self._inputs(), {}, history.rows)
         self._train(rows, history)
-        errors = pd.Series(self._errors(step([self._forecast()], {}, rows))).where(history.held).dropna()
+        errors = (
+            pd.Series(self._errors(step([self._forecast()], {}, rows))).where(history.held).dropna()
+        )
         fits = {
             slot: fit_gaussian(own.to_numpy()[:, None], floor=0.01)
             for slot, own in errors.groupby(rows["slot"][errors.index])
@@ -56,14 +58,19 @@ class Lstm(Scaled):
         }
         pooled = fit_gaussian(errors.to_numpy()[:, None], floor=0.01)
         self.gaussian_ = {
-            name: self._by_slot({slot: fit[name].item() for slot, fit in fits.items()}, pooled[name].item())
+            name: self._by_slot(
+                {slot: fit[name].item() for slot, fit in fits.items()}, pooled[name].item()
+            )
             for name in pooled
         }
 
     def stages(self) -> list[Stage]:
         def score(rows: Rows) -> Columns:
             error = self._errors(rows) - self.gaussian_["mean"][rows["slot"]]
-            return {"score": error**2 * self.gaussian_["precision"][rows["slot"]] / 2, "lean": error}
+            return {
+                "score": error**2 * self.gaussian_["precision"][rows["slot"]] / 2,
+                "lean": error,
+            }
 
         return [*self._inputs(), self._forecast(), stateless("score", score)]
 
@@ -82,7 +89,11 @@ class Lstm(Scaled):
         unit of its forecast."""
         earlier = window[:, :-1]
         origin = earlier.mean(axis=(1, 2))
-        return (earlier - origin[:, None, None]) / rows["scale"][:, None, None], origin, rows["scale"]
+        return (
+            (earlier - origin[:, None, None]) / rows["scale"][:, None, None],
+            origin,
+            rows["scale"],
+        )
 
     def _errors(self, rows: Rows) -> np.ndarray:
         return (rows["value"] - rows["expected"]) / rows["scale"]
@@ -104,25 +115,38 @@ class Lstm(Scaled):
     def _forecast(self) -> Stage:
         forecast = forecaster(self.weights_, self.accelerator)
 
-        def expected(_: Rows, sequence: np.ndarray, origin: np.ndarray, unit: np.ndarray) -> np.ndarray:
+        def expected(
+            _: Rows, sequence: np.ndarray, origin: np.ndarray, unit: np.ndarray
+        ) -> np.ndarray:
             return origin + unit * forecast(sequence)[:, 0]
 
         def run(state: np.ndarray, rows: Rows) -> Columns:
             return {"expected": self._slide(state, rows, expected)}
 
-        return Stage("recent", "item", self._layout(self.weights_["lstm.weight_ih_l0"].shape[1]), run)
+        return Stage(
+            "recent", "item", self._layout(self.weights_["lstm.weight_ih_l0"].shape[1]), run
+        )
 
     def _train(self, rows: Rows, history: History) -> None:
         features, stride = self._series(rows).shape[1], -(-len(rows) // _MOST)
-        layout = np.dtype([("sequence", "f4", (self.lookback, features)), ("target", "f4", 1), ("held", "?")])
+        layout = np.dtype(
+            [("sequence", "f4", (self.lookback, features)), ("target", "f4", 1), ("held", "?")]
+        )
 
-        def sample(part: Rows, sequence: np.ndarray, origin: np.ndarray, unit: np.ndarray) -> np.ndarray:
+        def sample(
+            part: Rows, sequence: np.ndarray, origin: np.ndarray, unit: np.ndarray
+        ) -> np.ndarray:
             found = np.empty(len(part), layout)
             found["target"][:, 0] = np.clip((part["value"] - origin) / unit, -_CLIP, _CLIP)
             found["sequence"], found["held"] = sequence, part["held"]
-            return found[np.isfinite(found["target"][:, 0]) & (rng.integers(stride, size=len(part)) == 0)]
+            return found[
+                np.isfinite(found["target"][:, 0]) & (rng.integers(stride, size=len(part)) == 0)
+            ]
 
-        rng, state = np.random.default_rng(history.run.seed), np.zeros(len(rows.items), self._layout(features))
+        rng, state = (
+            np.random.default_rng(history.run.seed),
+            np.zeros(len(rows.items), self._layout(features)),
+        )
         samples = self._slide(state, rows.assign(held=history.held), sample)
 
         from forecast_ad.forecast.network import Forecaster, Samples

@@ -41,8 +41,16 @@ class LstmSequential(Lstm):
         def plain(state: np.ndarray, rows: Rows) -> Columns:
             return {"expected": self._slide(state, rows, lambda _, sequence, origin, unit: origin)}
 
-        forecast = self._forecast() if self.network else Stage("recent", "item", self._layout(len(_READ)), plain)
-        return [*self._inputs(), forecast, records({"both": 0, "rise": 1, "drop": -1}[self.direction])]
+        forecast = (
+            self._forecast()
+            if self.network
+            else Stage("recent", "item", self._layout(len(_READ)), plain)
+        )
+        return [
+            *self._inputs(),
+            forecast,
+            records({"both": 0, "rise": 1, "drop": -1}[self.direction]),
+        ]
 
     def least_threshold(self, rate: float) -> float:
         return 1 + max(0.07 * np.log(1e-3 / rate), 0)
@@ -58,7 +66,9 @@ class LstmSequential(Lstm):
         level and in units of the recent variation, so that one network fits any series."""
         weights = _RECENCY ** np.arange(self.lookback)[::-1]
         last = window[:, -2:-1]
-        levels = last + ((window[:, :-1] - last).transpose(0, 2, 1) @ (weights / weights.sum()))[:, None]
+        levels = (
+            last + ((window[:, :-1] - last).transpose(0, 2, 1) @ (weights / weights.sum()))[:, None]
+        )
         sequence = np.concatenate([window[:, :-1, :1], window[:, 1:, 1:]], axis=2) - levels
         unit = np.abs(sequence[..., 0]).mean(axis=1) + 0.05 * rows["scale"]
         return sequence / unit[:, None, None], levels[:, 0, 0], unit

@@ -22,4 +22,6 @@ class Scaled(Method):
 
     def _by_slot(self, values: dict[int, float], default: float) -> np.ndarray:
         """A value for each known series, and a last one for any other."""
-        return np.array([values.get(slot, default) for slot in range(len(self.series_))] + [default])
+        return np.array(
+            [values.get(slot, default) for slot in range(len(self.series_))] + [default]
+        )
