@@ -1,19 +1,22 @@
 """The sliding window of earlier windows that the LSTM reads."""
 
+from typing import Any
+
 import numpy as np
 
 from forecast_ad.data.rows import Rows
-from forecast_ad.features.compiled import by_feature, kernel, visit
+from forecast_ad.features.compiled import by_feature, inlined, kernel, visit
 from forecast_ad.features.stage import Columns, Stage, record
 
 FEATURES = 6
+_STEADY, _STEADY_BITS = 0.02, 0.5  # added to the variances, which are estimates themselves
 _POPULATION = 3  # ratings of its own that other items are worth, for an item's average
 
 
 def lookback_record(lookback: int) -> np.dtype:
     return record(
         earlier=("f4", (lookback, FEATURES)), closed="i8",
-        average="f4", entropy="f4", spread="f4", novelty="f4",
+        average="f4", entropy="f4", spread="f4", scatter="f4",
     )  # fmt: skip
 
 
@@ -26,6 +29,25 @@ def slide(state: np.ndarray, rows: Rows, size: int) -> tuple[np.ndarray, np.ndar
     """
     fields = ("item", "opens", "closes", "average", "entropy", "chances", "trust")
     return _slide(state, *(rows[name] for name in fields), size, state["earlier"].shape[1])
+
+
+@inlined
+def _expect(own: Any, chances: np.ndarray, size: int) -> None:
+    """The average and entropy that a window drawn from these chances has, and their deviations."""
+    levels, mean, square, bits, bits_square, cross = len(chances), 0.0, 0.0, 0.0, 0.0, 0.0
+    for at in range(levels):
+        unit, surprise = at / (levels - 1), -np.log2(chances[at])
+        mean += chances[at] * unit
+        square += chances[at] * unit**2
+        bits += chances[at] * surprise
+        bits_square += chances[at] * surprise**2
+        cross += chances[at] * unit * surprise
+    novelty = 1 / size + 1 / (own.closed * size + _POPULATION)
+    own.average = mean
+    own.entropy = bits - (levels - 1) / (2 * size * np.log(2))  # a sample's is biased low
+    own.scatter = np.sqrt((bits_square - bits**2 + _STEADY_BITS) * novelty)
+    # Signed, so that "away from the item's favourite end" is the same way for every item.
+    own.spread = np.copysign(np.sqrt((square - mean**2 + _STEADY) * novelty), mean * bits - cross)
 
 
 @kernel
@@ -49,19 +71,10 @@ def _slide(
     for place, row in enumerate(rows):
         own = visit(state, keys, place)
         if opens[row]:
-            mean = square = bits = 0.0
-            for at in range(levels):
-                chance, unit = chances[row, at], at / (levels - 1)
-                mean += chance * unit
-                square += chance * unit * unit
-                bits -= chance * np.log2(chance)
-            own.average = mean
-            own.entropy = bits - (levels - 1) / (2 * size * np.log(2))  # a sample's is biased low
-            own.novelty = np.sqrt(1 + size / (own.closed * size + _POPULATION))
-            own.spread = np.sqrt((square - mean * mean + 0.02) / size)
+            _expect(own, chances[row], size)
             continue
-        departures[done, 0] = (average[row] - own.average) / (own.spread * own.novelty)
-        departures[done, 1] = (entropy[row] - own.entropy) * np.sqrt(size) / own.novelty
+        departures[done, 0] = (average[row] - own.average) / own.spread
+        departures[done, 1] = (entropy[row] - own.entropy) / own.scatter
         own.closed += 1
         for age in range(lookback - 1):
             for feature in range(FEATURES):

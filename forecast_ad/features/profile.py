@@ -11,10 +11,17 @@ from forecast_ad.features.stage import record
 MAX_MEASURES = 8
 _MEASURES = ("f8", MAX_MEASURES)
 PROFILE = record(
-    total=_MEASURES, squares=_MEASURES, held=_MEASURES, count="f8", trouble="i8", calm="i8"
+    total=_MEASURES,
+    squares=_MEASURES,
+    held=_MEASURES,
+    drift=_MEASURES,
+    count="f8",
+    trouble="i8",
+    calm="i8",
 )
 _OUTLYING = 3.5
 _CALM = 5
+_MEMORY = 600  # ratings
 
 
 @dataclass
@@ -28,16 +35,21 @@ class Profile:
     memory: float
     patience: int
     """How many outlying values it takes to make them the new normal."""
+    smoothing: float = 1.0
+    """Below 1, a run of moderately high z-scores is outlying too."""
 
     def z_scores(self, state: np.ndarray, item: np.ndarray, values: np.ndarray) -> np.ndarray:
         return _z_scores(
             state, item, values - np.array(self.mean), np.array(self.variance),
             np.array(self.mean_weight), self.variance_weight, 1 - 1 / self.memory, self.patience,
+            self.smoothing,
         )  # fmt: skip
 
 
-def fit_profile(item: np.ndarray, values: np.ndarray, floor: float, patience: int) -> dict:
-    """The settings of a `Profile`, from the spread within and between items."""
+def fit_profile(
+    item: np.ndarray, values: np.ndarray, window: int, floor: float, patience: int
+) -> dict:
+    """The settings of a `Profile` for windows of this many ratings, from the spread within and between items."""
     frame = pd.DataFrame(values)
     steps = frame.groupby(item).diff().dropna() / np.sqrt(2)
     steps = steps if len(steps) >= 10 else frame - frame.mean()
@@ -46,7 +58,16 @@ def fit_profile(item: np.ndarray, values: np.ndarray, floor: float, patience: in
     within = (within * 1.04).clip(lower=floor**2)
     between = (frame.var(ddof=0) - within).clip(lower=within / 4)
     weights = (within / between).tolist()
-    return asdict(Profile(frame.mean().tolist(), within.tolist(), weights, 40.0, 40.0, patience))
+    memory, patience, smoothing = (
+        _MEMORY / window + 1,
+        max(patience // window, 1),
+        min(window / 40, 1),
+    )
+    return asdict(
+        Profile(
+            frame.mean().tolist(), within.tolist(), weights, memory, memory, patience, smoothing
+        )
+    )
 
 
 @kernel
@@ -59,6 +80,7 @@ def _z_scores(
     variance_weight: float,
     keep: float,
     patience: int,
+    smoothing: float,
 ) -> np.ndarray:
     z, measures = np.empty(values.shape), values.shape[1]
     for row in range(len(item)):
@@ -68,7 +90,8 @@ def _z_scores(
             steadied = own.squares[at] + variance_weight * variance[at]
             spread = np.sqrt(steadied / (own.count + variance_weight) * (1 + 1 / weight))
             z[row, at] = (values[row, at] - own.total[at] / weight) / spread
-            largest = max(largest, abs(z[row, at]))
+            own.drift[at] += smoothing * (z[row, at] - own.drift[at])
+            largest = max(largest, abs(z[row, at]), abs(own.drift[at]) * np.sqrt(2 / smoothing - 1))
         if largest <= _OUTLYING:
             for at in range(measures):
                 weight = own.count + mean_weight[at]
@@ -89,4 +112,5 @@ def _z_scores(
             for at in range(measures):
                 own.total[at] = own.held[at] / own.trouble * (own.count + mean_weight[at])
             own.trouble = 0
+            own.drift[:] = 0
     return z

@@ -27,6 +27,7 @@ _RECORD = record(
 WARM_UP = 100
 _LAG = 16  # rows before a value joins the record, so that a slow climb cannot carry it along
 _FADE = 0.5 ** (_LAG / 10_000)
+_MATURE = 3000
 _LEVEL = 100
 _ERRORS = 500  # rows that the Gaussian of the errors remembers
 _EVENT = 60  # rows without a broken record that end an event
@@ -94,9 +95,11 @@ def _against_records(
             elif lean * wanted >= 0:
                 least = 0.1 if source == DENSITY else floor[row]
                 ratio = (size - own.mean[at]) / (max(own.top[at] - own.mean[at], 0) + least)
+                if own.count[at] < _MATURE:  # a young record is easily broken
+                    ratio *= np.sqrt(np.log(own.count[at] / span + 1) / np.log(_MATURE / span + 1))
                 if ratio > best:
                     best, leans[row] = ratio, lean
-            own.mean[at] += (size - own.mean[at]) / min(own.count[at], 1000)
+            own.mean[at] += (min(size, own.top[at]) - own.mean[at]) / min(own.count[at], 1000)
             own.pending[at] = max(own.pending[at], size)
 
         # Within an event only an escalation is news; other rows score no more than the record.
@@ -122,7 +125,10 @@ def _update(own: np.void, signals: int) -> None:
         own["waiting"][at], own["pending"][at] = own["pending"][at], mean
         if own["calm"] >= _EVENT:
             if own["held"] > 0.25 and own["top"][at] > before:
-                own["top"][at] = before + _LEARNED * (own["top"][at] - before)
+                learned = before + _LEARNED * (own["top"][at] - before)
+                # A signal that is still out there is the new normal, and keeps its record.
+                if own["waiting"][at] < learned:
+                    own["top"][at] = learned
             own["before"][at] = own["top"][at]
     if own["calm"] >= _EVENT:
         own["held"] = 0

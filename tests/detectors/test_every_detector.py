@@ -53,11 +53,9 @@ def test_id_spelling_does_not_matter(fitted, kind, name):
     data = samples.whole(kind)
     before = fitted(kind, name).score(data)
     after = samples.quick(name).fit(respelled(samples.history(kind))).score(respelled(data))
-    if kind == "ratings":
-        assert_same(before, after)
-    else:  # ids order the series within a time step, and so the batches of training
-        peaks = [scores.groupby("timestamp")["score"].max().dropna() for scores in (before, after)]
-        assert np.corrcoef(*peaks)[0, 1] > 0.97
+    if name.endswith("pca"):  # any of a time step's rows may carry its score
+        before, after = (scores.dropna(subset="score") for scores in (before, after))
+    assert_same(before, after)
 
 
 @every

@@ -43,7 +43,7 @@ def test_a_missing_daily_peak_is_seen_although_no_value_is_unusual(detector):
 
 def test_a_busy_sunday_is_seen_through_the_weekly_rhythm():
     data = one_series(48 * 7 * 10)
-    sunday = data["timestamp"].dt.dayofweek == 6
+    sunday = data["timestamp"].dt.day_of_week == 6
     data.loc[sunday & (data.index < 48 * 7 * 9), "value"] -= 30
     alarm = Detector(network=False).fit(data[: 48 * 7 * 6]).score(data)["alarm"]
     assert alarm[-48:].any()

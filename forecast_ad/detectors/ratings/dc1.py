@@ -51,8 +51,9 @@ class Dc1(Method):
             raise TooLittleData(
                 "dc1 needs whole windows with fakes, and others without, to train on."
             )
-        patience = max(self.patience // self.window, 1)
-        self.profile_ = fit_profile(item[clean], shares[clean], 1 / self.window, patience)
+        self.profile_ = fit_profile(
+            item[clean], shares[clean], self.window, 1 / self.window, self.patience
+        )
         monitors = self._monitors(np.zeros(len(rows.items), PROFILE), item, shares)
         model = LogisticRegression().fit(monitors[clean | attacked], attacked[clean | attacked])
         self.weights_ = np.append(model.coef_[0], model.intercept_)

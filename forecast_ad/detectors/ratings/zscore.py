@@ -27,9 +27,10 @@ class ZScore(Method):
     def fit(self, history: History) -> None:
         rows = step([windows(self.scale, self.window)], {}, history.training)
         rows = closed_windows(rows, self.window)
-        patience = max(self.patience // self.window, 1)
         floor = 0.1 / np.sqrt(self.window)
-        self.profile_ = fit_profile(rows["item"], self._measures(rows), floor, patience)
+        self.profile_ = fit_profile(
+            rows["item"], self._measures(rows), self.window, floor, self.patience
+        )
 
     def stages(self) -> list[Stage]:
         score = stateless("score", lambda rows: {"score": np.linalg.norm(rows["z"], axis=1)})

@@ -148,6 +148,8 @@ class Lstm(Scaled):
             np.zeros(len(rows.items), self._layout(features)),
         )
         samples = self._slide(state, rows.assign(held=history.held), sample)
+        # In an order that the spelling of ids does not set.
+        samples = samples[np.lexsort((samples["sequence"][:, -1, 0], samples["target"][:, 0]))]
 
         from forecast_ad.forecast.network import Forecaster, Samples
         from forecast_ad.forecast.training import train

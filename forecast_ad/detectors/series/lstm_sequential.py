@@ -53,7 +53,7 @@ class LstmSequential(Lstm):
         ]
 
     def least_threshold(self, rate: float) -> float:
-        return 1 + max(0.07 * np.log(1e-3 / rate), 0)
+        return 1 + max(0.08 * np.log(3e-3 / rate), 0)  # fitted to Gaussian noise
 
     def _inputs(self) -> list[Stage]:
         return [*self._scaling(), rhythm("daily"), rhythm("weekly")]

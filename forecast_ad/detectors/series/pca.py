@@ -36,6 +36,9 @@ class Pca(Method):
         if table.ngroups < 0.5 * len(np.unique(rows["time"])) * len(np.unique(rows["item"])):
             raise InputError("PCA needs aligned series, and most of these share no timestamps.")
         table = table.first().unstack().ffill().bfill()
+        table = table[
+            table.std().sort_values(ascending=False).index
+        ]  # an order that ids do not set
         components = self.components or int(np.clip(table.shape[1] // 3, 1, 4))
         if table.shape[1] <= components or len(table) <= 2 * components + 2:
             raise TooLittleData(
@@ -70,7 +73,7 @@ class Pca(Method):
             return {name: spread_out(data, where, len(rows)) for name, data in found.items()}
 
         size = len(self.series_)
-        layout = record(latest=("f8", size), present=("?", size), count="i8", time="i8")
+        layout = record(latest=("f8", size), present=("u1", size), count="i8", time="i8")
         return [catalog(self.series_), Stage("time step", "all", layout, run, portable=False)]
 
     def least_threshold(self, rate: float) -> float:
@@ -109,10 +112,10 @@ def _steps(
             if 0 < own.count < size:
                 where[done], steps[done] = row, own.latest
                 done += 1
-            own.present[:] = False
+            own.present[:] = 0
             own.time, own.count = time[row], 0
         if not own.present[slot[row]]:
-            own.present[slot[row]], own.latest[slot[row]] = True, value[row] - centre[slot[row]]
+            own.present[slot[row]], own.latest[slot[row]] = 1, value[row] - centre[slot[row]]
             own.count += 1
             if own.count == size:
                 where[done], steps[done] = row, own.latest

@@ -1,0 +1,115 @@
+"""On a real local cluster: two executors, each a process of its own."""
+
+import os
+import shutil
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pyspark
+import pytest
+from pyspark.sql import SparkSession
+
+from forecast_ad.spark import score
+from tests import samples
+
+pytestmark = pytest.mark.skipif(
+    not shutil.which("java") and not os.environ.get("CI"), reason="needs Java"
+)
+
+
+@pytest.fixture(scope="module")
+def session(tmp_path_factory):
+    # A cluster's workers write under SPARK_HOME, so they get one of their own.
+    home = tmp_path_factory.mktemp("spark")
+    for name in ("bin", "jars", "python"):
+        (home / name).symlink_to(Path(pyspark.__file__).parent / name)
+    (home / "RELEASE").touch()
+    environment = {
+        "SPARK_HOME": str(home),
+        "SPARK_SCALA_VERSION": "2.13",
+        "SPARK_LOCAL_IP": "127.0.0.1",
+        "PYSPARK_PYTHON": sys.executable,
+    }
+    settings = {
+        "spark.ui.enabled": "false",
+        "spark.executor.memory": "600m",
+        "spark.sql.shuffle.partitions": "3",
+        "spark.sql.adaptive.enabled": "false",
+        "spark.sql.execution.arrow.maxRecordsPerBatch": "1000",
+        "spark.sql.session.timeZone": "Asia/Tokyo",
+        "spark.scheduler.minRegisteredResourcesRatio": "1",
+        "spark.cores.max": "2",
+    }
+    with pytest.MonkeyPatch.context() as patch:
+        for name, value in environment.items():
+            patch.setenv(name, value)
+        with (
+            SparkSession.builder.master("local-cluster[2,1,600]")
+            .config(map=settings)
+            .getOrCreate() as spark
+        ):
+            yield spark
+
+
+def skewed():
+    """Tied times, repeats, anonymous and unusable rows, and one item with a third of all."""
+    log = samples.attacked_shop()[0]
+    log.loc[log.index[(log["item"] != log["item"].mode()[0])][::3], "item"] = "hot"
+    log.loc[::50, "user"] = None
+    log.loc[7, "rating"] = 99
+    log["timestamp"] = log["timestamp"].dt.floor("D")
+    return pd.concat([log, log[100:110]]).sample(frac=1, random_state=0, ignore_index=True)
+
+
+def assert_same_scores(found, expected):
+    order = list(expected.columns[:2])
+    found, expected = (frame.sort_values(order, ignore_index=True) for frame in (found, expected))
+    found["timestamp"] = pd.to_datetime(found["timestamp"], utc=True)
+    pd.testing.assert_frame_equal(found, expected, atol=1e-3, check_dtype=False)
+
+
+def test_the_command_equals_the_local_engine_on_parquet_folders(session, run, model):
+    log = skewed()
+    assert (log["item"] == "hot").mean() > 0.3
+    Path("log").mkdir()
+    log[:9000].to_parquet("log/a.parquet", index=False)
+    log[9000:].to_parquet("log/b.parquet", index=False)
+    for engine in ("local", "spark"):
+        files = ["--out", engine, "--scores", f"{engine}.parquet", "--weights", f"{engine}.csv"]
+        code, _, err = run("detect", "log", "--model", model, "--engine", engine, *files)
+        assert code == 0, err
+        assert "off the scale" in err
+        assert "rating again" in err
+    assert Path("spark.parquet").is_dir()
+    assert_same_scores(pd.read_parquet("spark.parquet"), pd.read_parquet("local.parquet"))
+    for name in ("{}/incidents.csv", "{}/suspects.csv", "{}.csv"):
+        found, expected = (pd.read_csv(name.format(engine)) for engine in ("spark", "local"))
+        assert len(expected)
+        if name == "{}.csv":
+            found, expected = (
+                frame.sort_values("row", ignore_index=True) for frame in (found, expected)
+            )
+        pd.testing.assert_frame_equal(found, expected, atol=0.02)
+    assert session.sparkContext._jsc.sc().getExecutorMemoryStatus().size() == 3  # and the driver
+    assert session.conf.get("spark.sql.shuffle.partitions") == "3"
+
+
+@pytest.mark.parametrize(
+    ("kind", "name"), [("ratings", "dc1"), ("series", "lstm-sequential"), ("series", "pca")]
+)
+def test_a_frame_of_scores(session, fitted, kind, name):
+    data = samples.whole(kind)[:6000]
+    frame = session.createDataFrame(data.rename_axis("row").reset_index())
+    found = score(frame, fitted(kind, name)).toArrow().to_pandas()
+    assert_same_scores(found, fitted(kind, name).score(data))
+
+
+def test_a_csv_file_goes_through_too(session, run, counts):
+    samples.attacked_shop()[0].to_csv("log.csv", index=False)
+    counts.save("model")
+    assert run("detect", "log.csv", "--model", "model", "--engine", "spark", "--out", "out")[0] == 0
+    assert (
+        pd.read_csv("out/incidents.csv")["incident"].tolist()
+        == counts.detect("log.csv")[0]["incident"].tolist()
+    )

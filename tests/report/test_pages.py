@@ -1,0 +1,149 @@
+"""The pages, in headless Chromium."""
+
+import os
+import shutil
+from dataclasses import replace
+
+import pandas as pd
+import pytest
+from playwright.sync_api import sync_playwright
+
+from forecast_ad import evaluate
+from forecast_ad.data.log import Log
+from forecast_ad.engines.local import detect
+from forecast_ad.report.detection import write_detection
+from tests import samples
+from tests.samples import honest, item
+
+NAMES = ("chromium", "chromium-browser", "google-chrome")
+CHROMIUM = next(filter(None, map(shutil.which, NAMES)), None)
+pytestmark = pytest.mark.skipif(
+    not CHROMIUM and not os.environ.get("CI"), reason="needs Chromium on PATH"
+)
+HOSTILE = "</script><img src=x onerror=document.title='run'>"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with sync_playwright() as driver:
+        yield driver.chromium.launch(executable_path=CHROMIUM, args=["--disable-quic"])
+
+
+@pytest.fixture
+def visit(browser, tmp_path):
+    """Opens the folder's report offline; any script error or request fails the test."""
+    faults = []
+
+    def page_of(width=1200):
+        page = browser.new_context(
+            offline=True, viewport={"width": width, "height": 800}
+        ).new_page()
+        page.on("pageerror", lambda error: faults.append(error))
+        page.on("console", lambda message: message.type == "error" and faults.append(message.text))
+        page.on(
+            "request",
+            lambda request: (
+                request.url.startswith(("file:", "data:")) or faults.append(request.url)
+            ),
+        )
+        page.goto((tmp_path / "report.html").as_uri())
+        assert page.evaluate("document.documentElement.scrollWidth") <= width
+        return page
+
+    yield page_of
+    assert not faults
+
+
+def three_incidents():
+    attacks = {HOSTILE: [1] * 60, "kettle": [5] * 45, "lamp": [1] * 20}
+    return pd.concat(
+        item(honest(300) + fakes + honest(50, 1), name) for name, fakes in attacks.items()
+    )
+
+
+def write(detector, log, folder):
+    write_detection(
+        folder, detect(detector._model, Log(log)), detector._model, HOSTILE, [HOSTILE], True
+    )
+
+
+def names(page):
+    return page.locator(".incident button").all_text_contents()
+
+
+@pytest.mark.parametrize("width", [1200, 360])
+def test_incidents_can_be_read_sorted_searched_and_opened(counts, tmp_path, visit, width):
+    write(counts, three_incidents(), tmp_path)
+    page = visit(width)
+    assert names(page) == [HOSTILE, "kettle", "lamp"]
+    assert page.title() == f"Incidents in {HOSTILE}"
+    assert "Chance alone would give" in page.inner_text("main")
+    assert "not proof of fraud" in page.inner_text("main")
+    page.get_by_role("button", name="Fakes", exact=True).click()
+    assert names(page) == ["lamp", "kettle", HOSTILE]
+    page.fill("#search", "PUSH")
+    assert names(page) == ["kettle"]
+    page.click(".incident")
+    assert page.locator(".detail svg").count() == 3
+    assert page.locator(".bar-during").count() == 5
+    assert "NaN" not in page.inner_html(".detail")
+
+
+def test_no_incidents_says_so(counts, tmp_path, visit):
+    write(counts, item(honest(200)), tmp_path)
+    assert "No incidents were found" in visit().inner_text("main")
+
+
+def test_ten_thousand_incidents_are_paged_and_drawn_on_demand(counts, tmp_path, visit):
+    detection = detect(counts._model, Log(three_incidents()))
+    many = detection.verdict.incidents.iloc[[1] * 10_000].assign(
+        item=[f"item{n}." for n in range(10_000)]
+    )
+    verdict = replace(
+        detection.verdict, incidents=many, charts=detection.verdict.charts[1:2] * 10_000
+    )
+    write_detection(tmp_path, replace(detection, verdict=verdict), counts._model, "many", [], True)
+    page = visit()
+    assert page.evaluate("document.querySelectorAll('*').length") < 1500
+    page.click("#next")
+    assert page.inner_text("#place") == "51 to 100 of 10,000"
+    page.fill("#search", "item9876.")
+    assert names(page) == ["item9876."]
+
+
+@pytest.mark.parametrize("width", [1200, 360])
+@pytest.mark.parametrize("name", ["lstm-sequential", "pca"])
+def test_series(fitted, tmp_path, visit, name, width):
+    data = samples.traffic()
+    data.loc[data.index[6002:6060:6], "value"] += 80
+    write(fitted("series", name), data, tmp_path)
+    page = visit(width)
+    assert names(page)[0] == "host2"
+    assert (
+        page.locator(".detail svg .band").count() == page.locator(".detail svg .line").count() == 1
+    )
+    assert "NaN" not in page.inner_html(".detail")
+
+
+@pytest.mark.parametrize("width", [1200, 360])
+def test_the_comparison(tmp_path, visit, width):
+    evaluate(
+        samples.shop(),
+        detectors=["zscore", {"name": "random", "label": HOSTILE}],
+        runs=2,
+        out=tmp_path,
+    )
+    page = visit(width)
+    assert (
+        page.eval_on_selector_all("img", "all => all.map(one => one.naturalWidth > 0)")
+        == [True] * 4
+    )
+    for heading in (
+        "Ranking",
+        "AMOC",
+        "ROC",
+        "Asked against realised",
+        "attack size",
+        f"Missed by {HOSTILE}",
+    ):
+        assert heading in page.inner_text("main")
