@@ -13,7 +13,7 @@ from forecast_ad.data.options import ReadOptions
 from forecast_ad.errors import InputError
 from forecast_ad.forecast.run import Run
 from forecast_ad.model import FalseAlarms, Recipe
-from forecast_ad.settings import Count, Fraction, Probability, Seed, Share, build
+from forecast_ad.settings import Count, Fraction, Probability, Share, build
 
 
 @dataclass(frozen=True)

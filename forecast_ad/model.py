@@ -16,6 +16,7 @@ from forecast_ad.detectors.base import History, Method
 from forecast_ad.detectors.spotless import spare_spotless
 from forecast_ad.detectors.thresholds import Tail, fit_tail, laplace_quantile
 from forecast_ad.errors import InputError, TooLittleData
+from forecast_ad.features.counts import launch_shares
 from forecast_ad.features.stage import Stage, State, step
 from forecast_ad.features.windows import levels
 from forecast_ad.forecast.inference import Accelerator, check_accelerator
@@ -50,6 +51,8 @@ class Model:
     kind: Kind
     method: Method
     tail: Tail | None = None
+    launch: list[float] = field(default_factory=list)
+    """How items are rated at first: what an incident at launch is judged against."""
 
     @property
     def scale(self) -> Scale:
@@ -137,7 +140,9 @@ def fit_model(recipe: Recipe, rows: Rows) -> Model:
         hint = f" The detector {fallback} would work." * (recipe.name != fallback)
         raise TooLittleData(f"{error}{hint}") from None
     model = Model(recipe, rows.kind, method)
-    model.tail = fit_tail(rows.take(held), model.score(rows)[held])
+    model.tail = fit_tail(rows.take(held), model.score(rows)[held], method.steepest_tail)
+    if rows.kind == "ratings":
+        model.launch = launch_shares(rows, method.scale.levels)
     model.set_threshold()
     method.refine(history)
     return model

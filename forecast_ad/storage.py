@@ -95,6 +95,7 @@ def _serialise(model: Model) -> tuple[dict[str, Any], bytes]:
         "scale": asdict(method.scale),
         "weights": _weights_name(weights),
         "tail": model.tail and asdict(model.tail),
+        "launch": model.launch,
         "learned": learned,
     }
     return description | {"checksum": _digest(description)}, weights
@@ -112,7 +113,8 @@ def _restore(description: dict[str, Any], arrays: dict[str, np.ndarray]) -> Mode
         learned[attribute] = learned.get(attribute, {}) | {key: data} if key else data
     vars(method).update(learned)
     recipe = Recipe(name, parameters, description["false_alarms"], run=Run(description["seed"]))
-    return Model(recipe, kind, method, description["tail"] and Tail(**description["tail"]))
+    tail = description["tail"] and Tail(**description["tail"])
+    return Model(recipe, kind, method, tail, description["launch"])
 
 
 def _weights_name(weights: bytes) -> str:

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from forecast_ad import Detector, simulate
+from forecast_ad import Detector, read, simulate
 from forecast_ad.data.log import Log
 
 COMMAND = [sys.executable, "-m", "forecast_ad"]
@@ -37,7 +37,8 @@ def traffic(steps=1200, series=6, seed=0, freq="30min"):
 
 
 def whole(kind):
-    return shop() if kind == "ratings" else traffic()
+    """In scoring order."""
+    return shop() if kind == "ratings" else read(traffic()).reset_index(drop=True)
 
 
 def history(kind):

@@ -6,6 +6,8 @@ import numpy as np
 
 from forecast_ad.data.rows import ANONYMOUS, DAY, Names, Rows
 
+_NEARBY = 6  # rows
+
 
 class Disguise:
     def __init__(self, rows: Rows, rng: np.random.Generator) -> None:
@@ -19,25 +21,37 @@ class Disguise:
         return int(np.gcd.reduce(np.diff(self.rows["time"]), initial=DAY))
 
     @cached_property
+    def _absences(self) -> np.ndarray:
+        """Rows of the log between one rating of an account and its next."""
+        order = np.argsort(self.rows["user"], kind="stable")
+        gaps = np.diff(order)[np.diff(self.rows["user"][order]) == 0]
+        return gaps if len(gaps) else np.ones(1, int)
+
+    @cached_property
     def _ids(self) -> list[str]:
         return sorted(self.rows.users.text)
 
     def times(self, after: np.ndarray) -> np.ndarray:
-        """For each row, a time between it and the log's next, so fakes follow the site's rhythm."""
-        time = self.rows["time"]
-        gaps = (time[np.minimum(after + 1, len(time) - 1)] - time[after]) // self.resolution
-        return time[after] + self.rng.integers(np.maximum(gaps, 1)) * self.resolution
+        """For each row, a time shortly after it, so that fakes follow the site's rhythm.
+
+        Fakes share a timestamp with another rating about as often as real ratings do.
+        """
+        time, last = self.rows["time"], len(self.rows) - 1
+        reach = (time[np.minimum(after + _NEARBY, last)] - time[after]) // self.resolution
+        tied = time[np.minimum(after + 1, last)] == time[after]
+        return time[after] + self.rng.integers(reach + 1) * ~tied * self.resolution
 
     def borrowed(self, near: np.ndarray, raters: np.ndarray) -> np.ndarray:
-        """Real accounts, active near these rows, that have not rated the target."""
+        """Real accounts that have not rated the target, and are about to rate something else."""
         if not self.has_users:
             return np.full(len(near), ANONYMOUS, np.int32)
         found = np.full(len(near), ANONYMOUS, np.int32)
-        for reach in np.geomspace(2, 2 * len(self.rows), 24).astype(int):
+        for reach in np.geomspace(0.1, 2 * len(self.rows), 32).astype(int):
             waiting = np.flatnonzero(found == ANONYMOUS)
             if not len(waiting):
                 return found
             picks = near[waiting] + self.rng.integers(-reach, reach + 1, len(waiting))
+            picks += self.rng.choice(self._absences, len(waiting))
             users, first = np.unique(self.rows["user"][picks % len(self.rows)], return_index=True)
             free = ~np.isin(users, raters) & ~np.isin(users, found)
             found[waiting[first[free]]] = users[free]

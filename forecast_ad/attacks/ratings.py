@@ -14,6 +14,7 @@ from forecast_ad.data import ties
 from forecast_ad.data.rows import Rows, by_item, concat
 from forecast_ad.data.scale import Scale
 
+_PACE = 6  # ratings
 _SITTING = 200  # rows of the log before a fake, over which its account's fillers are spread
 
 
@@ -108,8 +109,10 @@ class _Injection:
         own = own[self.rng.integers(len(own) - needed + 1) :]
         if not scenario.inserts:
             return own[: len(marks)][marks]
-        gap = np.cumsum(~marks)[marks]
-        return np.sort(self.rng.integers(own[gap], own[gap + 1]))
+        # Fakes follow the item's pace, but smoothed: a long gap between two ratings gets more.
+        along = (np.flatnonzero(marks) + self.rng.random(marks.sum())) / len(marks)
+        knots = np.append(np.arange(0, needed - 1, _PACE), needed - 1)
+        return np.interp(along * knots[-1], knots, own[knots]).astype(int)
 
     def _values(self, scenario: Scenario, honest: np.ndarray, n: int) -> np.ndarray:
         scale = self.scale

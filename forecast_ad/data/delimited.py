@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from forecast_ad.data.spellings import role_of
-from forecast_ad.data.tables import MAX_LINE, Chunk, check_width, chunk_of, count_lines
+from forecast_ad.data.tables import MAX_LINE, TOO_LONG, Chunk, check_width, chunk_of, count_lines
 
 _DELIMITERS = ("::", "\t", ";", ",", "|", " ")
 _NUMBER_OR_DATE = re.compile(r"[-+]?\.?\d[\d\s.,:/+TZeE-]*([AP]M|UTC)?|.*\d\d:\d\d.*")
@@ -48,7 +48,7 @@ class Delimited:
                 continue
             if cells is None or len(cells) < needed or "".join(cells[width:]).strip():
                 found = "broken quoting" if cells is None else f"{len(cells)} fields, not {width}"
-                bad[len(records)] = found
+                bad[len(records)] = TOO_LONG if len(lines[start]) > MAX_LINE else found
                 records.append([None] * len(wanted))
             else:
                 records.append([cells[at] if at < len(cells) else None for at in wanted])
@@ -170,6 +170,6 @@ def _records(
 
 def _lenient(line: str, delimiter: str) -> list[str] | None:
     """One line whose quotes pair up but are followed by more text, as in `"a" ,b`."""
-    if line.count('"') % 2 or "\r" in line.rstrip():
+    if line.count('"') % 2 or len(line) > MAX_LINE or "\r" in line.rstrip():
         return None
     return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))

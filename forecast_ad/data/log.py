@@ -16,8 +16,8 @@ from forecast_ad.data.options import ReadOptions
 from forecast_ad.data.parser import Parser
 from forecast_ad.data.rows import Names, Rows, concat
 from forecast_ad.data.skipped import Skipped
-from forecast_ad.data.sources import Data, Source, open_source
 from forecast_ad.data.sorter import Sorter
+from forecast_ad.data.sources import Data, Source, open_source
 from forecast_ad.errors import InputError
 
 _TYPES = {"row": np.int64, "item": np.int32, "user": np.int32, "time": np.int64, "value": float}

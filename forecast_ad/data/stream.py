@@ -16,7 +16,7 @@ from forecast_ad.data.columns import find_columns
 from forecast_ad.data.options import ReadOptions
 from forecast_ad.data.parser import Parser
 from forecast_ad.data.rows import Names
-from forecast_ad.data.tables import MAX_LINE, Chunk, Table, chunk_of
+from forecast_ad.data.tables import MAX_LINE, TOO_LONG, Chunk, Table, chunk_of
 from forecast_ad.data.text import (
     Layout,
     as_utf8,
@@ -69,10 +69,11 @@ class Stream:
                     yield parser, chunk
                 elif len(data) > MAX_LINE and b"\n" not in data:
                     data = self._skip_line(data)
-                    reason = f"a line longer than the limit of {MAX_LINE:,} bytes"
                     yield (
                         parser,
-                        chunk_of([[None] * len(wanted)], wanted, [position.line - 1], {0: reason}),
+                        chunk_of(
+                            [[None] * len(wanted)], wanted, [position.line - 1], {0: TOO_LONG}
+                        ),
                     )
                     continue
                 if self.ended:
@@ -130,7 +131,7 @@ class Stream:
 
     def _recognise(self, head: bytes, items: Names, users: Names) -> tuple[Parser, Layout]:
         if not head.strip():
-            raise InputError(f"{self.name} has a line longer than the limit of {MAX_LINE:,} bytes.")
+            raise InputError(f"{self.name} has {TOO_LONG}.")
         layout = layout_of(head, self.name)
 
         def chunks(wanted: Sequence[int]) -> Iterator[Chunk]:

@@ -11,6 +11,7 @@ from forecast_ad.errors import InputError
 MAX_LINE = 1 << 20
 MAX_COLUMNS = 10_000
 MAX_DEPTH = 50
+TOO_LONG = f"a line longer than the limit of {MAX_LINE:,} bytes"
 
 
 @dataclass

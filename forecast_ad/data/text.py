@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from forecast_ad.data import delimited, jsonlines
-from forecast_ad.data.tables import MAX_LINE, Chunk, Table, count_lines
+from forecast_ad.data.tables import MAX_LINE, TOO_LONG, Chunk, Table, count_lines
 from forecast_ad.errors import InputError
 
 BLOCK = 1 << 23
@@ -149,4 +149,4 @@ def _check_lines(data: bytes, name: str) -> None:
     while len(data) - start > MAX_LINE:
         start = data.rfind(b"\n", start, start + MAX_LINE + 1) + 1
         if not start:
-            raise InputError(f"{name} has a line longer than the limit of {MAX_LINE:,} bytes.")
+            raise InputError(f"{name} has {TOO_LONG}.")

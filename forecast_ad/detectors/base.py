@@ -46,6 +46,8 @@ class Method:
     """Whether an incident belongs to one item, or to all series together."""
     quiet: ClassVar[int] = CALM
     """Rows without an alarm after which an incident closes."""
+    steepest_tail: ClassVar[float] = np.inf
+    """The most that an extrapolated threshold rises when the budget shrinks by a factor of e."""
 
     def __post_init__(self) -> None:
         if not 0 < self.held_back < 1:

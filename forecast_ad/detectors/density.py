@@ -1,4 +1,8 @@
-"""A Gaussian fitted to forecast errors."""
+"""A Gaussian fitted to forecast errors.
+
+Its covariance is diagonal. A push raises the average and lowers the entropy, which is also how
+honest windows vary; a full covariance would discount exactly that direction.
+"""
 
 import numpy as np
 from scipy.special import gammainc, gammaincinv
@@ -7,20 +11,17 @@ _KEPT = 0.99
 
 
 def fit_gaussian(errors: np.ndarray, floor: float) -> dict[str, np.ndarray]:
-    """Mean and covariance, fitted again without the farthest errors, which may be attacks."""
+    """Mean and variance, fitted again without the farthest errors, which may be attacks."""
     errors, dimensions = errors.astype(float), errors.shape[1]
     limit = gammaincinv(dimensions / 2, _KEPT)
-    trimmed = _KEPT / gammainc(dimensions / 2 + 1, limit)
     kept, correction = errors, 1.0
     for _ in range(4):
-        covariance = np.atleast_2d(np.cov(kept.T, bias=True)) * correction
-        covariance += floor**2 * np.eye(dimensions)
-        gaussian = {"mean": kept.mean(0), "precision": np.linalg.inv(covariance)}
-        kept, correction = errors[surprise(gaussian, errors) <= limit], trimmed
+        gaussian = {"mean": kept.mean(axis=0), "variance": kept.var(axis=0) * correction + floor**2}
+        kept = errors[surprise(gaussian, errors) <= limit]
+        correction = _KEPT / gammainc(dimensions / 2 + 1, limit)  # for what trimming takes away
     return gaussian
 
 
 def surprise(gaussian: dict[str, np.ndarray], errors: np.ndarray) -> np.ndarray:
     """How far each error's log density lies below the Gaussian's peak."""
-    centred = errors - gaussian["mean"]
-    return ((centred @ gaussian["precision"]) * centred).sum(1) / 2
+    return ((errors - gaussian["mean"]) ** 2 / gaussian["variance"]).sum(axis=1) / 2

@@ -39,7 +39,7 @@ def laplace_quantile(median: float, deviation: float, rate: float) -> float:
     return float(median - deviation / np.log(2) * np.log(2 * rate))
 
 
-def fit_tail(rows: Rows, scores: np.ndarray) -> Tail | None:
+def fit_tail(rows: Rows, scores: np.ndarray, steepest: float = np.inf) -> Tail | None:
     """None where no row has a verdict."""
     verdicts = scores[np.isfinite(scores)]
     if not len(verdicts):
@@ -53,7 +53,7 @@ def fit_tail(rows: Rows, scores: np.ndarray) -> Tail | None:
     return Tail(
         rates=(counts / len(rows) * len(maxima) / len(clean)).tolist(),
         levels=clean[counts - 1].tolist(),
-        slope=float(clean[:top].mean() - clean[min(top, len(clean) - 1)]),
+        slope=float(min(clean[:top].mean() - clean[min(top, len(clean) - 1)], steepest)),
         median=median,
         deviation=float(np.median(np.abs(verdicts - median))),
     )

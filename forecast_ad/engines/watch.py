@@ -16,12 +16,12 @@ import pyarrow as pa
 
 from forecast_ad.data.log import Log
 from forecast_ad.data.options import ReadOptions
+from forecast_ad.data.rows import specimen
 from forecast_ad.data.stream import Position, Stream
 from forecast_ad.data.tables import Chunk
 from forecast_ad.data.writers import is_parquet, scores_table, scores_to_parquet, write_csv
 from forecast_ad.engines.local import nothing_scored
 from forecast_ad.engines.watcher import Alert, Outcome, Watcher
-from forecast_ad.data.rows import specimen
 from forecast_ad.errors import InputError
 from forecast_ad.model import Model
 

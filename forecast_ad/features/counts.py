@@ -11,14 +11,13 @@ import numpy as np
 
 from forecast_ad.data.rows import Rows, positions
 from forecast_ad.data.scale import MAX_LEVELS
-from forecast_ad.features.evidence import EVIDENCE, attack_table, credited, weigh
 from forecast_ad.features.compiled import by_feature, kernel, visit
+from forecast_ad.features.evidence import EVIDENCE, attack_table, credited, weigh
 from forecast_ad.features.stage import Columns, Stage, record, step
 
 CALM = 100
 """Ratings without a sign of trouble after which it is over."""
 _DOUBT = 12.0  # log odds at which pending ratings count by half
-_YOUTH = 300.0  # more is asked while the normal rests on few ratings, and may itself be wrong
 _LAUNCH_PATIENCE = 120
 _STRENGTHS = (3, 5, 8, 13, 21, 34)
 _MEMORIES = (600, 300, 150)
@@ -32,7 +31,6 @@ _RECORD = record(
 @dataclass
 class Counts:
     prior: list[float]
-    """The share of each level among items' first ratings."""
     strength: float
     """How many ratings the prior is worth."""
     memory: float
@@ -53,10 +51,15 @@ class Counts:
         return Stage("counts", "item", _RECORD, run)
 
 
+def launch_shares(rows: Rows, levels: int) -> list[float]:
+    """The share of each level among items' first ratings."""
+    counts = np.bincount(rows["level"][positions(rows) < 20], minlength=levels) + 1
+    return (counts / counts.sum()).tolist()
+
+
 def fit_counts(rows: Rows, levels: int, patience: int) -> dict:
     """The settings of `Counts` that forecast these rows best."""
-    launch = np.bincount(rows["level"][positions(rows) < 20], minlength=levels)
-    prior = ((launch + 1) / (launch + 1).sum()).tolist()
+    prior = launch_shares(rows, levels)
 
     def loss(counts: Counts) -> float:
         chances = step([counts.stage()], {}, rows)["chances"]
@@ -84,11 +87,10 @@ def _count(
     for row in range(size):
         own = visit(state, item, row)
         trust = 1 - own.doubt
-        total = mean = settled = 0.0
+        total = mean = 0.0
         for at in range(levels):
             chances[row, at] = count = prior[at] + own.counts[at] + trust * own.pending[at]
             total += count
-            settled += own.counts[at]
             mean += at * count
         for at in range(levels):
             chances[row, at] = 0.998 * chances[row, at] / total + 0.002 / levels
@@ -96,8 +98,7 @@ def _count(
 
         scores[row] = weigh(own, table, level[row], credited(chances, row, level[row]))
         if own.peak > _DOUBT - 5:
-            needed = _DOUBT + _YOUTH / (settled + 5)
-            own.doubt = 1 / (1 + np.exp(needed - own.peak))
+            own.doubt = 1 / (1 + np.exp(_DOUBT - own.peak))
         trusts[row] = trust = 1 - own.doubt
         own.pending[level[row]] += 1
         own.seen += 1

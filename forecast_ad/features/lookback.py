@@ -34,20 +34,18 @@ def slide(state: np.ndarray, rows: Rows, size: int) -> tuple[np.ndarray, np.ndar
 @inlined
 def _expect(own: Any, chances: np.ndarray, size: int) -> None:
     """The average and entropy that a window drawn from these chances has, and their deviations."""
-    levels, mean, square, bits, bits_square, cross = len(chances), 0.0, 0.0, 0.0, 0.0, 0.0
+    levels, mean, square, bits, bits_square = len(chances), 0.0, 0.0, 0.0, 0.0
     for at in range(levels):
         unit, surprise = at / (levels - 1), -np.log2(chances[at])
         mean += chances[at] * unit
         square += chances[at] * unit**2
         bits += chances[at] * surprise
         bits_square += chances[at] * surprise**2
-        cross += chances[at] * unit * surprise
     novelty = 1 / size + 1 / (own.closed * size + _POPULATION)
     own.average = mean
     own.entropy = bits - (levels - 1) / (2 * size * np.log(2))  # a sample's is biased low
     own.scatter = np.sqrt((bits_square - bits**2 + _STEADY_BITS) * novelty)
-    # Signed, so that "away from the item's favourite end" is the same way for every item.
-    own.spread = np.copysign(np.sqrt((square - mean**2 + _STEADY) * novelty), mean * bits - cross)
+    own.spread = np.sqrt((square - mean**2 + _STEADY) * novelty)
 
 
 @kernel

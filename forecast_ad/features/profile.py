@@ -19,9 +19,9 @@ PROFILE = record(
     trouble="i8",
     calm="i8",
 )
-_OUTLYING = 3.5
+_OUTLYING, _STILL_OUTLYING = 3.5, 2.0
 _CALM = 5
-_MEMORY = 600  # ratings
+_MEMORY, _RUN = 600, 40  # ratings
 
 
 @dataclass
@@ -49,7 +49,7 @@ class Profile:
 def fit_profile(
     item: np.ndarray, values: np.ndarray, window: int, floor: float, patience: int
 ) -> dict:
-    """The settings of a `Profile` for windows of this many ratings, from the spread within and between items."""
+    """A `Profile` for windows of this many ratings, from the spread within and between items."""
     frame = pd.DataFrame(values)
     steps = frame.groupby(item).diff().dropna() / np.sqrt(2)
     steps = steps if len(steps) >= 10 else frame - frame.mean()
@@ -58,16 +58,9 @@ def fit_profile(
     within = (within * 1.04).clip(lower=floor**2)
     between = (frame.var(ddof=0) - within).clip(lower=within / 4)
     weights = (within / between).tolist()
-    memory, patience, smoothing = (
-        _MEMORY / window + 1,
-        max(patience // window, 1),
-        min(window / 40, 1),
-    )
-    return asdict(
-        Profile(
-            frame.mean().tolist(), within.tolist(), weights, memory, memory, patience, smoothing
-        )
-    )
+    memory, patience = _MEMORY / window + 1, max(patience // window, 1)
+    mean, smoothing = frame.mean().tolist(), min(window / _RUN, 1)
+    return asdict(Profile(mean, within.tolist(), weights, memory, memory, patience, smoothing))
 
 
 @kernel
@@ -91,8 +84,10 @@ def _z_scores(
             spread = np.sqrt(steadied / (own.count + variance_weight) * (1 + 1 / weight))
             z[row, at] = (values[row, at] - own.total[at] / weight) / spread
             own.drift[at] += smoothing * (z[row, at] - own.drift[at])
-            largest = max(largest, abs(z[row, at]), abs(own.drift[at]) * np.sqrt(2 / smoothing - 1))
-        if largest <= _OUTLYING:
+            run = own.drift[at] * np.sqrt(2 / smoothing - 1)
+            # A run counts only while the latest value carries it on.
+            largest = max(largest, abs(z[row, at]), abs(run) * (run * z[row, at] > 0.5 * abs(run)))
+        if largest <= (_STILL_OUTLYING if own.trouble and not own.calm else _OUTLYING):
             for at in range(measures):
                 weight = own.count + mean_weight[at]
                 error = values[row, at] - own.total[at] / weight

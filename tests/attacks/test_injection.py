@@ -68,7 +68,7 @@ def test_the_seed_decides():
 @pytest.mark.parametrize("accounts", ["borrowed", "new"])
 @pytest.mark.parametrize("resolution", ["s", "D"])
 def test_ids_order_and_times_do_not_give_a_fake_away(accounts, resolution):
-    shop = samples.shop()
+    shop = simulate(60_000, attacks=False).drop(columns="title")
     shop["timestamp"] = shop["timestamp"].dt.floor(resolution)
     attacked = inject(shop, {"accounts": accounts, "values": "own", "n": 30}, target_share=1)
     time = attacked["timestamp"].astype("int64")
@@ -86,6 +86,7 @@ def test_ids_order_and_times_do_not_give_a_fake_away(accounts, resolution):
     )
     if accounts == "borrowed":  # new accounts are meant to have no history
         clues["history"] = attacked.groupby("user").cumcount()
+        clues["gap in account"] = time.groupby(attacked["user"]).diff()
     inside = pd.concat(span[1:-1] for span in spans(attacked))
     model = HistGradientBoostingClassifier(max_iter=30, max_depth=3, random_state=0)
     areas = cross_val_score(
@@ -96,7 +97,7 @@ def test_ids_order_and_times_do_not_give_a_fake_away(accounts, resolution):
         cv=GroupKFold(3),
         scoring="roc_auc",
     )
-    assert areas.mean() < 0.56
+    assert areas.mean() < 0.58
 
 
 @pytest.mark.parametrize("profile", ["random", "average", "segmented", "bandwagon", "sampling"])

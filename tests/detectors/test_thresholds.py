@@ -37,7 +37,7 @@ def test_the_laplace_quantile_matches_scipy():
 
 
 def test_surprise_is_the_gaussian_log_density_below_its_peak_despite_outliers():
-    law = stats.multivariate_normal([1, -1], [[2, 0.8], [0.8, 1]])
+    law = stats.multivariate_normal([1, -1], [2, 0.5])
     errors = np.concatenate([law.rvs(40_000, random_state=0), np.full((400, 2), 30)])
     points = np.array([[3, 1], [-2, 0], [1, -4]])
     expected = law.logpdf(law.mean) - law.logpdf(points)

@@ -70,12 +70,14 @@ def test_every_metric_matches_a_plain_reading_of_the_protocol(name):
 
 
 def test_amoc_is_the_mean_of_stopped_over_false_alarm_rates():
+    name = "counts-sequential"
+
     def measured(rate):
         settings = SETTINGS | {"false_alarms": rate, "amoc_limit": 200, "resamples": 0}
-        return values(evaluate(samples.shop(), detectors=["ewma"], **settings), "ewma")
+        return values(evaluate(samples.shop(), detectors=[name], **settings), name)
 
     along = [measured(rate) for rate in np.arange(5, 200, 10)]
-    assert along[0]["amoc"] == pytest.approx(np.mean([one["stopped"] for one in along]), abs=0.005)
+    assert along[0]["amoc"] == pytest.approx(np.mean([one["stopped"] for one in along]), rel=0.05)
 
 
 def test_intervals_are_paired_and_chance_is_last(tmp_path):

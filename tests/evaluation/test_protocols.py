@@ -118,7 +118,7 @@ def test_antidote(tmp_path):
     for week in (1, 2):
         flows = 1e8 + 1e7 * np.sin(np.arange(300) / 9)[:, None] + rng.normal(0, 2e6, (300, 16))
         np.savetxt(tmp_path / f"week{week}.txt", flows)
-    options = {"chaff": [0, 0.1], "flows": 1, "flood": 3e7, "rounds": 2, "roc_at": 0.1}
+    options = {"chaff": [0, 0.02], "flows": 1, "flood": 3e7, "rounds": 2, "roc_at": 0.02}
     found = table(
         evaluate(
             tmp_path,
@@ -129,8 +129,8 @@ def test_antidote(tmp_path):
         )
     )
     assert found["pca", "uninformed 0%", "auc"] > 0.95
-    assert found["pca", "globally-informed 10%", "evasion"] > 0.8
+    assert found["pca", "globally-informed 2%", "evasion"] > 0.8
     assert (
-        found["robust-pca", "add-more-if-bigger 10%", "auc"]
-        > found["pca", "add-more-if-bigger 10%", "auc"]
+        found["robust-pca", "add-more-if-bigger 2%", "auc"]
+        > found["pca", "add-more-if-bigger 2%", "auc"]
     )

@@ -44,10 +44,12 @@ def test_separate_campaigns_are_separate_lines_worst_first(counts):
     assert incidents["end"].isna().tolist() == [False, False, True]
 
 
-def test_an_attack_at_launch_is_marked(fitted):
-    incidents = fitted().detect(item([1] * 25 + honest(150)))[0]
+@pytest.mark.parametrize(("fakes", "direction"), [([1] * 25, "nuke"), ([5] * 40, "push")])
+def test_an_attack_at_launch_is_marked(fitted, fakes, direction):
+    incidents = fitted().detect(item(fakes + honest(150)))[0]
     first = incidents.sort_values("start").iloc[0]
-    assert first["at_launch"]
+    assert (first["at_launch"], first["direction"]) == (True, direction)
+    assert first["fakes"] == pytest.approx(len(fakes), abs=4)
     assert "judged against other items only" in first["reason"]
     assert len(incidents) == 1
 
@@ -73,7 +75,7 @@ def test_unrelated_attacks_form_no_group(counts):
 def test_fake_probabilities_are_the_posterior_over_all_stretches():
     level, normal = np.array([2, 3, 0, 0, 3, 0, 0, 0, 2, 4, 0, 3]), np.array(samples.USUAL)
     mixture = fit_mixture(level, normal, 6, 5)
-    assert (mixture.start, mixture.end, mixture.style[0]) == (2, 10, 1)
+    assert (mixture.start, mixture.end, mixture.style[0]) == (2, 7, 1)
     own = mixture.fake[5]  # inside every allowed stretch but those that start at 6
 
     def posterior(share):

@@ -16,8 +16,8 @@ from forecast_ad.data.rows import ANONYMOUS, Rows
 from forecast_ad.detectors.base import History, Method
 from forecast_ad.detectors.ratings.zscore import closed_windows
 from forecast_ad.errors import TooLittleData
-from forecast_ad.features.profile import MAX_MEASURES, PROFILE, Profile, fit_profile
 from forecast_ad.features.compiled import kernel
+from forecast_ad.features.profile import MAX_MEASURES, PROFILE, Profile, fit_profile
 from forecast_ad.features.stage import Columns, Stage, record, spread_out, step
 from forecast_ad.features.windows import levels, windows
 from forecast_ad.settings import Count, Size

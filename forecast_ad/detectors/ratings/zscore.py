@@ -1,7 +1,7 @@
 """Each window's z-score against the item's earlier windows, steadied by the population's spread."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 from scipy.special import ndtri
@@ -23,6 +23,8 @@ class ZScore(Method):
     window: Size = 20
     measure: Measure = "average"
     patience: Count = 300
+
+    steepest_tail: ClassVar[float] = 0.3  # a Gaussian's, three deviations out
 
     def fit(self, history: History) -> None:
         rows = step([windows(self.scale, self.window)], {}, history.training)

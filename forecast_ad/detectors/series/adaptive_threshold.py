@@ -6,8 +6,8 @@ import numpy as np
 
 from forecast_ad.data.rows import Rows
 from forecast_ad.detectors.series.scaled import Scaled
-from forecast_ad.features.recent import recent, recent_record
 from forecast_ad.features.compiled import kernel
+from forecast_ad.features.recent import recent, recent_record
 from forecast_ad.features.stage import Columns, Stage, record
 from forecast_ad.settings import Count, Positive, Share
 

@@ -68,7 +68,7 @@ class Lstm(Scaled):
         def score(rows: Rows) -> Columns:
             error = self._errors(rows) - self.gaussian_["mean"][rows["slot"]]
             return {
-                "score": error**2 * self.gaussian_["precision"][rows["slot"]] / 2,
+                "score": error**2 / self.gaussian_["variance"][rows["slot"]] / 2,
                 "lean": error,
             }
 

@@ -1,7 +1,7 @@
 """The default for series: the LSTM's errors and the series' rhythms, at several time scales."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 
@@ -23,6 +23,9 @@ class LstmSequential(Lstm):
     direction: Literal["both", "rise", "drop"] = "both"
     network: bool = True
     """Without it, the forecast is the smoothed recent level that the network would correct."""
+
+    # In a short history a few real events would set the slope, and put the threshold out of reach.
+    steepest_tail: ClassVar[float] = 0.12
 
     def check_history(self, rows: Rows, held: np.ndarray) -> None:
         if (longest := np.bincount(rows["item"]).max(initial=0)) <= WARM_UP:
