@@ -62,10 +62,8 @@ def main(data):
         suspects = detector.detect(attacked)[1]
         listed = set(suspects["user"][suspects["group"].notna()])
         fake = set(attacked["user"][attacked["label"] == 1])
-        right = len(listed & fake)
-        print(
-            f"Rings, {name}: precision {right / max(len(listed), 1):.3f}, recall {right / len(fake):.3f}"
-        )
+        precision, recall = (len(listed & fake) / max(len(one), 1) for one in (listed, fake))
+        print(f"Rings, {name}: precision {precision:.3f}, recall {recall:.3f}")
 
 
 if __name__ == "__main__":

@@ -128,7 +128,7 @@ class Watch:
     def step(self, frame: pd.DataFrame) -> tuple[pd.DataFrame, list[dict[str, Any]]]:
         """The scores of the rows, taken in the order given, and the alerts that they raise.
 
-        `row` counts on from earlier steps. A malformed, late or repeated row is logged and left out.
+        `row` counts on from earlier steps. Malformed, late and repeated rows are logged, not used.
         """
         first = self._watcher.rows
         outcome = self._watcher.step_frame(frame)

@@ -41,7 +41,7 @@ def counts(fitted) -> Detector:
 
 @pytest.fixture
 def run(capsys, tmp_path, monkeypatch):
-    """Runs a command in this process, in an empty folder; gives its exit code, stdout and stderr."""
+    """Runs a command here, in an empty folder; gives its exit code, stdout and stderr."""
     monkeypatch.chdir(tmp_path)
 
     def command(*arguments):

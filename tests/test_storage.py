@@ -24,7 +24,11 @@ def contents(folder):
 @stored
 def test_a_released_model_gives_its_scores(folder):
     log = pd.read_csv(folder / "log.csv")
-    assert_allclose(load(folder / "model").score(log)["score"], log["expected"], atol=2e-3)
+    assert_allclose(
+        load(folder / "model").score(log.drop(columns="expected"))["score"],
+        log["expected"],
+        atol=2e-3,
+    )
 
 
 @stored
@@ -32,7 +36,7 @@ def test_a_released_watch_state_carries_on_with_its_open_incident(folder, tmp_pa
     log, opened = pd.read_csv(folder / "log.csv"), json.loads((folder / "open.json").read_text())
     shutil.copy(folder / "state.sqlite", tmp_path)
     with Watch(load(folder / "model"), tmp_path) as watch:
-        scores, alerts = watch.step(log[opened["rows"] :])
+        scores, alerts = watch.step(log.drop(columns="expected")[opened["rows"] :])
     assert_allclose(scores["score"], log["expected"][opened["rows"] :], atol=2e-3)
     assert ("close", opened["id"]) in [(alert["event"], alert["id"]) for alert in alerts]
 

@@ -32,7 +32,7 @@ class Campaign:
 
     @property
     def size(self) -> int:
-        """Attacks in one run. Series do not affect each other, so a few are all attacked at once."""
+        """Attacks in one run. Series do not affect each other, so a few are all attacked."""
         few = self.rows.kind == "series" and len(self.targets) < _FEWEST_TARGETS
         return len(self.targets) if few else max(round(self.share * len(self.targets)), 1)
 
@@ -53,7 +53,7 @@ def standard_scenarios(kind: Kind) -> list[Any]:
 
 
 def choose_targets(rows: Rows, watched: np.ndarray) -> np.ndarray:
-    """Items with enough ratings to attack, in order of first rating; on a sparse log, the busiest."""
+    """Items with enough ratings to attack, oldest first; on a sparse log, the busiest."""
     codes, first, sizes = np.unique(rows["item"], return_index=True, return_counts=True)
     order = np.argsort(first)
     codes, sizes = codes[order], sizes[order]

@@ -33,6 +33,6 @@ def inject_series(
         sign = 1 if disturbance.direction == "rise" else -1
         excess[places], attack[places] = sign * disturbance.size * deviation * outline, len(done)
         done.append(disturbance)
-    label = (attack >= 0) | (rows["label"] if "label" in rows else False)
+    label = (attack >= 0) | rows.columns.get("label", False)
     changed = {"value": rows["value"] + excess, "label": label, "attack": attack, "excess": excess}
     return Attacked(rows.only().assign(**changed), done)

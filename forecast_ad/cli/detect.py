@@ -94,7 +94,8 @@ def _print(detection: Detection, model: Model, source: str) -> None:
         else "No incidents"
     )
     print(
-        f"{count} in {detection.rows:,} rows of {console.printable(source)}. {chance_sentence(detection, model)}"
+        f"{count} in {detection.rows:,} rows of {console.printable(source)}.",
+        chance_sentence(detection, model),
     )
     if len(incidents):
         shown = incidents[_COLUMNS[model.kind]][:_SHOWN].assign(

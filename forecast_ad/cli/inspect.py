@@ -94,6 +94,4 @@ def _autocorrelations(rows: Rows) -> None:
     print_table(pd.DataFrame(lines, columns=["series", "autocorrelation", "reading"]))
     if len(present) > _SHOWN:
         print(f"... and {len(present) - _SHOWN:,} more.")
-    print(
-        "EWMA's table of limits assumes little autocorrelation. With more, keep the default threshold."
-    )
+    print("EWMA's table of limits assumes little of it. With more, keep the default threshold.")

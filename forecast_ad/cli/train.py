@@ -40,7 +40,8 @@ def run(flags: SimpleNamespace) -> None:
     if curve := getattr(model.method, "curve_", None):
         _show_curve(np.array(curve), flags.loss_curve)
     print(
-        f"Threshold {model.threshold:.4g}, for {model.chance_rate * PER:.3g} false alarms per {PER:,} rows."
+        f"Threshold {model.threshold:.4g}, "
+        f"for {model.chance_rate * PER:.3g} false alarms per {PER:,} rows."
     )
     print(f"Wrote {out}")
 

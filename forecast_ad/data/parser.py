@@ -36,14 +36,19 @@ class Parser:
         self.patient = False
         """Whether a cell that nothing settles is merely unreadable, rather than an error."""
         self.day_first = cache(lambda: self._settle(day_comes_first, "time"))
-        self.decimal = cache(lambda: options.decimal or self._settle(decimal_mark, "value"))
+        self.decimal = cache(
+            lambda: str(options.decimal or "") or self._settle(decimal_mark, "value")
+        )
 
     def parse(self, chunk: Chunk, source: int, first_row: int, seen: int) -> tuple[Rows, Problems]:
         """`first_row` counts the log's earlier data rows, and `seen` those of this table."""
         table, columns = self.tables[source]
         cells = {role: chunk.cells[at] for role, at in columns.roles.items()}
         size = len(chunk.lines)
-        found = {"row": first_row + np.arange(size), "user": np.full(size, ANONYMOUS, np.int32)}
+        found: dict[str, np.ndarray] = {
+            "row": first_row + np.arange(size),
+            "user": np.full(size, ANONYMOUS, np.int32),
+        }
         if "time" in cells:
             found["time"] = parse_times(cells["time"], self.options.time_format, self.day_first)
         else:

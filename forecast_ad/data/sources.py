@@ -4,12 +4,14 @@ import csv
 import glob
 import io
 import json
+import re
 import shutil
 import sys
 import zipfile
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import TypeAlias
 from urllib.parse import unquote
 
 import numpy as np
@@ -22,7 +24,7 @@ from forecast_ad.data.tables import Chunk, Table
 from forecast_ad.data.text import as_utf8, text_table
 from forecast_ad.errors import InputError
 
-Data = str | Path | pd.DataFrame
+Data: TypeAlias = str | Path | pd.DataFrame
 _SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".data", ".inter", ".json", ".jsonl", ".ndjson"}
 _SUFFIXES |= {".parquet", ".xlsx", ".gz", ".bz2", ".xz"}
 _MOVIELENS = ("ratings.dat", "ratings.csv", "u.data")
@@ -138,7 +140,7 @@ def _parquet_table(path: Path, name: str) -> Table:
         stored = pq.read_schema(path).names
     except pa.ArrowInvalid as error:
         raise InputError(f"{name} is cut short or damaged: {error}") from None
-    folders = dict(map(unquote, part.split("=", 1)) for part in name.split("/")[:-1] if "=" in part)  # type: ignore[misc]
+    folders = {key: unquote(value) for key, value in re.findall(r"([^/=]+)=([^/]*)/", name)}
     header = [*stored, *(key for key in folders if key not in stored)]
 
     def chunks(wanted: Sequence[int]) -> Iterator[Chunk]:

@@ -101,7 +101,7 @@ class Stream:
             data += self._read(wait=True)
             if data.startswith(_BINARY) or marked_encoding(data):
                 raise InputError(
-                    f"watch reads plain CSV or JSON lines in UTF-8; convert {self.name}, or pipe it in."
+                    f"watch reads plain CSV or JSON lines; unpack or convert {self.name} to UTF-8."
                 )
             head = data + b"\n" if self.ended else data[: data.rfind(b"\n") + 1]
             head = self._decoded(head.removeprefix(codecs.BOM_UTF8))

@@ -42,7 +42,7 @@ def in_order(rows: Rows, item_hash: np.ndarray, user_hash: np.ndarray) -> tuple[
 
 
 def time_order(time: np.ndarray) -> np.ndarray:
-    """A stable argsort, several times quicker than NumPy's: it sorts time and place in one number."""
+    """A stable argsort, far quicker than NumPy's: it sorts time and place as one number."""
     bits, time = len(time).bit_length(), time - (time.min() if len(time) else 0)
     if time.max(initial=0) >> (63 - bits):
         seconds = time // SECOND

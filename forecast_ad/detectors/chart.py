@@ -19,13 +19,13 @@ _STARTS = 27
 
 def control_limit(smoothing: float | np.ndarray) -> np.ndarray:
     """Lucas and Saccucci's m: the limit, in deviations, for one false alarm in 370 steps."""
-    return np.interp(smoothing, list(_LIMITS), list(_LIMITS.values()))
+    return np.asarray(np.interp(smoothing, list(_LIMITS), list(_LIMITS.values())))
 
 
 def best_smoothing(values: np.ndarray, start: Start) -> float:
     """The λ whose one-step forecasts have the least squared error.
 
-    The first forecast is the first value, the series' mean (`target`) or the mean of the first five.
+    It starts at the first value, the series' mean (`target`) or the mean of the first five.
     `average` takes the mean of the best λ over starts from the lowest value to the highest.
     """
     values = values - values.mean()

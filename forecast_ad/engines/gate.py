@@ -1,4 +1,4 @@
-"""Turns away the rows of a live stream that sorting would have dealt with: late ones and repeats."""
+"""Turns away the late and repeated rows of a live stream, which cannot be sorted."""
 
 import numpy as np
 

@@ -67,7 +67,7 @@ def detect_on_spark(
 
 @contextmanager
 def _session() -> Iterator[SparkSession]:
-    """The user's session or configuration as it is; with no master set, Spark starts a local one."""
+    """The user's session or configuration as it is. With no master set, Spark runs locally."""
     os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
     running = SparkSession.getActiveSession()
     try:
@@ -189,7 +189,7 @@ def _titles(
         for name in ("item", "title")
     )
     wanted = frame.where(item.isin([one.line["item"] for one in found]))
-    return dict(map(tuple, wanted.groupBy(item).agg(functions.min_by(title, "row")).collect()))  # type: ignore[arg-type]
+    return dict(map(tuple, wanted.groupBy(item).agg(functions.min_by(title, "row")).collect()))
 
 
 def _weights(session: SparkSession, scored: DataFrame, suspects: pd.DataFrame) -> DataFrame:

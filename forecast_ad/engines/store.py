@@ -19,8 +19,8 @@ from forecast_ad.errors import InputError
 FORMAT = 1
 _SCHEMA = """
 CREATE TABLE notes (key TEXT PRIMARY KEY, value TEXT NOT NULL);
-CREATE TABLE names (kind TEXT, code INTEGER, name TEXT NOT NULL, PRIMARY KEY (kind, code)) WITHOUT ROWID;
-CREATE TABLE records (id INTEGER PRIMARY KEY, stage TEXT NOT NULL, codes BLOB NOT NULL, data BLOB NOT NULL);
+CREATE TABLE names (kind TEXT, code INTEGER, name TEXT, PRIMARY KEY (kind, code)) WITHOUT ROWID;
+CREATE TABLE records (id INTEGER PRIMARY KEY, stage TEXT, codes BLOB, data BLOB);
 CREATE TABLE incidents (owner TEXT PRIMARY KEY, alert TEXT NOT NULL);
 """
 _PAGE = 1 << 16  # records in one blob of a snapshot
@@ -51,7 +51,7 @@ class Store:
                 f"The state in {self.folder} has format {found}, newer than this release's "
                 f"{FORMAT}. Upgrade forecast-ad."
             )
-        run("PRAGMA page_size = 32768")
+        run("PRAGMA page_size = 16384")
         run("PRAGMA journal_mode = WAL")
         schema = "" if found else f"{_SCHEMA} PRAGMA user_version = {FORMAT};"
         self._database.executescript(f"BEGIN EXCLUSIVE; {schema} COMMIT;")

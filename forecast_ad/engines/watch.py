@@ -118,9 +118,8 @@ def _set_aside(outcome: Outcome, chunk: Chunk, first: int, file: str) -> pa.Tabl
     for reason, rows in outcome.set_aside.items():
         rows = np.unique(rows)
         lines = chunk.lines[rows - first]
-        _notes.warning(
-            f"Set aside {len(rows):,} row{'s, from' if len(rows) > 1 else ', on'} line {lines[0]}: {reason}."
-        )
+        more = f" and {len(rows) - 1:,} more" * (len(rows) > 1)
+        _notes.warning(f"Set aside line {lines[0]}{more}: {reason}.")
         parts.append(
             pa.table(
                 {

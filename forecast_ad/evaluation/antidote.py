@@ -70,8 +70,8 @@ def run_antidote(folder: Path, config: Config, entries: list[Entry]) -> Findings
     results = results_of(lines)
     results["column"] = results["detector"] + " " + results["metric"]
     caption = (
-        f"Means over {len(flows)} flows. Chaff is a share of the mean load of the flow's links. Evasion "
-        "and the false-alarm rate are at each detector's own threshold, on the second week."
+        f"Means over {len(flows)} flows. Chaff is a share of the mean load of the flow's links. "
+        "Evasion and false alarms are at each detector's own threshold, on the second week."
     )
     evasion = {name: (options.chaff, values) for name, values in evasions.items()}
     exhibits: list[Exhibit] = [
@@ -108,7 +108,7 @@ class _Lab:
         if not budget:
             return method
         if scheme == "boiling-frog":
-            # With two weeks of data, each round reuses the first. What the detector flags, it drops.
+            # There are only two weeks, so each round reuses the first, less what was flagged.
             for added in poisoning.boiling_frog(
                 ingress, budget, self.options.rounds, self.options.growth
             ):

@@ -26,9 +26,10 @@ def ranking(results: pd.DataFrame, trial: Trial) -> Listing:
         }
         table.append(line | {"own false alarms": shown(own.loc["false_alarms", "value"], digits=1)})
     caption = (
-        f"{own.loc['attacks', 'value']:,.0f} attacks; {len(trial.targets):,} targets. Every detector "
-        f"is set to {trial.false_alarms:g} false alarms per {PER:,} rows of the untouched log; the "
-        "last column is what its own threshold gave when asked for that. In brackets: 95% intervals."
+        f"{own.loc['attacks', 'value']:,.0f} attacks; {len(trial.targets):,} targets. Every "
+        f"detector is set to {trial.false_alarms:g} false alarms per {PER:,} rows of the untouched "
+        "log; the last column is what its own threshold gave when asked for that. In brackets: "
+        "95% intervals."
     )
     if overall["value"].isna().any():
         caption += " A metric is undefined without attacks, caught attacks or clean blocks."
@@ -52,8 +53,8 @@ def grid_exhibits(results: pd.DataFrame, traces: dict[str, Trace], trial: Trial)
         ),
         Curves(
             "Asked against realised false alarms", f"asked, per {PER:,} rows", "realised",
-            {title: (_ASKED, _realised(trial.models[title], clean)) for title, clean in cleans.items()},
-            "Each detector's own threshold, set on held-back history and tried on the watched part.",
+            {title: (_ASKED, _realised(trial.models[title], cleans[title])) for title in cleans},
+            "Each detector's own threshold, set on held-back history, on the watched part.",
             log_x=True, diagonal=True,
         ),
         *_heat_maps(results, trial.scenarios),
@@ -125,17 +126,21 @@ def _tables(results: pd.DataFrame, reference: str) -> list[Exhibit]:
             results[results["metric"] == "damage_with_detector"],
         ]
     )
+    caught = wide(results[results["metric"] == "caught"], "scenario", "detector")
+    sweeps = results[swept][["detector", "scenario", "metric", "value"]].round(3)
     tables = [
         Listing(
-            f"Paired differences from {reference}", pd.DataFrame(differences),
+            f"Paired differences from {reference}",
+            pd.DataFrame(differences),
             "Both detectors on the same resampled items. An interval that spans 0 shows no winner.",
         ),
-        Listing("Caught, by scenario", wide(results[results["metric"] == "caught"], "scenario", "detector")),
+        Listing("Caught, by scenario", caught),
         Listing(
-            "Damage", wide(damage, "scenario", "detector", 3),
-            "The mean shift in the item's shown average, if fakes after the first alarm are blocked.",
+            "Damage",
+            wide(damage, "scenario", "detector", 3),
+            "The mean shift in an item's shown average, with fakes after the first alarm blocked.",
         ),
-        Listing("Sweeps, on validation", results[swept][["detector", "scenario", "metric", "value"]].round(3)),
+        Listing("Sweeps, on validation", sweeps),
         Listing("All metrics", wide(overall, "metric", "detector", 3), folded=True),
-    ]  # fmt: skip
+    ]
     return [one for one in tables if len(one.table)]

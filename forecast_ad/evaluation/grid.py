@@ -38,7 +38,7 @@ def run_grid(rows: Rows, config: Config, entries: list[Entry]) -> Findings:
         lines += summary(title, own if own is reference else own | paired)
         lines.append((title, "all", "looks_ahead", float(traces[title].looks_ahead)))
         lines.append((title, "all", "attacks", len(traces[title].attacks())))
-    resolved = {
+    resolved: dict[str, object] = {
         "false_alarms": trial.false_alarms,
         "runs": trial.runs,
         "detector": None,

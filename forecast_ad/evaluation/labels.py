@@ -25,8 +25,8 @@ def labelled_attacks(rows: Rows, watched: np.ndarray) -> Attacked:
 
     attack, excess = np.full(len(rows), -1, np.int32), np.zeros(len(rows))
     attack[fakes] = np.cumsum(opens) - 1
-    honest = np.bincount(rows["item"], rows["value"] * ~rows["label"])
-    honest /= np.maximum(np.bincount(rows["item"], ~rows["label"]), 1)
+    total = np.bincount(rows["item"], rows["value"] * ~rows["label"])
+    honest = total / np.maximum(np.bincount(rows["item"], ~rows["label"]), 1)
     excess[fakes] = rows["value"][fakes] - honest[item]
     label = rows["label"].copy()
     label[order[ranges(places[opens], places[np.roll(opens, -1)] - places[opens] + 1)]] = True

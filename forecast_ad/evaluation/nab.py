@@ -44,9 +44,9 @@ def run_nab(rows: Rows, config: Config, entries: list[Entry]) -> Findings:
         results["scenario"] == "all", "standard, " + results["scenario"]
     )
     caption = (
-        f"{len(own)} series, each trained on its first 15% (at most 750 rows). Scores are at the best "
-        "single threshold, as NAB defines them, except in the last column. The halves are every "
-        "second series in name order. Without labelled windows the score is undefined."
+        f"{len(own)} series, each trained on its first 15% (at most 750 rows). Scores are at the "
+        "best single threshold, as NAB defines them, except in the last column. The halves are "
+        "every second series in name order. Without labelled windows the score is undefined."
     )
     return Findings(lines, Listing("NAB score", wide(results, "detector", "column", 1), caption))
 

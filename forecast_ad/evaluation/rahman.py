@@ -27,7 +27,7 @@ def run_rahman(rows: Rows, config: Config, entries: list[Entry]) -> Findings:
     options = build(Options, config.options, "option of the rahman protocol")
     training = earlier(rows, config.train_share)
     lines: list[tuple] = []
-    curves = {}
+    curves: dict[str, tuple] = {}
     for entry in entries:
         sized = [replace(entry, set=entry.set | {"lookback": size}) for size in options.windows]
         found = pd.concat(
@@ -50,8 +50,8 @@ def run_rahman(rows: Rows, config: Config, entries: list[Entry]) -> Findings:
     results = results_of(lines)
     results["column"] = results["detector"] + " " + results["metric"]
     caption = (
-        f"Means over the {by_series.ngroups} series with labelled anomalies in their test part. The "
-        "window is chosen for each series: by its validation error, or as in the paper by test labels."
+        f"Means over the {by_series.ngroups} series with labelled anomalies in their test part. "
+        "Each series' window is chosen by its validation error, or as in the paper by test labels."
     )
     headline = Listing(
         "Stacked LSTM by window size", wide(results, "scenario", "column", 3), caption

@@ -82,7 +82,7 @@ def _stacked(parts: list[np.ndarray], columns: list[str]) -> pd.DataFrame:
 def clean_blocks(rows: Rows, scores: np.ndarray, counted: np.ndarray) -> pd.DataFrame:
     """The counted rows in blocks, leaving out those near a labelled attack."""
     table = pd.DataFrame({"item": rows["item"], "block": positions(rows) // BLOCK, "score": scores})
-    table["label"] = rows["label"] if "label" in rows else False
+    table["label"] = rows.columns.get("label", False)
     blocks = table[counted].groupby(["item", "block"], sort=False)
     found = blocks.agg(rows=("score", "size"), score=("score", "max"), label=("label", "any"))
     return (

@@ -59,7 +59,10 @@ def run_zhang(rows: Rows, config: Config, entries: list[Entry], beside: Path) ->
     results = results_of([line for line in lines if line[2] in _METRICS])
     results["percent"] = results["scenario"] + ": " + results["metric"].str.replace("_", " ")
     table = wide(results.assign(value=100 * results["value"]), "percent", "detector")
-    caption = f"{len(bench.targets)} items, {bench.trials} trials. False alarms are a share of normal windows. zscore-offline looks ahead."
+    caption = (
+        f"{len(bench.targets)} items, {bench.trials} trials. False alarms are a share of normal "
+        "windows. zscore-offline looks ahead."
+    )
 
     exhibits: list[Exhibit] = []
     for figure in progress.track(options.figures, "Figures"):

@@ -10,7 +10,10 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 # Not "nnan" or "ninf": NaN is how a row says that it has no verdict.
-_OPTIONS = {"error_model": "numpy", "fastmath": {"reassoc", "contract", "arcp", "nsz"}}
+_OPTIONS: dict[str, Any] = {
+    "error_model": "numpy",
+    "fastmath": {"reassoc", "contract", "arcp", "nsz"},
+}
 _AHEAD = 12
 _CACHE_LINE = 64
 
@@ -34,7 +37,7 @@ def by_feature(rows: int, features: int) -> np.ndarray:
 def visit(state: np.ndarray, keys: np.ndarray, row: int) -> Any:
     """The row's record. Meanwhile a later row's is fetched: on a big log, waiting for memory
     would otherwise take several times as long as the arithmetic."""
-    _prefetch(state, max(keys[min(row + _AHEAD, len(keys) - 1)], 0))
+    _prefetch(state, max(keys[min(row + _AHEAD, len(keys) - 1)], 0))  # type: ignore[call-arg]
     return state[keys[row]]
 
 

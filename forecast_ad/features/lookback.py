@@ -61,7 +61,7 @@ def _slide(
     size: int,
     lookback: int,
 ) -> tuple[np.ndarray, np.ndarray]:
-    count, levels = closes.sum(), chances.shape[1]
+    count = closes.sum()
     sequences = np.empty((count, lookback, FEATURES), np.float32)
     departures, done = np.empty((count, 2), np.float32), 0
     rows = np.flatnonzero(opens | closes)

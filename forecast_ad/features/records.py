@@ -36,8 +36,9 @@ _LEARNED = 0.6  # of an event's excess stays in the record, so that it is report
 
 
 def records(side: int) -> Stage:
-    """Adds `score`, where 1 is level with the record and 2 is e times as far out, and the `lean` of the strongest signal.
+    """Adds the `score` and the `lean` of the strongest signal.
 
+    A score of 1 is level with the record, and 2 is e times as far out.
     `side` limits the score to rises (1) or drops (-1).
     """
 

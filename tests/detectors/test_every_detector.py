@@ -1,5 +1,7 @@
 """What holds for every detector in the registry."""
 
+from itertools import pairwise
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -31,7 +33,7 @@ def test_any_chunking_equals_the_batch(fitted, kind, name):
     detector, data = fitted(kind, name), samples.whole(kind)[:6000]
     cuts = np.sort([0, 1, 2, 2, *np.random.default_rng(0).integers(len(data), size=12), len(data)])
     watch = Watch(detector)
-    chunked = pd.concat(watch.step(data[a:b])[0] for a, b in zip(cuts, cuts[1:], strict=False))
+    chunked = pd.concat(watch.step(data[a:b])[0] for a, b in pairwise(cuts))
     assert_same(chunked, detector.score(data))
 
 

@@ -17,7 +17,7 @@ PUSH = [0.02, 0.03, 0.05, 0.05, 0.85]
 
 @watchful
 def test_a_running_attack_does_not_become_the_normal(fitted, name):
-    ratings = honest(300) + honest(240, 1, PUSH) + honest(300, 2)
+    ratings = honest(300) + honest(240, 1, PUSH) + honest(300, 3)
     alarm = fitted("ratings", name).score(item(ratings))["alarm"].to_numpy()
     assert alarm[480:540].any()
     assert not alarm[:300].any()

@@ -1,5 +1,4 @@
 import json
-import os
 import sqlite3
 import subprocess
 import time
@@ -80,19 +79,21 @@ from forecast_ad import Watch, load
 from forecast_ad.cli import main, watch
 from forecast_ad.data import stream
 stream._BLOCK = 6000
-Watch(load({str(model)!r}))
+model = {str(model)!r}
+Watch(load(model))
 random.seed(0)
 size = lambda: os.path.getsize("scores.csv") if os.path.exists("scores.csv") else 0
+ended = lambda: os.waitid(os.P_PID, child, os.WEXITED | os.WNOHANG | os.WNOWAIT)
 for kills in range(1000):
     before = size()
     if not (child := os.fork()):
         try:
-            main("watch log.csv --state state --scores scores.csv --model".split() + [{str(model)!r}])
+            main("watch log.csv --state state --scores scores.csv --model".split() + [model])
         except SystemExit as stop:
             os._exit(stop.code)
     pause = random.uniform(0, 0.03)
     # Most kills come once the file has grown; the others hit start-up and recovery.
-    while kills % 4 and size() <= before and not os.waitid(os.P_PID, child, os.WEXITED | os.WNOHANG | os.WNOWAIT):
+    while kills % 4 and size() <= before and not ended():
         time.sleep(0.001)
     time.sleep(pause)
     os.kill(child, signal.SIGKILL)
@@ -184,7 +185,7 @@ def test_an_alert_comes_while_the_source_is_still_open_and_a_second_process_is_r
             assert "Another process" in err
             if source == "follow":  # the log is rotated
                 item([3], start="2027").to_csv(tmp_path / "next.csv", index=False)
-                os.replace(tmp_path / "next.csv", path)
+                (tmp_path / "next.csv").replace(path)
                 until(lambda: (tmp_path / "scores.csv").read_text().count("\n") == 322)
         finally:
             process.kill()

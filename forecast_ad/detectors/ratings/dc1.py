@@ -1,4 +1,4 @@
-"""Fawcett and Provost's DC-1: learn indicators of attack, profile items on them, weigh the monitors.
+"""Fawcett and Provost's DC-1: learn indicators of attack, profile items on them, weigh them.
 
 It learns from the history's labels where there are any, and otherwise from attacks that it injects.
 """

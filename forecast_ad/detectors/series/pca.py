@@ -43,7 +43,7 @@ class Pca(Method):
         if table.shape[1] <= components or len(table) <= 2 * components + 2:
             raise TooLittleData(
                 f"{components} components need over {components} series and over "
-                f"{2 * components + 2} time steps; the history has {table.shape[1]} and {len(table)}."
+                f"{2 * components + 2} time steps; there are {table.shape[1]} and {len(table)}."
             )
         self.series_ = list(table.columns)
         self.learn(table.to_numpy(), components)

@@ -1,0 +1,121 @@
+"""Darts and PyOD as detectors for the evaluator, on the same windows as `lstm`.
+
+forecast-ad evaluate ML-1M --config benchmarks/rivals.yaml --out results
+"""
+
+import logging
+import warnings
+
+import numpy as np
+import pandas as pd
+import torch
+from darts import TimeSeries
+from darts.ad import GaussianNLLScorer
+from darts.models import BlockRNNModel
+from darts.utils.likelihood_models import GaussianLikelihood
+from lightning.pytorch.callbacks import EarlyStopping
+from pyod.models.ts_lstm import LSTMAD
+from scipy import stats
+
+WINDOW, LOOKBACK, WIDTH, DEPTH = 20, 4, 16, 2
+QUIET = {
+    "enable_progress_bar": False,
+    "enable_model_summary": False,
+    "accelerator": "cpu",
+    "logger": False,
+}
+
+warnings.simplefilter("ignore")
+for name in ("pytorch_lightning", "lightning.pytorch", "darts"):
+    logging.getLogger(name).setLevel(logging.ERROR)
+
+
+def windows_of(frame):
+    """Each whole window's item, average and entropy, indexed by the row that closes it."""
+    number = frame.groupby("item").cumcount() // WINDOW
+    groups = frame.assign(row=np.arange(len(frame))).groupby([frame["item"], number])
+    table = groups.agg(row=("row", "last"), average=("rating", "mean"), size=("row", "size"))
+    counts = frame.groupby([frame["item"], number, "rating"]).size().unstack(fill_value=0)
+    table["entropy"] = stats.entropy(counts, base=2, axis=1)
+    return table[table["size"] == WINDOW].reset_index(level=0).set_index("row")
+
+
+def darts_lstm(lookback=LOOKBACK, trainer=None, **settings):
+    return BlockRNNModel(
+        lookback, 1, model="LSTM", hidden_dim=WIDTH, n_rnn_layers=DEPTH, random_state=0,
+        pl_trainer_kwargs=QUIET | (trainer or {}), **settings,
+    )  # fmt: skip
+
+
+class _OnWindows:
+    def _scale(self, frame):
+        table = windows_of(frame)[["average", "entropy"]]
+        self.mean_, self.scale_ = table.mean(), table.std()
+
+    def _items(self, frame, fewest):
+        table = windows_of(frame)
+        scaled = ((table[["average", "entropy"]] - self.mean_) / self.scale_).astype(np.float32)
+        return [own for _, own in scaled.groupby(table["item"]) if len(own) >= fewest]
+
+
+class DartsGaussian(_OnWindows):
+    """A probabilistic LSTM and Darts' Gaussian scorer, with early stopping."""
+
+    def __init__(self, lookback=LOOKBACK):
+        self.lookback = lookback
+
+    def fit(self, frame):
+        self._scale(frame)
+        series = [
+            TimeSeries.from_values(own.to_numpy()) for own in self._items(frame, self.lookback + 1)
+        ]
+        self.model_ = darts_lstm(
+            self.lookback, {"callbacks": [early_stopping()]}, likelihood=GaussianLikelihood(), n_epochs=40,
+            batch_size=128, optimizer_kwargs={"lr": 0.005},
+        )  # fmt: skip
+        self.model_.fit([one for at, one in enumerate(series) if at % 5], val_series=series[::5])
+
+    def score(self, frame):
+        items = self._items(frame, self.lookback + 1)
+        series = [TimeSeries.from_values(own.to_numpy()) for own in items]
+        forecasts = self.model_.historical_forecasts(
+            series,
+            retrain=False,
+            num_samples=200,
+            random_state=0,
+            verbose=False,
+            predict_kwargs={"batch_size": 2048},
+        )
+        scores = np.full(len(frame), np.nan)
+        for own, found in zip(
+            items, GaussianNLLScorer().score_from_prediction(series, forecasts), strict=True
+        ):
+            scores[own.index[-len(found) :]] = found.values().sum(axis=1)
+        return scores
+
+
+class PyodLstmad(_OnWindows):
+    """LSTMAD takes one series, so the items' windows are laid end to end, and rows
+    whose lookback crosses from one item into the next get no verdict."""
+
+    def __init__(self, lookback=LOOKBACK):
+        self.lookback = lookback
+
+    def fit(self, frame):
+        self._scale(frame)
+        torch.manual_seed(0)
+        self.model_ = LSTMAD(
+            window_size=self.lookback, hidden_size=WIDTH, n_layers=DEPTH, epochs=20
+        )
+        self.model_.fit(pd.concat(self._items(frame, self.lookback + 1)).to_numpy())
+
+    def score(self, frame):
+        items = self._items(frame, self.lookback + 1)
+        table, scores = pd.concat(items), np.full(len(frame), np.nan)
+        scores[table.index] = self.model_.decision_function(table.to_numpy())
+        scores[np.concatenate([own.index[: self.lookback] for own in items])] = np.nan
+        return scores
+
+
+def early_stopping():
+    return EarlyStopping("val_loss", patience=4)
