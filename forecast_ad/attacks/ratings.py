@@ -14,7 +14,7 @@ from forecast_ad.data import ties
 from forecast_ad.data.rows import Rows, by_item, concat
 from forecast_ad.data.scale import Scale
 
-_PACE = 6  # ratings
+_PACE = 8  # ratings
 _SITTING = 200  # rows of the log before a fake, over which its account's fillers are spread
 
 
@@ -110,7 +110,8 @@ class _Injection:
         if not scenario.inserts:
             return own[: len(marks)][marks]
         # Fakes follow the item's pace, but smoothed: a long gap between two ratings gets more.
-        along = (np.flatnonzero(marks) + self.rng.random(marks.sum())) / len(marks)
+        slots = self.rng.choice(np.flatnonzero(marks), marks.sum())  # independently, as raters come
+        along = np.sort(slots + self.rng.random(len(slots))) / len(marks)
         knots = np.append(np.arange(0, needed - 1, _PACE), needed - 1)
         return np.interp(along * knots[-1], knots, own[knots]).astype(int)
 

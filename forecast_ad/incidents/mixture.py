@@ -9,6 +9,7 @@ from forecast_ad.features.compiled import kernel
 from forecast_ad.features.evidence import styles
 
 _SHARES = np.linspace(0.1, 0.98, 12)
+_CHANCE_GAIN = 5.0  # the best of so many stretches of honest ratings gains about this
 _ODD_STYLE = 3.0  # log odds against fakes that pile on a level short of the scale's ends
 
 
@@ -30,7 +31,10 @@ def fit_mixture(
     fakes, share, penalty = _hypotheses(len(normal))
     ratios = 1 - share + share * fakes / normal
     steps = np.log(ratios)
-    best = int((_best_stretches(steps, level, latest_start, earliest_end) - penalty).argmax())
+    gains = _best_stretches(steps, level, latest_start, earliest_end)
+    best = int((gains - penalty).argmax())
+    # With hindsight, as when a hit's later ratings are as good as its first, little may be left.
+    attacked = 1 / (1 + np.exp(_CHANCE_GAIN - max(gains[best], -50)))
 
     path, place = np.cumsum(np.append(0, steps[best, level])), np.arange(len(level))
     starts = np.where(place <= latest_start, -path[:-1], -np.inf)
@@ -38,7 +42,7 @@ def fit_mixture(
     begun, unfinished = np.logaddexp.accumulate(starts), np.logaddexp.accumulate(ends[::-1])[::-1]
     inside = np.exp(begun + unfinished - np.logaddexp.reduce(starts + unfinished))
     end = int((ends + np.maximum.accumulate(starts)).argmax())
-    fake = inside * (share[best] * fakes[best] / normal / ratios[best])[level]
+    fake = attacked * inside * (share[best] * fakes[best] / normal / ratios[best])[level]
     return Mixture(int(starts[: end + 1].argmax()), end, fake, fakes[best])
 
 

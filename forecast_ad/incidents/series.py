@@ -47,11 +47,11 @@ def _describe(rows: Rows, model: Model, alarms: np.ndarray) -> Incident:
     extreme = value[start + (sign * value[start : end + 1]).argmax()]
     running = bool(end == len(rows) - 1)
 
-    reason = (
-        f"It {'rose' if sign > 0 else 'fell'} to {extreme:.5g} from a recent level of {level:.5g}."
-    )
-    if not away[start : end + 1].any():
-        reason = f"It stayed in its recent range, around {level:.5g}, but broke its usual pattern."
+    seen = f"It {'rose' if sign > 0 else 'fell'} to {extreme:.5g}"
+    low, high = value[before].min(), value[before].max()
+    reason = f"{seen}, outside its recent range of {low:.5g} to {high:.5g}."
+    if low <= extreme <= high:
+        reason = f"{seen}: within its recent range, but against its usual pattern."
     if named:
         reason = f"The series stopped moving together, led by {line['drivers']}."
     line |= {

@@ -48,6 +48,7 @@ def _curves(exhibit: Curves) -> Figure:
         axes.xaxis.set_minor_formatter("")
     if exhibit.diagonal:
         axes.set_yscale("symlog", linthresh=1)
+        axes.set_ylim(bottom=-0.1)
         axes.yaxis.set_major_formatter("{x:g}")
     axes.set(xlabel=exhibit.x, ylabel=exhibit.y)
     axes.grid(alpha=0.25)

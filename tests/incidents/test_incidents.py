@@ -83,7 +83,8 @@ def test_fake_probabilities_are_the_posterior_over_all_stretches():
         stretches = [(a, b) for a, b in itertools.product(range(7), range(5, 12)) if a <= b]
         weights = np.array([ratio[a : b + 1].prod() for a, b in stretches])
         inside = np.array([[a <= row <= b for row in range(12)] for a, b in stretches])
-        return weights @ inside / weights.sum() * (1 - (1 - share) / ratio)
+        attacked = weights.max() / (weights.max() + np.exp(5))
+        return attacked * weights @ inside / weights.sum() * (1 - (1 - share) / ratio)
 
     best = min(map(posterior, np.linspace(0.1, 0.98, 12)), key=lambda found: abs(found[5] - own))
     assert mixture.fake == pytest.approx(best)

@@ -71,9 +71,6 @@ class Dc1(Method):
         )
         return [_rater_kinds(), windows(self.scale, self.window), monitors]
 
-    def least_threshold(self, rate: float) -> float:
-        return 0.0  # even odds
-
     def _labelled(self, history: History) -> Rows:
         rows = history.training
         if "label" in rows and rows["label"].any():
