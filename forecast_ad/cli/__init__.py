@@ -5,6 +5,7 @@ Each command imports what it needs when it runs, so that `--help` answers at onc
 
 import atexit
 import gc
+import io
 import os
 import sys
 from collections.abc import Sequence
@@ -15,6 +16,8 @@ from forecast_ad.errors import InputError
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a title may not fit the terminal's encoding
     try:
         app(arguments, prog_name="forecast-ad")
     except InputError as error:
@@ -25,9 +28,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     except OSError as error:
         _fail(f"{error.strerror}: {error.filename}" if error.filename else str(error))
     finally:
-        atexit.register(
-            gc.freeze
-        )  # or leaving takes a second, to collect what the system frees anyway
+        # Or leaving takes a second, to collect what the system frees anyway.
+        atexit.register(gc.freeze)
 
 
 def _fail(message: str) -> NoReturn:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from forecast_ad.data.numbers import undecorated
 from forecast_ad.data.options import ReadOptions
 from forecast_ad.data.rows import Kind
 from forecast_ad.data.spellings import RANKS, ROLES, plain, role_of
@@ -25,6 +26,8 @@ class Columns:
     """Places of `time`, `value`, `item`, `user`, `title` and `label`, where the table has them."""
     wide: list[int] = field(default_factory=list)
     """Places of the columns that are each a series."""
+    text: list[int] = field(default_factory=list)
+    """Places of the columns that would be series too, if they held numbers."""
 
     @property
     def wanted(self) -> list[int]:
@@ -142,7 +145,7 @@ def _most(cells: pd.Series, pattern: str) -> bool:
 
 
 def _numeric(cells: pd.Series) -> bool:
-    return _most(cells, r"[-+]?[\d.,]+([eE][-+]?\d+)?")
+    return _most(undecorated(cells[:2000]), r"[-+]?[\d.,]+(e[-+]?\d+)?")
 
 
 def _series(table: Table, roles: dict[str, int], chosen: bool) -> Columns:
@@ -168,9 +171,10 @@ def _series(table: Table, roles: dict[str, int], chosen: bool) -> Columns:
             roles["item"] = text[0]
         elif times.duplicated().mean() > 0.2:
             raise _missing(table, "series")
+    text = [at for at in text if at not in roles.values() and table.header[at]]
     if len(numeric) == 1:
-        return Columns("series", roles | {"value": numeric[0]})
-    return Columns("series", roles, numeric)
+        return Columns("series", roles | {"value": numeric[0]}, text=text)
+    return Columns("series", roles, numeric, text)
 
 
 def _by_content(table: Table) -> dict[str, int]:

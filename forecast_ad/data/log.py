@@ -11,13 +11,15 @@ import pandas as pd
 from forecast_ad import progress
 from forecast_ad.ahead import ahead
 from forecast_ad.data import ties
-from forecast_ad.data.columns import find_columns
+from forecast_ad.data.columns import Columns, find_columns
 from forecast_ad.data.options import ReadOptions
 from forecast_ad.data.parser import Parser
 from forecast_ad.data.rows import Names, Rows, concat
 from forecast_ad.data.skipped import Skipped
 from forecast_ad.data.sorter import Sorter
 from forecast_ad.data.sources import Data, Source, open_source
+from forecast_ad.data.tables import Table
+from forecast_ad.data.times import could_be_serials
 from forecast_ad.errors import InputError
 
 _TYPES = {"row": np.int64, "item": np.int32, "user": np.int32, "time": np.int64, "value": float}
@@ -51,6 +53,11 @@ class Log:
                     self._sorter.add(rows)
                     advance(len(rows))
         self.titles = parser.titles | source.titles
+        self._note_assumptions(first, columns, options)
+        if self.input_rows and not self.size:
+            raise InputError(f"No row can be used. {' '.join(self.skipped.summary())}")
+
+    def _note_assumptions(self, first: Table, columns: Columns, options: ReadOptions) -> None:
         if not first.named:
             _notes.warning(f"{first.name} has no header; read as {self.columns}.")
         if self.kind == "ratings" and "user" not in columns.roles:
@@ -61,8 +68,14 @@ class Log:
             _notes.warning("No item column: each file is taken as the ratings of one item.")
         if "time" not in columns.roles:
             _notes.warning("No time column: the rows are taken in order, a second apart.")
-        if self.input_rows and not self.size:
-            raise InputError(f"No row can be used. {' '.join(self.skipped.summary())}")
+        if columns.text:
+            names = ", ".join(first.header[at] for at in columns.text[:10])
+            _notes.warning(f"Left out the columns that do not hold numbers: {names}.")
+        if not options.time_format and could_be_serials(*self._sorter.reach()):
+            _notes.warning(
+                "The times were read as seconds since 1970. If they are a spreadsheet's day "
+                "numbers, set --time-format excel."
+            )
 
     def _read(self, parser: Parser, source: Source) -> Iterator[Rows]:
         for number, (table, columns) in enumerate(parser.tables):

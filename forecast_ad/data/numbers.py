@@ -16,7 +16,8 @@ _WORDS = {
     **dict.fromkeys(["genuine", "honest", "real", "normal"], "0"),
 }
 _DECORATION = r"^'|^[$€£]|\s*(%|[$€£]|stars?|(/|out of)\s*\d+( stars)?)$"
-_GROUPING = r"(?<=\d)[ '\xa0\u202f](?=\d{3})"
+_GROUPING = r"(?<=\d)[ '](?=\d{3})"
+_ACCOUNTING = r"^\(([\d.,]+)\)$|^([\d.,]+)-$"  # (4) and 4- are both -4
 _EITHER = r"[-+]?[1-9]\d{0,2}[.,]\d{3}"
 
 
@@ -57,7 +58,12 @@ def decimal_mark(columns: Iterable[pa.Array]) -> str:
     return max(votes, key=votes.__getitem__)
 
 
+def undecorated(text: pd.Series) -> pd.Series:
+    """Numbers without their units, digit grouping and typographic signs."""
+    text = text.astype(object).str.normalize("NFKC").str.lower().str.replace("−", "-")
+    text = text.str.replace(_DECORATION, "", regex=True).str.replace(_GROUPING, "", regex=True)
+    return text.str.replace(_ACCOUNTING, r"-\1\2", regex=True)
+
+
 def _bare(cells: pa.Array) -> pd.Series:
-    text = as_text(cells).str.lower().str.replace("−", "-")
-    text = text.map(lambda cell: _WORDS.get(cell, cell)).astype(object)
-    return text.str.replace(_DECORATION, "", regex=True).str.replace(_GROUPING, "", regex=True)
+    return undecorated(as_text(cells)).map(lambda cell: _WORDS.get(cell, cell)).astype(object)

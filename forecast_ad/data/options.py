@@ -12,6 +12,6 @@ class ReadOptions:
     """`item=Product,rating=Stars`, or every column's role in order: `user,item,rating,time`."""
     kind: Kind | None = None
     time_format: str | None = None
-    """`dmy`, `mdy`, an epoch unit (`s`, `ms`, `us`, `ns`) or a strptime pattern."""
+    """`dmy`, `mdy`, an epoch unit (`s`, `ms`, `us`, `ns`), `excel` or a strptime pattern."""
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None

@@ -32,6 +32,11 @@ class Sorter:
         run = run.take(time_order(rows["time"]))
         self._runs.append((self._shelf.put(run), len(run), run["time"][::_STRIDE].copy()))
 
+    def reach(self) -> tuple[int, int]:
+        """About the earliest time and the latest; zeros without rows."""
+        marks = [time for *_, index in self._runs for time in (*index[:1], *index[-1:])]
+        return min(marks, default=0), max(marks, default=0)
+
     def spans(self) -> Iterator[Rows]:
         """The rows in batches whose times do not overlap, earliest first; unsorted within."""
         marks = np.sort(

@@ -25,6 +25,9 @@ _COMPRESSED: dict[bytes, Callable[..., Any]] = {
     b"BZh9": bz2.open,
     b"\xfd7zXZ": lzma.open,
 }
+_WINDOWS = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
+}
 _MOVIELENS = re.compile(r"u\.data|u\w\.(base|test)")
 _notes = logging.getLogger(__name__)
 
@@ -75,18 +78,13 @@ def last_lines(block: bytes, count: int) -> bytes:
 
 
 def as_utf8(block: bytes) -> bytes:
-    """The block, with each line that is not UTF-8 read as Windows-1252."""
+    """The block, with the bytes that are not UTF-8 read as Windows-1252."""
     if block.isascii():
         return block
     try:
         block.decode()
     except UnicodeDecodeError:
-        if block.count(b"\n") > 1:
-            return b"\n".join(map(as_utf8, block.split(b"\n")))
-        try:
-            return block.decode("cp1252").encode()
-        except UnicodeDecodeError:
-            return block.decode("latin-1").encode()
+        return block.decode(errors="surrogateescape").translate(_WINDOWS).encode()
     return block
 
 

@@ -10,18 +10,21 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from forecast_ad.data.numbers import as_text
+from forecast_ad.data.rows import SECOND
 from forecast_ad.errors import InputError
 
 NO_TIME = np.iinfo(np.int64).min
 _NANOSECONDS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
+_SERIAL_OF_1970 = 25_569  # a spreadsheet counts days from the end of 1899
 _DAY_AND_MONTH = r"^(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{4}|\d\d)\b,?(.*)$"
 _EARLIEST, _LATEST = (pd.Timestamp(year).value // 1000 for year in ("1700", "2200"))
 
 
 def check_format(form: str | None) -> None:
-    if form not in (None, "dmy", "mdy", *_NANOSECONDS) and "%" not in str(form):
+    if form not in (None, "dmy", "mdy", "excel", *_NANOSECONDS) and "%" not in str(form):
         raise InputError(
-            f"--time-format {form} is not dmy, mdy, s, ms, us, ns or a pattern such as %d.%m.%Y."
+            f"--time-format {form} is not dmy, mdy, s, ms, us, ns, excel "
+            "or a pattern such as %d.%m.%Y."
         )
 
 
@@ -51,6 +54,11 @@ def day_comes_first(columns: Iterable[pa.Array]) -> bool:
     )
 
 
+def could_be_serials(first: int, last: int) -> bool:
+    """Whether times that were read as seconds are also a spreadsheet's days from 1980 to 2060."""
+    return 29_221 * SECOND <= first <= last <= 58_441 * SECOND
+
+
 def _parse(cells: pa.Array, form: str | None, day_first: Callable[[], bool | None]) -> np.ndarray:
     if pa.types.is_temporal(cells.type):
         return _micros(cells)
@@ -76,6 +84,8 @@ def _micros(cells: pa.Array) -> np.ndarray:
 
 def _epoch(number: np.ndarray, form: str | None) -> np.ndarray:
     """The size of a number tells its unit, for any date from 1973 on."""
+    if form == "excel":
+        return _epoch(np.round((number - float(_SERIAL_OF_1970)) * 86_400_000), "ms")
     size = np.abs(number)
     if form in _NANOSECONDS:
         unit = np.array(_NANOSECONDS[str(form)])

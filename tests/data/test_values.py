@@ -217,3 +217,30 @@ def test_small_blocks_spilled_to_disk_give_the_same_order(file, monkeypatch):
     monkeypatch.setattr(sorter, "BATCH", 256)
     monkeypatch.setattr(spool, "IN_MEMORY", 20_000)
     assert_frame_equal(read(path), expected)
+
+
+def test_a_stray_byte_does_not_garble_the_rest_of_its_line(file):
+    content = "user,item,rating,time\nZoë_,Café,3,1\n".encode().replace(b"_", b"\x92")
+    assert read(file(content))[["user", "item"]].to_numpy().tolist() == [["Zoë\u2019", "Café"]]
+
+
+@pytest.mark.parametrize(
+    ("cell", "number"),
+    [("\uff14\uff12", 42), ("(4.5)", -4.5), ("4-", -4), ("1\xa0234 567", 1234567), ("$12", 12)],
+)
+def test_a_decorated_number_is_a_value_in_any_column(file, cell, number):
+    assert read(file(f"time,a,b\n1,{cell},7\n"))["value"].sum() == number + 7
+
+
+def test_a_column_of_text_among_series_is_not_dropped_in_silence(file, caplog):
+    assert len(read(file("time,a,b,mood\n1,5,7,good\n2,6,8,bad\n"))) == 4
+    assert "do not hold numbers: mood" in caplog.text
+
+
+def test_spreadsheet_day_numbers_are_pointed_out_and_can_be_read(times, caplog):
+    times("44259.5", "44260")
+    assert "--time-format excel" in caplog.text
+    assert times("44259.5", "44260", time_format="excel") == [
+        "2021-03-04 12:00:00",
+        "2021-03-05 00:00:00",
+    ]
