@@ -2,9 +2,12 @@
 protocol: antidote
 false_alarms: 500  # thresholds at the 99.5% quantile
 set: {components: 4}
-detectors: [pca, robust-pca]
+detectors:
+  - pca
+  - robust-pca
+  - {name: robust-pca, label: as in the paper, set: {quietest: 1}}
 options:
   schemes: [uninformed, add-more-if-bigger, globally-informed, boiling-frog]
   chaff: [0, 0.1, 0.2, 0.5]
-  flows: 6
+  flows: 24
   flood: 1.0e+8

@@ -33,6 +33,8 @@ class Options:
     rounds: Count = 4
     growth: Positive = 2.0
     roc_at: NonNegative = 0.2
+    ingress: Literal["link", "flow"] = "link"
+    """The traffic that add-more-if-bigger follows: its ingress link's, or the flow's own."""
 
 
 def run_antidote(folder: Path, config: Config, entries: list[Entry]) -> Findings:
@@ -40,7 +42,7 @@ def run_antidote(folder: Path, config: Config, entries: list[Entry]) -> Findings
     first, second, routing = abilene(folder)
     rng = np.random.default_rng(config.seed)
     flows = rng.permutation(np.flatnonzero(routing.any(axis=1)))[: options.flows].tolist()
-    lab = _Lab(first @ routing, routing, options, (config.false_alarms or 500) / PER, config.seed)
+    lab = _Lab(first, routing, options, (config.false_alarms or 500) / PER, config.seed)
     week = second @ routing
     lines, rocs, evasions = [], {}, defaultdict(list)
     cases = list(product(entries, options.schemes, options.chaff))
@@ -68,30 +70,29 @@ def run_antidote(folder: Path, config: Config, entries: list[Entry]) -> Findings
             rocs[f"{entry.title}, {scheme}"] = (_RATES, np.mean(curves, axis=0))
 
     results = results_of(lines)
-    results["column"] = results["detector"] + " " + results["metric"]
-    caption = (
-        f"Means over {len(flows)} flows. Chaff is a share of the mean load of the flow's links. "
-        "Evasion and false alarms are at each detector's own threshold, on the second week."
-    )
+    caption = f"Means over {len(flows)} flows. Chaff is a share of the mean load of a flow's links."
+    own = "At each detector's own threshold, on the second week."
+
+    def table(title: str, metric: str, caption: str) -> Listing:
+        chosen = results[results["metric"] == metric]
+        return Listing(title, wide(chosen, "scenario", "detector"), caption)
+
     evasion = {name: (options.chaff, values) for name, values in evasions.items()}
     exhibits: list[Exhibit] = [
         Curves("Evasion against chaff", "chaff", "share of floods missed", evasion),
         Curves(
             f"ROC at {options.roc_at:.0%} chaff", "false-alarm rate", "share of floods found", rocs
         ),
+        table("Share of floods missed", "evasion", own),
+        table("False-alarm rate", "false_alarm_rate", own),
     ]
     resolved = {"options": asdict(options), "false_alarms": lab.rate * PER}
-    return Findings(
-        lines,
-        Listing("Poisoning", wide(results, "scenario", "column"), caption),
-        exhibits,
-        resolved,
-    )
+    return Findings(lines, table("AUC under poisoning", "auc", caption), exhibits, resolved)
 
 
 @dataclass
 class _Lab:
-    loads: np.ndarray
+    flows: np.ndarray
     routing: np.ndarray
     options: Options
     rate: float
@@ -99,12 +100,13 @@ class _Lab:
     _clean: dict[str, Pca] = field(default_factory=dict)
 
     def poisoned(self, entry: Entry, scheme: Scheme, chaff: float, flow: int) -> Pca:
-        loads, route = self.loads, self.routing[flow]
+        loads, route = self.flows @ self.routing, self.routing[flow]
         if entry.title not in self._clean:
             self._clean[entry.title] = _fit(entry, loads)
         method = self._clean[entry.title]
         budget = chaff * loads[:, route > 0].mean()
         ingress = loads[:, poisoning.ingress_link(self.routing, flow)]
+        ingress = ingress if self.options.ingress == "link" else self.flows[:, flow]
         if not budget:
             return method
         if scheme == "boiling-frog":

@@ -9,17 +9,24 @@ import numpy as np
 
 from forecast_ad.detectors.series.pca import Pca
 from forecast_ad.detectors.thresholds import laplace_quantile
-from forecast_ad.settings import Count, Size
+from forecast_ad.settings import Count, Share, Size
 
 
 @dataclass(kw_only=True)
 class RobustPca(Pca):
     cycles: Count = 10
     grid: Size = 10
+    quietest: Share = 0.5
+    """The share of time steps, those with the least total, that the subspace is fitted to.
+
+    Chaff can only add traffic, and on half of the steps it moves even the MAD. The paper uses 1.
+    """
 
     def learn(self, matrix: np.ndarray, components: int) -> None:
-        self.centre_ = spatial_median(matrix)
-        left, found = (matrix - self.centre_).T, []
+        total = matrix.sum(axis=1)
+        quiet = matrix[total <= np.quantile(total, self.quietest)]
+        self.centre_ = spatial_median(quiet)
+        left, found = (quiet - self.centre_).T, []
         for _ in range(components):
             found.append(grid_search(left, self.cycles, self.grid))
             basis = np.linalg.qr(np.transpose(found))[0]
