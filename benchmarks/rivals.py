@@ -13,11 +13,12 @@ from darts import TimeSeries
 from darts.ad import GaussianNLLScorer
 from darts.models import BlockRNNModel
 from darts.utils.likelihood_models import GaussianLikelihood
-from lightning.pytorch.callbacks import EarlyStopping
 from pyod.models.ts_lstm import LSTMAD
+from pytorch_lightning.callbacks import EarlyStopping
 from scipy import stats
 
 WINDOW, LOOKBACK, WIDTH, DEPTH = 20, 4, 16, 2
+TUNED = {"batch_size": 256, "optimizer_kwargs": {"lr": 0.01}}  # as ours
 QUIET = {
     "enable_progress_bar": False,
     "enable_model_summary": False,
@@ -26,7 +27,7 @@ QUIET = {
 }
 
 warnings.simplefilter("ignore")
-for name in ("pytorch_lightning", "lightning.pytorch", "darts"):
+for name in ("pytorch_lightning.utilities.rank_zero", "lightning.pytorch", "darts"):
     logging.getLogger(name).setLevel(logging.ERROR)
 
 
@@ -40,10 +41,11 @@ def windows_of(frame):
     return table[table["size"] == WINDOW].reset_index(level=0).set_index("row")
 
 
-def darts_lstm(lookback=LOOKBACK, trainer=None, **settings):
+def darts_lstm(lookback=LOOKBACK, callbacks=(), n_epochs=60, **settings):
+    stopping = EarlyStopping("val_loss", min_delta=5e-4, patience=4)
     return BlockRNNModel(
-        lookback, 1, model="LSTM", hidden_dim=WIDTH, n_rnn_layers=DEPTH, random_state=0,
-        pl_trainer_kwargs=QUIET | (trainer or {}), **settings,
+        lookback, 1, model="LSTM", hidden_dim=WIDTH, n_rnn_layers=DEPTH, n_epochs=n_epochs,
+        random_state=0, pl_trainer_kwargs=QUIET | {"callbacks": [stopping, *callbacks]}, **settings,
     )  # fmt: skip
 
 
@@ -69,10 +71,7 @@ class DartsGaussian(_OnWindows):
         series = [
             TimeSeries.from_values(own.to_numpy()) for own in self._items(frame, self.lookback + 1)
         ]
-        self.model_ = darts_lstm(
-            self.lookback, {"callbacks": [early_stopping()]}, likelihood=GaussianLikelihood(), n_epochs=40,
-            batch_size=128, optimizer_kwargs={"lr": 0.005},
-        )  # fmt: skip
+        self.model_ = darts_lstm(self.lookback, likelihood=GaussianLikelihood(), **TUNED)
         self.model_.fit([one for at, one in enumerate(series) if at % 5], val_series=series[::5])
 
     def score(self, frame):
@@ -105,7 +104,7 @@ class PyodLstmad(_OnWindows):
         self._scale(frame)
         torch.manual_seed(0)
         self.model_ = LSTMAD(
-            window_size=self.lookback, hidden_size=WIDTH, n_layers=DEPTH, epochs=20
+            window_size=self.lookback, hidden_size=WIDTH, n_layers=DEPTH, epochs=20, batch_size=128
         )
         self.model_.fit(pd.concat(self._items(frame, self.lookback + 1)).to_numpy())
 
@@ -115,7 +114,3 @@ class PyodLstmad(_OnWindows):
         scores[table.index] = self.model_.decision_function(table.to_numpy())
         scores[np.concatenate([own.index[: self.lookback] for own in items])] = np.nan
         return scores
-
-
-def early_stopping():
-    return EarlyStopping("val_loss", patience=4)

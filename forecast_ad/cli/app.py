@@ -62,7 +62,7 @@ Columns = Annotated[
 Kind = Annotated[str | None, _text("--kind", "ratings|series", "Default: as the columns suggest.")]
 TimeFormat = Annotated[
     str | None,
-    _text("--time-format", "FORMAT", "dmy, mdy, s, ms, us, ns, excel, or a pattern such as %d.%m.%Y."),
+    _text("--time-format", "FORMAT", "dmy, mdy, s, ms, us, ns, excel, or a pattern like %d.%m.%Y."),
 ]
 Decimal = Annotated[str | None, _text("--decimal", "MARK", "The decimal mark: . or ,")]
 Encoding = Annotated[

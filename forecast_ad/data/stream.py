@@ -69,12 +69,10 @@ class Stream:
                     yield parser, chunk
                 elif len(data) > MAX_LINE and b"\n" not in data:
                     data = self._skip_line(data)
-                    yield (
-                        parser,
-                        chunk_of(
-                            [[None] * len(wanted)], wanted, [position.line - 1], {0: TOO_LONG}
-                        ),
+                    blank = chunk_of(
+                        [[None] * len(wanted)], wanted, [position.line - 1], {0: TOO_LONG}
                     )
+                    yield parser, blank
                     continue
                 if self.ended:
                     return

@@ -43,9 +43,8 @@ def check_width(width: int, name: str) -> None:
 
 
 def count_lines(block: bytes) -> int:
-    return int(
-        np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n"))
-    )  # bytes.count is slower
+    """Faster than `bytes.count`."""
+    return int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
 
 
 def chunk_of(

@@ -44,9 +44,7 @@ def _refuse(
             if own.users[at] == user[row] and own.values[at] == value[row]:
                 refused[row] = REPEAT
         if not refused[row]:
-            own.users[own.count % _REMEMBERED], own.values[own.count % _REMEMBERED] = (
-                user[row],
-                value[row],
-            )
+            own.users[own.count % _REMEMBERED] = user[row]
+            own.values[own.count % _REMEMBERED] = value[row]
             own.count += 1
     return refused

@@ -120,14 +120,6 @@ def _set_aside(outcome: Outcome, chunk: Chunk, first: int, file: str) -> pa.Tabl
         lines = chunk.lines[rows - first]
         more = f" and {len(rows) - 1:,} more" * (len(rows) > 1)
         _notes.warning(f"Set aside line {lines[0]}{more}: {reason}.")
-        parts.append(
-            pa.table(
-                {
-                    "row": rows,
-                    "file": [file] * len(rows),
-                    "line": lines,
-                    "reason": [reason] * len(rows),
-                }
-            )
-        )
+        files, reasons = [file] * len(rows), [reason] * len(rows)
+        parts.append(pa.table({"row": rows, "file": files, "line": lines, "reason": reasons}))
     return pa.concat_tables(parts).sort_by("row")

@@ -73,9 +73,8 @@ class Watcher:
         users = np.append(users, np.int32(ANONYMOUS))
         for rows in history.batches():
             rows = rows.assign(item=items[rows["item"]], user=users[rows["user"]])
-            for reason, numbers in self.step(
-                replace(rows, items=self.items, users=self.users)
-            ).set_aside.items():
+            outcome = self.step(replace(rows, items=self.items, users=self.users))
+            for reason, numbers in outcome.set_aside.items():
                 history.skipped.add(reason, numbers)
             self._unsaved, self._snapshot_due = [], True
         return [dict(alert) for alert in self.open.values()]
@@ -179,11 +178,8 @@ class Watcher:
     def _alerts(self, rows: Rows) -> list[Alert]:
         alerts = []
         for at in np.flatnonzero(rows["incident"] | rows["closed"]).tolist():
-            name, time, row = (
-                rows.items.text[rows["item"][at]],
-                rows["time"][at],
-                int(rows["row"][at]),
-            )
+            name = rows.items.text[rows["item"][at]]
+            time, row = rows["time"][at], int(rows["row"][at])
             owner = "" if self.model.method.scope == "all" else name
             self._changed.add(owner)
             if rows["closed"][at]:

@@ -72,19 +72,10 @@ def _measure(rows: Rows, training: np.ndarray, config: Config, entry: Entry) -> 
         test = own[own["test"]].dropna(subset="score")
         if test["label"].nunique() == 2:
             alarm, label = test["score"] > model.threshold, test["label"]
-            measured = (
-                alarm[label].mean(),
-                roc_auc_score(label, test["score"]),
-                alarm[~label].mean(),
-            )
-            found.append(
-                (
-                    series,
-                    entry.set["lookback"],
-                    np.nan_to_num(own["error"].mean(), nan=np.inf),
-                    *measured,
-                )
-            )
+            auc = roc_auc_score(label, test["score"])
+            error = np.nan_to_num(own["error"].mean(), nan=np.inf)
+            measured = alarm[label].mean(), auc, alarm[~label].mean()
+            found.append((series, entry.set["lookback"], error, *measured))
     if not found:
         raise InputError("No series has both anomalous and normal rows in its test part.")
     return pd.DataFrame(found, columns=["series", "window", "validation_error", *_METRICS])

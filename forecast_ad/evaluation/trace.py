@@ -50,16 +50,8 @@ class Trace:
             self._records.append(np.column_stack([np.full(len(highs), number), own[highs], gains]))
             self._blocks.append(np.column_stack([np.full(len(blocks), number), blocks]))
             peak = own[highs[-1]] if len(highs) else -np.inf
-            self._attacks.append(
-                (
-                    episode.item,
-                    episode.scenario,
-                    episode.fake.sum(),
-                    episode.damage,
-                    peak,
-                    blocks.max(),
-                )
-            )
+            facts = episode.item, episode.scenario, episode.fake.sum(), episode.damage
+            self._attacks.append((*facts, peak, blocks.max()))
 
     def attacks(self) -> pd.DataFrame:
         columns = ["item", "scenario", "fakes", "damage", "peak", "block_peak"]

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from forecast_ad import progress
 from forecast_ad.attacks.campaign import Campaign, choose_targets, standard_scenarios
@@ -18,6 +19,7 @@ from forecast_ad.errors import InputError, TooLittleData
 from forecast_ad.evaluation.labels import LABELLED, labelled_attacks
 from forecast_ad.evaluation.metrics import CleanScores, Measurement, Samples, resamples
 from forecast_ad.evaluation.trace import Trace, clean_blocks, find_episodes
+from forecast_ad.features.stage import step
 from forecast_ad.model import Model, fit_model
 
 OPERATING_POINT = 25.0
@@ -60,7 +62,7 @@ class Trial:
         for attacked in self._attacks():
             episodes = find_episodes(attacked)
             for title, trace in traces.items():
-                trace.add(episodes, self._scores(self.models[title], attacked, trace))
+                trace.add(episodes, self._under_attack(self.models[title], attacked, trace))
         return traces
 
     def measure(self, trace: Trace) -> Samples:
@@ -93,7 +95,7 @@ class Trial:
         return traces
 
     def _untouched(self, model: Model) -> Trace:
-        scores = model.score(self.rows)
+        scores = self._score(model, self.rows)
         rows = labelled_attacks(self.rows, self.watched).rows if self.labelled else self.rows
         counted = self.watched & np.isin(rows["item"], self.targets)
         looks_ahead = not model.method.causal
@@ -114,8 +116,8 @@ class Trial:
         for scenarios, number in progress.track(runs, "Attacking"):
             yield replace(self.campaign, scenarios=scenarios).run(number)
 
-    def _scores(self, model: Model, attacked: Attacked, trace: Trace) -> np.ndarray:
-        scores = model.score(attacked.rows)
+    def _under_attack(self, model: Model, attacked: Attacked, trace: Trace) -> np.ndarray:
+        scores = self._score(model, attacked.rows)
         frog = next((one for one in attacked.scenarios if one.shape == "frog"), None)
         if frog is None:
             return scores
@@ -124,8 +126,18 @@ class Trial:
         for start in frog_rounds(frog, int(self.watched.argmax()), len(self.rows))[1:]:
             again = fit_model(model.recipe, attacked.rows.only().take(slice(start)))
             shift = self._matched(trace) - self._matched(self._untouched(again))
-            scores[start:] = again.score(attacked.rows)[start:] + shift
+            scores[start:] = self._score(again, attacked.rows)[start:] + shift
         return scores
+
+    def _score(self, model: Model, rows: Rows) -> np.ndarray:
+        if model.method.scope != "all":
+            return model.score(rows)
+        # A verdict on a time step lies on any one of its rows. An injected attack is on one series,
+        # so the verdict goes to the series that drove it; a label may be on them all.
+        scored = step(model.stages(), {}, rows.only())
+        verdicts = pd.DataFrame({name: scored[name] for name in ("score", "driver")})
+        score, driver = verdicts.groupby(rows["time"]).transform("last").to_numpy().T
+        return np.where(self.labelled | (driver == scored["slot"]), score, np.nan)
 
     def _matched(self, trace: Trace) -> float:
         clean = CleanScores(trace.clean, np.ones((1, len(self.rows.items))))

@@ -86,11 +86,8 @@ def run_zhang(rows: Rows, config: Config, entries: list[Entry], beside: Path) ->
 class _Bench:
     def __init__(self, rows: Rows, config: Config, entries: list[Entry], fewest: int) -> None:
         sizes = np.bincount(rows["item"])
-        self.targets, self.trials, self.seed = (
-            np.flatnonzero(sizes >= fewest),
-            config.runs or 5,
-            config.seed,
-        )
+        self.targets = np.flatnonzero(sizes >= fewest)
+        self.trials, self.seed = config.runs or 5, config.seed
         if not len(self.targets):
             raise TooLittleData(
                 f"No item has {fewest} ratings. Lower it with --option min_ratings=N."

@@ -17,11 +17,10 @@ _HABITS = record(
 )  # fmt: skip
 _SUMMARIES = 12
 _TERMS = TASTES + 2
-_TASTE = record(weights=("f4", _TERMS), known=("f4", _TERMS * (_TERMS + 1) // 2))
+_PAIRS = _TERMS * (_TERMS + 1) // 2
+_TASTE = record(weights=("f4", _TERMS), known=("f4", _PAIRS))
 _CELL = np.zeros((_TERMS, _TERMS), int)
-_CELL[np.triu_indices(_TERMS)] = _CELL.T[np.triu_indices(_TERMS)] = range(
-    _TERMS * (_TERMS + 1) // 2
-)
+_CELL[np.triu_indices(_TERMS)] = _CELL.T[np.triu_indices(_TERMS)] = range(_PAIRS)
 _NOISE, _BIAS, _SLOPE = np.float32(0.8), np.float32(0.45), np.float32(0.3)
 
 

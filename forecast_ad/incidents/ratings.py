@@ -6,7 +6,7 @@ from forecast_ad.data.rows import DAY, SECOND, Rows
 from forecast_ad.features.windows import entropy
 from forecast_ad.incidents.incident import Incident, rounded
 from forecast_ad.incidents.stretches import LAUNCH, Stretch, find_stretches
-from forecast_ad.incidents.tracker import incident_id
+from forecast_ad.incidents.tracker import direction, incident_id
 from forecast_ad.model import Model
 
 _RECENT = 5
@@ -25,9 +25,7 @@ def describe_item(rows: Rows, model: Model, log_end: int) -> list[Incident]:
         line = {
             "incident": incident_id(name, rows["incident"][first], time[first]),
             "item": name,
-            "direction": "push"
-            if (found.style - found.normal) @ model.scale.values > 0
-            else "nuke",
+            "direction": direction(model, (found.style - found.normal) @ model.scale.values > 0),
             "start": time[start],
             "first_alarm": time[first],
             "end": None if running else time[end],

@@ -100,10 +100,8 @@ def _weigh(table: pd.DataFrame, suspects: pd.DataFrame, found: list[Incident]) -
         part.groupby(table["item"]).transform("sum") for part in (fakes, points)
     )
     without = (total - all_points) / np.maximum(count - all_fakes, 1e-9)
-    table["fakes"], table["group"] = (
-        fakes.round().astype(int),
-        table["incident"].map(own["group"].min()),
-    )
+    table["fakes"] = fakes.round().astype(int)
+    table["group"] = table["incident"].map(own["group"].min())
     table["average_with"], table["average_without"] = (total / count).round(3), without.round(3)
     return (points - fakes * without).abs()
 

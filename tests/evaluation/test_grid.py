@@ -194,3 +194,9 @@ def test_an_own_detector_that_looks_ahead_is_found_out_and_gets_no_labels(tmp_pa
     )
     with pytest.raises(InputError, match="Cannot import"):
         evaluate(samples.shop(), detectors=["nowhere:Nothing"])
+
+
+def test_a_verdict_on_aligned_series_is_credited_to_the_series_that_drove_it():
+    spike = {"shape": "spike", "size": 5}
+    results = evaluate(samples.traffic(series=12), detectors=["pca"], scenarios=[spike], runs=2)
+    assert values(results, "pca")["caught"] > 0.9

@@ -165,17 +165,11 @@ class LstmSequential(Lstm):
         signals = [name for name in _SHARES if name in self.signals]
         lines = {}
         for name in signals:
-            tail, rate = (
-                fit_tail(rows, rows[name]),
-                _ALIGNED_AT * _SHARES[name] / _SHARES[signals[0]],
-            )
+            tail = fit_tail(rows, rows[name])
             assert tail is not None
-            least = (
-                super().least_threshold(rate)
-                if name == "density"
-                else evidence.least_threshold(rate)
-            )
-            lines[name] = max(tail.level(rate), least), max(tail.slope, 1.0)
+            rate = _ALIGNED_AT * _SHARES[name] / _SHARES[signals[0]]
+            least = super().least_threshold if name == "density" else evidence.least_threshold
+            lines[name] = max(tail.level(rate), least(rate)), max(tail.slope, 1.0)
         level, slope = lines[signals[0]]
         self.alignment_ = {
             name: [slope / own_slope, level - own_level * slope / own_slope]

@@ -143,10 +143,8 @@ class Lstm(Scaled):
                 np.isfinite(found["target"][:, 0]) & (rng.integers(stride, size=len(part)) == 0)
             ]
 
-        rng, state = (
-            np.random.default_rng(history.run.seed),
-            np.zeros(len(rows.items), self._layout(features)),
-        )
+        rng = np.random.default_rng(history.run.seed)
+        state = np.zeros(len(rows.items), self._layout(features))
         samples = self._slide(state, rows.assign(held=history.held), sample)
         # In an order that the spelling of ids does not set.
         samples = samples[np.lexsort((samples["sequence"][:, -1, 0], samples["target"][:, 0]))]

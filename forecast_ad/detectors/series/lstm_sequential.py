@@ -10,7 +10,7 @@ from forecast_ad.detectors.base import History
 from forecast_ad.detectors.series.lstm import Lstm
 from forecast_ad.detectors.series.scaled import Scaled
 from forecast_ad.errors import TooLittleData
-from forecast_ad.features.records import WARM_UP, records
+from forecast_ad.features.extremes import WARM_UP, extremes
 from forecast_ad.features.rhythm import rhythm
 from forecast_ad.features.stage import Columns, Stage, step
 
@@ -52,7 +52,7 @@ class LstmSequential(Lstm):
         return [
             *self._inputs(),
             forecast,
-            records({"both": 0, "rise": 1, "drop": -1}[self.direction]),
+            extremes({"both": 0, "rise": 1, "drop": -1}[self.direction]),
         ]
 
     def least_threshold(self, rate: float) -> float:

@@ -36,9 +36,7 @@ class Pca(Method):
         if table.ngroups < 0.5 * len(np.unique(rows["time"])) * len(np.unique(rows["item"])):
             raise InputError("PCA needs aligned series, and most of these share no timestamps.")
         table = table.first().unstack().ffill().bfill()
-        table = table[
-            table.std().sort_values(ascending=False).index
-        ]  # an order that ids do not set
+        table = table[table.std().sort_values(ascending=False).index]  # ids must not set the order
         components = self.components or int(np.clip(table.shape[1] // 3, 1, 4))
         if table.shape[1] <= components or len(table) <= 2 * components + 2:
             raise TooLittleData(

@@ -35,7 +35,7 @@ _ESCALATION = 4.0
 _LEARNED = 0.6  # of an event's excess stays in the record, so that it is reported again once
 
 
-def records(side: int) -> Stage:
+def extremes(side: int) -> Stage:
     """Adds the `score` and the `lean` of the strongest signal.
 
     A score of 1 is level with the record, and 2 is e times as far out.
@@ -49,7 +49,7 @@ def records(side: int) -> Stage:
         )
         return {"score": score, "lean": lean}
 
-    return Stage("records", "item", _RECORD, run)
+    return Stage("extremes", "item", _RECORD, run)
 
 
 @kernel
@@ -67,15 +67,10 @@ def _against_records(
         own, error = state[item[row]], value[row] - forecasts[row, 0]
         own.seen += 1
         own.level += (value[row] - own.level) / min(own.seen, _LEVEL)
-        sources[VALUE], sources[ERROR], sources[SHIFT] = (
-            value[row],
-            abs(error),
-            value[row] - own.level,
-        )
-        sources[DAILY], sources[WEEKLY] = (
-            value[row] - forecasts[row, 1],
-            value[row] - forecasts[row, 2],
-        )
+        sources[VALUE], sources[ERROR] = value[row], abs(error)
+        sources[SHIFT] = value[row] - own.level
+        sources[DAILY] = value[row] - forecasts[row, 1]
+        sources[WEEKLY] = value[row] - forecasts[row, 2]
         sources[DENSITY] = error / (np.sqrt(own.variance) + 10 * floor[row])
         if not np.isnan(error):
             own.variance += (error**2 - own.variance) / min(own.seen, _ERRORS)
