@@ -15,6 +15,7 @@ RINGS = {
     "push": {"n": 30, "omega": 0.5, "ring": 5},
     "nuke, mixed": {"n": 20, "omega": 0.5, "beta": 0.5, "direction": "nuke", "ring": 5},
     "push with fillers": {"n": 30, "omega": 0.8, "ring": 8, "profile": "average"},
+    "push, a fifth one step in": {"n": 40, "omega": 0.8, "beta": 0.8, "ring": 6},
 }
 
 
@@ -58,7 +59,7 @@ def main(data):
         print(f"  exactly one incident: {(attacks['incidents'] == 1).mean():.3f}")
         print(f"  shift removed: {1 - left / shift:.3f}")
     for name, scenario in RINGS.items():
-        attacked = forecast_ad.inject(log, scenario, target_share=0.1)
+        attacked = forecast_ad.inject(log, scenario, target_share=0.1, seed=11)
         suspects = detector.detect(attacked)[1]
         listed = set(suspects["user"][suspects["group"].notna()])
         fake = set(attacked["user"][attacked["label"] == 1])

@@ -7,45 +7,60 @@ from scipy.sparse.csgraph import connected_components
 
 _LIKELY = 0.25
 _FEWEST_SHARED = 4
-_SHARED_SHARE = 0.3
-_CONSISTENT = 0.8
+_SHARED_SHARE = 0.4
+_CONSISTENT = 0.5
+_OF_USUAL = 0.6
+_EXPLAINED = 0.6
 _MEMBER_ODDS = 20.0
 
 
 def find_rings(suspects: pd.DataFrame) -> pd.Series:
     """For each suspect rating, the number of its account's group, or NA.
 
-    Incidents are linked when they share a good part of their likely fakes' accounts. Busy honest
-    raters turn up in several incidents too, but not in most of them, and not always on the
-    attackers' side.
+    Items that are rated at the same time share a crowd of honest accounts, which recur too. But
+    those are few beside an incident's fakes, so incidents that the recurring accounts do not
+    explain are dropped, until only rings are left.
     """
     groups = pd.Series(pd.NA, suspects.index, "Int64")
-    named = suspects.dropna(subset="user")
-    if named.empty:
+    seen = suspects[["user", "incident", "probability"]].dropna()
+    if seen.empty:
         return groups
-    user, incident = (pd.factorize(named[name])[0] for name in ("user", "incident"))
-    likely = (named["probability"] >= _LIKELY).to_numpy()
+    user, incident = (pd.factorize(seen[name])[0] for name in ("user", "incident"))
+    likely = (seen["probability"] >= _LIKELY).to_numpy()
+    ring = _linked(user, incident, likely)[incident]
+    seen = seen.assign(user=user, incident=incident, likely=likely, ring=ring)
+    while True:
+        joined, explained = _recurring(seen)
+        if explained.all():
+            groups[seen.index[joined]] = pd.factorize(seen["ring"][joined])[0] + 1
+            return groups
+        seen = seen[explained]
+
+
+def _recurring(seen: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
+    """For each rating: is its account in many of its ring's incidents, on the attackers' side, and
+    do such accounts explain its incident?"""
+    accounts = seen.groupby(["ring", "user"])["likely"]
+    hits, visits = accounts.transform("sum"), accounts.transform("size")
+    usual = visits.where(hits >= 2).groupby(seen["ring"]).transform("median")
+    joined = (visits >= _OF_USUAL * usual) & (hits >= np.maximum(_CONSISTENT * visits, 2))
+    counts = seen[["likely", "probability"]].assign(members=joined)
+    counts = counts.groupby(seen["incident"]).transform("sum")
+    # Recurring just twice is weak evidence, so it is set against all that could be fake.
+    fakes = counts["probability"].where(usual > 2, counts["likely"])
+    return joined, counts["members"] >= np.maximum(_EXPLAINED * fakes, _FEWEST_SHARED)
+
+
+def _linked(user: np.ndarray, incident: np.ndarray, likely: np.ndarray) -> np.ndarray:
+    """A number for each incident, the same for those that share many likely fakes' accounts."""
     member = sparse.csr_array((likely, (user, incident)), dtype=bool).astype(np.int32)
     sizes, shared = member.sum(axis=0), (member.T @ member).tocoo()
-    needed = _SHARED_SHARE * np.minimum(sizes[shared.row], sizes[shared.col])
+    needed = _SHARED_SHARE * np.sqrt(sizes[shared.row] * sizes[shared.col].astype(float))
     linked = shared.data >= np.maximum(needed, _FEWEST_SHARED)
     links = sparse.coo_array(
         (shared.data[linked], (shared.row[linked], shared.col[linked])), shared.shape
     )
-    ring = connected_components(links, directed=False)[1]
-
-    seen = pd.DataFrame({"user": user, "ring": ring[incident], "likely": likely}, named.index)
-    accounts = seen.groupby(["ring", "user"])["likely"]
-    hits, visits = accounts.transform("sum"), accounts.transform("size")
-    width = np.bincount(ring)[seen["ring"]]
-    usual = hits.where(hits >= 2).groupby(seen["ring"]).transform("median")
-    joined = (width >= 2) & (hits >= np.maximum(0.6 * usual, 2)) & (hits >= _CONSISTENT * visits)
-    members = seen["user"].where(joined).groupby(seen["ring"]).transform("nunique")
-    largest = pd.Series(sizes).groupby(ring).max().to_numpy()[seen["ring"]]
-    # Two incidents at one time can share a crowd of honest raters, so a pair must show more.
-    joined &= members >= np.maximum(_FEWEST_SHARED, (width == 2) * _CONSISTENT * largest)
-    groups[seen.index[joined]] = pd.factorize(seen["ring"][joined])[0] + 1
-    return groups
+    return connected_components(links, directed=False)[1]
 
 
 def with_ring_evidence(probability: pd.Series, groups: pd.Series) -> pd.Series:
