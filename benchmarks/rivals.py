@@ -4,6 +4,7 @@ forecast-ad evaluate ML-1M --config benchmarks/rivals.yaml --out results
 """
 
 import logging
+import tempfile
 import warnings
 
 import numpy as np
@@ -61,36 +62,51 @@ class _OnWindows:
 
 
 class DartsGaussian(_OnWindows):
-    """A probabilistic LSTM and Darts' Gaussian scorer, with early stopping."""
+    """A probabilistic LSTM at its best epoch, and Darts' Gaussian scorer.
 
-    def __init__(self, lookback=LOOKBACK):
-        self.lookback = lookback
+    With `pooled`, the deviation is that of the validation errors, as in `lstm`.
+    """
+
+    def __init__(self, lookback=LOOKBACK, pooled=False):
+        self.lookback, self.pooled = lookback, pooled
 
     def fit(self, frame):
         self._scale(frame)
-        series = [
-            TimeSeries.from_values(own.to_numpy()) for own in self._items(frame, self.lookback + 1)
-        ]
-        self.model_ = darts_lstm(self.lookback, likelihood=GaussianLikelihood(), **TUNED)
-        self.model_.fit([one for at, one in enumerate(series) if at % 5], val_series=series[::5])
+        items = self._items(frame, self.lookback + 1)
+        series = [TimeSeries.from_values(own.to_numpy()) for own in items]
+        fitted, checked = [one for at, one in enumerate(series) if at % 5], series[::5]
+        with tempfile.TemporaryDirectory() as folder:
+            saving = {"save_checkpoints": True, "work_dir": folder}
+            model = darts_lstm(self.lookback, likelihood=GaussianLikelihood(), **TUNED, **saving)
+            self.model_ = model.fit(fitted, val_series=checked, load_best=True)
+        actual, mean, _ = self._forecast(items[::5])
+        self.deviation_ = (actual - mean).std(axis=0)
 
     def score(self, frame):
         items = self._items(frame, self.lookback + 1)
-        series = [TimeSeries.from_values(own.to_numpy()) for own in items]
+        actual, mean, deviation = self._forecast(items)
+        deviation = self.deviation_ if self.pooled else deviation
+        # The scorer takes its Gaussian from samples. These two give it exactly, without noise.
+        samples = np.stack([mean - deviation, mean + deviation], axis=-1)
+        found = GaussianNLLScorer().score_from_prediction(
+            TimeSeries.from_values(actual), TimeSeries.from_values(samples)
+        )
+        scores, rows = np.full(len(frame), np.nan), [own.index[self.lookback :] for own in items]
+        scores[np.concatenate(rows)] = found.values().sum(axis=1)
+        return scores
+
+    def _forecast(self, items):
+        """The windows after each item's first lookback, and their forecast mean and deviation."""
         forecasts = self.model_.historical_forecasts(
-            series,
+            [TimeSeries.from_values(own.to_numpy()) for own in items],
             retrain=False,
-            num_samples=200,
-            random_state=0,
+            predict_likelihood_parameters=True,
             verbose=False,
             predict_kwargs={"batch_size": 2048},
         )
-        scores = np.full(len(frame), np.nan)
-        for own, found in zip(
-            items, GaussianNLLScorer().score_from_prediction(series, forecasts), strict=True
-        ):
-            scores[own.index[-len(found) :]] = found.values().sum(axis=1)
-        return scores
+        parameters = np.concatenate([one.values() for one in forecasts])
+        actual = np.concatenate([own.to_numpy()[self.lookback :] for own in items])
+        return actual, parameters[:, ::2], parameters[:, 1::2]
 
 
 class PyodLstmad(_OnWindows):
