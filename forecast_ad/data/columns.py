@@ -1,5 +1,6 @@
 """Which column is which, and so whether a table holds ratings or series."""
 
+import logging
 import re
 from dataclasses import dataclass, field
 
@@ -17,17 +18,22 @@ _ASIN = r"B[0-9A-Z]{9}|\d{9}[\dX]"
 _USER_ID = r"(?i)(u|user|customer)[-_ ]?\d+"
 _DATE = r".*\d[-/.]\d\d?[-/.]\d.*|\d{4}-\d\d|\d{8,19}(\.\d+)?"
 _TIME_WORD = re.compile(r"^date|date$|timestamp|datetime|ed(at|on)$")
+_CLOCK = r"(?i)\d\d?:\d\d(:\d\d(\.\d+)?)? ?([ap]m)?"
+_WITH_CLOCK = r"(?!.* 00:00:00).*\d:\d.*|\d{9,}.*"
+_CLOCK_WORD = re.compile(r"time|zeit|hour")
+_notes = logging.getLogger(__name__)
 
 
 @dataclass
 class Columns:
     kind: Kind
     roles: dict[str, int]
-    """Places of `time`, `value`, `item`, `user`, `title` and `label`, where the table has them."""
+    """Places of `time`, `value`, `item`, `user`, `title` and `label`, where the table has them,
+    and of `clock`, a time of day beside a date."""
     wide: list[int] = field(default_factory=list)
     """Places of the columns that are each a series."""
-    text: list[int] = field(default_factory=list)
-    """Places of the columns that would be series too, if they held numbers."""
+    left_out: list[int] = field(default_factory=list)
+    """Places of the columns that a user might expect to be series too."""
 
     @property
     def wanted(self) -> list[int]:
@@ -57,6 +63,21 @@ def find_columns(table: Table, options: ReadOptions) -> Columns:
         return Columns(kind, roles)
     roles.pop("user", None)
     return _series(table, roles, chosen=listed or "value" in given)
+
+
+def note_columns(table: Table, columns: Columns) -> None:
+    """Say what was assumed, and what the table goes without."""
+    if not table.named:
+        _notes.warning(f"{table.name} has no header; read as {columns.describe(table.header)}.")
+    if columns.kind == "ratings" and "user" not in columns.roles:
+        _notes.warning("No user column: raters' habits, repeats and account groups are left out.")
+    if columns.kind == "ratings" and "item" not in columns.roles:
+        _notes.warning("No item column: each file is taken as the ratings of one item.")
+    if "time" not in columns.roles:
+        _notes.warning("No time column: the rows are taken in order, a second apart.")
+    if columns.left_out:
+        names = ", ".join(table.header[at] for at in columns.left_out[:10])
+        _notes.warning(f"Left out, as not series of their own: {names}.")
 
 
 def _merge(roles: dict[str, int], role: str, names: list[str], given: dict[str, int]) -> None:
@@ -121,10 +142,28 @@ def _found(table: Table, given: dict[str, int]) -> dict[str, int]:
         if len(timely) > 1:
             raise _missing(table, "time")
         roles |= {"time": timely[0]} if timely else {}
+    if "time" in roles and "time" not in given:
+        unused = {at: name for at, name in names.items() if at not in roles.values()}
+        roles |= _date_and_clock(table, roles["time"], unused)
     # A product's name can stand in for its id; a bare "title" may be the review's own.
     if "item" not in roles and "title" in roles and names.get(roles["title"]) != "title":
         roles["item"] = roles.pop("title")
     return roles
+
+
+def _date_and_clock(table: Table, time: int, free: dict[int, str]) -> dict[str, int]:
+    """The two columns, where the day and the time of day each have their own."""
+    others = [
+        at
+        for at, name in free.items()
+        if role_of(name) == "time" or _TIME_WORD.search(name) or _CLOCK_WORD.search(name)
+    ]
+    sample = _sample(table, [time, *others[:20]]) if others else {}
+    clocks = [at for at, cells in sample.items() if _most(cells, _CLOCK)]
+    dates = [at for at in sample if at not in clocks]
+    if clocks and dates and not _most(sample[dates[0]], _WITH_CLOCK):
+        return {"time": dates[0], "clock": clocks[0]}
+    return {}
 
 
 def _sample(table: Table, wanted: list[int]) -> dict[int, pd.Series]:
@@ -151,10 +190,11 @@ def _numeric(cells: pd.Series) -> bool:
 def _series(table: Table, roles: dict[str, int], chosen: bool) -> Columns:
     free = [at for at in range(len(table.header)) if at not in roles.values()]
     # Beside `value` and a label, further columns describe that one series, as in Yahoo's A3.
-    if chosen or not free or ("value" in roles and roles.keys() & {"item", "label"}):
+    labelled = "value" in roles and "label" in roles and plain(table.header[roles["value"]]) != "y"
+    if chosen or not free or labelled or ("value" in roles and "item" in roles):
         if "value" not in roles:
             raise _missing(table, "value")
-        return Columns("series", roles)
+        return Columns("series", roles, left_out=[] if chosen else free)
     sample = _sample(table, free)
     numeric = [at for at, cells in sample.items() if _numeric(cells) and table.header[at]]
     text = [at for at, cells in sample.items() if at not in numeric and _most(cells, ".+")]
@@ -173,7 +213,7 @@ def _series(table: Table, roles: dict[str, int], chosen: bool) -> Columns:
             raise _missing(table, "series")
     text = [at for at in text if at not in roles.values() and table.header[at]]
     if len(numeric) == 1:
-        return Columns("series", roles | {"value": numeric[0]}, text=text)
+        return Columns("series", roles | {"value": numeric[0]}, left_out=text)
     return Columns("series", roles, numeric, text)
 
 

@@ -119,6 +119,10 @@ def sniff(head: bytes, name: str) -> Delimited:
     if above:
         _, stop, cells = max(above)
         return Delimited(delimiter, cells, True, stop)
+    # Lines above that look like data are malformed rows to report, not a title.
+    first = next(
+        (at for at, (_, cells) in enumerate(records) if cells[1:] and _is_data(cells)), first
+    )
     preamble = records[first - 1][0] if 0 < first < len(records) else 0
     return Delimited(delimiter, [f"column {n + 1}" for n in range(width)], False, preamble)
 

@@ -1,9 +1,10 @@
 """JSON lines. Numbers are kept as written, so that ids stay text."""
 
 import json
+import logging
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import accumulate
 from typing import Any
 
@@ -17,6 +18,8 @@ _STRINGS = re.compile(r'"(?:[^"\\]|\\.)*+"?')
 _BRACKETS = re.compile(r"[][{}]")
 _decoder = json.JSONDecoder(parse_int=str, parse_float=str, parse_constant=str)
 TOO_DEEP = f"JSON nested deeper than the limit of {MAX_DEPTH} levels"
+_NOTED = 10
+_notes = logging.getLogger(__name__)
 
 
 @dataclass
@@ -24,6 +27,7 @@ class JsonLines:
     header: list[str]
     named: bool = True
     preamble: int = 0
+    _late: set[str] = field(default_factory=set)
 
     def split(
         self, block: bytes, line: int, wanted: Sequence[int], final: bool
@@ -36,8 +40,14 @@ class JsonLines:
         records = [_parse(text) for _, text in lines]
         bad = {at: record for at, record in enumerate(records) if isinstance(record, str)}
         objects = [record if isinstance(record, dict) else {} for record in records]
+        self._note_late(set().union(*objects).difference(self.header, self._late))
         cells = {at: _column([one.get(self.header[at]) for one in objects]) for at in wanted}
         return Chunk(cells, np.array([at for at, _ in lines], np.int64), bad), 0
+
+    def _note_late(self, keys: set[str]) -> None:
+        for key in sorted(keys)[: _NOTED - len(self._late)]:
+            self._late.add(key)
+            _notes.warning(f"Left out the key {key[:50]!r}, which the first lines do not have.")
 
 
 def sniff(head: bytes, name: str) -> JsonLines:

@@ -11,7 +11,7 @@ import pandas as pd
 from forecast_ad import progress
 from forecast_ad.ahead import ahead
 from forecast_ad.data import ties
-from forecast_ad.data.columns import Columns, find_columns
+from forecast_ad.data.columns import Columns, find_columns, note_columns
 from forecast_ad.data.options import ReadOptions
 from forecast_ad.data.parser import Parser
 from forecast_ad.data.rows import Names, Rows, concat
@@ -58,19 +58,7 @@ class Log:
             raise InputError(f"No row can be used. {' '.join(self.skipped.summary())}")
 
     def _note_assumptions(self, first: Table, columns: Columns, options: ReadOptions) -> None:
-        if not first.named:
-            _notes.warning(f"{first.name} has no header; read as {self.columns}.")
-        if self.kind == "ratings" and "user" not in columns.roles:
-            _notes.warning(
-                "No user column: raters' habits, repeats and account groups are left out."
-            )
-        if self.kind == "ratings" and "item" not in columns.roles:
-            _notes.warning("No item column: each file is taken as the ratings of one item.")
-        if "time" not in columns.roles:
-            _notes.warning("No time column: the rows are taken in order, a second apart.")
-        if columns.text:
-            names = ", ".join(first.header[at] for at in columns.text[:10])
-            _notes.warning(f"Left out the columns that do not hold numbers: {names}.")
+        note_columns(first, columns)
         if not options.time_format and could_be_serials(*self._sorter.reach()):
             _notes.warning(
                 "The times were read as seconds since 1970. If they are a spreadsheet's day "

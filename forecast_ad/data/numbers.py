@@ -1,6 +1,7 @@
 """Cells to numbers and labels."""
 
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -12,8 +13,8 @@ from forecast_ad.errors import InputError
 _WORDS = {
     **dict.fromkeys(["true", "yes", "y", "up", "thumbs up", "like", "liked", "👍"], "1"),
     **dict.fromkeys(["false", "no", "n", "down", "thumbs down", "dislike", "disliked", "👎"], "0"),
-    **dict.fromkeys(["fake", "attack", "anomaly", "spam"], "1"),
-    **dict.fromkeys(["genuine", "honest", "real", "normal"], "0"),
+    **dict.fromkeys(["fake", "attack", "anomaly", "spam", "fraud"], "1"),
+    **dict.fromkeys(["genuine", "honest", "real", "normal", "ok", "clean"], "0"),
 }
 _DECORATION = r"^'|^[$€£]|\s*(%|[$€£]|stars?|(/|out of)\s*\d+( stars)?)$"
 _GROUPING = r"(?<=\d)[ '](?=\d{3})"
@@ -25,14 +26,18 @@ def as_text(cells: pa.Array) -> pd.Series:
     return pd.Series(cells.cast(pa.string()).to_pylist(), dtype=object).fillna("").str.strip()
 
 
-def parse_numbers(cells: pa.Array, decimal: Callable[[], str | None]) -> np.ndarray:
-    """NaN where a cell is not a finite number. `decimal` is asked only if a cell has a comma."""
-    try:
-        numbers = cells.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
-    except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
+def parse_numbers(
+    cells: pa.Array, decimal: Callable[[], str | None], always_ask: bool = False
+) -> np.ndarray:
+    """NaN where a cell is not a finite number. `decimal` is asked if a cell has a comma."""
+    numbers = None
+    if not (always_ask and cells.type in (pa.string(), pa.large_string())):
+        with suppress(pa.ArrowInvalid, pa.ArrowNotImplementedError):
+            numbers = cells.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+    if numbers is None:
         encoded = pc.dictionary_encode(cells.cast(pa.string()).fill_null(""))
         text = _bare(encoded.dictionary)
-        if text.str.contains(",").any() and (mark := decimal()):
+        if (always_ask or text.str.contains(",").any()) and (mark := decimal()):
             grouping = r"\.(?=\d{3}\b)" if mark == "," else r",(?=\d{3}\b)"
             text = text.str.replace(grouping, "", regex=True).str.replace(mark, ".")
         numbers = pd.to_numeric(text, errors="coerce").to_numpy(float)[encoded.indices.to_numpy()]

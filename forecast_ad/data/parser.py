@@ -1,5 +1,6 @@
 """Chunks of cells to rows, with a reason for each row that is left out."""
 
+import logging
 from collections.abc import Callable, Iterator
 from functools import cache
 from pathlib import PurePosixPath
@@ -10,17 +11,18 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from forecast_ad.data.columns import Columns
-from forecast_ad.data.numbers import decimal_mark, parse_numbers
+from forecast_ad.data.numbers import as_text, decimal_mark, parse_numbers
 from forecast_ad.data.options import ReadOptions
 from forecast_ad.data.rows import ANONYMOUS, SECOND, Names, Rows, concat
 from forecast_ad.data.tables import Chunk, Table
-from forecast_ad.data.times import NO_TIME, check_format, day_comes_first, parse_times
+from forecast_ad.data.times import NO_TIME, check_format, day_comes_first, parse_times, with_clock
 from forecast_ad.errors import InputError
 
 T = TypeVar("T")
 Problems = dict[str, np.ndarray]
 """For each reason, the places in a chunk of the rows that it rules out."""
 _LARGEST = 1e100
+_notes = logging.getLogger(__name__)
 
 
 class Parser:
@@ -33,6 +35,7 @@ class Parser:
         self.tables, self.options = tables, options
         self.items, self.users = items, users
         self.titles: dict[str, str] = {}
+        self._odd_label = ""
         self.patient = False
         """Whether a cell that nothing settles is merely unreadable, rather than an error."""
         self.day_first = cache(lambda: self._settle(day_comes_first, "time"))
@@ -53,10 +56,12 @@ class Parser:
             found["time"] = parse_times(cells["time"], self.options.time_format, self.day_first)
         else:
             found["time"] = (seen + np.arange(size)) * SECOND
+        if "clock" in cells:
+            found["time"] = with_clock(found["time"], cells["clock"])
         if "user" in cells:
             found["user"] = encode(cells["user"], self.users)
         if "label" in cells:
-            found["label"] = np.nan_to_num(parse_numbers(cells["label"], lambda: ".")) > 0
+            found["label"] = self._labels(cells["label"])
 
         parts = []
         for at in columns.wide or [columns.roles["value"]]:
@@ -65,13 +70,21 @@ class Parser:
                 item = encode(cells["item"], self.items, suffix=f"/{own}" if own else "")
             else:
                 item = self.items.encode([self._name(table, columns, at)]).repeat(size)
-            parts.append(
-                found | {"item": item, "value": parse_numbers(chunk.cells[at], self.decimal)}
-            )
+            value = parse_numbers(chunk.cells[at], self.decimal, self.options.decimal == ",")
+            parts.append(found | {"item": item, "value": value})
         rows = concat([Rows(columns.kind, self.items, self.users, part) for part in parts])
         if "title" in cells:
             self._note_titles(rows["item"][:size], cells["title"])
         return self._sift(rows, chunk, first_row)
+
+    def _labels(self, cells: pa.Array) -> np.ndarray:
+        numbers = parse_numbers(cells, lambda: ".")
+        if not self._odd_label:
+            odd = as_text(cells.filter(np.isnan(numbers)).unique())
+            self._odd_label = next(iter(odd[~odd.str.lower().isin(["", "nan"])]), "")
+            if self._odd_label:
+                _notes.warning(f"Labels such as {self._odd_label[:50]!r} count as 0; use 1 and 0.")
+        return np.nan_to_num(numbers) > 0
 
     def _name(self, table: Table, columns: Columns, at: int) -> str:
         """The name of an item or series that no column names."""

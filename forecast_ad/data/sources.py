@@ -4,6 +4,7 @@ import csv
 import glob
 import io
 import json
+import logging
 import re
 import shutil
 import sys
@@ -29,7 +30,9 @@ _SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".data", ".inter", ".json", ".jsonl
 _SUFFIXES |= {".parquet", ".xlsx", ".gz", ".bz2", ".xz"}
 _MOVIELENS = ("ratings.dat", "ratings.csv", "u.data")
 _TITLES = {"movies.dat": "::", "movies.csv": ",", "u.item": "|"}
+_BESIDE_RATINGS = ("ratings.", "u.data", "movies.", "users.", "tags.", "links.", "genome-")
 _CHUNK = 1 << 19
+_notes = logging.getLogger(__name__)
 
 
 @dataclass
@@ -81,6 +84,11 @@ def _folder(folder: Path, name: str, encoding: str | None) -> Source:
     files = data_files(folder)
     logs = [file for file in files if file.name in _MOVIELENS]
     if len(logs) == 1:
+        if others := [file.name for file in files if not file.name.startswith(_BESIDE_RATINGS)]:
+            _notes.warning(
+                f"Read only {logs[0].name}, and not {', '.join(others[:5])}. "
+                "To read several files, give a quoted glob."
+            )
         return Source([_table(logs[0], logs[0].name, encoding)], _titles(logs[0]))
     windows = None
     for root in (folder, *folder.resolve().parents[:2]):
@@ -148,7 +156,7 @@ def _parquet_table(path: Path, name: str) -> Table:
         with pq.ParquetFile(path) as file:
             for batch in file.iter_batches(_CHUNK, columns=names):
                 cells = {
-                    at: plain(batch[header[at]])
+                    at: flat(batch[header[at]])
                     if at < len(stored)
                     else pa.repeat(folders[header[at]], len(batch))
                     for at in wanted
@@ -161,7 +169,7 @@ def _parquet_table(path: Path, name: str) -> Table:
 
 def frame_table(frame: pd.DataFrame) -> Table:
     named = any(role_of(str(name)) == "time" for name in frame.columns)
-    if not named and isinstance(frame.index, pd.DatetimeIndex):
+    if not named and isinstance(frame.index, pd.DatetimeIndex | pd.PeriodIndex):
         frame = frame.rename_axis("timestamp").reset_index()
     elif any(role_of(str(name)) and name not in frame.columns for name in frame.index.names):
         frame = frame.reset_index(allow_duplicates=True)
@@ -172,7 +180,7 @@ def frame_table(frame: pd.DataFrame) -> Table:
             array = pa.array(cells)
         except (pa.ArrowException, OverflowError):
             array = pa.array(cells.astype(str).where(cells.notna(), None), from_pandas=True)
-        return plain(array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array)
+        return flat(array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array)
 
     def chunks(wanted: Sequence[int]) -> Iterator[Chunk]:
         yield Chunk({at: column(at) for at in wanted}, 1 + np.arange(len(frame)))
@@ -180,7 +188,12 @@ def frame_table(frame: pd.DataFrame) -> Table:
     return Table("the frame", [str(name) for name in frame.columns], chunks)
 
 
-def plain(cells: pa.Array) -> pa.Array:
+def flat(cells: pa.Array) -> pa.Array:
+    """Cells of a simple type. Lists and records are neither ids nor numbers, so they are empty."""
+    if getattr(cells.type, "extension_name", "") == "pandas.period":
+        return pa.array(cells.to_pandas().dt.to_timestamp())
+    if pa.types.is_nested(cells.type):
+        return pa.nulls(len(cells), pa.string())
     return cells.dictionary_decode() if pa.types.is_dictionary(cells.type) else cells
 
 

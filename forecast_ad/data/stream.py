@@ -3,6 +3,7 @@
 import codecs
 import hashlib
 import logging
+import math
 import os
 import select
 import stat
@@ -12,7 +13,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from forecast_ad.data.columns import find_columns
+from forecast_ad.data.columns import find_columns, note_columns
 from forecast_ad.data.options import ReadOptions
 from forecast_ad.data.parser import Parser
 from forecast_ad.data.rows import Names
@@ -29,9 +30,10 @@ from forecast_ad.errors import InputError
 
 _BLOCK = 1 << 21
 _POLL = 0.02
+_QUOTE_PATIENCE = 1.0  # seconds that an open quote may hold the lines after it back
 _HEAD_LINES = 20  # a stream whose layout these do not settle is refused
 _HEAD = 1 << 16
-_BINARY = (b"\x1f\x8b", b"PAR1", b"PK\x03\x04", b"BZh9", b"\xfd7zXZ")
+_BINARY = (b"\x1f\x8b", b"PAR1", b"PK\x03\x04", b"BZh", b"\xfd7zXZ")
 _notes = logging.getLogger(__name__)
 
 
@@ -55,16 +57,27 @@ class Stream:
         self.replaced = False
         """Whether it ended because a new file has taken the followed one's name."""
 
+    def close(self) -> None:
+        self._file.close()
+
     def chunks(self, items: Names, users: Names) -> Iterator[tuple[Parser, Chunk]]:
         """When a chunk is handed over, `position` is already past it."""
         with self._file:
             data, parser, layout = self._begin(items, users)
             if parser is None or layout is None:
                 return
-            wanted, position = parser.tables[0][1].wanted, self.position
+            note_columns(*parser.tables[0])
+            wanted, position, deadline = parser.tables[0][1].wanted, self.position, math.inf
             while True:
-                final = self.ended or not self._more_soon() or len(data) > _BLOCK + MAX_LINE
+                overdue = time.monotonic() > deadline and not self._more_soon()
+                final = self.ended or overdue or len(data) > _BLOCK + MAX_LINE
                 data, chunk = self._take(data, layout, wanted, final)
+                if b"\n" not in data:
+                    deadline = math.inf
+                elif deadline == math.inf or (chunk and len(chunk.lines)):
+                    deadline = time.monotonic() + _QUOTE_PATIENCE
+                elif not self._more_soon():
+                    time.sleep(_POLL)
                 if chunk and len(chunk.lines):
                     yield parser, chunk
                 elif len(data) > MAX_LINE and b"\n" not in data:

@@ -22,7 +22,7 @@ BLOCK = 1 << 23
 Layout = delimited.Delimited | jsonlines.JsonLines
 _COMPRESSED: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
-    b"BZh9": bz2.open,
+    b"BZh": bz2.open,
     b"\xfd7zXZ": lzma.open,
 }
 _WINDOWS = {

@@ -16,7 +16,13 @@ from forecast_ad.errors import InputError
 NO_TIME = np.iinfo(np.int64).min
 _NANOSECONDS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
 _SERIAL_OF_1970 = 25_569  # a spreadsheet counts days from the end of 1899
-_DAY_AND_MONTH = r"^(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{4}|\d\d)\b,?(.*)$"
+_DAY_AND_MONTH = (
+    r"^(?:[^\W\d]+\.?,? )?(?P<before>(?:\d\d?:[\d:.]+(?: ?[AaPp][Mm])?)?)[, ]*"
+    r"(?P<first>\d\d?)[-/.] ?(?P<second>\d\d?)[-/.] ?(?P<year>\d{4}|\d\d)\b,?(?P<after>.*)$"
+)
+# The free-form parser would turn the sign of GMT+2 around, as POSIX does.
+_NAMED_OFFSET = r"(?:UTC|GMT) ?([-+][\d:]+)(?: \(.*\))?"
+_COMPACT = {8: "%Y%m%d", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 _EARLIEST, _LATEST = (pd.Timestamp(year).value // 1000 for year in ("1700", "2200"))
 
 
@@ -36,13 +42,21 @@ def parse_times(
     return np.where((time > _EARLIEST) & (time < _LATEST), time, NO_TIME)
 
 
+def with_clock(dates: np.ndarray, cells: pa.Array) -> np.ndarray:
+    """The dates at these times of day; an empty cell is midnight."""
+    encoded = pc.dictionary_encode(cells.cast(pa.string()).fill_null(""))
+    text = as_text(encoded.dictionary)
+    clock = _pandas("1970-01-01 " + text, "mixed")[encoded.indices.to_numpy()]
+    return np.where((dates == NO_TIME) | (clock == NO_TIME), NO_TIME, dates + clock)
+
+
 def day_comes_first(columns: Iterable[pa.Array]) -> bool:
     """What the whole column says of dates like 03/04/2021, or an error if it does not say."""
     days = months = example = None
     for cells in columns:
         text = as_text(cells.unique())
         parts = text.str.extract(_DAY_AND_MONTH).dropna()
-        first, second = parts[0].astype(int), parts[1].astype(int)
+        first, second = parts["first"].astype(int), parts["second"].astype(int)
         days = next(iter(text[parts.index[first.between(13, 31) & (second <= 12)]]), days)
         months = next(iter(text[parts.index[second.between(13, 31) & (first <= 12)]]), months)
         example = next(iter(text[parts.index]), example)
@@ -60,8 +74,13 @@ def could_be_serials(first: int, last: int) -> bool:
 
 
 def _parse(cells: pa.Array, form: str | None, day_first: Callable[[], bool | None]) -> np.ndarray:
-    if pa.types.is_temporal(cells.type):
+    if pa.types.is_timestamp(cells.type) or pa.types.is_date(cells.type):
         return _micros(cells)
+    if pa.types.is_duration(cells.type):
+        micros = cells.cast(pa.duration("us"), safe=False)
+        return micros.cast(pa.int64()).fill_null(NO_TIME).to_numpy()
+    if pa.types.is_temporal(cells.type):  # a time of day has no date
+        return np.full(len(cells), NO_TIME)
     if form and "%" in form:
         return _pandas(as_text(cells), form)
     with suppress(pa.ArrowInvalid, pa.ArrowNotImplementedError):
@@ -86,6 +105,8 @@ def _epoch(number: np.ndarray, form: str | None) -> np.ndarray:
     """The size of a number tells its unit, for any date from 1973 on."""
     if form == "excel":
         return _epoch(np.round((number - float(_SERIAL_OF_1970)) * 86_400_000), "ms")
+    if not form and (dates := _compact(number)) is not None:
+        return dates
     size = np.abs(number)
     if form in _NANOSECONDS:
         unit = np.array(_NANOSECONDS[str(form)])
@@ -99,11 +120,19 @@ def _epoch(number: np.ndarray, form: str | None) -> np.ndarray:
         time = np.round(number * (unit / 1000)).astype(np.int64)
     else:
         time = number * unit // 1000
-    compact = (number >= 19000101) & (number <= 21001231) & (form is None)
-    if compact.any() and compact.all():
-        dates = _pandas(pd.Series(number.astype(np.int64).astype(str)), "%Y%m%d")
-        time = dates if (dates != NO_TIME).mean() > 0.9 else time
     return np.where(fits, time, NO_TIME)
+
+
+def _compact(number: np.ndarray) -> np.ndarray | None:
+    """The times, if most of the numbers are dates written as 20210403 or 202104031200."""
+    typical = np.sort(number[:: len(number) // 100 + 1])
+    digits = f"{typical[len(typical) // 2]:.0f}" if len(number) else ""
+    if len(digits) not in _COMPACT or not "1900" <= digits[:4] <= "2100":
+        return None
+    text = pd.Series(number).map("{:.0f}".format)
+    fitting = (text.str.len() == len(digits)).to_numpy(bool)
+    dates = _pandas(text.where(fitting, ""), _COMPACT[len(digits)])
+    return dates if (dates[fitting] != NO_TIME).mean() > 0.9 else None
 
 
 def _mixed(text: pd.Series, form: str | None, day_first: Callable[[], bool | None]) -> np.ndarray:
@@ -113,21 +142,27 @@ def _mixed(text: pd.Series, form: str | None, day_first: Callable[[], bool | Non
     real = text.str.fullmatch(r"-?\d+([.,]\d*)?([eE]\+?\d\d?)?").to_numpy(bool) & ~whole
     time[real] = _epoch(text[real].str.replace(",", ".").to_numpy().astype(float), form)
 
-    text = text[~whole & ~real]
+    text = text[~whole & ~real].str.replace(_NAMED_OFFSET, r"\1", regex=True)
     parts = text.str.extract(_DAY_AND_MONTH).dropna()
     if len(parts):
-        order = form == "dmy" if form in ("dmy", "mdy") else day_first()
-        day, month = (0, 1) if order else (1, 0)
-        year = parts[2].map(lambda y: y if len(y) == 4 else ("20" if y < "69" else "19") + y)
-        month_ok = (parts[month].astype(int) <= 12) & (order is not None)
-        written = year + "-" + parts[month].str.zfill(2) + "-" + parts[day].str.zfill(2) + parts[3]
-        text[parts.index] = written.where(month_ok, "")
+        text[parts.index] = _as_iso(parts, form == "dmy" if form in ("dmy", "mdy") else day_first())
     time[text.index] = _pandas(text, "ISO8601")
     # Without a year the free-form parser would fill in today's date.
     dated = text.str.contains(r"\d{4}|\d[- ][A-Za-z]{3}[- ]\d\d").to_numpy(bool)
     text = text[(time[text.index] == NO_TIME) & dated]
     time[text.index] = _pandas(text, "mixed")
     return time
+
+
+def _as_iso(parts: pd.DataFrame, day_first: bool | None) -> pd.Series:
+    """Where the order is not known, only dates that can be read one way are kept."""
+    first, second = parts["first"].str.zfill(2), parts["second"].str.zfill(2)
+    leads = first > "12" if day_first is None else np.full(len(parts), day_first)
+    day, month = first.where(leads, second), second.where(leads, first)
+    sure = (day > "12") | (day == month) | (day_first is not None)
+    year = parts["year"].map(lambda y: y if len(y) == 4 else ("20" if y < "69" else "19") + y)
+    written = year + "-" + month + "-" + day + (" " + parts["before"]).str.rstrip() + parts["after"]
+    return written.where(sure & (month <= "12"), "")
 
 
 def _pandas(text: pd.Series, form: str) -> np.ndarray:

@@ -21,7 +21,7 @@ from forecast_ad.data.columns import Columns, find_columns
 from forecast_ad.data.options import ReadOptions
 from forecast_ad.data.parser import Parser
 from forecast_ad.data.rows import Names, Rows, specimen
-from forecast_ad.data.sources import plain
+from forecast_ad.data.sources import flat
 from forecast_ad.data.tables import Chunk, Table
 from forecast_ad.errors import InputError
 from forecast_ad.features.stage import Key, State, step
@@ -112,7 +112,7 @@ def _parse(
     options: ReadOptions,
 ) -> Iterator[pa.RecordBatch]:
     for batch in batches:
-        chunk = Chunk({at: plain(batch[f"c{at}"]) for at in columns.wanted}, np.arange(len(batch)))
+        chunk = Chunk({at: flat(batch[f"c{at}"]) for at in columns.wanted}, np.arange(len(batch)))
         table = Table("the frame", header, partial(_only, chunk))
         rows, problems = Parser([(table, columns)], options, Names(), Names()).parse(chunk, 0, 0, 0)
         admitted, number = model.admits(rows), batch["row"].to_numpy()

@@ -188,3 +188,24 @@ def test_a_folder_with_a_file_for_each_series_and_nab_labels(file, tmp_path):
 def test_a_file_that_cannot_be_read_names_the_cause(file, text, message):
     with pytest.raises(InputError, match=message):
         read(file(text))
+
+
+def test_a_folder_says_which_files_it_leaves_out(file, caplog):
+    file(LOG.to_csv(index=False), "shop/ratings_2022.csv")
+    assert_clean(read(file(LOG.to_csv(index=False), "shop/ratings.csv").parent))
+    assert "not ratings_2022.csv" in caplog.text
+
+
+def test_malformed_first_rows_without_a_header_are_counted(file, caplog):
+    assert_clean(read(file("1::2\n3::4::5\n" + lines("::"))))
+    assert "2 fields" in caplog.text
+    assert "3 fields" in caplog.text
+
+
+def test_an_axis_named_y_is_one_series_among_others(file):
+    assert set(read(file("timestamp,x,y,z,label\n1,1,2,3,0\n"))["series"]) == {"x", "y", "z"}
+
+
+def test_a_json_key_that_comes_late_is_reported(file, caplog):
+    read(file('{"time": 1, "cpu": 1}\n' * 1000 + '{"time": 2, "cpu": 1, "mem": 2}\n'))
+    assert caplog.text.count("'mem'") == 1

@@ -234,7 +234,7 @@ def test_a_decorated_number_is_a_value_in_any_column(file, cell, number):
 
 def test_a_column_of_text_among_series_is_not_dropped_in_silence(file, caplog):
     assert len(read(file("time,a,b,mood\n1,5,7,good\n2,6,8,bad\n"))) == 4
-    assert "do not hold numbers: mood" in caplog.text
+    assert "not series of their own: mood" in caplog.text
 
 
 def test_spreadsheet_day_numbers_are_pointed_out_and_can_be_read(times, caplog):
@@ -244,3 +244,64 @@ def test_spreadsheet_day_numbers_are_pointed_out_and_can_be_read(times, caplog):
         "2021-03-04 12:00:00",
         "2021-03-05 00:00:00",
     ]
+
+
+@pytest.mark.parametrize(
+    ("cells", "expected"),
+    [
+        (["20210403", "0", "20210404"], ["2021-04-03 00:00:00", "2021-04-04 00:00:00"]),
+        (["202104031230"], ["2021-04-03 12:30:00"]),
+        (["20210403123045"], ["2021-04-03 12:30:45"]),
+        (["Sat 03/04/2021", "Tue, 13/04/2021"], ["2021-04-03 00:00:00", "2021-04-13 00:00:00"]),
+        (
+            ["10:00 03/04/2021", "9:30 pm 13/04/2021"],
+            ["2021-04-03 10:00:00", "2021-04-13 21:30:00"],
+        ),
+        (["2021-04-03 10:00 UTC+02:00", "3 April 2021 10:00 GMT+2"], ["2021-04-03 08:00:00"] * 2),
+        (["Sat Apr 03 2021 10:00:00 GMT-0500 (CDT)"], ["2021-04-03 15:00:00"]),
+    ],
+)
+def test_dates_as_other_programs_write_them(times, cells, expected):
+    assert times(*cells) == expected
+
+
+@pytest.mark.parametrize(
+    "header", ["Date,Time,rating", "Datum,Uhrzeit,rating", "day,time,rating", "date,time,value"]
+)
+def test_a_date_and_a_time_of_day_in_two_columns(file, header):
+    frame = read(file(f"{header}\n2021-04-03,09:00,4\n2021-04-03,5:30 PM,4\n2021-04-04,,4\n"))
+    assert frame["timestamp"].dt.strftime("%d %H:%M").tolist() == [
+        "03 09:00",
+        "03 17:30",
+        "04 00:00",
+    ]
+
+
+def test_a_time_of_day_is_not_added_to_a_whole_timestamp(file):
+    frame = read(file("timestamp,time,rating\n2021-04-03 09:00,09:00,4\n"))
+    assert frame["timestamp"].dt.hour.tolist() == [9]
+
+
+def test_pandas_periods_durations_and_lists():
+    months = pd.DataFrame({"value": [1, 2]}, pd.period_range("2021-03", periods=2, freq="M"))
+    assert read(months)["timestamp"].astype(str).str[:10].tolist() == ["2021-03-01", "2021-04-01"]
+    elapsed = pd.DataFrame({"time": pd.to_timedelta([1, 2], "min"), "value": [1, 2]})
+    assert read(elapsed)["timestamp"].dt.minute.tolist() == [1, 2]
+    with pytest.raises(InputError, match="item missing"):
+        read(pd.DataFrame({"item": [[1], [2]], "time": [1, 2], "rating": 3}))
+
+
+def test_a_given_decimal_comma_holds_where_no_comma_occurs(file):
+    frame = read(file("time;value\n1;987\n2;1.234\n3;2.500\n"), decimal=",")
+    assert frame["value"].tolist() == [987, 1234, 2500]
+
+
+def test_labels_that_mean_nothing_are_reported(file, caplog):
+    frame = read(file("time,value,label\n1,1,fraud\n2,1,ok\n3,1,\n4,1,dubious\n"))
+    assert frame["label"].tolist() == [True, False, False, False]
+    assert "'dubious'" in caplog.text
+
+
+def test_a_scale_whose_top_is_never_given_is_reported(caplog):
+    Detector("counts-sequential").fit(samples.item(np.random.default_rng(0).integers(1, 5, 900)))
+    assert "--scale" in caplog.text
