@@ -1,5 +1,7 @@
 """Turns away the late and repeated rows of a live stream, which cannot be sorted."""
 
+from time import time_ns
+
 import numpy as np
 
 from forecast_ad.data import ties
@@ -11,11 +13,12 @@ LATE, REPEAT = 1, 2
 REASONS = {LATE: "late: earlier than its item's last row", REPEAT: ties.REPEAT}
 _REMEMBERED = 64
 _LEAP = 366 * DAY
+_NEVER = np.iinfo(np.int64).min
 
 
 def _run(state: np.ndarray, rows: Rows) -> Columns:
-    value = rows["value"].astype(np.float32)
-    return {"refused": _refuse(state, rows["item"], rows["user"], rows["time"], value)}
+    value, tomorrow = rows["value"].astype(np.float32), time_ns() // 1000 + DAY
+    return {"refused": _refuse(state, rows["item"], rows["user"], rows["time"], value, tomorrow)}
 
 
 _RECORD = record(
@@ -26,17 +29,25 @@ GATE = Stage("gate", "item", _RECORD, _run)
 
 @kernel
 def _refuse(
-    state: np.ndarray, item: np.ndarray, user: np.ndarray, time: np.ndarray, value: np.ndarray
+    state: np.ndarray,
+    item: np.ndarray,
+    user: np.ndarray,
+    time: np.ndarray,
+    value: np.ndarray,
+    tomorrow: int,
 ) -> np.ndarray:
     refused = np.zeros(len(item), np.int8)
     for row in range(len(item)):
         own = state[item[row]]
         if not own.count or time[row] > own.time:
-            own.before = own.time if own.count else time[row]
+            if own.time <= tomorrow:
+                own.before = own.time if own.count else _NEVER
             own.time, own.count = time[row], 0
         elif time[row] < own.time:
-            # One row with a mistyped year must not make all that follow it late.
-            if time[row] < own.before or own.time - time[row] < _LEAP:
+            # A mistyped date, in the future or a year ahead, must not make the next rows late.
+            future = own.time > tomorrow
+            mistyped = time[row] <= tomorrow if future else own.time - time[row] >= _LEAP
+            if time[row] < own.before or not mistyped:
                 refused[row] = LATE
                 continue
             own.time, own.count = time[row], 0

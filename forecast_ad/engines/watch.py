@@ -41,9 +41,13 @@ def watch(
 ) -> int:
     """Watch until the source ends, and return how many rows have arrived in all runs."""
     with closing(Watcher(model, folder)) as watcher, ExitStack() as stack:
+        stream = Stream(source, follow, options, Position(**watcher.notes.get("position", {})))
+        stack.callback(stream.close)
         aside = stack.enter_context(closing(_Journal(folder / "skipped.csv", "skipped", watcher)))
         journal = None
         if scores:
+            if is_parquet(scores) and scores.exists() and "scores" not in watcher.notes:
+                raise _foreign(scores)
             path = folder / "scores.csv" if is_parquet(scores) else scores
             journal = stack.enter_context(closing(_Journal(path, "scores", watcher)))
             if is_parquet(scores):  # Parquet cannot grow, so it is written from a CSV at the end
@@ -57,10 +61,8 @@ def watch(
                 _notes.warning(sentence)
         watcher.save()
 
-        position = Position(**watcher.notes.get("position", {}))
         _notes.info(f"Watching, from row {watcher.rows:,}.")
         while True:
-            stream = Stream(source, follow, options, position)
             for parser, chunk in stream.chunks(watcher.items, watcher.users):
                 model.check_kind(parser.tables[0][1].kind)
                 first, outcome = watcher.rows, watcher.step_chunk(parser, chunk)
@@ -75,7 +77,7 @@ def watch(
                 watcher.save()
             if not stream.replaced:
                 return watcher.rows
-            position = Position()
+            stream = Stream(source, follow, options, Position())
 
 
 class _Journal:
@@ -83,18 +85,18 @@ class _Journal:
 
     def __init__(self, path: Path, role: str, watcher: Watcher) -> None:
         path.parent.mkdir(parents=True, exist_ok=True)
-        self.notes, self.key = watcher.notes, role
+        self.notes, self.key, self.name = watcher.notes, role, path.name
         saved = self.notes.get(role, {"length": 0, "end": ""})
         self.file = path.open("a+b")
         size = os.fstat(self.file.fileno()).st_size
-        if size and self._end(saved["length"]) != saved["end"]:
+        may_cut = size == saved["length"] or saved.get("name") == path.name
+        if size and not (may_cut and self._end(saved["length"]) == saved["end"]):
             self.close()
-            raise InputError(
-                f"{path} is not as this watch left it. Move it away to start a new one."
-            )
+            raise _foreign(path)
         if saved["length"] and not size:
             _notes.warning(f"{path} is new; it will hold only the rows from here on.")
         self._note(self.file.truncate(min(size, saved["length"])))
+        watcher.save()  # the file is known as ours before anything is written to it
 
     def append(self, table: pa.Table) -> None:
         write_csv(table, self.file, header=not self.notes[self.key]["length"])
@@ -106,11 +108,15 @@ class _Journal:
         self.file.close()
 
     def _note(self, length: int) -> None:
-        self.notes[self.key] = {"length": length, "end": self._end(length)}
+        self.notes[self.key] = {"name": self.name, "length": length, "end": self._end(length)}
 
     def _end(self, length: int) -> str:
         """The last bytes before that length, by which the file is known again."""
         return os.pread(self.file.fileno(), min(length, 64), max(length - 64, 0)).hex()
+
+
+def _foreign(path: Path) -> InputError:
+    return InputError(f"{path} is not as this watch left it. Move it away to start a new one.")
 
 
 def _set_aside(outcome: Outcome, chunk: Chunk, first: int, file: str) -> pa.Table:

@@ -166,10 +166,11 @@ class Watcher:
         self.items, self.users = Names(store.names("item")), Names(store.names("user"))
         self.open = store.mapping("incidents")
         retrained = before["fingerprint"] != now["fingerprint"]
+        tracker = self.stages[-1]
         for stage in self._stored:
             portable = stage.portable and before["scale"] == now["scale"]
             same = before["layouts"].get(stage.name) == str(stage.record.descr)
-            if stage in (GATE, self.stages[-1]) or (same and (portable or not retrained)):
+            if stage in (GATE, tracker) or (same and (portable or not retrained)):
                 store.fill(stage.name, records(stage, self.state, self._keys()))
         if retrained:
             _notes.info(f"A new model takes over; {len(self.open)} open incidents carry on.")

@@ -1,6 +1,8 @@
 import json
+import os
 import sqlite3
 import subprocess
+import threading
 import time
 from contextlib import closing
 
@@ -11,6 +13,8 @@ from numpy.testing import assert_allclose
 
 from forecast_ad import InputError, Watch, load
 from forecast_ad.data import stream
+from forecast_ad.data.options import ReadOptions
+from forecast_ad.data.rows import Names, concat
 from tests import samples
 from tests.samples import honest, item
 
@@ -230,3 +234,42 @@ def test_state_that_is_newer_damaged_or_of_another_kind_is_refused(model, fitted
     (tmp_path / "state.sqlite").write_bytes(b"nonsense" * 999)
     with pytest.raises(InputError, match="damaged"):
         Watch(load(model), tmp_path)
+
+
+@pytest.mark.parametrize("scores", ["old.csv", "old.parquet"])
+def test_a_file_that_the_watch_did_not_write_is_left_whole(watch, tmp_path, scores):
+    text = item([3, 4]).to_csv(index=False)
+    for name in ("log.csv", scores):
+        (tmp_path / name).write_text(text)
+    code, _, err = watch("log.csv", "--scores", scores)
+    assert (code, (tmp_path / scores).read_text()) == (2, text)
+    assert "Move it away" in err
+
+
+@pytest.mark.parametrize(
+    ("years", "used"),
+    [
+        ([2152, 2021, 2022], [0, 1, 2]),
+        ([2020, 2152, 2153, 2019, 2021], [0, 1, 2, 4]),
+        ([2150, 2153, 2150], [0, 1]),
+    ],
+)
+def test_mistyped_dates_do_not_make_the_next_rows_late(counts, years, used):
+    rows = pd.DataFrame({"item": "x", "rating": 3, "date": [f"{year}-01-01" for year in years]})
+    assert Watch(counts).step(rows)[0]["row"].tolist() == used
+
+
+def test_a_pause_in_a_pipe_changes_nothing():
+    source, sink = os.pipe()
+
+    def write():
+        with os.fdopen(sink, "wb", 0) as pipe:
+            for part in (b'time,rating,text\n2021-04-01,1,a\n13/04/2021,2,"b\n', b'c"\n'):
+                pipe.write(part)
+                time.sleep(0.1)
+
+    threading.Thread(target=write).start()
+    chunks = stream.Stream(f"/dev/fd/{source}", False, ReadOptions(), stream.Position()).chunks
+    rows = [parser.parse(chunk, 0, 0, 0)[0] for parser, chunk in chunks(Names(), Names())]
+    os.close(source)
+    assert concat(rows).frame()["timestamp"].dt.day.tolist() == [1, 13]
