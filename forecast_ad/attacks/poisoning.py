@@ -35,7 +35,7 @@ def globally_informed(
 ) -> np.ndarray:
     """Chaff on the steps that already lean the flow's way, spread to leave the flow least visible.
 
-    `visibility` tells how much of the flow stays outside the subspace fitted to given link loads.
+    `visibility` is lower the more of the flow lies inside the subspace fitted to given link loads.
     """
     ranked = np.argsort(-(loads @ route))
 

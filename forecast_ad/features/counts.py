@@ -106,6 +106,7 @@ def _count(
         for at in range(levels):
             own.counts[at] *= fade
 
+        # `trouble` counts the ratings since trust first fell, through lulls shorter than CALM.
         own.calm = 0 if trust < 0.5 else min(own.calm + 1, CALM)
         if own.calm == CALM:
             own.trouble = 0
@@ -114,7 +115,7 @@ def _count(
                 own.troubled[:] = 0
             own.trouble += 1
             own.troubled[level[row]] += 1
-        history = own.seen - own.trouble
+        history = own.seen - own.trouble  # a short one is given up sooner
         if not own.calm and own.trouble >= min(patience, _LAUNCH_PATIENCE + 2 * history):
             for at in range(levels):
                 own.counts[at], own.pending[at] = own.troubled[at], 0

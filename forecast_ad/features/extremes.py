@@ -20,6 +20,8 @@ _SIGNALS = np.array(
     ]
 )  # fmt: skip
 _EACH = ("f8", len(_SIGNALS))
+# A signal's record is `top`. Its new highs are `pending`, then `waiting`, a lag each, before they
+# join it; `before` is the record before the current event, and `held` that event's excess so far.
 _RECORD = record(
     smoothed=_EACH, count=_EACH, mean=_EACH, top=_EACH, before=_EACH, pending=_EACH, waiting=_EACH,
     level="f8", variance="f8", lean="f8", seen="i8", held="f8", calm="i8",
@@ -32,7 +34,7 @@ _LEVEL = 100
 _ERRORS = 500  # rows that the Gaussian of the errors remembers
 _EVENT = 60  # rows without a broken record that end an event
 _ESCALATION = 4.0
-_LEARNED = 0.6  # of an event's excess stays in the record, so that it is reported again once
+_LEARNED = 0.6  # the share of an event's excess that the record keeps, so a repeat still breaks it
 
 
 def extremes(side: int) -> Stage:

@@ -83,18 +83,18 @@ def _habits(
         own = stranger[0] if user[row] == ANONYMOUS else visit(state, user, row)
         count, known = own.count, own.count > 0
         pause = np.float32(max(time[row] - own.time, 0) / SECOND) if known else np.float32(1e7)
-        found[row, 0] = own.total / (count + 5)
+        found[row, 0] = own.total / (count + 5)  # mean departure; a stored network fixes the order
         found[row, 1] = own.last
         found[row, 2] = own.fast
         found[row, 3] = own.slow
-        found[row, 4] = count / (count + 20)
-        found[row, 5] = 60 / (60 + pause)
+        found[row, 4] = count / (count + 20)  # experience
+        found[row, 5] = 60 / (60 + pause)  # still the same sitting
         found[row, 6] = 1 / np.sqrt(np.sqrt(1 + pause))
         found[row, 7] = normal[row]
-        found[row, 8] = 2 / np.sqrt(support[row])
-        found[row, 9] = (own.given - normal[row]) * known
-        found[row, 10] = (own.squares + 2) / (count + 2) - 1
-        found[row, 11] = (own.picks - normal[row]) * known
+        found[row, 8] = 2 / np.sqrt(support[row])  # how unsure the item's normal is
+        found[row, 9] = (own.given - normal[row]) * known  # the last rating, as an anchor
+        found[row, 10] = (own.squares + 2) / (count + 2) - 1  # scatter
+        found[row, 11] = (own.picks - normal[row]) * known  # against the rater's recent items
         for at in range(levels):
             steady = np.float32(4) * chances[row, at]
             ratios[row, at] = (own.observed[at] + steady) / (own.expected[at] + steady)

@@ -5,13 +5,13 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-_LIKELY = 0.25
-_FEWEST_SHARED = 4
-_SHARED_SHARE = 0.4
-_CONSISTENT = 0.5
-_OF_USUAL = 0.6
-_EXPLAINED = 0.6
-_MEMBER_ODDS = 20.0
+_LIKELY = 0.25  # the probability from which a rating is on the attackers' side
+_FEWEST_SHARED = 4  # accounts that link two incidents
+_SHARED_SHARE = 0.4  # and the share of their likely fakes that those must be
+_CONSISTENT = 0.5  # the share of a member's ratings that are on the attackers' side
+_OF_USUAL = 0.6  # a member's incidents, as a share of the median member's
+_EXPLAINED = 0.6  # the share of an incident's fakes that members must account for
+_MEMBER_ODDS = 20.0  # the factor by which membership raises the odds of a fake
 
 
 def find_rings(suspects: pd.DataFrame) -> pd.Series:

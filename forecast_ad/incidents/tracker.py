@@ -61,17 +61,17 @@ def _track(
     state: np.ndarray,
     key: np.ndarray,
     alarm: np.ndarray,
-    counts: np.ndarray,
+    judged: np.ndarray,
     value: np.ndarray,
     expected: np.ndarray,
     lean: np.ndarray,
-    patience: int,
+    quiet: int,
     turn: int,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     incident, closed = np.zeros(len(key), np.int32), np.zeros(len(key), np.int32)
     rising = np.zeros(len(key), np.bool_)
     for row in range(len(key)):
-        if not counts[row]:
+        if not judged[row]:
             continue
         own = visit(state, key, row)
         own.seen += 1
@@ -82,7 +82,7 @@ def _track(
         up = (own.lean if np.isnan(lean[row]) else lean[row]) > 0
         own.quiet += 1
         turned = alarm[row] and up != own.rising and own.quiet > turn
-        if own.open and (turned or (own.quiet >= patience and not alarm[row])):
+        if own.open and (turned or (own.quiet >= quiet and not alarm[row])):
             closed[row], own.open = own.number, False
         if alarm[row]:
             if not own.open:
