@@ -17,7 +17,7 @@ from forecast_ad.data.writers import scores_table
 from forecast_ad.detectors import DEFAULT
 from forecast_ad.engines import local
 from forecast_ad.engines.watcher import Watcher
-from forecast_ad.errors import InputError
+from forecast_ad.errors import InputError, check_type
 from forecast_ad.forecast.inference import Accelerator
 from forecast_ad.model import Model, fit_model
 from forecast_ad.settings import build
@@ -123,6 +123,8 @@ class Watch:
     """
 
     def __init__(self, detector: Detector, state: str | Path | None = None) -> None:
+        check_type(detector, Detector, "a Detector, as from fit or load")
+        self._closed = False
         self._watcher = Watcher(detector._model, Path(state) if state else None)
 
     def step(self, frame: pd.DataFrame) -> tuple[pd.DataFrame, list[dict[str, Any]]]:
@@ -130,6 +132,9 @@ class Watch:
 
         `row` counts on from earlier steps. Malformed, late and repeated rows are logged, not used.
         """
+        check_type(frame, pd.DataFrame, "a DataFrame")
+        if self._closed:
+            raise InputError("This Watch is closed. A new one on the same state carries on.")
         first = self._watcher.rows
         outcome = self._watcher.step_frame(frame)
         self._watcher.save()
@@ -138,6 +143,7 @@ class Watch:
         return _scores_frame(outcome.scored, frame, first), outcome.alerts
 
     def close(self) -> None:
+        self._closed = True
         self._watcher.close()
 
     def __enter__(self) -> Self:
@@ -170,6 +176,8 @@ def inject(data: Data, *scenarios: Mapping[str, Any], **settings: Any) -> pd.Dat
     """
     from forecast_ad.attacks.export import attacked_frame
 
+    for scenario in scenarios:
+        check_type(scenario, Mapping, "a dict for each scenario")
     config = load_config(None, settings)
     log = Log(data, config)
     frame = attacked_frame(

@@ -12,6 +12,11 @@ class TooLittleData(InputError):
     """The history is too short for the chosen detector."""
 
 
+def check_type(value: object, kind: type, what: str) -> None:
+    if not isinstance(value, kind):
+        raise InputError(f"Expected {what}, not {type(value)}.")
+
+
 def unknown(what: str, name: str, known: Iterable[str]) -> InputError:
     """An error for a name that is not known, with the nearest one that is."""
     choices = list(known)

@@ -128,6 +128,11 @@ def fit_model(recipe: Recipe, rows: Rows) -> Model:
     if rows.kind == "ratings" and len(rows):
         method.scale = infer_scale(rows["value"], recipe.scale)
         rows = step([levels(method.scale)], {}, rows.take(method.scale.holds(rows["value"])))
+        if not recipe.scale and rows["level"].max(initial=0) < method.scale.levels - 1:
+            _notes.warning(
+                f"The scale is taken as {method.scale}, though no rating in training reaches its "
+                "top. If it ends lower, set --scale LOW:HIGH."
+            )
     held = ~earlier(rows, 1 - method.held_back)
     if held.all():
         raise TooLittleData(f"There is too little data to train on: {len(rows)} usable rows.")
@@ -159,5 +164,6 @@ def fit_or_fall_back(recipe: Recipe, rows: Rows) -> Model:
         known = vars(detectors.make(fallback, rows.kind, {}))
         parameters = {key: value for key, value in recipe.parameters.items() if key in known}
         model = fit_model(replace(recipe, name=fallback, parameters=parameters), rows)
+        # The error ends by naming the fallback.
         _notes.warning(f"{error} Using it instead of {recipe.name}.")
         return model

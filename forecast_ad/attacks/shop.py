@@ -31,7 +31,7 @@ _PLANTED = [
 def simulate(ratings: int = 120_000, seed: int = 0, attacks: bool = True) -> pd.DataFrame:
     """A shop's rating log. With `attacks`, campaigns are planted late, and marked in `label`."""
     rng = np.random.default_rng(seed)
-    frame = _honest(ratings, rng)
+    frame = _honest(int(ratings), rng)
     if not attacks:
         return frame
     log = Log(frame)

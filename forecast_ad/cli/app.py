@@ -2,6 +2,7 @@
 
 import gc
 import importlib
+from itertools import combinations
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Annotated, Any
@@ -10,6 +11,7 @@ import typer
 from typer import Argument, Option
 
 from forecast_ad import __version__
+from forecast_ad.errors import InputError
 
 app = typer.Typer(
     add_completion=False,
@@ -73,7 +75,18 @@ Scale = Annotated[
 ]
 
 
+def _check_outputs(flags: dict[str, Any]) -> None:
+    """No output may replace an input or another output."""
+    names = ("data", "file", "history", "config", "out", "scores", "weights", "skipped")
+    paths = {name: Path(flags[name]).expanduser().resolve() for name in names if flags.get(name)}
+    for (other, taken), (name, path) in combinations(paths.items(), 2):
+        if path == taken and name in names[4:] and not (name == "out" and path.is_dir()):
+            use = f"--{other}" if other in names[2:] else "the input"
+            raise InputError(f"{flags[name]} is {use} already. Give --{name} another name.")
+
+
 def _run(command: str, flags: dict[str, Any]) -> None:
+    _check_outputs(flags)
     gc.set_threshold(100_000)  # or a third of start-up goes on collecting among the imports
     from forecast_ad.cli.console import showing_notes
 

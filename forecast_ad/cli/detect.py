@@ -1,5 +1,6 @@
 """forecast-ad detect"""
 
+import logging
 from collections.abc import Callable
 from functools import cache
 from importlib.util import find_spec
@@ -20,6 +21,7 @@ from forecast_ad.model import Model, fit_or_fall_back
 from forecast_ad.report.detection import chance_sentence, write_detection
 from forecast_ad.storage import load_model
 
+_notes = logging.getLogger(__name__)
 _SHOWN = 10
 _COLUMNS = {
     "ratings": ["item", "title", "direction", "start", "fakes", "average_with", "average_without"],
@@ -65,6 +67,8 @@ def _model(flags: SimpleNamespace, config: Config, log: Callable[[], Log]) -> Mo
         raise InputError(
             "--detector, --set and --scale are fixed at training; they cannot change a --model."
         )
+    if config.detector not in (None, model.recipe.name) or config.set or config.scale:
+        _notes.warning("The config's detector, set and scale are for training; the model's apply.")
     return model.configured(config.false_alarms, config.accelerator)
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
+import pandas as pd
 
 from forecast_ad.data.rows import Rows
 from forecast_ad.detectors.base import History, Method
@@ -32,7 +33,7 @@ class External(Method):
 
     def stages(self) -> list[Stage]:
         def score(rows: Rows) -> Columns:
-            scores = np.asarray(self.detector.score(rows.only().frame()), float)
+            scores = _in_row_order(self.detector.score(rows.only().frame()))
             if scores.shape != (len(rows),):
                 raise InputError(
                     f"{self.path}.score must return one number for each of the {len(rows):,} rows, "
@@ -43,8 +44,19 @@ class External(Method):
         return [stateless("score", score)]
 
 
+def _in_row_order(scores: Any) -> np.ndarray:
+    """A Series that `groupby` has rearranged still has the frame's row numbers as its index."""
+    if isinstance(scores, pd.Series):
+        numbers = scores.index.get_level_values(-1)
+        if numbers.sort_values().equals(pd.RangeIndex(len(scores))):
+            scores = scores.iloc[numbers.argsort()]
+    return np.asarray(scores, float)
+
+
 def _load(path: str) -> type:
     """`package.module:Class`, `package.module.Class` or `folder/file.py:Class`."""
+    if path.endswith(".py"):
+        raise InputError(f"Name the detector's class too, as in {path}:MyDetector.")
     where, _, name = path.rpartition(":" if ":" in path else ".")
     folder = Path.cwd()
     if where.endswith(".py"):

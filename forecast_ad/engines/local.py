@@ -80,12 +80,18 @@ def detect(model: Model, log: Log, spool: Spool | None = None) -> Detection:
         alarmed[rows["item"][rows["alarm"]]] = True
         count += len(rows)
         times += rows["time"][[0, -1]].tolist()
+    skipped = log.skipped.frame()
     if not count:
-        raise InputError(f"No row can be scored. {' '.join(log.skipped.summary())}")
+        raise InputError(" ".join(["The data has no row to score.", *log.skipped.summary()]))
+    if (off := (skipped["reason"] == model.scale.complaint).sum()) > count:
+        raise InputError(
+            f"{off:,} of {off + count:,} ratings are off the scale {model.scale.low:g} to "
+            f"{model.scale.high:g}. Train a model on this log, or correct --scale."
+        )
     alarmed |= alarmed.any() and model.method.scope == "all"
     involved = concat([rows.take(np.flatnonzero(alarmed[rows["item"]])) for rows in spool])
     verdict = conclude(describe(involved, model, times[-1]), model, log.titles)
-    return Detection(verdict, count, len(log.items), (times[0], times[-1]), log.skipped.frame())
+    return Detection(verdict, count, len(log.items), (times[0], times[-1]), skipped)
 
 
 def nothing_scored(rows: Rows) -> Rows:

@@ -35,8 +35,7 @@ def amoc(
     >>> amoc(alarms, {"a": 4}, exposure=4, benefit=within(2)).values.tolist()[1:]
     [[0.9, 0.0, 0.0], [0.7, 0.25, 0.0], [0.4, 0.25, 1.0]]
     """
-    if missing := {"stream", "time", "score"} - set(alarms.columns):
-        raise InputError(f"The alarms lack the columns {', '.join(sorted(missing))}.")
+    _check_columns(alarms, "alarms", "stream", "time", "score")
     if not exposure > 0 or not len(onsets):
         raise InputError("AMOC is undefined without an attacked stream and some clean exposure.")
     alarms = alarms.dropna(subset="score").sort_values("time", kind="stable", ignore_index=True)
@@ -61,11 +60,13 @@ def within(deadline: Any) -> Benefit:
 
 def stopped(fakes: pd.DataFrame) -> Benefit:
     """An alarm is worth the share of its stream's fakes (`stream`, `time`) that come after it."""
+    _check_columns(fakes, "fakes", "stream", "time")
     return cost_saved(fakes.assign(cost=1 / fakes.groupby("stream")["time"].transform("size")))
 
 
 def cost_saved(fakes: pd.DataFrame) -> Benefit:
     """An alarm is worth the `cost` of its stream's fakes (`stream`, `time`) that come after it."""
+    _check_columns(fakes, "fakes", "stream", "time", "cost")
     streams = dict(list(fakes.groupby("stream")))
 
     def benefit(stream: Hashable, onset: Any, alarm: Any) -> float:
@@ -73,6 +74,11 @@ def cost_saved(fakes: pd.DataFrame) -> Benefit:
         return float(own["cost"][own["time"] > alarm].sum())
 
     return benefit
+
+
+def _check_columns(frame: pd.DataFrame, what: str, *names: str) -> None:
+    if missing := [name for name in names if name not in getattr(frame, "columns", [])]:
+        raise InputError(f"The {what}, a DataFrame, lack the columns {', '.join(missing)}.")
 
 
 def record_highs(scores: np.ndarray) -> np.ndarray:

@@ -1,6 +1,7 @@
 """Picks the protocol for the data and the config, and records what it ran on."""
 
 import hashlib
+import logging
 import platform
 from dataclasses import asdict, replace
 from importlib.metadata import version
@@ -21,6 +22,7 @@ from forecast_ad.evaluation import antidote, grid, nab, rahman, zhang
 from forecast_ad.evaluation.findings import Findings
 
 _LIBRARIES = ("numpy", "pandas", "numba", "torch", "lightning", "scikit-learn")
+_notes = logging.getLogger(__name__)
 
 
 def run_protocol(data: Data, config: Config) -> Findings:
@@ -35,6 +37,11 @@ def run_protocol(data: Data, config: Config) -> Findings:
         labelled = log.labelled and rows["label"][~earlier(rows, config.train_share)].any()
         own = "nab" if log.windowed else "labels"
         config = replace(config, protocol=own if labelled and not config.scenarios else "grid")  # type: ignore[arg-type]
+        if config.protocol == "labels":
+            _notes.warning(
+                f"Nothing is injected: the attacks are the {rows['label'].mean():.1%} of rows that "
+                "the label column marks. To inject instead, set `protocol: grid` in a config."
+            )
     if config.protocol in ("nab", "rahman") and not (log.kind == "series" and log.labelled):
         raise InputError(f"The {config.protocol} protocol needs labelled series.")
     if config.options and config.protocol not in ("zhang", "rahman"):

@@ -25,8 +25,9 @@ def write_detection(
         files["skipped.csv"] = csv_bytes(detection.skipped)
     if page:
         files["report.html"] = _page(detection, model, source, notes)
+    earlier = {"skipped.csv", "report.html"} if (folder / "incidents.csv").exists() else set()
     write_all(folder, files)
-    for stale in {"skipped.csv", "report.html"} - files.keys():
+    for stale in earlier - files.keys():
         (folder / stale).unlink(missing_ok=True)
 
 

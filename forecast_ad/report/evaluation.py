@@ -5,6 +5,7 @@ from pathlib import Path
 
 import yaml
 
+from forecast_ad.data.writers import csv_bytes
 from forecast_ad.evaluation.findings import Findings, Listing
 from forecast_ad.files import write_all
 from forecast_ad.report import render
@@ -18,7 +19,7 @@ def write_evaluation(folder: Path, findings: Findings, source: str) -> None:
         for one in (findings.headline, *findings.exhibits)
     ]
     files = {
-        "results.csv": findings.results.round(6).to_csv(index=False).encode(),
+        "results.csv": csv_bytes(findings.results.round(6)),
         "config.yaml": config.encode(),
         "report.html": render("evaluation.html", source=source, exhibits=exhibits, config=config),
     }

@@ -195,7 +195,7 @@ def test_flags_override_the_config(run, log):
     ("arguments", "message"),
     [
         ("detect nowhere.csv --out out", "No file or folder"),
-        ("detect log.csv --out log.csv", "is a file"),
+        ("detect log.csv --out typo.yaml", "is a file"),
         ("detect log.csv --out out --model nowhere", "not a model"),
         ("detect log.csv --out out --detector zscor", "Did you mean 'zscore'"),
         ("detect log.csv --out out --detector pca", "not for ratings"),
@@ -220,3 +220,51 @@ def test_bad_usage_gets_one_clear_line(run, log, arguments, message):
     assert (code, out, len(err.splitlines())) == (2, "", 1)
     assert message in err
     assert not Path("out").exists()
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "detect --out out --scores",
+        "detect --out out --weights",
+        "inject --out",
+        "inspect --skipped",
+        "watch --model m --state s --scores",
+    ],
+)
+def test_an_output_never_replaces_the_input(run, tmp_path, command):
+    (tmp_path / "log.csv").write_text("kept")
+    code, _, err = run(*command.split(), "./log.csv", "log.csv")
+    assert (code, (tmp_path / "log.csv").read_text()) == (2, "kept")
+    assert "is the input" in err
+
+
+def test_a_log_on_another_scale_than_the_model_is_refused(run, model):
+    samples.item([8, 10, 4]).to_csv("ten.csv", index=False)
+    code, _, err = run("detect", "ten.csv", "--model", model, "--out", "out")
+    assert code == 2
+    assert "2 of 3 ratings are off the scale 1 to 5" in err
+
+
+def test_scores_that_groupby_rearranged_go_to_their_own_rows(run, tmp_path):
+    (tmp_path / "grouped.py").write_text(
+        "class Own:\n"
+        "    def fit(self, frame): pass\n"
+        "    def score(self, frame): return -frame.groupby('item')['rating'].rolling(1).mean()\n"
+    )
+    log = samples.shop()
+    log.to_csv("log.csv", index=False)
+    run(
+        *[
+            "detect",
+            "log.csv",
+            "--out",
+            "out",
+            "--detector",
+            "grouped.py:Own",
+            "--scores",
+            "scores.csv",
+        ]
+    )
+    scores = pd.read_csv("scores.csv").sort_values("row")
+    assert (-scores["score"]).tolist() == log["rating"].tolist()

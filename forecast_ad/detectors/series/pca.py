@@ -40,8 +40,8 @@ class Pca(Method):
         components = self.components or int(np.clip(table.shape[1] // 3, 1, 4))
         if table.shape[1] <= components or len(table) <= 2 * components + 2:
             raise TooLittleData(
-                f"{components} components need over {components} series and over "
-                f"{2 * components + 2} time steps; there are {table.shape[1]} and {len(table)}."
+                f"With components={components}, PCA needs {components + 1} series and "
+                f"{2 * components + 3} time steps; there are {table.shape[1]} and {len(table)}."
             )
         self.series_ = list(table.columns)
         self.learn(table.to_numpy(), components)
