@@ -2,7 +2,6 @@
 
 import gc
 import importlib
-from itertools import combinations
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Annotated, Any
@@ -73,16 +72,19 @@ Encoding = Annotated[
 Scale = Annotated[
     str | None, _text("--scale", "LOW:HIGH", "The ends of the rating scale. Default: inferred.")
 ]
+_INPUTS = {"data": "the input", "file": "the input", "history": "--history", "config": "--config"}
+_OUTPUTS = ("out", "scores", "weights", "skipped")
 
 
 def _check_outputs(flags: dict[str, Any]) -> None:
     """No output may replace an input or another output."""
-    names = ("data", "file", "history", "config", "out", "scores", "weights", "skipped")
-    paths = {name: Path(flags[name]).expanduser().resolve() for name in names if flags.get(name)}
-    for (other, taken), (name, path) in combinations(paths.items(), 2):
-        if path == taken and name in names[4:] and not (name == "out" and path.is_dir()):
-            use = f"--{other}" if other in names[2:] else "the input"
-            raise InputError(f"{flags[name]} is {use} already. Give --{name} another name.")
+    taken: dict[Path, str] = {}
+    for name in filter(flags.get, (*_INPUTS, *_OUTPUTS)):
+        path = Path(flags[name]).expanduser().resolve()
+        written_into = name == "out" and path.is_dir()
+        if name in _OUTPUTS and path in taken and not written_into:
+            raise InputError(f"{flags[name]} is {taken[path]} already. Give --{name} another name.")
+        taken.setdefault(path, _INPUTS.get(name, f"--{name}"))
 
 
 def _run(command: str, flags: dict[str, Any]) -> None:

@@ -26,6 +26,12 @@ def as_text(cells: pa.Array) -> pd.Series:
     return pd.Series(cells.cast(pa.string()).to_pylist(), dtype=object).fillna("").str.strip()
 
 
+def distinct_text(cells: pa.Array) -> tuple[pd.Series, np.ndarray]:
+    """The different texts, and each cell's place among them, so that each is parsed once."""
+    encoded = pc.dictionary_encode(cells.cast(pa.string()).fill_null(""))
+    return as_text(encoded.dictionary), encoded.indices.to_numpy()
+
+
 def parse_numbers(
     cells: pa.Array, decimal: Callable[[], str | None], always_ask: bool = False
 ) -> np.ndarray:
@@ -35,12 +41,12 @@ def parse_numbers(
         with suppress(pa.ArrowInvalid, pa.ArrowNotImplementedError):
             numbers = cells.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
     if numbers is None:
-        encoded = pc.dictionary_encode(cells.cast(pa.string()).fill_null(""))
-        text = _bare(encoded.dictionary)
+        text, places = distinct_text(cells)
+        text = _bare(text)
         if (always_ask or text.str.contains(",").any()) and (mark := decimal()):
             grouping = r"\.(?=\d{3}\b)" if mark == "," else r",(?=\d{3}\b)"
             text = text.str.replace(grouping, "", regex=True).str.replace(mark, ".")
-        numbers = pd.to_numeric(text, errors="coerce").to_numpy(float)[encoded.indices.to_numpy()]
+        numbers = pd.to_numeric(text, errors="coerce").to_numpy(float)[places]
     return np.where(np.isfinite(numbers), numbers + 0.0, np.nan)
 
 
@@ -48,7 +54,7 @@ def decimal_mark(columns: Iterable[pa.Array]) -> str:
     """The decimal mark that the cells show, or an error if each could be read both ways."""
     votes, example = {",": 0, ".": 0}, ""
     for cells in columns:
-        text = _bare(cells.unique())
+        text = _bare(as_text(cells.unique()))
         text = text[text.str.fullmatch(r"[-+]?[\d.,]*[.,]\d+([eE].*)?")]
         either = text.str.fullmatch(_EITHER)
         example = next(iter(text[either & text.str.contains(",")]), example)
@@ -70,5 +76,5 @@ def undecorated(text: pd.Series) -> pd.Series:
     return text.str.replace(_ACCOUNTING, r"-\1\2", regex=True)
 
 
-def _bare(cells: pa.Array) -> pd.Series:
-    return undecorated(as_text(cells)).map(lambda cell: _WORDS.get(cell, cell)).astype(object)
+def _bare(text: pd.Series) -> pd.Series:
+    return undecorated(text).map(lambda cell: _WORDS.get(cell, cell)).astype(object)

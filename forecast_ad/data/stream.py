@@ -19,6 +19,7 @@ from forecast_ad.data.parser import Parser
 from forecast_ad.data.rows import Names
 from forecast_ad.data.tables import MAX_LINE, TOO_LONG, Chunk, Table, chunk_of
 from forecast_ad.data.text import (
+    COMPRESSED,
     Layout,
     as_utf8,
     last_lines,
@@ -33,7 +34,7 @@ _POLL = 0.02
 _QUOTE_PATIENCE = 1.0  # seconds that an open quote may hold the lines after it back
 _HEAD_LINES = 20  # a stream whose layout these do not settle is refused
 _HEAD = 1 << 16
-_BINARY = (b"\x1f\x8b", b"PAR1", b"PK\x03\x04", b"BZh", b"\xfd7zXZ")
+_BINARY = (*COMPRESSED, b"PAR1", b"PK\x03\x04")
 _notes = logging.getLogger(__name__)
 
 

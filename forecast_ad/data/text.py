@@ -20,7 +20,7 @@ from forecast_ad.errors import InputError
 
 BLOCK = 1 << 23
 Layout = delimited.Delimited | jsonlines.JsonLines
-_COMPRESSED: dict[bytes, Callable[..., Any]] = {
+COMPRESSED: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh": bz2.open,
     b"\xfd7zXZ": lzma.open,
@@ -105,7 +105,7 @@ def _open(source: Path | bytes) -> IO[bytes]:
         return io.BytesIO(source)
     with source.open("rb") as file:
         magic = file.read(6)
-    opener = next((use for mark, use in _COMPRESSED.items() if magic.startswith(mark)), open)
+    opener = next((use for mark, use in COMPRESSED.items() if magic.startswith(mark)), open)
     return opener(source, "rb")
 
 

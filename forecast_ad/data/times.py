@@ -7,9 +7,8 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 
-from forecast_ad.data.numbers import as_text
+from forecast_ad.data.numbers import as_text, distinct_text
 from forecast_ad.data.rows import SECOND
 from forecast_ad.errors import InputError
 
@@ -44,9 +43,8 @@ def parse_times(
 
 def with_clock(dates: np.ndarray, cells: pa.Array) -> np.ndarray:
     """The dates at these times of day; an empty cell is midnight."""
-    encoded = pc.dictionary_encode(cells.cast(pa.string()).fill_null(""))
-    text = as_text(encoded.dictionary)
-    clock = _pandas("1970-01-01 " + text, "mixed")[encoded.indices.to_numpy()]
+    text, places = distinct_text(cells)
+    clock = _pandas("1970-01-01 " + text, "mixed")[places]
     return np.where((dates == NO_TIME) | (clock == NO_TIME), NO_TIME, dates + clock)
 
 
@@ -92,8 +90,8 @@ def _parse(cells: pa.Array, form: str | None, day_first: Callable[[], bool | Non
             if not pa.types.is_floating(cells.type) and not pa.types.is_integer(cells.type):
                 cells[:1].cast(pa.timestamp("ns", zone))
                 return _micros(cells.cast(pa.timestamp("ns", zone)))
-    encoded = pc.dictionary_encode(cells.cast(pa.string()).fill_null(""))
-    return _mixed(as_text(encoded.dictionary), form, day_first)[encoded.indices.to_numpy()]
+    text, places = distinct_text(cells)
+    return _mixed(text, form, day_first)[places]
 
 
 def _micros(cells: pa.Array) -> np.ndarray:
@@ -129,10 +127,11 @@ def _compact(number: np.ndarray) -> np.ndarray | None:
     digits = f"{typical[len(typical) // 2]:.0f}" if len(number) else ""
     if len(digits) not in _COMPACT or not "1900" <= digits[:4] <= "2100":
         return None
-    text = pd.Series(number).map("{:.0f}".format)
+    distinct, places = np.unique(number, return_inverse=True)
+    text = pd.Series(distinct).map("{:.0f}".format)
     fitting = (text.str.len() == len(digits)).to_numpy(bool)
-    dates = _pandas(text.where(fitting, ""), _COMPACT[len(digits)])
-    return dates if (dates[fitting] != NO_TIME).mean() > 0.9 else None
+    dates = _pandas(text.where(fitting, ""), _COMPACT[len(digits)])[places]
+    return dates if (dates[fitting[places]] != NO_TIME).mean() > 0.9 else None
 
 
 def _mixed(text: pd.Series, form: str | None, day_first: Callable[[], bool | None]) -> np.ndarray:

@@ -12,7 +12,7 @@ from itertools import groupby
 
 import numpy as np
 import pyarrow as pa
-from pyspark.sql import DataFrame, functions
+from pyspark.sql import DataFrame, SparkSession, functions
 from pyspark.sql.pandas.types import from_arrow_schema
 
 from forecast_ad.data import ties
@@ -86,6 +86,16 @@ def scores_of(scored: DataFrame, model: Model) -> DataFrame:
         functions.when(~functions.isnan(score), score).alias("score"),
         "alarm",
     )
+
+
+def is_local(session: SparkSession) -> bool:
+    return str(session.conf.get("spark.master", "")).startswith("local")
+
+
+def set_default(session: SparkSession, key: str, value: str | int) -> None:
+    """A setting of the user's own stays as it is."""
+    if key not in session.conf.getAll:
+        session.conf.set(key, value)
 
 
 def column(name: str) -> functions.Column:

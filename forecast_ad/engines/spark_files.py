@@ -54,17 +54,15 @@ def read_parquet(session: SparkSession, data: Data, options: ReadOptions) -> Dat
 
 def _with_plain_types(session: SparkSession, path: str) -> DataFrame:
     """Read ids in folder names as text, and pandas' nanosecond times as numbers."""
-    if "spark.sql.legacy.parquet.nanosAsLong" not in session.conf.getAll:
-        session.conf.set("spark.sql.legacy.parquet.nanosAsLong", "true")
-    if "spark.sql.sources.partitionColumnTypeInference.enabled" not in session.conf.getAll:
-        session.conf.set("spark.sql.sources.partitionColumnTypeInference.enabled", "false")
+    spark.set_default(session, "spark.sql.legacy.parquet.nanosAsLong", "true")
+    spark.set_default(session, "spark.sql.sources.partitionColumnTypeInference.enabled", "false")
     return session.read.parquet(path)
 
 
 def hand_over(session: SparkSession, log: Log, model: Model, path: Path) -> DataFrame:
     """Any other format is parsed on this machine, and passed on as Parquet."""
     model.check_kind(log.kind)
-    if not session.conf.get("spark.master", "").startswith("local"):  # type: ignore[union-attr]
+    if not spark.is_local(session):
         raise InputError(
             "On a cluster, DATA must be Parquet at a path that the executors can read."
         )

@@ -30,8 +30,6 @@ from forecast_ad.model import Model
 
 _notes = logging.getLogger(__name__)
 
-_PARTITIONS = "spark.sql.shuffle.partitions"
-
 
 def detect_on_spark(
     model: Model, data: Data, options: ReadOptions, log: Callable[[], Log], outputs: dict[str, str]
@@ -72,10 +70,10 @@ def _session() -> Iterator[SparkSession]:
         session = running or SparkSession.builder.getOrCreate()
     except PySparkRuntimeError as error:
         raise InputError(f"Spark did not start; it needs Java 17 or later. {error}") from None
-    local = str(session.conf.get("spark.master", "")).startswith("local")
-    if local and not running and _PARTITIONS not in session.conf.getAll:
+    if not running and spark.is_local(session):
         # Spark's 200 would each start the scoring step afresh, on a handful of cores.
-        session.conf.set(_PARTITIONS, 2 * session.sparkContext.defaultParallelism)
+        cores = session.sparkContext.defaultParallelism
+        spark.set_default(session, "spark.sql.shuffle.partitions", 2 * cores)
     try:
         yield session
     except AnalysisException as error:

@@ -254,17 +254,6 @@ def test_scores_that_groupby_rearranged_go_to_their_own_rows(run, tmp_path):
     )
     log = samples.shop()
     log.to_csv("log.csv", index=False)
-    run(
-        *[
-            "detect",
-            "log.csv",
-            "--out",
-            "out",
-            "--detector",
-            "grouped.py:Own",
-            "--scores",
-            "scores.csv",
-        ]
-    )
-    scores = pd.read_csv("scores.csv").sort_values("row")
+    run("detect", "log.csv", "--out", "out", "--detector", "grouped.py:Own", "--scores", "s.csv")
+    scores = pd.read_csv("s.csv").sort_values("row")
     assert (-scores["score"]).tolist() == log["rating"].tolist()
