@@ -58,6 +58,7 @@ def main(data):
         print(f"{detector.false_alarms} false alarms per 100,000; {len(attacks)} caught attacks")
         print(f"  exactly one incident: {(attacks['incidents'] == 1).mean():.3f}")
         print(f"  shift removed: {1 - left / shift:.3f}")
+    print(f"Groups in the untouched log: {detector.detect(log)[1]['group'].nunique()}")
     for name, scenario in RINGS.items():
         attacked = forecast_ad.inject(log, scenario, target_share=0.1, seed=11)
         suspects = detector.detect(attacked)[1]
