@@ -13,6 +13,8 @@ from forecast_ad.errors import InputError
 _WORDS = {
     **dict.fromkeys(["true", "yes", "y", "up", "thumbs up", "like", "liked", "👍"], "1"),
     **dict.fromkeys(["false", "no", "n", "down", "thumbs down", "dislike", "disliked", "👎"], "0"),
+}
+_LABEL_WORDS = {
     **dict.fromkeys(["fake", "attack", "anomaly", "spam", "fraud"], "1"),
     **dict.fromkeys(["genuine", "honest", "real", "normal", "ok", "clean"], "0"),
 }
@@ -48,6 +50,13 @@ def parse_numbers(
             text = text.str.replace(grouping, "", regex=True).str.replace(mark, ".")
         numbers = pd.to_numeric(text, errors="coerce").to_numpy(float)[places]
     return np.where(np.isfinite(numbers), numbers + 0.0, np.nan)
+
+
+def parse_labels(cells: pa.Array) -> np.ndarray:
+    """As `parse_numbers`, with the words that mean something only in a label."""
+    text, places = distinct_text(cells)
+    text = text.map(lambda cell: _LABEL_WORDS.get(cell.lower(), cell))
+    return parse_numbers(pa.array(text, pa.string()), lambda: ".")[places]
 
 
 def decimal_mark(columns: Iterable[pa.Array]) -> str:

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from forecast_ad.data.columns import Columns
-from forecast_ad.data.numbers import as_text, decimal_mark, parse_numbers
+from forecast_ad.data.numbers import as_text, decimal_mark, parse_labels, parse_numbers
 from forecast_ad.data.options import ReadOptions
 from forecast_ad.data.rows import ANONYMOUS, SECOND, Names, Rows, concat
 from forecast_ad.data.tables import Chunk, Table
@@ -78,7 +78,7 @@ class Parser:
         return self._sift(rows, chunk, first_row)
 
     def _labels(self, cells: pa.Array) -> np.ndarray:
-        numbers = parse_numbers(cells, lambda: ".")
+        numbers = parse_labels(cells)
         if not self._odd_label:
             odd = as_text(cells.filter(np.isnan(numbers)).unique())
             self._odd_label = next(iter(odd[~odd.str.lower().isin(["", "nan"])]), "")

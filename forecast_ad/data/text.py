@@ -22,7 +22,7 @@ BLOCK = 1 << 23
 Layout = delimited.Delimited | jsonlines.JsonLines
 COMPRESSED: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
-    b"BZh": bz2.open,
+    **{b"BZh%d" % level: bz2.open for level in range(1, 10)},
     b"\xfd7zXZ": lzma.open,
 }
 _WINDOWS = {

@@ -1,5 +1,6 @@
 """Every layout of an export reads as the same log."""
 
+import bz2
 import gzip
 import io
 import json
@@ -209,3 +210,8 @@ def test_an_axis_named_y_is_one_series_among_others(file):
 def test_a_json_key_that_comes_late_is_reported(file, caplog):
     read(file('{"time": 1, "cpu": 1}\n' * 1000 + '{"time": 2, "cpu": 1, "mem": 2}\n'))
     assert caplog.text.count("'mem'") == 1
+
+
+def test_bzip2_of_any_level_is_told_from_text_that_starts_alike(file):
+    assert_clean(read(file(bz2.compress(LOG.to_csv(index=False).encode(), 1))))
+    assert read(file("BZhq::10::5::978300760\n"))["user"].tolist() == ["BZhq"]

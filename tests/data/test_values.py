@@ -305,3 +305,7 @@ def test_labels_that_mean_nothing_are_reported(file, caplog):
 def test_a_scale_whose_top_is_never_given_is_reported(caplog):
     Detector("counts-sequential").fit(samples.item(np.random.default_rng(0).integers(1, 5, 900)))
     assert "--scale" in caplog.text
+
+
+def test_a_word_for_a_label_is_not_a_rating(file):
+    assert read(file("time,rating\n1,ok\n2,7\n3,spam\n"))["rating"].tolist() == [7]
