@@ -1,0 +1,48 @@
+"""Adds a small model of each detector that has none stored yet, with the scores that it gives.
+
+Run it once when a detector is released: python -m tests.stored.make_every
+"""
+
+from pathlib import Path
+
+import pandas as pd
+
+from forecast_ad import Watch, detectors, inject
+from tests import samples
+
+FOLDER = Path(__file__).parent / "every-detector"
+WATCHED = 700
+
+
+def logs():
+    shop = samples.shop()
+    busiest = shop[shop["item"].isin(shop["item"].value_counts().index[4:6])][:1000]
+    attacked = inject(busiest, {"direction": "nuke", "n": 30, "omega": 0.8}, target_share=1)
+    yield "ratings", attacked[["user", "item", "rating", "timestamp"]]
+    series = samples.whole("series")[:1000].round({"value": 2})
+    series.loc[690:720:6, "value"] += 60
+    yield "series", series
+
+
+def main():
+    for kind, log in logs():
+        folder = FOLDER / kind
+        if not folder.exists():
+            folder.mkdir(parents=True)
+            log.to_csv(folder / "log.csv.gz", index=False)
+        log = pd.read_csv(folder / "log.csv.gz")
+        for name in detectors.REGISTRY[kind]:
+            if (folder / name).exists():
+                continue
+            small = {"width": 4} if name in ("lstm", "lstm-sequential") else {}
+            detector = samples.quick(name, **small).fit(samples.history(kind))
+            detector.save(folder / name)
+            scores = detector.score(log)[["score", "alarm"]].round(4)
+            scores.to_csv(folder / name / "scores.csv.gz", index=False)
+            if name == detectors.DEFAULT:
+                with Watch(detector, folder / name / "state") as watch:
+                    watch.step(log[:WATCHED])
+
+
+if __name__ == "__main__":
+    main()
