@@ -17,9 +17,9 @@ from pytorch_lightning import Callback
 from rivals import LOOKBACK, TUNED, WINDOW, darts_lstm, windows_of
 
 import forecast_ad
+from forecast_ad.core.stage import step
 from forecast_ad.data.log import Log
-from forecast_ad.features.lookback import lookback_record, slide
-from forecast_ad.features.stage import step
+from forecast_ad.features.ratings.lookback import lookback_record, slide
 from forecast_ad.forecast import training
 
 MEASURES = ["average", "entropy"]

@@ -15,15 +15,15 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from forecast_ad.api import Detector, Watch, evaluate, inject, load, read
-    from forecast_ad.attacks.shop import simulate
-    from forecast_ad.errors import InputError
+    from forecast_ad.attacks.ratings.shop import simulate
+    from forecast_ad.core.errors import InputError
     from forecast_ad.evaluation.amoc import amoc, cost_saved, stopped, within
 
 __all__ = [
     "Detector", "InputError", "Watch", "amoc", "cost_saved", "evaluate", "inject", "load", "read",
     "simulate", "stopped", "within",
 ]  # fmt: skip
-_HOMES = {"InputError": "errors", "simulate": "attacks.shop"}
+_HOMES = {"InputError": "core.errors", "simulate": "attacks.ratings.shop"}
 _HOMES |= dict.fromkeys(["amoc", "cost_saved", "stopped", "within"], "evaluation.amoc")
 
 

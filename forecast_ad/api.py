@@ -9,19 +9,19 @@ from typing import Any, Self
 import pandas as pd
 
 from forecast_ad.config import Config, load_config
+from forecast_ad.core.checked import build
+from forecast_ad.core.errors import InputError, check_type
+from forecast_ad.core.rows import Rows, concat
+from forecast_ad.data.formats.sources import Data
 from forecast_ad.data.log import Log
 from forecast_ad.data.options import ReadOptions
-from forecast_ad.data.rows import Rows, concat
-from forecast_ad.data.sources import Data
-from forecast_ad.data.writers import scores_table
+from forecast_ad.data.writers.tables import scores_table
 from forecast_ad.detectors import DEFAULT
-from forecast_ad.engines import local
-from forecast_ad.engines.watcher import Watcher
-from forecast_ad.errors import InputError, check_type
+from forecast_ad.engines.local import batch as local
+from forecast_ad.engines.watch.watcher import Watcher
 from forecast_ad.forecast.inference import Accelerator
-from forecast_ad.model import Model, fit_model
-from forecast_ad.settings import build
-from forecast_ad.storage import load_model, save_model
+from forecast_ad.model.fitted import Model, fit_model
+from forecast_ad.model.storage import load_model, save_model
 
 _notes = logging.getLogger(__name__)
 
@@ -174,7 +174,7 @@ def inject(data: Data, *scenarios: Mapping[str, Any], **settings: Any) -> pd.Dat
 
     Each scenario is a dict, as in a config; with none, the standard grid is used.
     """
-    from forecast_ad.attacks.export import attacked_frame
+    from forecast_ad.evaluation.export import attacked_frame
 
     for scenario in scenarios:
         check_type(scenario, Mapping, "a dict for each scenario")

@@ -9,11 +9,11 @@ import yaml
 from pydantic import Field
 
 from forecast_ad import detectors
+from forecast_ad.core.checked import Count, Fraction, Probability, Share, build
+from forecast_ad.core.errors import InputError
 from forecast_ad.data.options import ReadOptions
-from forecast_ad.errors import InputError
 from forecast_ad.forecast.run import Run
-from forecast_ad.model import FalseAlarms, Recipe
-from forecast_ad.settings import Count, Fraction, Probability, Share, build
+from forecast_ad.model.fitted import FalseAlarms, Recipe
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,10 @@ from typing import Any
 from pyspark.sql import DataFrame
 
 from forecast_ad.api import Detector
+from forecast_ad.core.checked import build
+from forecast_ad.core.errors import check_type
 from forecast_ad.data.options import ReadOptions
-from forecast_ad.engines import spark
-from forecast_ad.errors import check_type
-from forecast_ad.settings import build
+from forecast_ad.engines.spark import stages as spark
 
 
 def score(frame: DataFrame, detector: Detector, **options: Any) -> DataFrame:

@@ -8,8 +8,8 @@ from typing import Annotated, Any, Literal
 import pandas as pd
 from pydantic import Field
 
-from forecast_ad.data.rows import Kind, Rows
-from forecast_ad.settings import Count, NonNegative, Positive, Probability, Share, build
+from forecast_ad.core.checked import Count, NonNegative, Positive, Probability, Share, build
+from forecast_ad.core.rows import Kind, Rows
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from forecast_ad.cli.app import app
-from forecast_ad.errors import InputError
+from forecast_ad.core.errors import InputError
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

@@ -10,7 +10,7 @@ import typer
 from typer import Argument, Option
 
 from forecast_ad import __version__
-from forecast_ad.errors import InputError
+from forecast_ad.core.errors import InputError
 
 app = typer.Typer(
     add_completion=False,

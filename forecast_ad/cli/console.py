@@ -10,7 +10,7 @@ import pandas as pd
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
-from forecast_ad import progress
+from forecast_ad.core import progress
 
 _PLAIN_EVERY = 5.0  # seconds between lines of progress, where stderr is not a terminal
 warnings: list[str] = []

@@ -10,16 +10,21 @@ from types import SimpleNamespace
 from forecast_ad.cli import console
 from forecast_ad.cli.inputs import config_of, data_of, name_of, note_skipped
 from forecast_ad.config import Config
+from forecast_ad.core.errors import InputError, unknown
 from forecast_ad.data.log import Log
-from forecast_ad.data.spool import Spool
-from forecast_ad.data.writers import check_table_name, scores_table, table_writer, weights_table
-from forecast_ad.engines import local
-from forecast_ad.errors import InputError, unknown
-from forecast_ad.files import check_folder
+from forecast_ad.data.ordering.spool import Spool
+from forecast_ad.data.writers.files import check_folder
+from forecast_ad.data.writers.tables import (
+    check_table_name,
+    scores_table,
+    table_writer,
+    weights_table,
+)
+from forecast_ad.engines.local import batch as local
 from forecast_ad.incidents.verdict import Detection
-from forecast_ad.model import Model, fit_or_fall_back
+from forecast_ad.model.fitted import Model, fit_or_fall_back
+from forecast_ad.model.storage import load_model
 from forecast_ad.report.detection import chance_sentence, write_detection
-from forecast_ad.storage import load_model
 
 _notes = logging.getLogger(__name__)
 _SHOWN = 10
@@ -46,7 +51,7 @@ def run(flags: SimpleNamespace) -> None:
         raise InputError("--weights is for ratings, and this data holds series.")
 
     if flags.engine == "spark":
-        from forecast_ad.engines.spark_job import detect_on_spark
+        from forecast_ad.engines.spark.job import detect_on_spark
 
         detection = detect_on_spark(model, data, config, log, outputs)
     else:

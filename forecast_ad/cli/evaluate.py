@@ -6,8 +6,8 @@ from types import SimpleNamespace
 
 from forecast_ad.cli.console import print_table
 from forecast_ad.cli.inputs import config_of, data_of, name_of, pairs
+from forecast_ad.data.writers.files import check_folder
 from forecast_ad.evaluation.protocols import run_protocol
-from forecast_ad.files import check_folder
 from forecast_ad.report.evaluation import write_evaluation
 
 _notes = logging.getLogger(__name__)

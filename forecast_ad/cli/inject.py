@@ -5,11 +5,11 @@ from types import SimpleNamespace
 
 import pyarrow as pa
 
-from forecast_ad.attacks.export import attacked_frame
 from forecast_ad.cli.console import print_table
 from forecast_ad.cli.inputs import config_of, data_of, note_skipped, pairs
 from forecast_ad.data.log import Log
-from forecast_ad.data.writers import check_table_name, table_writer
+from forecast_ad.data.writers.tables import check_table_name, table_writer
+from forecast_ad.evaluation.export import attacked_frame
 
 
 def run(flags: SimpleNamespace) -> None:

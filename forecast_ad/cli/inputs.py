@@ -9,10 +9,10 @@ from typing import Any
 import yaml
 
 from forecast_ad.config import Config, load_config
+from forecast_ad.core.errors import InputError
 from forecast_ad.data import download
+from forecast_ad.data.formats.sources import Data
 from forecast_ad.data.log import Log
-from forecast_ad.data.sources import Data
-from forecast_ad.errors import InputError
 
 SIMULATED = "a simulated shop"
 _notes = logging.getLogger(__name__)
@@ -43,7 +43,7 @@ def pairs(given: list[str] | None, flag: str) -> dict[str, Any] | None:
 
 def data_of(name: str | None, attacks: bool = True) -> Data:
     if name is None:
-        from forecast_ad.attacks.shop import simulate
+        from forecast_ad.attacks.ratings.shop import simulate
 
         _notes.info(f"No DATA was given, so this runs on {SIMULATED}.")
         return simulate(attacks=attacks)

@@ -10,14 +10,14 @@ from forecast_ad import detectors
 from forecast_ad.cli.console import print_table, printable
 from forecast_ad.cli.inputs import config_of, data_of
 from forecast_ad.config import Config
+from forecast_ad.core.errors import InputError, TooLittleData
+from forecast_ad.core.rows import ANONYMOUS, Rows, by_item, earlier, iso
+from forecast_ad.core.scale import infer_scale
 from forecast_ad.data.log import Log
-from forecast_ad.data.rows import ANONYMOUS, Rows, by_item, earlier, iso
-from forecast_ad.data.scale import infer_scale
-from forecast_ad.data.writers import csv_bytes
-from forecast_ad.engines.local import training_rows
-from forecast_ad.errors import InputError, TooLittleData
-from forecast_ad.features.autocorrelation import autocorrelation, reading
-from forecast_ad.files import write_all
+from forecast_ad.data.writers.files import write_all
+from forecast_ad.data.writers.tables import csv_bytes
+from forecast_ad.engines.local.batch import training_rows
+from forecast_ad.features.series.autocorrelation import autocorrelation, reading
 
 _SHOWN = 20
 

@@ -8,12 +8,12 @@ from types import SimpleNamespace
 import numpy as np
 
 from forecast_ad.cli.inputs import config_of, data_of, name_of, note_skipped
+from forecast_ad.core.errors import InputError
 from forecast_ad.data.log import Log
-from forecast_ad.engines.local import training_rows
-from forecast_ad.errors import InputError
-from forecast_ad.files import check_folder, write_all
-from forecast_ad.model import PER, fit_model
-from forecast_ad.storage import save_model
+from forecast_ad.data.writers.files import check_folder, write_all
+from forecast_ad.engines.local.batch import training_rows
+from forecast_ad.model.fitted import PER, fit_model
+from forecast_ad.model.storage import save_model
 
 _BARS = "▁▂▃▄▅▆▇█"
 

@@ -9,12 +9,12 @@ from pathlib import Path
 from types import SimpleNamespace
 
 from forecast_ad.cli.inputs import config_of, data_of
+from forecast_ad.core.errors import InputError
 from forecast_ad.data.log import Log
-from forecast_ad.data.writers import check_table_name
-from forecast_ad.engines.watch import watch
-from forecast_ad.errors import InputError
-from forecast_ad.files import check_folder
-from forecast_ad.storage import load_model
+from forecast_ad.data.writers.files import check_folder
+from forecast_ad.data.writers.tables import check_table_name
+from forecast_ad.engines.watch.job import watch
+from forecast_ad.model.storage import load_model
 
 _notes = logging.getLogger(__name__)
 

@@ -9,9 +9,9 @@ import urllib.request
 import zipfile
 from pathlib import Path
 
-from forecast_ad import progress
-from forecast_ad.errors import InputError
-from forecast_ad.files import write_all
+from forecast_ad.core import progress
+from forecast_ad.core.errors import InputError
+from forecast_ad.data.writers.files import write_all
 
 NAME = "movielens-1m"
 URL = "https://files.grouplens.org/datasets/movielens/ml-1m.zip"

@@ -8,19 +8,19 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from forecast_ad import progress
-from forecast_ad.ahead import ahead
-from forecast_ad.data import ties
-from forecast_ad.data.columns import Columns, find_columns, note_columns
+from forecast_ad.core import progress
+from forecast_ad.core.errors import InputError
+from forecast_ad.core.rows import Names, Rows, concat
+from forecast_ad.core.threads import ahead
+from forecast_ad.data.cells.columns import Columns, find_columns, note_columns
+from forecast_ad.data.cells.parser import Parser
+from forecast_ad.data.cells.times import could_be_serials
+from forecast_ad.data.formats.sources import Data, Source, open_source
 from forecast_ad.data.options import ReadOptions
-from forecast_ad.data.parser import Parser
-from forecast_ad.data.rows import Names, Rows, concat
+from forecast_ad.data.ordering import ties
+from forecast_ad.data.ordering.sorter import Sorter
 from forecast_ad.data.skipped import Skipped
-from forecast_ad.data.sorter import Sorter
-from forecast_ad.data.sources import Data, Source, open_source
 from forecast_ad.data.tables import Table
-from forecast_ad.data.times import could_be_serials
-from forecast_ad.errors import InputError
 
 _TYPES = {"row": np.int64, "item": np.int32, "user": np.int32, "time": np.int64, "value": float}
 _notes = logging.getLogger(__name__)

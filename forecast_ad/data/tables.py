@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pyarrow as pa
 
-from forecast_ad.errors import InputError
+from forecast_ad.core.errors import InputError
 
 MAX_LINE = 1 << 20
 MAX_COLUMNS = 10_000

@@ -8,10 +8,10 @@ import importlib
 from collections.abc import Mapping
 from typing import Any
 
-from forecast_ad.data.rows import Kind
+from forecast_ad.core.checked import build
+from forecast_ad.core.errors import InputError, unknown
+from forecast_ad.core.rows import Kind
 from forecast_ad.detectors.base import Method
-from forecast_ad.errors import InputError, unknown
-from forecast_ad.settings import build
 
 DEFAULT = "lstm-sequential"
 FALLBACK = {"ratings": "counts-sequential", "series": "zscore"}

@@ -6,11 +6,11 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from forecast_ad.data.rows import Rows
-from forecast_ad.data.scale import Scale
-from forecast_ad.errors import InputError
-from forecast_ad.features.counts import CALM
-from forecast_ad.features.stage import Key, Stage
+from forecast_ad.core.errors import InputError
+from forecast_ad.core.rows import Rows
+from forecast_ad.core.scale import Scale
+from forecast_ad.core.stage import Key, Stage
+from forecast_ad.features.ratings.counts import CALM
 from forecast_ad.forecast.inference import Accelerator
 from forecast_ad.forecast.run import Run
 

@@ -7,8 +7,8 @@ from typing import Literal
 
 import numpy as np
 
-from forecast_ad.features.compiled import kernel
-from forecast_ad.features.stage import record
+from forecast_ad.core.compiled import kernel
+from forecast_ad.core.stage import record
 
 Start = Literal["first", "target", "mean", "average"]
 CHART = record(smoothed=("f8", 2), beyond="?", since="i8")

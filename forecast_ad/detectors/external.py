@@ -9,10 +9,10 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from forecast_ad.data.rows import Rows
+from forecast_ad.core.errors import InputError, unknown
+from forecast_ad.core.rows import Rows
+from forecast_ad.core.stage import Columns, Stage, stateless
 from forecast_ad.detectors.base import History, Method
-from forecast_ad.errors import InputError, unknown
-from forecast_ad.features.stage import Columns, Stage, stateless
 
 
 class External(Method):

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from forecast_ad.data.rows import Rows
-from forecast_ad.features.compiled import kernel
-from forecast_ad.features.stage import Columns, Stage, record
+from forecast_ad.core.compiled import kernel
+from forecast_ad.core.rows import Rows
+from forecast_ad.core.stage import Columns, Stage, record
 
 
 def spare_spotless(top: int, ordinary: float) -> Stage:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from forecast_ad.data.rows import Rows, by_item
+from forecast_ad.core.rows import Rows, by_item
 
 BLOCK = 20
 """A block of this many rows of an item with any alarm is one false alarm."""

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from forecast_ad.errors import InputError
+from forecast_ad.core.errors import InputError
 
 Benefit = Callable[[Hashable, Any, Any], float]
 """The value of a first alarm, given the stream, its onset and the alarm's time."""

@@ -8,7 +8,7 @@ from forecast_ad.evaluation.findings import Curves, Exhibit, HeatMaps, Listing, 
 from forecast_ad.evaluation.metrics import CleanScores
 from forecast_ad.evaluation.trace import Trace
 from forecast_ad.evaluation.trial import Trial
-from forecast_ad.model import PER, Model
+from forecast_ad.model.fitted import PER, Model
 
 _ASKED = np.array([2, 5, 10, 25, 50, 100, 250])
 _MISSES_SHOWN = 15

@@ -7,8 +7,8 @@ from itertools import product
 import numpy as np
 
 from forecast_ad.config import Config, Entry
-from forecast_ad.data.rows import Rows, earlier
-from forecast_ad.errors import TooLittleData
+from forecast_ad.core.errors import TooLittleData
+from forecast_ad.core.rows import Rows, earlier
 from forecast_ad.evaluation.exhibits import grid_exhibits, ranking
 from forecast_ad.evaluation.findings import Findings, results_of
 from forecast_ad.evaluation.metrics import summary

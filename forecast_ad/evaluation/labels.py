@@ -3,9 +3,9 @@
 import numpy as np
 
 from forecast_ad.attacks.scenarios import Attacked, Scenario
-from forecast_ad.data.rows import Rows, by_item, ranges
-from forecast_ad.errors import InputError
-from forecast_ad.features.counts import CALM
+from forecast_ad.core.errors import InputError
+from forecast_ad.core.rows import Rows, by_item, ranges
+from forecast_ad.features.ratings.counts import CALM
 
 LABELLED = Scenario(name="labelled", mode="insert")
 

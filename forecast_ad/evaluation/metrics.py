@@ -13,7 +13,7 @@ import pandas as pd
 
 from forecast_ad.detectors.thresholds import BLOCK
 from forecast_ad.evaluation.trace import Trace
-from forecast_ad.model import PER
+from forecast_ad.model.fitted import PER
 
 Samples = dict[tuple[str, str], np.ndarray]
 """For each scenario and metric, its value in each resample."""

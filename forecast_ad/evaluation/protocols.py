@@ -12,14 +12,15 @@ import numpy as np
 
 from forecast_ad import __version__
 from forecast_ad.config import Config
-from forecast_ad.data import ties
+from forecast_ad.core.errors import InputError, unknown
+from forecast_ad.core.rows import earlier
+from forecast_ad.data.formats.published import abilene
+from forecast_ad.data.formats.sources import Data
 from forecast_ad.data.log import Log
-from forecast_ad.data.published import abilene
-from forecast_ad.data.rows import earlier
-from forecast_ad.data.sources import Data
-from forecast_ad.errors import InputError, unknown
-from forecast_ad.evaluation import antidote, grid, nab, rahman, zhang
+from forecast_ad.data.ordering import ties
+from forecast_ad.evaluation import grid
 from forecast_ad.evaluation.findings import Findings
+from forecast_ad.evaluation.papers import antidote, nab, rahman, zhang
 
 _LIBRARIES = ("numpy", "pandas", "numba", "torch", "lightning", "scikit-learn")
 _notes = logging.getLogger(__name__)

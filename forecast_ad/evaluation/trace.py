@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from forecast_ad.attacks.scenarios import Attacked
-from forecast_ad.data.rows import Rows, by_item, positions
+from forecast_ad.core.rows import Rows, by_item, positions
 from forecast_ad.detectors.thresholds import BLOCK
 from forecast_ad.evaluation.amoc import increments, record_highs
 

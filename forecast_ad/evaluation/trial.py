@@ -7,20 +7,20 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from forecast_ad import progress
-from forecast_ad.attacks.campaign import Campaign, choose_targets, standard_scenarios
+from forecast_ad.attacks.plan import Campaign, choose_targets, standard_scenarios
+from forecast_ad.attacks.ratings.timing import frog_rounds
 from forecast_ad.attacks.scenarios import Attacked, scenario_of
-from forecast_ad.attacks.timing import frog_rounds
 from forecast_ad.config import Config, Entry
-from forecast_ad.data.rows import Rows, earlier
-from forecast_ad.data.scale import infer_scale
+from forecast_ad.core import progress
+from forecast_ad.core.errors import InputError, TooLittleData
+from forecast_ad.core.rows import Rows, earlier
+from forecast_ad.core.scale import infer_scale
+from forecast_ad.core.stage import step
 from forecast_ad.detectors import is_import_path
-from forecast_ad.errors import InputError, TooLittleData
 from forecast_ad.evaluation.labels import LABELLED, labelled_attacks
 from forecast_ad.evaluation.metrics import CleanScores, Measurement, Samples, resamples
 from forecast_ad.evaluation.trace import Trace, clean_blocks, find_episodes
-from forecast_ad.features.stage import step
-from forecast_ad.model import Model, fit_model
+from forecast_ad.model.fitted import Model, fit_model
 
 OPERATING_POINT = 25.0
 _RUNS = (12, 48)

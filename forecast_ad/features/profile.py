@@ -5,8 +5,8 @@ from dataclasses import asdict, dataclass
 import numpy as np
 import pandas as pd
 
-from forecast_ad.features.compiled import kernel
-from forecast_ad.features.stage import record
+from forecast_ad.core.compiled import kernel
+from forecast_ad.core.stage import record
 
 MAX_MEASURES = 8
 _MEASURES = ("f8", MAX_MEASURES)

@@ -5,10 +5,10 @@ Zhang, Chakrabarti, Ford and Makedon, "Attack detection in time series for recom
 
 import numpy as np
 
-from forecast_ad.data.rows import Rows
-from forecast_ad.data.scale import MAX_LEVELS, Scale
-from forecast_ad.features.compiled import kernel, visit
-from forecast_ad.features.stage import Columns, Stage, record, spread_out, stateless
+from forecast_ad.core.compiled import kernel, visit
+from forecast_ad.core.rows import Rows
+from forecast_ad.core.scale import MAX_LEVELS, Scale
+from forecast_ad.core.stage import Columns, Stage, record, spread_out, stateless
 
 _WINDOW = record(counts=("f4", MAX_LEVELS), total="f8", filled="i8")
 

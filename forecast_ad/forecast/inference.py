@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from forecast_ad.errors import InputError
+from forecast_ad.core.errors import InputError
 
 Weights = dict[str, np.ndarray]
 Accelerator = Literal["auto", "cpu", "gpu"]

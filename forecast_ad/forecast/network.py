@@ -8,7 +8,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import cross_entropy, huber_loss
 
-from forecast_ad.data.rows import ranges
+from forecast_ad.core.rows import ranges
 from forecast_ad.forecast.inference import Weights
 
 Batch = dict[str, Tensor]

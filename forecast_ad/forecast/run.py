@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from forecast_ad.core.checked import Count, Seed
 from forecast_ad.forecast.inference import Accelerator
-from forecast_ad.settings import Count, Seed
 
 
 @dataclass(frozen=True)

@@ -17,8 +17,8 @@ import torch
 from lightning.pytorch.callbacks import EarlyStopping, ModelCheckpoint
 from torch.utils.data import DataLoader
 
-from forecast_ad import progress
-from forecast_ad.errors import InputError
+from forecast_ad.core import progress
+from forecast_ad.core.errors import InputError
 from forecast_ad.forecast.inference import Weights, check_accelerator
 from forecast_ad.forecast.network import Batch, Forecaster, Samples
 from forecast_ad.forecast.run import Run

@@ -4,10 +4,10 @@ import hashlib
 
 import numpy as np
 
-from forecast_ad.data.rows import Rows
-from forecast_ad.features.compiled import kernel, visit
-from forecast_ad.features.stage import Columns, Stage, record
-from forecast_ad.model import Model
+from forecast_ad.core.compiled import kernel, visit
+from forecast_ad.core.rows import Rows
+from forecast_ad.core.stage import Columns, Stage, record
+from forecast_ad.model.fitted import Model
 
 _RECORD = record(number="i4", open="?", rising="?", quiet="i8", seen="i8", mean="f8", lean="f8")
 _TURN = 20  # quiet ratings after which an alarm the other way is another incident

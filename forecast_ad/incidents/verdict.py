@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from forecast_ad.data.rows import Rows, by_item
+from forecast_ad.core.rows import Rows, by_item
 from forecast_ad.incidents.incident import Incident
-from forecast_ad.incidents.ratings import describe_item
-from forecast_ad.incidents.series import describe_series
-from forecast_ad.model import Model
+from forecast_ad.incidents.ratings.describe import describe_item
+from forecast_ad.incidents.series.describe import describe_series
+from forecast_ad.model.fitted import Model
 
 _TIMES = ("start", "first_alarm", "end")
 _COLUMNS = {
@@ -76,7 +76,7 @@ def conclude(found: list[Incident], model: Model, titles: dict[str, str]) -> Ver
 
 
 def _suspects(found: list[Incident]) -> pd.DataFrame:
-    from forecast_ad.incidents.rings import find_rings, with_ring_evidence
+    from forecast_ad.incidents.ratings.rings import find_rings, with_ring_evidence
 
     columns = {
         name: np.concatenate([one.suspects[name] for one in found]) for name in found[0].suspects

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import pandas as pd
 
-from forecast_ad.data.rows import iso
-from forecast_ad.data.writers import csv_bytes
-from forecast_ad.files import write_all
+from forecast_ad.core.rows import iso
+from forecast_ad.data.writers.files import write_all
+from forecast_ad.data.writers.tables import csv_bytes
 from forecast_ad.incidents.verdict import Detection
-from forecast_ad.model import Model
+from forecast_ad.model.fitted import Model
 from forecast_ad.report import render
 
 

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import yaml
 
-from forecast_ad.data.writers import csv_bytes
+from forecast_ad.data.writers.files import write_all
+from forecast_ad.data.writers.tables import csv_bytes
 from forecast_ad.evaluation.findings import Findings, Listing
-from forecast_ad.files import write_all
 from forecast_ad.report import render
 from forecast_ad.report.plots import plot
 

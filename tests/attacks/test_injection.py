@@ -6,8 +6,9 @@ from sklearn.ensemble import HistGradientBoostingClassifier
 from sklearn.model_selection import GroupKFold, cross_val_score
 
 from forecast_ad import InputError, inject, read, simulate
-from forecast_ad.attacks import poisoning, timing
+from forecast_ad.attacks.ratings import timing
 from forecast_ad.attacks.scenarios import Scenario, standard_grid
+from forecast_ad.attacks.series import poisoning
 from tests import samples
 
 COLUMNS = ["user", "item", "rating", "timestamp"]

@@ -4,7 +4,7 @@ import pytest
 
 from forecast_ad import Detector
 from forecast_ad.detectors.chart import best_smoothing, control_limit
-from forecast_ad.features.autocorrelation import autocorrelation, reading
+from forecast_ad.features.series.autocorrelation import autocorrelation, reading
 
 NOISE = np.random.default_rng(0).normal(size=400)
 

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from forecast_ad import InputError, amoc, cost_saved, stopped, within
-from forecast_ad.evaluation.nab_score import nab_score
+from forecast_ad.evaluation.papers.nab_score import nab_score
 
 ONSETS = {"a": 4, "b": 7, "never alarmed": 2}
 FAKES = pd.DataFrame({"stream": list("aaabb"), "time": [4, 6, 9, 7, 8], "cost": [1, 2, 4, 8, 16]})

@@ -6,11 +6,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from forecast_ad.data.scale import Scale
-from forecast_ad.features import evidence, raters
-from forecast_ad.features.counts import Counts
-from forecast_ad.features.rhythm import rhythm
-from forecast_ad.features.stage import step
+from forecast_ad.core.scale import Scale
+from forecast_ad.core.stage import step
+from forecast_ad.features.ratings import evidence, raters
+from forecast_ad.features.ratings.counts import Counts
+from forecast_ad.features.series.rhythm import rhythm
 from forecast_ad.features.windows import levels, windows
 from tests import samples
 

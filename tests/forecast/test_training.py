@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 import torch
 
-from forecast_ad import Detector, InputError, load, progress
+from forecast_ad import Detector, InputError, load
+from forecast_ad.core import progress
 from forecast_ad.forecast.inference import forecaster, gpu_device
 from forecast_ad.forecast.network import Forecaster, Samples, on_device
 from forecast_ad.forecast.run import Run

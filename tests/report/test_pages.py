@@ -10,7 +10,7 @@ from playwright.sync_api import sync_playwright
 
 from forecast_ad import evaluate
 from forecast_ad.data.log import Log
-from forecast_ad.engines.local import detect
+from forecast_ad.engines.local.batch import detect
 from forecast_ad.report.detection import write_detection
 from tests import samples
 from tests.samples import honest, item

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtri
 
-from forecast_ad.data.rows import Rows
+from forecast_ad.core.checked import Count, Size
+from forecast_ad.core.rows import Rows
+from forecast_ad.core.stage import Columns, Stage, spread_out, stateless
 from forecast_ad.detectors.base import History, Method
-from forecast_ad.features.counts import Counts, fit_counts
-from forecast_ad.features.lookback import carry
-from forecast_ad.features.stage import Columns, Stage, spread_out, stateless
+from forecast_ad.features.ratings.counts import Counts, fit_counts
+from forecast_ad.features.ratings.lookback import carry
 from forecast_ad.features.windows import windows
-from forecast_ad.settings import Count, Size
 
 
 @dataclass(kw_only=True)

@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 
+from forecast_ad.core.checked import Count
+from forecast_ad.core.stage import Stage, stateless
 from forecast_ad.detectors.base import History, Method
-from forecast_ad.features import evidence
-from forecast_ad.features.counts import Counts, fit_counts
-from forecast_ad.features.stage import Stage, stateless
-from forecast_ad.settings import Count
+from forecast_ad.features.ratings import evidence
+from forecast_ad.features.ratings.counts import Counts, fit_counts
 
 
 @dataclass(kw_only=True)

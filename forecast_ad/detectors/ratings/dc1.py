@@ -10,17 +10,17 @@ from typing import Annotated, ClassVar
 import numpy as np
 from pydantic import Field
 
-from forecast_ad.attacks.ratings import inject_ratings
+from forecast_ad.attacks.ratings.injection import inject_ratings
 from forecast_ad.attacks.scenarios import standard_grid
-from forecast_ad.data.rows import ANONYMOUS, Rows
+from forecast_ad.core.checked import Count, Size
+from forecast_ad.core.compiled import kernel
+from forecast_ad.core.errors import TooLittleData
+from forecast_ad.core.rows import ANONYMOUS, Rows
+from forecast_ad.core.stage import Columns, Stage, record, spread_out, step
 from forecast_ad.detectors.base import History, Method
 from forecast_ad.detectors.ratings.zscore import closed_windows
-from forecast_ad.errors import TooLittleData
-from forecast_ad.features.compiled import kernel
 from forecast_ad.features.profile import MAX_MEASURES, PROFILE, Profile, fit_profile
-from forecast_ad.features.stage import Columns, Stage, record, spread_out, step
 from forecast_ad.features.windows import levels, windows
-from forecast_ad.settings import Count, Size
 
 _RATERS = ("anyone", "new", "generous", "harsh")
 _SHARES = record(total=("f8", MAX_MEASURES + 1))

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from forecast_ad.data.rows import Rows
+from forecast_ad.core.checked import Share, Size
+from forecast_ad.core.rows import Rows
+from forecast_ad.core.stage import Columns, Stage
 from forecast_ad.detectors.chart import CHART, chart, control_limit
 from forecast_ad.detectors.ratings.zscore import ZScore
-from forecast_ad.features.stage import Columns, Stage
-from forecast_ad.settings import Share, Size
 
 
 @dataclass(kw_only=True)

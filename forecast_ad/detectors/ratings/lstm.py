@@ -9,16 +9,16 @@ from functools import partial
 
 import numpy as np
 
-from forecast_ad.data.rows import Rows, by_item, positions
+from forecast_ad.core.checked import Count, Size
+from forecast_ad.core.errors import TooLittleData
+from forecast_ad.core.rows import Rows, by_item, positions
+from forecast_ad.core.stage import Columns, Stage, spread_out, stateless, step
 from forecast_ad.detectors.base import History, Method
 from forecast_ad.detectors.density import fit_gaussian, surprise
-from forecast_ad.errors import TooLittleData
-from forecast_ad.features.counts import Counts, fit_counts
-from forecast_ad.features.lookback import FEATURES, carry, lookback_record, slide
-from forecast_ad.features.stage import Columns, Stage, spread_out, stateless, step
+from forecast_ad.features.ratings.counts import Counts, fit_counts
+from forecast_ad.features.ratings.lookback import FEATURES, carry, lookback_record, slide
 from forecast_ad.features.windows import windows
 from forecast_ad.forecast.inference import forecaster
-from forecast_ad.settings import Count, Size
 
 _FEWEST_WINDOWS = (100, 20)  # to train on, and to validate on
 

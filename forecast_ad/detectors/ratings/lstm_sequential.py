@@ -13,14 +13,14 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from forecast_ad.data.rows import ANONYMOUS, Rows
+from forecast_ad.core.rows import ANONYMOUS, Rows
+from forecast_ad.core.stage import Columns, Stage, catalog, stateless, step
 from forecast_ad.detectors.base import History
 from forecast_ad.detectors.ratings.lstm import Lstm
 from forecast_ad.detectors.thresholds import fit_tail
-from forecast_ad.features import evidence, raters
-from forecast_ad.features.lookback import FEATURES
-from forecast_ad.features.stage import Columns, Stage, catalog, stateless, step
-from forecast_ad.features.tastes import TASTES, fit_tastes
+from forecast_ad.features.ratings import evidence, raters
+from forecast_ad.features.ratings.lookback import FEATURES
+from forecast_ad.features.ratings.tastes import TASTES, fit_tastes
 from forecast_ad.forecast.inference import linear
 
 Signal = Literal["network", "counts", "density"]

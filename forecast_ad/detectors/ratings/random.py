@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from forecast_ad.data.rows import Rows
-from forecast_ad.data.ties import mix
+from forecast_ad.core.compiled import kernel
+from forecast_ad.core.rows import Rows
+from forecast_ad.core.stage import Columns, Stage, record
+from forecast_ad.data.ordering.ties import mix
 from forecast_ad.detectors.base import History, Method
-from forecast_ad.features.compiled import kernel
-from forecast_ad.features.stage import Columns, Stage, record
 
 
 @dataclass(kw_only=True)

@@ -6,13 +6,13 @@ from typing import ClassVar, Literal
 import numpy as np
 from scipy.special import ndtri
 
-from forecast_ad.data.rows import Rows
+from forecast_ad.core.checked import Count, Size
+from forecast_ad.core.errors import TooLittleData
+from forecast_ad.core.rows import Rows
+from forecast_ad.core.stage import Columns, Stage, spread_out, stateless, step
 from forecast_ad.detectors.base import History, Method
-from forecast_ad.errors import TooLittleData
 from forecast_ad.features.profile import PROFILE, Profile, fit_profile
-from forecast_ad.features.stage import Columns, Stage, spread_out, stateless, step
 from forecast_ad.features.windows import windows
-from forecast_ad.settings import Count, Size
 
 Measure = Literal["average", "entropy", "combined"]
 _FEWEST_WINDOWS = 8

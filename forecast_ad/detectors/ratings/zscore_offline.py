@@ -9,12 +9,12 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from forecast_ad.data.rows import Rows, by_item, ranges
+from forecast_ad.core.checked import Count, Share, Size
+from forecast_ad.core.rows import Rows, by_item, ranges
+from forecast_ad.core.stage import Columns, Stage, stateless
 from forecast_ad.detectors.base import Method
 from forecast_ad.detectors.ratings.zscore import Measure, zhang_threshold
-from forecast_ad.features.stage import Columns, Stage, stateless
 from forecast_ad.features.windows import entropy
-from forecast_ad.settings import Count, Share, Size
 
 _MOST_LEVELS = 21  # the paper counts Jester's -10 to 10 in whole numbers
 

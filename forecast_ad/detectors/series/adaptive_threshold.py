@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from forecast_ad.data.rows import Rows
+from forecast_ad.core.checked import Count, Positive, Share
+from forecast_ad.core.compiled import kernel
+from forecast_ad.core.rows import Rows
+from forecast_ad.core.stage import Columns, Stage, record
 from forecast_ad.detectors.series.scaled import Scaled
-from forecast_ad.features.compiled import kernel
-from forecast_ad.features.recent import recent, recent_record
-from forecast_ad.features.stage import Columns, Stage, record
-from forecast_ad.settings import Count, Positive, Share
+from forecast_ad.features.series.recent import recent, recent_record
 
 _USUAL_ALPHA = 0.5
 

@@ -9,12 +9,12 @@ from typing import Literal
 import numpy as np
 from scipy.special import ndtri
 
-from forecast_ad.data.rows import SECOND, Rows, by_item
+from forecast_ad.core.checked import NonNegative, Positive, Share
+from forecast_ad.core.rows import SECOND, Rows, by_item
+from forecast_ad.core.stage import Columns, Stage, stateless
 from forecast_ad.detectors.base import History
 from forecast_ad.detectors.chart import CHART, Start, best_smoothing, chart, control_limit
 from forecast_ad.detectors.series.zscore import ZScore
-from forecast_ad.features.stage import Columns, Stage, stateless
-from forecast_ad.settings import NonNegative, Positive, Share
 
 _USUAL_SMOOTHING = 0.25
 _LEAST_SMOOTHING = 0.05  # where the table of limits ends

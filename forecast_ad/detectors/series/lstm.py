@@ -12,15 +12,15 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from forecast_ad.data.rows import Rows, positions
+from forecast_ad.core.checked import Count
+from forecast_ad.core.errors import TooLittleData
+from forecast_ad.core.rows import Rows, positions
+from forecast_ad.core.stage import Columns, Stage, stateless, step
 from forecast_ad.detectors.base import History
 from forecast_ad.detectors.density import fit_gaussian
 from forecast_ad.detectors.series.scaled import Scaled
-from forecast_ad.errors import TooLittleData
-from forecast_ad.features.recent import recent, recent_record
-from forecast_ad.features.stage import Columns, Stage, stateless, step
+from forecast_ad.features.series.recent import recent, recent_record
 from forecast_ad.forecast.inference import forecaster
-from forecast_ad.settings import Count
 
 _FEWEST = (80, 20)  # sequences to train on, and to validate on
 _MOST = 200_000

@@ -5,14 +5,14 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from forecast_ad.data.rows import Rows
+from forecast_ad.core.errors import TooLittleData
+from forecast_ad.core.rows import Rows
+from forecast_ad.core.stage import Columns, Stage, step
 from forecast_ad.detectors.base import History
 from forecast_ad.detectors.series.lstm import Lstm
 from forecast_ad.detectors.series.scaled import Scaled
-from forecast_ad.errors import TooLittleData
-from forecast_ad.features.extremes import WARM_UP, extremes
-from forecast_ad.features.rhythm import rhythm
-from forecast_ad.features.stage import Columns, Stage, step
+from forecast_ad.features.series.extremes import WARM_UP, extremes
+from forecast_ad.features.series.rhythm import rhythm
 
 _READ = ("value", "daily", "weekly")
 _RECENCY = 2 / 3  # the weight of a value in the plain forecast, relative to the next one's

@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from forecast_ad.data.rows import Rows
+from forecast_ad.core.checked import Count
+from forecast_ad.core.compiled import kernel
+from forecast_ad.core.errors import InputError, TooLittleData
+from forecast_ad.core.rows import Rows
+from forecast_ad.core.stage import Columns, Key, Stage, catalog, record, spread_out
 from forecast_ad.detectors.base import History, Method
-from forecast_ad.errors import InputError, TooLittleData
-from forecast_ad.features.compiled import kernel
-from forecast_ad.features.stage import Columns, Key, Stage, catalog, record, spread_out
-from forecast_ad.settings import Count
 
 DRIVERS = ("driver", "driver2", "driver3")
 _DRIVING_SHARE = 0.1

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from forecast_ad.core.checked import Count, Share, Size
 from forecast_ad.detectors.series.pca import Pca
 from forecast_ad.detectors.thresholds import laplace_quantile
-from forecast_ad.settings import Count, Share, Size
 
 
 @dataclass(kw_only=True)

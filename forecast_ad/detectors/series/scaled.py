@@ -5,9 +5,9 @@ from typing import ClassVar
 
 import numpy as np
 
+from forecast_ad.core.stage import Stage
 from forecast_ad.detectors.base import History, Method
-from forecast_ad.features.scaling import fit_scaling, scaling
-from forecast_ad.features.stage import Stage
+from forecast_ad.features.series.scaling import fit_scaling, scaling
 
 
 @dataclass(kw_only=True)

@@ -6,11 +6,11 @@ from typing import Literal
 import numpy as np
 from scipy.special import ndtri
 
-from forecast_ad.data.rows import Rows
+from forecast_ad.core.checked import Count, Size
+from forecast_ad.core.rows import Rows
+from forecast_ad.core.stage import Columns, Stage, spread_out, stateless
 from forecast_ad.detectors.series.scaled import Scaled
 from forecast_ad.features.profile import PROFILE, Profile
-from forecast_ad.features.stage import Columns, Stage, spread_out, stateless
-from forecast_ad.settings import Count, Size
 
 
 @dataclass(kw_only=True)

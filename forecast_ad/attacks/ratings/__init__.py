@@ -1,0 +1,1 @@
+"""Fake ratings, and simulated sites to plant them in."""

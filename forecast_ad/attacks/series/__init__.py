@@ -1,0 +1,1 @@
+"""Disturbances and poisoning of metric series."""

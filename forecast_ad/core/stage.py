@@ -1,0 +1,75 @@
+"""The one scoring path: (state, next rows of many items) -> scores.
+
+A detector is a list of stages. Each keeps one record per item or per user, reads the rows in
+order, and adds columns for the stages after it. A record of zeros means "never seen". Because a
+stage looks at one key only, its state can be stored record by record, and its rows can be shared
+out among machines by that key.
+"""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from forecast_ad.core.rows import Rows
+
+Columns = dict[str, np.ndarray]
+Key = Literal["item", "user", "all"]
+State = dict[str, np.ndarray]
+NOTHING = np.dtype([("unused", "u1")])
+
+
+def record(**fields: Any) -> np.dtype:
+    return np.dtype(list(fields.items()), align=True)
+
+
+@dataclass(frozen=True)
+class Stage:
+    name: str
+    key: Key
+    record: np.dtype
+    run: Callable[[np.ndarray, Rows], Columns]
+    portable: bool = True
+    """Whether the records still mean the same under a retrained model."""
+
+
+def step(stages: Iterable[Stage], state: State, rows: Rows) -> Rows:
+    """The rows with each stage's columns added. The state moves on, in place."""
+    for stage in stages:
+        rows = rows.assign(**stage.run(records(stage, state, rows), rows))
+    return rows
+
+
+def records(stage: Stage, state: State, rows: Rows) -> np.ndarray:
+    """The stage's records, with room for every key that the rows' log has named."""
+    needed = {"item": len(rows.items), "user": len(rows.users), "all": 1}[stage.key]
+    old = state.get(stage.name, np.zeros(0, stage.record))
+    if len(old) < needed or stage.name not in state:
+        state[stage.name] = np.zeros(max(needed, len(old) * 3 // 2), stage.record)
+        state[stage.name][: len(old)] = old
+    return state[stage.name]
+
+
+def stateless(name: str, run: Callable[[Rows], Columns]) -> Stage:
+    return Stage(name, "item", NOTHING, lambda _, rows: run(rows))
+
+
+def catalog(names: list[str]) -> Stage:
+    """Adds `slot`: the item's place among the names, or their number if it is not one of them."""
+    slots = {name: slot for slot, name in enumerate(names)}
+
+    def run(state: np.ndarray, rows: Rows) -> Columns:
+        known = state["slot"]
+        for code in set(rows["item"][known.take(rows["item"]) == 0].tolist()):
+            known[code] = slots.get(rows.items.text[code], len(slots)) + 1
+        return {"slot": known.take(rows["item"]) - 1}
+
+    return Stage("catalog", "item", record(slot="i4"), run, portable=False)
+
+
+def spread_out(values: np.ndarray, where: np.ndarray, size: int) -> np.ndarray:
+    """A column that holds the values on some rows, and NaN on the others."""
+    column = np.full((size, *values.shape[1:]), np.nan, values.dtype)
+    column[where] = values
+    return column

@@ -1,0 +1,89 @@
+"""Cells to numbers and labels."""
+
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from forecast_ad.core.errors import InputError
+
+_WORDS = {
+    **dict.fromkeys(["true", "yes", "y", "up", "thumbs up", "like", "liked", "👍"], "1"),
+    **dict.fromkeys(["false", "no", "n", "down", "thumbs down", "dislike", "disliked", "👎"], "0"),
+}
+_LABEL_WORDS = {
+    **dict.fromkeys(["fake", "attack", "anomaly", "spam", "fraud"], "1"),
+    **dict.fromkeys(["genuine", "honest", "real", "normal", "ok", "clean"], "0"),
+}
+_DECORATION = r"^'|^[$€£]|\s*(%|[$€£]|stars?|(/|out of)\s*\d+( stars)?)$"
+_GROUPING = r"(?<=\d)[ '](?=\d{3})"
+_ACCOUNTING = r"^\(([\d.,]+)\)$|^([\d.,]+)-$"  # (4) and 4- are both -4
+_EITHER = r"[-+]?[1-9]\d{0,2}[.,]\d{3}"
+
+
+def as_text(cells: pa.Array) -> pd.Series:
+    return pd.Series(cells.cast(pa.string()).to_pylist(), dtype=object).fillna("").str.strip()
+
+
+def distinct_text(cells: pa.Array) -> tuple[pd.Series, np.ndarray]:
+    """The different texts, and each cell's place among them, so that each is parsed once."""
+    encoded = pc.dictionary_encode(cells.cast(pa.string()).fill_null(""))
+    return as_text(encoded.dictionary), encoded.indices.to_numpy()
+
+
+def parse_numbers(
+    cells: pa.Array, decimal: Callable[[], str | None], always_ask: bool = False
+) -> np.ndarray:
+    """NaN where a cell is not a finite number. `decimal` is asked if a cell has a comma."""
+    numbers = None
+    if not (always_ask and cells.type in (pa.string(), pa.large_string())):
+        with suppress(pa.ArrowInvalid, pa.ArrowNotImplementedError):
+            numbers = cells.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+    if numbers is None:
+        text, places = distinct_text(cells)
+        text = _bare(text)
+        if (always_ask or text.str.contains(",").any()) and (mark := decimal()):
+            grouping = r"\.(?=\d{3}\b)" if mark == "," else r",(?=\d{3}\b)"
+            text = text.str.replace(grouping, "", regex=True).str.replace(mark, ".")
+        numbers = pd.to_numeric(text, errors="coerce").to_numpy(float)[places]
+    return np.where(np.isfinite(numbers), numbers + 0.0, np.nan)
+
+
+def parse_labels(cells: pa.Array) -> np.ndarray:
+    """As `parse_numbers`, with the words that mean something only in a label."""
+    text, places = distinct_text(cells)
+    text = text.map(lambda cell: _LABEL_WORDS.get(cell.lower(), cell))
+    return parse_numbers(pa.array(text, pa.string()), lambda: ".")[places]
+
+
+def decimal_mark(columns: Iterable[pa.Array]) -> str:
+    """The decimal mark that the cells show, or an error if each could be read both ways."""
+    votes, example = {",": 0, ".": 0}, ""
+    for cells in columns:
+        text = _bare(as_text(cells.unique()))
+        text = text[text.str.fullmatch(r"[-+]?[\d.,]*[.,]\d+([eE].*)?")]
+        either = text.str.fullmatch(_EITHER)
+        example = next(iter(text[either & text.str.contains(",")]), example)
+        for number in text[~either]:
+            last = "," if number.rfind(",") > number.rfind(".") else "."
+            votes[last if number.count(last) == 1 else ",."[last == ","]] += 1
+    if example and not any(votes.values()):
+        raise InputError(
+            f"The comma in {example!r} could mark decimals or thousands. "
+            "Settle it with --decimal , or --decimal ."
+        )
+    return max(votes, key=votes.__getitem__)
+
+
+def undecorated(text: pd.Series) -> pd.Series:
+    """Numbers without their units, digit grouping and typographic signs."""
+    text = text.astype(object).str.normalize("NFKC").str.lower().str.replace("−", "-")
+    text = text.str.replace(_DECORATION, "", regex=True).str.replace(_GROUPING, "", regex=True)
+    return text.str.replace(_ACCOUNTING, r"-\1\2", regex=True)
+
+
+def _bare(text: pd.Series) -> pd.Series:
+    return undecorated(text).map(lambda cell: _WORDS.get(cell, cell)).astype(object)

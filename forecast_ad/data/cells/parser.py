@@ -1,0 +1,162 @@
+"""Chunks of cells to rows, with a reason for each row that is left out."""
+
+import logging
+from collections.abc import Callable, Iterator
+from functools import cache
+from pathlib import PurePosixPath
+from typing import TypeVar
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from forecast_ad.core.errors import InputError
+from forecast_ad.core.rows import ANONYMOUS, SECOND, Names, Rows, concat
+from forecast_ad.data.cells.columns import Columns
+from forecast_ad.data.cells.numbers import as_text, decimal_mark, parse_labels, parse_numbers
+from forecast_ad.data.cells.times import (
+    NO_TIME,
+    check_format,
+    day_comes_first,
+    parse_times,
+    with_clock,
+)
+from forecast_ad.data.options import ReadOptions
+from forecast_ad.data.tables import Chunk, Table
+
+T = TypeVar("T")
+Problems = dict[str, np.ndarray]
+"""For each reason, the places in a chunk of the rows that it rules out."""
+_LARGEST = 1e100
+_notes = logging.getLogger(__name__)
+
+
+class Parser:
+    """Parses the chunks of tables that together are one log."""
+
+    def __init__(
+        self, tables: list[tuple[Table, Columns]], options: ReadOptions, items: Names, users: Names
+    ) -> None:
+        check_format(options.time_format)
+        self.tables, self.options = tables, options
+        self.items, self.users = items, users
+        self.titles: dict[str, str] = {}
+        self._odd_label = ""
+        self.patient = False
+        """Whether a cell that nothing settles is merely unreadable, rather than an error."""
+        self.day_first = cache(lambda: self._settle(day_comes_first, "time"))
+        self.decimal = cache(
+            lambda: str(options.decimal or "") or self._settle(decimal_mark, "value")
+        )
+
+    def parse(self, chunk: Chunk, source: int, first_row: int, seen: int) -> tuple[Rows, Problems]:
+        """`first_row` counts the log's earlier data rows, and `seen` those of this table."""
+        table, columns = self.tables[source]
+        cells = {role: chunk.cells[at] for role, at in columns.roles.items()}
+        size = len(chunk.lines)
+        found: dict[str, np.ndarray] = {
+            "row": first_row + np.arange(size),
+            "user": np.full(size, ANONYMOUS, np.int32),
+        }
+        if "time" in cells:
+            found["time"] = parse_times(cells["time"], self.options.time_format, self.day_first)
+        else:
+            found["time"] = (seen + np.arange(size)) * SECOND
+        if "clock" in cells:
+            found["time"] = with_clock(found["time"], cells["clock"])
+        if "user" in cells:
+            found["user"] = encode(cells["user"], self.users)
+        if "label" in cells:
+            found["label"] = self._labels(cells["label"])
+
+        parts = []
+        for at in columns.wide or [columns.roles["value"]]:
+            own = table.header[at] if columns.wide else ""
+            if "item" in cells:
+                item = encode(cells["item"], self.items, suffix=f"/{own}" if own else "")
+            else:
+                item = self.items.encode([self._name(table, columns, at)]).repeat(size)
+            value = parse_numbers(chunk.cells[at], self.decimal, self.options.decimal == ",")
+            parts.append(found | {"item": item, "value": value})
+        rows = concat([Rows(columns.kind, self.items, self.users, part) for part in parts])
+        if "title" in cells:
+            self._note_titles(rows["item"][:size], cells["title"])
+        return self._sift(rows, chunk, first_row)
+
+    def _labels(self, cells: pa.Array) -> np.ndarray:
+        numbers = parse_labels(cells)
+        if not self._odd_label:
+            odd = as_text(cells.filter(np.isnan(numbers)).unique())
+            self._odd_label = next(iter(odd[~odd.str.lower().isin(["", "nan"])]), "")
+            if self._odd_label:
+                _notes.warning(f"Labels such as {self._odd_label[:50]!r} count as 0; use 1 and 0.")
+        return np.nan_to_num(numbers) > 0
+
+    def _name(self, table: Table, columns: Columns, at: int) -> str:
+        """The name of an item or series that no column names."""
+        if len(self.tables) == 1:
+            return "item" if columns.kind == "ratings" else table.header[at]
+        path = PurePosixPath(table.name)
+        file = str(path.with_suffix(""))
+        return f"{file}/{table.header[at]}" if columns.wide else file
+
+    def _sift(self, rows: Rows, chunk: Chunk, first_row: int) -> tuple[Rows, Problems]:
+        place = rows["row"] - first_row
+        problems: dict[str, list[int]] = {}
+        for at, reason in chunk.problems.items():
+            problems.setdefault(reason, []).append(at)
+        found = {reason: np.array(places) for reason, places in problems.items()}
+        bad = np.isin(place, list(chunk.problems))
+        value = "rating" if rows.kind == "ratings" else "value"
+        for reason, mask in (
+            ("time missing or unreadable", rows["time"] == NO_TIME),
+            (f"{value} missing or not a number", ~(np.abs(rows["value"]) < _LARGEST)),
+            (f"{rows.item_column} missing", rows["item"] == ANONYMOUS),
+        ):
+            if (mask & ~bad).any():
+                found[reason] = np.unique(place[mask & ~bad])
+                bad |= mask
+        return rows.take(~bad) if found else rows, found
+
+    def _note_titles(self, item: np.ndarray, titles: pa.Array) -> None:
+        codes, first = np.unique(item, return_index=True)
+        for code, title in zip(codes, titles.take(first).to_pylist(), strict=True):
+            if code != ANONYMOUS and title:
+                self.titles.setdefault(self.items.text[code], str(title).strip())
+
+    def _settle(self, decide: Callable[[Iterator[pa.Array]], T], role: str) -> T | None:
+        try:
+            return decide(self._cells(role))
+        except InputError:
+            if self.patient:
+                return None
+            raise
+
+    def _cells(self, role: str) -> Iterator[pa.Array]:
+        for table, columns in self.tables:
+            wanted = [columns.roles[role]] if role in columns.roles else columns.wide
+            for chunk in table.chunks(wanted):
+                yield from chunk.cells.values()
+
+
+def encode(cells: pa.Array, names: Names, suffix: str = "") -> np.ndarray:
+    """The codes of ids; an empty cell is anonymous."""
+    encoded = pc.dictionary_encode(cells, null_encoding="encode")
+    ids = encoded.dictionary
+    if pa.types.is_floating(ids.type) and pc.all(pc.equal(ids, pc.floor(ids))).as_py():
+        ids = ids.cast(pa.int64(), safe=False)  # whole ids beside a missing one, in pandas
+    text = unguarded(pc.utf8_trim_whitespace(ids.cast(pa.string())).fill_null(""))
+    filled = pc.not_equal(text, "")
+    codes = np.full(len(text), ANONYMOUS, np.int32)
+    present = text.filter(filled).to_pylist()
+    codes[filled.to_numpy(zero_copy_only=False)] = names.encode(
+        [name + suffix for name in present] if suffix else present
+    )
+    return codes[encoded.indices.to_numpy()]
+
+
+def unguarded(text: pa.Array) -> pa.Array:
+    """Ids without the apostrophe that keeps a spreadsheet from running them as formulas."""
+    if not pc.any(pc.starts_with(text, "'")).as_py():
+        return text
+    return pc.replace_substring_regex(text, r"^'([-=+@])", r"\1")

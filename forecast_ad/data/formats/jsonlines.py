@@ -1,0 +1,106 @@
+"""JSON lines. Numbers are kept as written, so that ids stay text."""
+
+import json
+import logging
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import accumulate
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from forecast_ad.core.errors import InputError
+from forecast_ad.data.tables import MAX_DEPTH, Chunk
+
+_STRINGS = re.compile(r'"(?:[^"\\]|\\.)*+"?')
+_BRACKETS = re.compile(r"[][{}]")
+_decoder = json.JSONDecoder(parse_int=str, parse_float=str, parse_constant=str)
+TOO_DEEP = f"JSON nested deeper than the limit of {MAX_DEPTH} levels"
+_NOTED = 10
+_notes = logging.getLogger(__name__)
+
+
+@dataclass
+class JsonLines:
+    header: list[str]
+    named: bool = True
+    preamble: int = 0
+    _late: set[str] = field(default_factory=set)
+
+    def split(
+        self, block: bytes, line: int, wanted: Sequence[int], final: bool
+    ) -> tuple[Chunk, int]:
+        lines = [
+            (at, text)
+            for at, text in enumerate(map(str.strip, block.decode().split("\n")), line)
+            if text
+        ]
+        records = [_parse(text) for _, text in lines]
+        bad = {at: record for at, record in enumerate(records) if isinstance(record, str)}
+        objects = [record if isinstance(record, dict) else {} for record in records]
+        self._note_late(set().union(*objects).difference(self.header, self._late))
+        cells = {at: _column([one.get(self.header[at]) for one in objects]) for at in wanted}
+        return Chunk(cells, np.array([at for at, _ in lines], np.int64), bad), 0
+
+    def _note_late(self, keys: set[str]) -> None:
+        for key in sorted(keys)[: _NOTED - len(self._late)]:
+            self._late.add(key)
+            _notes.warning(f"Left out the key {key[:50]!r}, which the first lines do not have.")
+
+
+def sniff(head: bytes, name: str) -> JsonLines:
+    keys: dict[str, Any] = {}
+    for text in head.decode().split("\n", 1000)[:1000]:
+        record = _parse(text.strip())
+        if isinstance(record, dict):
+            keys |= record
+        elif record == TOO_DEEP and not keys:
+            raise InputError(f"{name} has {TOO_DEEP}.")
+    if not keys:
+        raise InputError(f"{name} starts like JSON, but no line of it is a JSON object.")
+    return JsonLines(list(keys))
+
+
+def from_array(text: str, name: str) -> bytes:
+    """A JSON array of objects, as JSON lines."""
+    if _too_deep(text):
+        raise InputError(f"{name} has {TOO_DEEP}.")
+    try:
+        return "".join(json.dumps(record) + "\n" for record in _decoder.decode(text)).encode()
+    except ValueError as error:
+        raise InputError(f"{name} is not valid JSON: {error}.") from None
+
+
+def _too_deep(text: str) -> bool:
+    if len(text) <= MAX_DEPTH or text.count("[") + text.count("{") <= MAX_DEPTH:
+        return False
+    steps = (1 if mark in "[{" else -1 for mark in _BRACKETS.findall(_STRINGS.sub("", text)))
+    return any(depth > MAX_DEPTH for depth in accumulate(steps))
+
+
+def _parse(text: str) -> dict[str, Any] | str:
+    """The object on the line, or what is wrong with the line."""
+    if _too_deep(text):
+        return TOO_DEEP
+    try:
+        record, end = _decoder.raw_decode(text)
+    except ValueError:
+        return "not valid JSON"
+    if end < len(text):
+        return "not valid JSON"
+    return record if isinstance(record, dict) else "not a JSON object"
+
+
+def _column(values: list[Any]) -> pa.Array:
+    try:
+        return pa.array(values, pa.string())
+    except (pa.ArrowException, UnicodeError):
+        return pa.array(map(_cell, values), pa.string())
+
+
+def _cell(value: Any) -> str | None:
+    if isinstance(value, str):
+        return value.encode(errors="backslashreplace").decode()  # half a surrogate pair
+    return str(value).lower() if isinstance(value, bool) else None

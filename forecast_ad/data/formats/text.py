@@ -1,0 +1,150 @@
+"""Text files of any common encoding and compression, as blocks of UTF-8 lines."""
+
+import bz2
+import codecs
+import gzip
+import io
+import logging
+import lzma
+import re
+import zlib
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing
+from functools import partial
+from pathlib import Path
+from typing import IO, Any
+
+from forecast_ad.core.errors import InputError
+from forecast_ad.data.formats import delimited, jsonlines
+from forecast_ad.data.tables import MAX_LINE, TOO_LONG, Chunk, Table, count_lines
+
+BLOCK = 1 << 23
+Layout = delimited.Delimited | jsonlines.JsonLines
+COMPRESSED: dict[bytes, Callable[..., Any]] = {
+    b"\x1f\x8b": gzip.open,
+    **{b"BZh%d" % level: bz2.open for level in range(1, 10)},
+    b"\xfd7zXZ": lzma.open,
+}
+_WINDOWS = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
+}
+_MOVIELENS = re.compile(r"u\.data|u\w\.(base|test)")
+_notes = logging.getLogger(__name__)
+
+
+def text_table(source: Path | bytes, name: str, encoding: str | None) -> Table:
+    blocks = partial(_blocks, source, name, encoding)
+    with closing(blocks(quiet=False)) as first:  # type: ignore[type-var]
+        head = next(first, b"")
+    if not head.strip():
+        raise InputError(f"{name} is empty. It needs rows with a time and a rating or a value.")
+    if re.match(rb"\s*\[\s*[\[{\]]", head):
+        return text_table(jsonlines.from_array(b"".join(blocks()).decode(), name), name, None)
+    layout = layout_of(head, name)
+
+    def chunks(wanted: Sequence[int]) -> Iterator[Chunk]:
+        line, waiting = 1, b""
+        for block in blocks():
+            if line == 1:
+                block, line = after_lines(block, layout.preamble), layout.preamble + 1
+            block = waiting + block
+            chunk, left = layout.split(block, line, wanted, final=len(waiting) > MAX_LINE)
+            yield chunk
+            waiting = last_lines(block, left)
+            line += count_lines(block) - left
+        if waiting:
+            yield layout.split(waiting, line, wanted, final=True)[0]
+
+    colons = getattr(layout, "delimiter", None) == "::"
+    user_first = colons or bool(_MOVIELENS.match(Path(name).name))
+    return Table(name, layout.header, chunks, layout.named, user_first)
+
+
+def layout_of(head: bytes, name: str) -> Layout:
+    if b"\0" in head[:4096]:
+        raise InputError(f"{name} is not text. Give CSV, JSON lines, Parquet or xlsx.")
+    is_json = re.search(rb'^\s*\{\s*"', head[:4096], re.MULTILINE) and b"{" in head.lstrip()[:1]
+    if is_json or name.endswith((".jsonl", ".ndjson")):
+        return jsonlines.sniff(head, name)
+    return delimited.sniff(head, name)
+
+
+def after_lines(block: bytes, count: int) -> bytes:
+    return block.split(b"\n", count)[-1]
+
+
+def last_lines(block: bytes, count: int) -> bytes:
+    return b"\n".join(block.rsplit(b"\n", count + 1)[-count - 1 :]) if count else b""
+
+
+def as_utf8(block: bytes) -> bytes:
+    """The block, with the bytes that are not UTF-8 read as Windows-1252."""
+    if block.isascii():
+        return block
+    try:
+        block.decode()
+    except UnicodeDecodeError:
+        return block.decode(errors="surrogateescape").translate(_WINDOWS).encode()
+    return block
+
+
+def marked_encoding(start: bytes) -> str | None:
+    if start[:4] in (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE):
+        return "utf-32"
+    if start[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE):
+        return "utf-16"
+    if len(start) >= 4 and all(start[0:4:2]) and not any(start[1:4:2]):
+        return "utf-16-le"
+    if len(start) >= 4 and all(start[1:4:2]) and not any(start[0:4:2]):
+        return "utf-16-be"
+    return None
+
+
+def _open(source: Path | bytes) -> IO[bytes]:
+    if isinstance(source, bytes):
+        return io.BytesIO(source)
+    with source.open("rb") as file:
+        magic = file.read(6)
+    opener = next((use for mark, use in COMPRESSED.items() if magic.startswith(mark)), open)
+    return opener(source, "rb")
+
+
+def _blocks(
+    source: Path | bytes, name: str, encoding: str | None, quiet: bool = True
+) -> Iterator[bytes]:
+    try:
+        with _open(source) as file:
+            data = file.read(BLOCK)
+            encoding = encoding or marked_encoding(data)
+            decoder = codecs.getincrementaldecoder(encoding)() if encoding else None
+            bare_returns = b"\r" in data and b"\n" not in data
+            rest, start = b"", True
+            while data:
+                data = decoder.decode(data).encode() if decoder else data
+                data = rest + (data.removeprefix(codecs.BOM_UTF8) if start else data)
+                data = data.replace(b"\r", b"\n") if bare_returns else data
+                _check_lines(data, name)
+                following = file.read(BLOCK)
+                if not following and not data.endswith(b"\n"):
+                    data += b"\n"
+                end = data.rfind(b"\n") + 1
+                block, rest, start = data[:end], data[end:], False
+                decoded = as_utf8(block)
+                if not quiet and decoded is not block:
+                    _notes.warning(f"{name} is not UTF-8; read as Windows-1252 (see --encoding).")
+                yield decoded
+                data = following
+    except LookupError:
+        raise InputError(f"Unknown encoding {encoding!r}.") from None
+    except UnicodeError as error:
+        raise InputError(f"{name} is not {encoding}: {error}. Set --encoding.") from None
+    except (EOFError, gzip.BadGzipFile, lzma.LZMAError, zlib.error) as error:
+        raise InputError(f"{name} is cut short or damaged: {error}.") from None
+
+
+def _check_lines(data: bytes, name: str) -> None:
+    start = 0
+    while len(data) - start > MAX_LINE:
+        start = data.rfind(b"\n", start, start + MAX_LINE + 1) + 1
+        if not start:
+            raise InputError(f"{name} has {TOO_LONG}.")

@@ -1,0 +1,106 @@
+"""Trains on a log and scores it on this machine, a batch at a time."""
+
+import logging
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from forecast_ad.core import progress
+from forecast_ad.core.errors import InputError
+from forecast_ad.core.rows import Rows, concat, earlier, positions
+from forecast_ad.core.stage import State, step
+from forecast_ad.core.threads import ahead
+from forecast_ad.data.log import Log
+from forecast_ad.data.ordering import ties
+from forecast_ad.data.ordering.spool import Spool
+from forecast_ad.incidents.tracker import SCORED, tracked_stages
+from forecast_ad.incidents.verdict import Detection, conclude, describe
+from forecast_ad.model.fitted import Model
+
+MOST_TRAINING_ROWS = 1_500_000
+_notes = logging.getLogger(__name__)
+
+
+def training_rows(log: Log, share: float = 1.0, most: int = MOST_TRAINING_ROWS) -> Rows:
+    """The log's earlier part. Of a huge log only a sample of items, so that training is bounded."""
+
+    if log.size * share > most:
+        sizes = sum(np.bincount(rows["item"], minlength=len(log.items)) for rows in log.unsorted())
+        order = np.argsort(ties.hashes(log.items)[:-1])
+        budget = most / share
+        # One giant item must not crowd out the others: it gives only its earliest rows.
+        cap = max(budget / 10, budget / len(order))
+        counted = np.minimum(np.asarray(sizes)[order], cap)
+        chosen = np.zeros(len(order), bool)
+        chosen[order[np.cumsum(counted) - counted < budget]] = True
+        _notes.info(f"Training on a sample of {chosen.sum():,} of the {len(order):,} items.")
+        rows = concat(
+            [log.empty(), *_capped(log.batches(lambda rows: chosen[rows["item"]]), cap, len(order))]
+        )
+    else:
+        rows = log.rows()
+    return rows.take(earlier(rows, share)) if share < 1 else rows
+
+
+def _capped(batches: Iterator[Rows], cap: float, items: int) -> Iterator[Rows]:
+    seen = np.zeros(items, int)
+    for rows in batches:
+        yield rows.take(seen[rows["item"]] + positions(rows) < cap)
+        seen += np.bincount(rows["item"], minlength=items)
+
+
+def scored_batches(model: Model, log: Log) -> Iterator[Rows]:
+    """The log's usable rows in scoring order, with scores, alarms and incident numbers."""
+    model.check_kind(log.kind)
+    batches = (_admitted(model, log, rows) for rows in log.batches())
+    if not model.method.causal:
+        batches = (rows for rows in [concat([log.empty().only(), *batches])])
+    state: State = {}
+    stages = tracked_stages(model)
+    # Sorting and the first half of the stages run one batch ahead, in a thread of their own.
+    flow: Iterator[Rows] = (rows for rows in batches if len(rows))
+    half = len(stages) // 2
+    flow = map(
+        partial(step, stages[half:], state), ahead(map(partial(step, stages[:half], state), flow))
+    )
+    with progress.task("Scoring", log.size) as advance, threadpool_limits(1, "blas"):
+        for rows in flow:
+            yield rows.only(*SCORED)
+            advance(len(rows))
+
+
+def detect(model: Model, log: Log, spool: Spool | None = None) -> Detection:
+    """The log's incidents. The scored rows are left in the spool, if one is given."""
+    spool, alarmed = spool or Spool(), np.zeros(len(log.items), bool)
+    count, times = 0, []
+    for rows in scored_batches(model, log):
+        spool.append(rows)
+        alarmed[rows["item"][rows["alarm"]]] = True
+        count += len(rows)
+        times += rows["time"][[0, -1]].tolist()
+    skipped = log.skipped.frame()
+    if not count:
+        raise InputError(" ".join(["The data has no row to score.", *log.skipped.summary()]))
+    if (off := (skipped["reason"] == model.scale.complaint).sum()) > count:
+        raise InputError(
+            f"{off:,} of {off + count:,} ratings are off the scale {model.scale.low:g} to "
+            f"{model.scale.high:g}. Train a model on this log, or correct --scale."
+        )
+    alarmed |= alarmed.any() and model.method.scope == "all"
+    involved = concat([rows.take(np.flatnonzero(alarmed[rows["item"]])) for rows in spool])
+    verdict = conclude(describe(involved, model, times[-1]), model, log.titles)
+    return Detection(verdict, count, len(log.items), (times[0], times[-1]), skipped)
+
+
+def nothing_scored(rows: Rows) -> Rows:
+    return rows.take(slice(0)).assign(score=np.zeros(0), alarm=np.zeros(0, bool))
+
+
+def _admitted(model: Model, log: Log, rows: Rows) -> Rows:
+    admitted = model.admits(rows)
+    if admitted.all():
+        return rows.only()
+    log.skipped.add(model.scale.complaint, rows["row"][~admitted])
+    return rows.only().take(admitted)

@@ -1,0 +1,146 @@
+"""`detect --engine spark`: files in, scores written by the executors, incidents gathered."""
+
+import logging
+import os
+import pickle
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.dataset
+from pyspark.errors import AnalysisException, PySparkRuntimeError, PythonException
+from pyspark.sql import DataFrame, SparkSession, functions
+
+from forecast_ad.core.errors import InputError
+from forecast_ad.core.rows import Names
+from forecast_ad.data.formats.arrow import from_arrow
+from forecast_ad.data.formats.sources import Data
+from forecast_ad.data.log import Log
+from forecast_ad.data.options import ReadOptions
+from forecast_ad.data.ordering import ties
+from forecast_ad.engines.spark import stages as spark
+from forecast_ad.engines.spark.files import hand_over, read_parquet, write_table
+from forecast_ad.incidents.incident import Incident
+from forecast_ad.incidents.verdict import Detection, conclude, describe
+from forecast_ad.model.fitted import Model
+
+_notes = logging.getLogger(__name__)
+
+
+def detect_on_spark(
+    model: Model, data: Data, options: ReadOptions, log: Callable[[], Log], outputs: dict[str, str]
+) -> Detection:
+    """`outputs` may name a path for `scores` and one for `weights`."""
+    with _session() as session, tempfile.TemporaryDirectory() as scratch:
+        frame, local = read_parquet(session, data, options), None
+        if frame is None:
+            local, options = log(), ReadOptions(kind=model.kind)
+            frame = hand_over(session, local, model, Path(scratch) / "log.parquet")
+        parsed = spark.parse(frame, model, options)
+        scored = spark.run_stages(parsed, model).persist()
+        count, items, first, last = scored.selectExpr(
+            "count(*)", "count(distinct item)", "min(time)", "max(time)"
+        ).collect()[0]
+        _note_skipped(parsed, count, local)
+        if not count:
+            raise InputError("No row can be scored.")
+        found = _incidents(scored, model, last)
+        titles = local.titles if local else _titles(frame, options, found, model)
+        verdict = conclude(found, model, titles)
+        if path := outputs.get("scores"):
+            write_table(spark.scores_of(scored, model), path)
+        if path := outputs.get("weights"):
+            write_table(_weights(session, scored, verdict.suspects), path)
+        scored.unpersist()
+    return Detection(
+        verdict, count, items, (first, last), local.skipped.frame() if local else pd.DataFrame()
+    )
+
+
+@contextmanager
+def _session() -> Iterator[SparkSession]:
+    """The user's session or configuration as it is. With no master set, Spark runs locally."""
+    os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
+    running = SparkSession.getActiveSession()
+    try:
+        session = running or SparkSession.builder.getOrCreate()
+    except PySparkRuntimeError as error:
+        raise InputError(f"Spark did not start; it needs Java 17 or later. {error}") from None
+    if not running and spark.is_local(session):
+        # Spark's 200 would each start the scoring step afresh, on a handful of cores.
+        cores = session.sparkContext.defaultParallelism
+        spark.set_default(session, "spark.sql.shuffle.partitions", 2 * cores)
+    try:
+        yield session
+    except AnalysisException as error:
+        raise InputError(str(error).splitlines()[0]) from None
+    except PythonException as error:
+        _, found, message = str(error).partition("errors.InputError: ")
+        if not found:
+            raise
+        raise InputError(message.splitlines()[0]) from None
+    finally:
+        if not running:
+            session.stop()
+
+
+def _note_skipped(parsed: DataFrame, scored: int, local: Log | None) -> None:
+    sentences = local.skipped.summary() if local else []
+    for reason, count, row in (
+        parsed.groupBy("problem").agg(functions.count("*"), functions.min("row")).collect()
+    ):
+        if reason:
+            sentences.append(f"Skipped {count:,} rows: {reason} (the first is row {row}).")
+        elif count > scored:
+            sentences.append(f"Skipped {count - scored:,} rows: {ties.REPEAT}.")
+    for sentence in sentences:
+        _notes.warning(sentence)
+
+
+def _incidents(scored: DataFrame, model: Model, log_end: int) -> list[Incident]:
+    def work(table: pa.Table) -> pa.Table:
+        found = describe(
+            from_arrow(spark.in_order(table.drop_columns("owner")), model.kind, Names(), Names()),
+            model,
+            log_end,
+        )
+        return pa.table({"incident": pa.array(map(pickle.dumps, found), pa.binary())})
+
+    owned = scored.withColumn(
+        "owner", functions.lit("") if model.method.scope == "all" else functions.col("item")
+    )
+    involved = owned.join(owned.where("alarm").select("owner").distinct(), "owner", "left_semi")
+    return [
+        pickle.loads(line[0])
+        for line in involved.groupBy("owner").applyInArrow(work, "incident binary").collect()
+    ]
+
+
+def _titles(
+    frame: DataFrame, options: ReadOptions, found: list[Incident], model: Model
+) -> dict[str, str]:
+    roles = spark.columns_of(frame, options).roles
+    header = [name for name in frame.columns if name != "row"]
+    if model.kind != "ratings" or not {"item", "title"} <= roles.keys():
+        return {}
+    item, title = (
+        functions.trim(spark.column(header[roles[name]]).cast("string"))
+        for name in ("item", "title")
+    )
+    wanted = frame.where(item.isin([one.line["item"] for one in found]))
+    return dict(map(tuple, wanted.groupBy(item).agg(functions.min_by(title, "row")).collect()))
+
+
+def _weights(session: SparkSession, scored: DataFrame, suspects: pd.DataFrame) -> DataFrame:
+    fake = suspects.groupby("row")["probability"].max()
+    fakes = session.createDataFrame(
+        list(zip(fake.index.tolist(), fake.tolist(), strict=True)), "row long, fake double"
+    )
+    return scored.join(fakes, "row", "left").selectExpr(
+        "row", "user", "item", "value AS rating", "timestamp_micros(time) AS timestamp",
+        "round(1 - coalesce(fake, 0), 4) AS weight",
+    )  # fmt: skip

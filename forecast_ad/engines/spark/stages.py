@@ -1,0 +1,161 @@
+"""The scoring step on Spark.
+
+Consecutive stages with the same key run together: the rows are shuffled by that key, sorted in
+scoring order, and streamed through the stages in Arrow batches. An executor holds one batch, and
+one record for each of its keys, so an item may have more rows than fit in its memory.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import groupby
+
+import numpy as np
+import pyarrow as pa
+from pyspark.sql import DataFrame, SparkSession, functions
+from pyspark.sql.pandas.types import from_arrow_schema
+
+from forecast_ad.core.errors import InputError
+from forecast_ad.core.rows import Names, Rows, specimen
+from forecast_ad.core.stage import Key, State, step
+from forecast_ad.data.cells.columns import Columns, find_columns
+from forecast_ad.data.cells.parser import Parser
+from forecast_ad.data.formats.arrow import from_arrow, to_arrow
+from forecast_ad.data.formats.sources import flat
+from forecast_ad.data.options import ReadOptions
+from forecast_ad.data.ordering import ties
+from forecast_ad.data.tables import Chunk, Table
+from forecast_ad.incidents.tracker import SCORED, tracked_stages
+from forecast_ad.model.fitted import Model
+
+_ORDER = ("time", "tie", "value", "row")
+_PARSED = "row long, item string, user string, time long, value double, tie long, problem string"
+_SAMPLE = 20_000
+
+
+def parse(frame: DataFrame, model: Model, options: ReadOptions) -> DataFrame:
+    """The columns of `Rows`, by the local reader's rules; `problem` says why a row is unusable."""
+    header = [name for name in frame.columns if name != "row"]
+    columns = columns_of(frame, options)
+    model.check_kind(columns.kind)
+    row = (
+        functions.col("row") if "row" in frame.columns else functions.monotonically_increasing_id()
+    )
+    wanted = [column(header[at]).alias(f"c{at}") for at in columns.wanted]
+    work = partial(_parse, header=header, columns=columns, model=model, options=options)
+    return frame.select(row.cast("long").alias("row"), *wanted).mapInArrow(work, _PARSED)
+
+
+def columns_of(frame: DataFrame, options: ReadOptions) -> Columns:
+    header = [name for name in frame.columns if name != "row"]
+
+    def sample(wanted: Sequence[int]) -> Iterator[Chunk]:  # only where the names do not tell
+        table = frame.select(*(column(header[at]) for at in wanted)).limit(_SAMPLE).toArrow()
+        cells = {at: table.column(place).combine_chunks() for place, at in enumerate(wanted)}
+        yield Chunk(cells, 1 + np.arange(len(table)))
+
+    columns = find_columns(Table("the frame", header, sample), options)
+    if "time" not in columns.roles:
+        raise InputError("On Spark, rows have no order of their own, so a time column is needed.")
+    return columns
+
+
+def run_stages(parsed: DataFrame, model: Model) -> DataFrame:
+    if not model.method.causal:
+        raise InputError(
+            f"{model.recipe.name} needs the whole log at once, so it cannot run on Spark."
+        )
+    frame = parsed.where("problem IS NULL").drop("problem")
+    stages, start = tracked_stages(model), 0
+    example = specimen(model.kind, model.scale.low).assign(tie=np.zeros(1, np.int64))
+    for key, group in groupby(stages, lambda stage: stage.key):
+        part = slice(start, start := start + len(list(group)))
+        example = step(stages[part], {}, example)
+        example = example.only(*SCORED, "tie") if start == len(stages) else example
+        work = partial(_run, model=model, part=part, keep=list(example.columns))
+        frame = _shuffled(frame, key).mapInArrow(work, from_arrow_schema(to_arrow(example).schema))
+    return frame
+
+
+def scores_of(scored: DataFrame, model: Model) -> DataFrame:
+    score = functions.col("score")
+    return scored.select(
+        "row",
+        functions.col("item").alias("item" if model.kind == "ratings" else "series"),
+        functions.timestamp_micros("time").alias("timestamp"),
+        functions.when(~functions.isnan(score), score).alias("score"),
+        "alarm",
+    )
+
+
+def is_local(session: SparkSession) -> bool:
+    return str(session.conf.get("spark.master", "")).startswith("local")
+
+
+def set_default(session: SparkSession, key: str, value: str | int) -> None:
+    """A setting of the user's own stays as it is."""
+    if key not in session.conf.getAll:
+        session.conf.set(key, value)
+
+
+def column(name: str) -> functions.Column:
+    return functions.col(f"`{name.replace('`', '``')}`")
+
+
+def in_order(table: pa.Table) -> pa.RecordBatch:
+    return table.sort_by([(name, "ascending") for name in _ORDER]).combine_chunks().to_batches()[0]
+
+
+def _shuffled(frame: DataFrame, key: Key) -> DataFrame:
+    if key == "all":
+        return frame.repartition(1).sortWithinPartitions(*_ORDER)
+    # Anonymous rows share no history, so they need not meet on one executor.
+    spread = functions.coalesce(key, functions.col("row").cast("string"))
+    return frame.repartition(spread).sortWithinPartitions(*_ORDER)
+
+
+def _parse(
+    batches: Iterator[pa.RecordBatch],
+    header: list[str],
+    columns: Columns,
+    model: Model,
+    options: ReadOptions,
+) -> Iterator[pa.RecordBatch]:
+    for batch in batches:
+        chunk = Chunk({at: flat(batch[f"c{at}"]) for at in columns.wanted}, np.arange(len(batch)))
+        table = Table("the frame", header, partial(_only, chunk))
+        rows, problems = Parser([(table, columns)], options, Names(), Names()).parse(chunk, 0, 0, 0)
+        admitted, number = model.admits(rows), batch["row"].to_numpy()
+        problems[model.scale.complaint] = rows["row"][~admitted]
+        rows = rows.only().take(admitted)
+        tie = ties.tie_keys(
+            rows["time"],
+            ties.hashes(rows.items)[rows["item"]],
+            ties.hashes(rows.users)[rows["user"]],
+        )
+        usable = to_arrow(rows.assign(row=number[rows["row"]], tie=tie))
+        usable = usable.append_column("problem", pa.nulls(len(usable), pa.string()))
+        yield usable
+        for reason, places in problems.items():
+            empty = {field.name: pa.nulls(len(places), field.type) for field in usable.schema}
+            cells = empty | {"row": number[places], "problem": pa.repeat(reason, len(places))}
+            yield pa.record_batch(cells, schema=usable.schema)
+
+
+def _only(chunk: Chunk, wanted: Sequence[int]) -> Iterator[Chunk]:
+    yield replace(chunk, cells={at: chunk.cells[at] for at in wanted})
+
+
+def _run(
+    batches: Iterator[pa.RecordBatch], model: Model, part: slice, keep: list[str]
+) -> Iterator[pa.RecordBatch]:
+    stages, items, users = tracked_stages(model)[part], Names(), Names()
+    state: State = {}
+    flow: Iterator[Rows] = (
+        from_arrow(batch, model.kind, items, users) for batch in batches if len(batch)
+    )
+    if not part.start:
+        flow = (ties.settle(rows)[0] for rows in ties.whole_timestamps(flow))
+    for rows in flow:
+        rows = step(stages, state, rows)
+        yield to_arrow(replace(rows, columns={name: rows[name] for name in keep}))

@@ -1,0 +1,1 @@
+"""A live stream, with state that survives a kill."""

@@ -1,0 +1,131 @@
+"""Runs a watcher on a stream, so that a kill at any moment loses and repeats no scores.
+
+For each chunk: alerts go out, then the output files grow, then the state is saved with the
+stream's position and those files' lengths. A restart cuts the files back to the saved lengths.
+"""
+
+import logging
+import os
+from collections.abc import Callable
+from contextlib import ExitStack, closing
+from dataclasses import asdict
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+
+from forecast_ad.core.errors import InputError
+from forecast_ad.core.rows import specimen
+from forecast_ad.data.log import Log
+from forecast_ad.data.options import ReadOptions
+from forecast_ad.data.tables import Chunk
+from forecast_ad.data.writers.tables import is_parquet, scores_table, scores_to_parquet, write_csv
+from forecast_ad.engines.local.batch import nothing_scored
+from forecast_ad.engines.watch.stream import Position, Stream
+from forecast_ad.engines.watch.watcher import Alert, Outcome, Watcher
+from forecast_ad.model.fitted import Model
+
+_notes = logging.getLogger(__name__)
+
+
+def watch(
+    model: Model,
+    source: str,
+    folder: Path,
+    alert: Callable[[Alert], None],
+    options: ReadOptions,
+    *,
+    follow: bool = False,
+    scores: Path | None = None,
+    history: Callable[[], Log] | None = None,
+) -> int:
+    """Watch until the source ends, and return how many rows have arrived in all runs."""
+    with closing(Watcher(model, folder)) as watcher, ExitStack() as stack:
+        stream = Stream(source, follow, options, Position(**watcher.notes.get("position", {})))
+        stack.callback(stream.close)
+        aside = stack.enter_context(closing(_Journal(folder / "skipped.csv", "skipped", watcher)))
+        journal = None
+        if scores:
+            if is_parquet(scores) and scores.exists() and "scores" not in watcher.notes:
+                raise _foreign(scores)
+            path = folder / "scores.csv" if is_parquet(scores) else scores
+            journal = stack.enter_context(closing(_Journal(path, "scores", watcher)))
+            if is_parquet(scores):  # Parquet cannot grow, so it is written from a CSV at the end
+                stack.callback(scores_to_parquet, path, scores)
+            journal.append(scores_table(nothing_scored(specimen(model.kind, 0))))
+        if history and not len(watcher.items):
+            log = history()
+            for one in watcher.warm(log):
+                alert(one)
+            for sentence in log.skipped.summary():
+                _notes.warning(sentence)
+        watcher.save()
+
+        _notes.info(f"Watching, from row {watcher.rows:,}.")
+        while True:
+            for parser, chunk in stream.chunks(watcher.items, watcher.users):
+                model.check_kind(parser.tables[0][1].kind)
+                first, outcome = watcher.rows, watcher.step_chunk(parser, chunk)
+                for one in outcome.alerts:
+                    alert(one)
+                if journal:
+                    journal.append(scores_table(outcome.scored))
+                if outcome.set_aside:
+                    aside.append(_set_aside(outcome, chunk, first, stream.name))
+                if source != "-":
+                    watcher.notes["position"] = asdict(stream.position)
+                watcher.save()
+            if not stream.replaced:
+                return watcher.rows
+            stream = Stream(source, follow, options, Position())
+
+
+class _Journal:
+    """A CSV file that only grows, and whose length is saved with the state."""
+
+    def __init__(self, path: Path, role: str, watcher: Watcher) -> None:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        self.notes, self.key, self.name = watcher.notes, role, path.name
+        saved = self.notes.get(role, {"length": 0, "end": ""})
+        self.file = path.open("a+b")
+        size = os.fstat(self.file.fileno()).st_size
+        may_cut = size == saved["length"] or saved.get("name") == path.name
+        if size and not (may_cut and self._end(saved["length"]) == saved["end"]):
+            self.close()
+            raise _foreign(path)
+        if saved["length"] and not size:
+            _notes.warning(f"{path} is new; it will hold only the rows from here on.")
+        self._note(self.file.truncate(min(size, saved["length"])))
+        watcher.save()  # the file is known as ours before anything is written to it
+
+    def append(self, table: pa.Table) -> None:
+        write_csv(table, self.file, header=not self.notes[self.key]["length"])
+        self.file.flush()
+        os.fsync(self.file.fileno())
+        self._note(os.fstat(self.file.fileno()).st_size)
+
+    def close(self) -> None:
+        self.file.close()
+
+    def _note(self, length: int) -> None:
+        self.notes[self.key] = {"name": self.name, "length": length, "end": self._end(length)}
+
+    def _end(self, length: int) -> str:
+        """The last bytes before that length, by which the file is known again."""
+        return os.pread(self.file.fileno(), min(length, 64), max(length - 64, 0)).hex()
+
+
+def _foreign(path: Path) -> InputError:
+    return InputError(f"{path} is not as this watch left it. Move it away to start a new one.")
+
+
+def _set_aside(outcome: Outcome, chunk: Chunk, first: int, file: str) -> pa.Table:
+    parts = []
+    for reason, rows in outcome.set_aside.items():
+        rows = np.unique(rows)
+        lines = chunk.lines[rows - first]
+        more = f" and {len(rows) - 1:,} more" * (len(rows) > 1)
+        _notes.warning(f"Set aside line {lines[0]}{more}: {reason}.")
+        files, reasons = [file] * len(rows), [reason] * len(rows)
+        parts.append(pa.table({"row": rows, "file": files, "line": lines, "reason": reasons}))
+    return pa.concat_tables(parts).sort_by("row")

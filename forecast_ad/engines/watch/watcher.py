@@ -1,0 +1,209 @@
+"""The scoring step on rows in arrival order, with alerts and saved state."""
+
+import logging
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from forecast_ad.core.errors import InputError
+from forecast_ad.core.rows import ANONYMOUS, Names, Rows, iso, specimen
+from forecast_ad.core.stage import NOTHING, State, records, step
+from forecast_ad.data.cells.columns import find_columns
+from forecast_ad.data.cells.parser import Parser
+from forecast_ad.data.formats.sources import frame_table
+from forecast_ad.data.log import Log
+from forecast_ad.data.options import ReadOptions
+from forecast_ad.data.tables import Chunk
+from forecast_ad.engines.local.batch import nothing_scored
+from forecast_ad.engines.watch.gate import GATE, REASONS
+from forecast_ad.engines.watch.store import Store
+from forecast_ad.incidents.tracker import direction, drivers, incident_id, tracked_stages
+from forecast_ad.model.fitted import Model
+from forecast_ad.model.storage import fingerprint
+
+Alert = dict[str, Any]
+_notes = logging.getLogger(__name__)
+
+
+@dataclass
+class Outcome:
+    scored: Rows
+    alerts: list[Alert]
+    set_aside: dict[str, np.ndarray]
+    """For each reason, the numbers of the rows."""
+
+
+class Watcher:
+    def __init__(self, model: Model, folder: Path | None) -> None:
+        if not model.method.causal:
+            raise InputError(
+                f"{model.recipe.name} needs the whole log at once, so it cannot watch."
+            )
+        self.model, self.stages = model, tracked_stages(model)
+        self.items, self.users = Names(), Names()
+        self.state: State = {}
+        self.notes: dict[str, Any] = {}
+        """Saved with the state, in the same transaction."""
+        self.open: dict[str, Alert] = {}
+        self._stored = [stage for stage in (GATE, *self.stages) if stage.record != NOTHING]
+        self._unsaved: list[Rows] = []
+        self._changed: set[str] = set()
+        self._store = Store(folder) if folder else None
+        try:
+            self._snapshot_due = self._restore(self._store) if self._store else False
+        except BaseException:
+            self.close()
+            raise
+        self._saved_names = len(self.items), len(self.users)
+        for size in (1, 2):  # compile now, not at the first row; one row has a layout of its own
+            step([GATE, *self.stages], {}, specimen(model.kind, model.scale.low, size))
+
+    @property
+    def rows(self) -> int:
+        """How many data rows have arrived."""
+        return self.notes.get("rows", 0)
+
+    def warm(self, history: Log) -> list[Alert]:
+        """Take in earlier rows. Only incidents that are still open at their end are alerts."""
+        self.model.check_kind(history.kind)
+        items, users = self.items.encode(history.items.text), self.users.encode(history.users.text)
+        users = np.append(users, np.int32(ANONYMOUS))
+        for rows in history.batches():
+            rows = rows.assign(item=items[rows["item"]], user=users[rows["user"]])
+            outcome = self.step(replace(rows, items=self.items, users=self.users))
+            for reason, numbers in outcome.set_aside.items():
+                history.skipped.add(reason, numbers)
+            self._unsaved, self._snapshot_due = [], True
+        return [dict(alert) for alert in self.open.values()]
+
+    def step_frame(self, frame: pd.DataFrame) -> Outcome:
+        table = frame_table(frame)
+        columns = find_columns(table, ReadOptions())
+        self.model.check_kind(columns.kind)
+        parser = Parser([(table, columns)], ReadOptions(), self.items, self.users)
+        return self.step_chunk(parser, next(table.chunks(columns.wanted)))
+
+    def step_chunk(self, parser: Parser, chunk: Chunk) -> Outcome:
+        first = self.rows
+        rows, problems = parser.parse(chunk, 0, first, first)
+        if parser.tables[0][1].wide:
+            rows = rows.take(np.argsort(rows["row"], kind="stable"))
+        outcome = self.step(rows)
+        outcome.set_aside |= {reason: first + places for reason, places in problems.items()}
+        self.notes["rows"] = first + len(chunk.lines)
+        return outcome
+
+    def step(self, rows: Rows) -> Outcome:
+        admitted = self.model.admits(rows)
+        set_aside = {self.model.scale.complaint: rows["row"][~admitted]}
+        rows = step([GATE], self.state, rows.only().take(admitted))
+        set_aside |= {
+            reason: rows["row"][rows["refused"] == code] for code, reason in REASONS.items()
+        }
+        rows = rows.only().take(rows["refused"] == 0)
+        if self._store:
+            self._unsaved.append(rows)
+        scored = step(self.stages, self.state, rows) if len(rows) else nothing_scored(rows)
+        alerts = self._alerts(scored) if len(rows) else []
+        return Outcome(
+            scored, alerts, {reason: found for reason, found in set_aside.items() if len(found)}
+        )
+
+    def save(self) -> None:
+        if not (store := self._store):
+            return
+        size = sum(
+            self.state[stage.name].nbytes for stage in self._stored if stage.name in self.state
+        )
+        snapshot = self._snapshot_due or store.is_bloated(size)
+        codes = {"all": np.zeros(1, int)}
+        for key, names in (("item", self.items), ("user", self.users)):
+            touched = np.concatenate([np.zeros(0, int), *(rows[key] for rows in self._unsaved)])
+            codes[key] = (
+                np.arange(len(names)) if snapshot else np.unique(touched[touched != ANONYMOUS])
+            )
+        with store.transaction():
+            if snapshot:
+                store.clear_records()
+            for stage in self._stored:
+                store.add_records(
+                    stage.name, records(stage, self.state, self._keys()), codes[stage.key]
+                )
+            store.add_names("item", self.items.text, self._saved_names[0])
+            store.add_names("user", self.users.text, self._saved_names[1])
+            store.put("incidents", {owner: self.open.get(owner) for owner in self._changed})
+            store.put("notes", self.notes)
+        self._saved_names = len(self.items), len(self.users)
+        self._unsaved, self._changed, self._snapshot_due = [], set(), False
+
+    def close(self) -> None:
+        if self._store:
+            self._store.close()
+
+    def _keys(self) -> Rows:
+        return Rows(self.model.kind, self.items, self.users, {})
+
+    def _restore(self, store: Store) -> bool:
+        """Load what still means the same under this model; say whether anything had to go."""
+        model = self.model
+        now = {
+            "fingerprint": fingerprint(model),
+            "kind": model.kind,
+            "scope": model.method.scope,
+            "scale": asdict(model.scale),
+            "layouts": {stage.name: str(stage.record.descr) for stage in self._stored},
+        }
+        self.notes = store.mapping("notes")
+        before, self.notes["model"] = self.notes.get("model", now), now
+        if (before["kind"], before["scope"]) != (model.kind, model.method.scope):
+            raise InputError(
+                f"The state in {store.folder} belongs to another kind of model ({before['kind']}, "
+                f"incidents by {before['scope']}). Give this one a state folder of its own."
+            )
+        self.items, self.users = Names(store.names("item")), Names(store.names("user"))
+        self.open = store.mapping("incidents")
+        retrained = before["fingerprint"] != now["fingerprint"]
+        tracker = self.stages[-1]
+        for stage in self._stored:
+            portable = stage.portable and before["scale"] == now["scale"]
+            same = before["layouts"].get(stage.name) == str(stage.record.descr)
+            if stage in (GATE, tracker) or (same and (portable or not retrained)):
+                store.fill(stage.name, records(stage, self.state, self._keys()))
+        if retrained:
+            _notes.info(f"A new model takes over; {len(self.open)} open incidents carry on.")
+        return before != now
+
+    def _alerts(self, rows: Rows) -> list[Alert]:
+        alerts = []
+        for at in np.flatnonzero(rows["incident"] | rows["closed"]).tolist():
+            name = rows.items.text[rows["item"][at]]
+            time, row = rows["time"][at], int(rows["row"][at])
+            owner = "" if self.model.method.scope == "all" else name
+            self._changed.add(owner)
+            if rows["closed"][at]:
+                alerts.append(
+                    self.open.pop(owner) | {"event": "close", "row": row, "timestamp": iso(time)}
+                )
+            if not rows["incident"][at]:
+                continue
+            score = float(rows["score"][at])
+            if known := self.open.get(owner):
+                known |= {"last_alarm": iso(time), "score": max(known["score"], score)}
+                continue
+            named = drivers(self.model, rows, at)
+            self.open[owner] = {
+                "event": "open",
+                "id": incident_id(owner, rows["incident"][at], time),
+                rows.item_column: named[0] if named else name,
+                "direction": direction(self.model, rows["rising"][at]),
+                "row": row,
+                "timestamp": iso(time),
+                "first_alarm": iso(time),
+                "last_alarm": iso(time),
+                "score": score,
+            } | ({"drivers": named} if named else {})
+            alerts.append(dict(self.open[owner]))
+        return alerts

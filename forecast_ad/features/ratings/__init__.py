@@ -1,0 +1,1 @@
+"""What is remembered of items and raters."""

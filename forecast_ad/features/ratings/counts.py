@@ -1,0 +1,129 @@
+"""An item's normal: running counts of its ratings, guarded against what looks like an attack.
+
+Ratings wait in `pending` while evidence builds, and count only as far as it allows. So a running
+attack does not become the normal. Trouble that outlasts `patience` ratings is taken for a real
+change, and the ratings since it began replace the counts.
+"""
+
+from dataclasses import asdict, dataclass, replace
+
+import numpy as np
+
+from forecast_ad.core.compiled import by_feature, kernel, visit
+from forecast_ad.core.rows import Rows, positions
+from forecast_ad.core.scale import MAX_LEVELS
+from forecast_ad.core.stage import Columns, Stage, record, step
+from forecast_ad.features.ratings.evidence import EVIDENCE, attack_table, credited, weigh
+
+CALM = 100
+"""Ratings without a sign of trouble after which it is over."""
+_DOUBT = 12.0  # log odds at which pending ratings count by half
+_LAUNCH_PATIENCE = 120
+_STRENGTHS = (3, 5, 8, 13, 21, 34)
+_MEMORIES = (600, 300, 150)
+_LEVELS = ("f4", MAX_LEVELS)
+_RECORD = record(
+    **EVIDENCE, counts=_LEVELS, pending=_LEVELS, troubled=_LEVELS, doubt="f4",
+    seen="i8", trouble="i4", calm="i4",
+)  # fmt: skip
+
+
+@dataclass
+class Counts:
+    prior: list[float]
+    strength: float
+    """How many ratings the prior is worth."""
+    memory: float
+    patience: int
+
+    def stage(self) -> Stage:
+        """Adds the forecast `chances` by level, their mean `normal`, and the `support` behind them;
+        and after the rating, the `evidence` of an attack and the `trust` left in the item."""
+        prior = self.strength * np.array(self.prior, np.float32)
+        table, keep = attack_table(len(prior)), 1 - 1 / self.memory
+
+        def run(state: np.ndarray, rows: Rows) -> Columns:
+            found = _count(state, rows["item"], rows["level"], prior, table, keep, self.patience)
+            return dict(
+                zip(("chances", "normal", "support", "evidence", "trust"), found, strict=True)
+            )
+
+        return Stage("counts", "item", _RECORD, run)
+
+
+def launch_shares(rows: Rows, levels: int) -> list[float]:
+    """The share of each level among items' first ratings."""
+    counts = np.bincount(rows["level"][positions(rows) < 20], minlength=levels) + 1
+    return (counts / counts.sum()).tolist()
+
+
+def fit_counts(rows: Rows, levels: int, patience: int) -> dict:
+    """The settings of `Counts` that forecast these rows best."""
+    prior = launch_shares(rows, levels)
+
+    def loss(counts: Counts) -> float:
+        chances = step([counts.stage()], {}, rows)["chances"]
+        return -np.log(chances[np.arange(len(rows)), rows["level"]]).sum()
+
+    best = min((Counts(prior, one, _MEMORIES[0], patience) for one in _STRENGTHS), key=loss)
+    best = min((replace(best, memory=one) for one in _MEMORIES), key=loss)
+    return asdict(best)
+
+
+@kernel
+def _count(
+    state: np.ndarray,
+    item: np.ndarray,
+    level: np.ndarray,
+    prior: np.ndarray,
+    table: np.ndarray,
+    keep: float,
+    patience: int,
+) -> tuple[np.ndarray, ...]:
+    size, levels = len(item), len(prior)
+    chances, scores = by_feature(size, levels), np.empty(size)
+    normal, support = np.empty(size, np.float32), np.empty(size, np.float32)
+    trusts = np.empty(size, np.float32)
+    for row in range(size):
+        own = visit(state, item, row)
+        trust = 1 - own.doubt
+        total = mean = 0.0
+        for at in range(levels):
+            chances[row, at] = count = prior[at] + own.counts[at] + trust * own.pending[at]
+            total += count
+            mean += at * count
+        for at in range(levels):
+            chances[row, at] = 0.998 * chances[row, at] / total + 0.002 / levels
+        normal[row], support[row] = mean / total / (levels - 1), total
+
+        scores[row] = weigh(own, table, level[row], credited(chances, row, level[row]))
+        if own.peak > _DOUBT - 5:
+            own.doubt = 1 / (1 + np.exp(_DOUBT - own.peak))
+        trusts[row] = trust = 1 - own.doubt
+        own.pending[level[row]] += 1
+        own.seen += 1
+        fade = 1 - trust * (1 - keep)
+        for at in range(levels):
+            own.counts[at] *= fade
+
+        # `trouble` counts the ratings since trust first fell, through lulls shorter than CALM.
+        own.calm = 0 if trust < 0.5 else min(own.calm + 1, CALM)
+        if own.calm == CALM:
+            own.trouble = 0
+        elif own.trouble or not own.calm:
+            if not own.trouble:
+                own.troubled[:] = 0
+            own.trouble += 1
+            own.troubled[level[row]] += 1
+        history = own.seen - own.trouble  # a short one is given up sooner
+        if not own.calm and own.trouble >= min(patience, _LAUNCH_PATIENCE + 2 * history):
+            for at in range(levels):
+                own.counts[at], own.pending[at] = own.troubled[at], 0
+            own.odds[:] = 0
+            own.shift, own.peak, own.trouble = 0, 0, 0
+        if own.peak == 0:
+            for at in range(levels):
+                own.counts[at] += trust * own.pending[at]
+                own.pending[at] = 0
+            own.doubt = 0
+    return chances, normal, support, scores, trusts

@@ -1,0 +1,171 @@
+"""What a rater's earlier ratings say about the next: habits, the current sitting, and taste."""
+
+from typing import Any
+
+import numpy as np
+
+from forecast_ad.core.compiled import by_feature, kernel, visit
+from forecast_ad.core.rows import ANONYMOUS, SECOND, Rows
+from forecast_ad.core.scale import MAX_LEVELS
+from forecast_ad.core.stage import Columns, Stage, record
+from forecast_ad.features.ratings.tastes import TASTES
+
+_LEVELS = ("f4", MAX_LEVELS)
+_HABITS = record(
+    time="i8", count="f4", total="f4", squares="f4", last="f4", fast="f4", slow="f4", given="f4",
+    picks="f4", observed=_LEVELS, expected=_LEVELS, recent=_LEVELS,
+)  # fmt: skip
+_SUMMARIES = 12
+_TERMS = TASTES + 2
+_PAIRS = _TERMS * (_TERMS + 1) // 2
+_TASTE = record(weights=("f4", _TERMS), known=("f4", _PAIRS))
+_CELL = np.zeros((_TERMS, _TERMS), int)
+_CELL[np.triu_indices(_TERMS)] = _CELL.T[np.triu_indices(_TERMS)] = range(_PAIRS)
+_NOISE, _BIAS, _SLOPE = np.float32(0.8), np.float32(0.45), np.float32(0.3)
+
+
+def habits(centre: float, spread: float) -> Stage:
+    """Adds `habits`: how the rater has departed from items' normals, overall and lately."""
+
+    def run(state: np.ndarray, rows: Rows) -> Columns:
+        ratios, found = _habits(
+            state, rows["user"], rows["time"], rows["level"], *_standard(rows, centre, spread),
+            rows["chances"], rows["support"], rows["trust"],
+        )  # fmt: skip
+        return {"leanings": np.log(ratios, out=ratios), "habits": found}
+
+    return Stage("habits", "user", _HABITS, run)
+
+
+def taste(centre: float, spread: float, tastes: np.ndarray) -> Stage:
+    """Adds `taste`: a Bayesian regression of the rater's departures on the items' tastes."""
+
+    def run(state: np.ndarray, rows: Rows) -> Columns:
+        standard = _standard(rows, centre, spread)
+        return {
+            "taste": _taste(state, rows["user"], rows["slot"], *standard, rows["trust"], tastes)
+        }
+
+    return Stage("taste", "user", _TASTE, run, portable=False)
+
+
+def crowd(memory: float) -> Stage:
+    """Adds `crowd`: how generous the raters behind the item's normal were."""
+
+    def run(state: np.ndarray, rows: Rows) -> Columns:
+        return {"crowd": _crowd(state, rows["item"], rows["taste"], rows["trust"], 1 - 1 / memory)}
+
+    return Stage("crowd", "item", record(total="f4", count="f4"), run)
+
+
+def _standard(rows: Rows, centre: float, spread: float) -> tuple[np.ndarray, np.ndarray]:
+    unit = rows["unit"].astype(np.float32)
+    return (unit - centre) / spread, (rows["normal"] - centre) / spread
+
+
+@kernel
+def _habits(
+    state: np.ndarray,
+    user: np.ndarray,
+    time: np.ndarray,
+    level: np.ndarray,
+    given: np.ndarray,
+    normal: np.ndarray,
+    chances: np.ndarray,
+    support: np.ndarray,
+    trust: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    size, levels = chances.shape
+    ratios = by_feature(size, levels)
+    found = by_feature(size, _SUMMARIES + levels)
+    stranger = np.zeros(1, state.dtype)
+    for row in range(size):
+        own = stranger[0] if user[row] == ANONYMOUS else visit(state, user, row)
+        count, known = own.count, own.count > 0
+        pause = np.float32(max(time[row] - own.time, 0) / SECOND) if known else np.float32(1e7)
+        found[row, 0] = own.total / (count + 5)  # mean departure; a stored network fixes the order
+        found[row, 1] = own.last
+        found[row, 2] = own.fast
+        found[row, 3] = own.slow
+        found[row, 4] = count / (count + 20)  # experience
+        found[row, 5] = 60 / (60 + pause)  # still the same sitting
+        found[row, 6] = 1 / np.sqrt(np.sqrt(1 + pause))
+        found[row, 7] = normal[row]
+        found[row, 8] = 2 / np.sqrt(support[row])  # how unsure the item's normal is
+        found[row, 9] = (own.given - normal[row]) * known  # the last rating, as an anchor
+        found[row, 10] = (own.squares + 2) / (count + 2) - 1  # scatter
+        found[row, 11] = (own.picks - normal[row]) * known  # against the rater's recent items
+        for at in range(levels):
+            steady = np.float32(4) * chances[row, at]
+            ratios[row, at] = (own.observed[at] + steady) / (own.expected[at] + steady)
+            found[row, _SUMMARIES + at] = own.recent[at]
+
+        # A rating inside a suspected attack must not make its account look generous.
+        if user[row] == ANONYMOUS or trust[row] < 0.5:
+            continue
+        error = given[row] - normal[row]
+        own.count += 1
+        own.total += error
+        own.squares += (error - found[row, 0]) ** 2
+        own.fast += 0.3 * (error - own.fast)
+        own.slow += 0.06 * (error - own.slow)
+        own.picks += max(0.3, 1 / own.count) * (normal[row] - own.picks)
+        own.time, own.last, own.given = time[row], error, given[row]
+        for at in range(levels):
+            own.expected[at] += chances[row, at]
+            own.recent[at] = np.float32(0.8) * own.recent[at] - np.float32(0.2) * chances[row, at]
+        own.observed[level[row]] += 1
+        own.recent[level[row]] += 0.2
+    return ratios, found
+
+
+@kernel
+def _taste(
+    state: np.ndarray,
+    user: np.ndarray,
+    slot: np.ndarray,
+    given: np.ndarray,
+    normal: np.ndarray,
+    trust: np.ndarray,
+    tastes: np.ndarray,
+) -> np.ndarray:
+    """Recursive least squares. The weights' covariance is the identity less `known`, a triangle."""
+    found = by_feature(len(user), 3)
+    terms, gain = np.empty(_TERMS, np.float32), np.empty(_TERMS, np.float32)
+    stranger = np.zeros(1, state.dtype)
+    for row in range(len(user)):
+        own: Any = stranger[0] if user[row] == ANONYMOUS else visit(state, user, row)
+        terms[0], terms[1] = _BIAS, _SLOPE * normal[row]
+        for a in range(TASTES):
+            terms[2 + a] = tastes[slot[row], a]
+        guess = doubt = np.float32(0)
+        for a in range(_TERMS):
+            part = terms[a]
+            for b in range(_TERMS):
+                part -= own.known[_CELL[a, b]] * terms[b]
+            gain[a] = part
+            guess += own.weights[a] * terms[a]
+            doubt += part * terms[a]
+        found[row, 0], found[row, 1], found[row, 2] = guess, doubt, _BIAS * own.weights[0]
+        if user[row] == ANONYMOUS or trust[row] < 0.5:
+            continue
+        for a in range(_TERMS):
+            part = gain[a] / (doubt + _NOISE)
+            own.weights[a] += part * (given[row] - normal[row] - guess)
+            for b in range(_TERMS):
+                if b >= a:
+                    own.known[_CELL[a, b]] += part * gain[b]
+    return found
+
+
+@kernel
+def _crowd(
+    state: np.ndarray, item: np.ndarray, taste: np.ndarray, trust: np.ndarray, keep: float
+) -> np.ndarray:
+    found = np.empty((len(item), 1), np.float32)
+    for row in range(len(item)):
+        own = visit(state, item, row)
+        found[row, 0] = 3 * own.total / (own.count + 8)
+        own.total = own.total * keep + trust[row] * taste[row, 0]
+        own.count = own.count * keep + trust[row]
+    return found

@@ -1,0 +1,1 @@
+"""What happened to an item: when, how many ratings, and by whom."""

@@ -1,0 +1,1 @@
+"""What happened to a series: what was expected, and what came."""

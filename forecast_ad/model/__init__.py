@@ -1,0 +1,1 @@
+"""A fitted detector, and its folder on disk."""

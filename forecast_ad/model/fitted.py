@@ -1,0 +1,169 @@
+"""A fitted detector: a method, the rating scale, and the threshold for a false-alarm budget."""
+
+import logging
+from collections.abc import Mapping
+from copy import copy
+from dataclasses import dataclass, field, replace
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from forecast_ad import detectors
+from forecast_ad.core.errors import InputError, TooLittleData
+from forecast_ad.core.rows import Kind, Rows, concat, earlier
+from forecast_ad.core.scale import Scale, infer_scale
+from forecast_ad.core.stage import Stage, State, step
+from forecast_ad.detectors.base import History, Method
+from forecast_ad.detectors.spotless import spare_spotless
+from forecast_ad.detectors.thresholds import Tail, fit_tail, laplace_quantile
+from forecast_ad.features.ratings.counts import launch_shares
+from forecast_ad.features.windows import levels
+from forecast_ad.forecast.inference import Accelerator, check_accelerator
+from forecast_ad.forecast.run import Run
+
+PER = 100_000
+"""False alarms are counted per this many rows."""
+FalseAlarms = Annotated[float, Field(gt=0, le=PER / 2)]
+_BATCH = 1 << 16
+_notes = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """Everything that decides a fit, apart from the data."""
+
+    name: str = detectors.DEFAULT
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+    false_alarms: FalseAlarms = 2.0
+    scale: tuple[float, float] | None = None
+    run: Run = field(default_factory=Run)
+
+    def __post_init__(self) -> None:
+        detectors.check_name(self.name)
+        if self.scale and not self.scale[0] < self.scale[1]:
+            raise InputError(f"A scale runs from low to high, not {self.scale}.")
+
+
+@dataclass
+class Model:
+    recipe: Recipe
+    kind: Kind
+    method: Method
+    tail: Tail | None = None
+    launch: list[float] = field(default_factory=list)
+    """How items are rated at first: what an incident at launch is judged against."""
+
+    @property
+    def scale(self) -> Scale:
+        return self.method.scale
+
+    @property
+    def threshold(self) -> float:
+        """A score above this is an alarm."""
+        return self.method.alarm_level
+
+    @property
+    def chance_rate(self) -> float:
+        """False alarms per row: as asked, or what a threshold set another way gave on history."""
+        if self.method.threshold == "budget" or self.tail is None:
+            return self.recipe.false_alarms / PER
+        return self.tail.rate(self.threshold)
+
+    def configured(self, false_alarms: float | None, accelerator: Accelerator = "auto") -> "Model":
+        """The same fit, for another budget or device."""
+        check_accelerator(accelerator)
+        model = replace(self, method=copy(self.method))
+        model.method.accelerator = accelerator
+        if false_alarms and false_alarms != self.recipe.false_alarms:
+            model.recipe = replace(self.recipe, false_alarms=false_alarms)
+            model.set_threshold()
+        return model
+
+    def set_threshold(self) -> None:
+        method, rate = self.method, self.recipe.false_alarms / PER
+        if not isinstance(method.threshold, str):
+            level = method.threshold
+        elif method.threshold == "paper":
+            level = method.paper_threshold(rate)
+        elif self.tail is None:
+            level = method.least_threshold(rate)
+        elif method.threshold == "laplace":
+            level = laplace_quantile(self.tail.median, self.tail.deviation, rate)
+        else:
+            level = max(self.tail.level(rate), method.least_threshold(rate))
+        if level == -np.inf:
+            raise TooLittleData("The held-back history got no scores, so no threshold can be set.")
+        method.alarm_level = float(level)
+
+    def stages(self) -> list[Stage]:
+        stages = self.method.stages()
+        if self.kind == "series":
+            return stages
+        ordinary = min(self.tail.median if self.tail else 0.0, self.threshold)
+        spare = [spare_spotless(self.scale.levels - 1, ordinary)] * self.method.causal
+        return [levels(self.scale), *stages, *spare]
+
+    def admits(self, rows: Rows) -> np.ndarray:
+        """Marks the rows whose value lies on the model's scale."""
+        return self.scale.holds(rows["value"]) | (self.kind == "series")
+
+    def score(self, rows: Rows, state: State | None = None) -> np.ndarray:
+        """Scores for admitted rows, carrying on from the state if one is given."""
+        stages, state = self.stages(), {} if state is None else state
+        size = _BATCH if self.method.causal else max(len(rows), 1)
+        batches = (rows.only().take(slice(at, at + size)) for at in range(0, len(rows), size))
+        scored = [step(stages, state, batch).only("score") for batch in batches]
+        return concat(scored)["score"] if scored else np.zeros(0)
+
+    def check_kind(self, kind: Kind) -> None:
+        if kind != self.kind:
+            raise InputError(f"The model was trained on {self.kind}, but the data holds {kind}.")
+
+
+def fit_model(recipe: Recipe, rows: Rows) -> Model:
+    check_accelerator(recipe.run.accelerator)
+    method = detectors.make(recipe.name, rows.kind, recipe.parameters)
+    rows = rows.only("label") if method.supervised else rows.only()
+    if rows.kind == "ratings" and len(rows):
+        method.scale = infer_scale(rows["value"], recipe.scale)
+        rows = step([levels(method.scale)], {}, rows.take(method.scale.holds(rows["value"])))
+        if not recipe.scale and rows["level"].max(initial=0) < method.scale.levels - 1:
+            _notes.warning(
+                f"The scale is taken as {method.scale}, though no rating in training reaches its "
+                "top. If it ends lower, set --scale LOW:HIGH."
+            )
+    held = ~earlier(rows, 1 - method.held_back)
+    if held.all():
+        raise TooLittleData(f"There is too little data to train on: {len(rows)} usable rows.")
+    history = History(rows, held, recipe.run)
+    try:
+        method.check_history(rows, held)
+        method.fit(history)
+    except TooLittleData as error:
+        fallback = detectors.FALLBACK[rows.kind]
+        hint = f" The detector {fallback} would work." * (recipe.name != fallback)
+        raise TooLittleData(f"{error}{hint}") from None
+    model = Model(recipe, rows.kind, method)
+    model.tail = fit_tail(rows.take(held), model.score(rows)[held], method.steepest_tail)
+    if rows.kind == "ratings":
+        model.launch = launch_shares(rows, method.scale.levels)
+    model.set_threshold()
+    method.refine(history)
+    return model
+
+
+def fit_or_fall_back(recipe: Recipe, rows: Rows) -> Model:
+    """As `fit_model`, but where a network cannot be trained, a detector without one steps in."""
+    try:
+        return fit_model(recipe, rows)
+    except TooLittleData as error:
+        if not recipe.name.startswith("lstm"):
+            raise
+        fallback = detectors.FALLBACK[rows.kind]
+        known = vars(detectors.make(fallback, rows.kind, {}))
+        parameters = {key: value for key, value in recipe.parameters.items() if key in known}
+        model = fit_model(replace(recipe, name=fallback, parameters=parameters), rows)
+        # The error ends by naming the fallback.
+        _notes.warning(f"{error} Using it instead of {recipe.name}.")
+        return model
