@@ -2,7 +2,7 @@
 
 The package reads as its flow, and imports point one way along it:
 
-    data -> features -> forecast -> detectors -> model -> incidents -> engines -> report
+    core -> data -> features -> forecast -> detectors -> model -> incidents -> engines -> report
             attacks -> the same detectors -> evaluation -> report
 
 Only the names below, `forecast_ad.spark.score` and the commands are public.

@@ -18,8 +18,9 @@ from forecast_ad.data.options import ReadOptions
 from forecast_ad.data.writers.tables import scores_table
 from forecast_ad.detectors import DEFAULT
 from forecast_ad.engines.local import batch as local
+from forecast_ad.engines.local.training import training_rows
 from forecast_ad.engines.watch.watcher import Watcher
-from forecast_ad.forecast.inference import Accelerator
+from forecast_ad.forecast.run import Accelerator
 from forecast_ad.model.fitted import Model, fit_model
 from forecast_ad.model.storage import load_model, save_model
 
@@ -58,7 +59,7 @@ class Detector:
     def fit(self, data: Data) -> Self:
         """Train on all of the data, forgetting any earlier fit."""
         self._fitted, recipe, log = None, self._config().recipe(), Log(data)
-        self._fitted = fit_model(recipe, local.training_rows(log))
+        self._fitted = fit_model(recipe, training_rows(log))
         _report_skipped(log)
         return self
 

@@ -1,18 +1,27 @@
 """Chooses the targets of a log, and deals scenarios out among them."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from forecast_ad.attacks.ratings.injection import inject_ratings
-from forecast_ad.attacks.scenarios import Attacked, standard_disturbances, standard_grid
+from forecast_ad.attacks.scenarios import (
+    Attacked,
+    Disturbance,
+    Scenario,
+    standard_disturbances,
+    standard_grid,
+)
 from forecast_ad.attacks.series.injection import inject_series
+from forecast_ad.core.checked import build
 from forecast_ad.core.errors import TooLittleData
-from forecast_ad.core.rows import Kind, Rows
-from forecast_ad.core.scale import Scale
+from forecast_ad.core.kinds import Kind
+from forecast_ad.core.rows import Rows
+from forecast_ad.core.scale import Scale, infer_scale
+from forecast_ad.features.ratings.counts import CALM
 
 _STANDARD = (500, 150)  # ratings of a target, and how many of them are watched
 _FEWEST_TARGETS = 30
@@ -33,7 +42,7 @@ class Campaign:
     @property
     def size(self) -> int:
         """Attacks in one run. Series do not affect each other, so a few are all attacked."""
-        few = self.rows.kind == "series" and len(self.targets) < _FEWEST_TARGETS
+        few = not self.rows.terms.rated and len(self.targets) < _FEWEST_TARGETS
         return len(self.targets) if few else max(round(self.share * len(self.targets)), 1)
 
     def run(self, number: int) -> Attacked:
@@ -43,13 +52,7 @@ class Campaign:
             (self.scenarios[(number * self.size + at) % len(self.scenarios)], item)
             for at, item in enumerate(chosen.tolist())
         ]
-        if self.rows.kind == "series":
-            return inject_series(self.rows, plan, self.watched, rng)
-        return inject_ratings(self.rows, plan, self.scale, rng, int(self.watched.argmax()))
-
-
-def standard_scenarios(kind: Kind) -> list[Any]:
-    return list(standard_grid() if kind == "ratings" else standard_disturbances())
+        return ARSENALS[self.rows.kind].inject(self, plan, rng)
 
 
 def choose_targets(rows: Rows, watched: np.ndarray) -> np.ndarray:
@@ -64,14 +67,62 @@ def choose_targets(rows: Rows, watched: np.ndarray) -> np.ndarray:
             f"Attacks need an item with {_FEWEST_WATCHED} rows in the watched part of the log; "
             f"the busiest has {seen.max():.0f}."
         )
-    if rows.kind == "series":
-        return codes[chosen]
+    return codes[ARSENALS[rows.kind].narrow(chosen, sizes, seen)]
+
+
+def _busiest(chosen: np.ndarray, sizes: np.ndarray, seen: np.ndarray) -> np.ndarray:
     standard = (sizes >= _STANDARD[0]) & (seen >= _STANDARD[1])
     if standard.sum() >= _FEWEST_TARGETS:
-        return codes[standard]
+        return standard
     chosen &= seen >= min(np.sort(seen)[::-1][: 3 * _FEWEST_TARGETS][-1], _STANDARD[1])
     _notes.info(
         f"Only {standard.sum()} items have {_STANDARD[0]} ratings with {_STANDARD[1]} watched, so "
         f"the {chosen.sum()} busiest are the targets. Attacks too long for an item are left out."
     )
-    return codes[chosen]
+    return chosen
+
+
+@dataclass(frozen=True)
+class Arsenal:
+    """How one kind of data is attacked."""
+
+    scenario: type
+    standard: Callable[[], Sequence[Any]]
+    inject: Callable[[Campaign, list[tuple[Any, int]], np.random.Generator], Attacked]
+    narrow: Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
+    """From the items that could be targets, their sizes and their watched rows, to the targets."""
+    gap: int
+    """The most rows between two labelled ones of the same attack."""
+
+
+ARSENALS = {
+    "ratings": Arsenal(
+        Scenario,
+        standard_grid,
+        lambda on, plan, rng: inject_ratings(
+            on.rows, plan, on.scale, rng, int(on.watched.argmax())
+        ),
+        _busiest,
+        CALM,
+    ),
+    "series": Arsenal(
+        Disturbance,
+        standard_disturbances,
+        lambda on, plan, rng: inject_series(on.rows, plan, on.watched, rng),
+        lambda chosen, sizes, seen: chosen,
+        1,
+    ),
+}
+
+
+def standard_scenarios(kind: Kind) -> list[Any]:
+    return list(ARSENALS[kind].standard())
+
+
+def scenario_of(kind: Kind, fields: Mapping[str, Any]) -> Any:
+    return build(ARSENALS[kind].scenario, fields, "scenario key")
+
+
+def scale_of(rows: Rows, ends: tuple[float, float] | None) -> Scale:
+    """The scale that fakes are drawn from. Series have none, and get a stand-in."""
+    return infer_scale(rows["value"], ends if rows.terms.rated else (0, 1))

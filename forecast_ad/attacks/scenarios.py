@@ -1,6 +1,5 @@
 """What an attack is made of, and the standard sets of them."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import product
 from typing import Annotated, Any, Literal
@@ -9,7 +8,7 @@ import pandas as pd
 from pydantic import Field
 
 from forecast_ad.core.checked import Count, NonNegative, Positive, Probability, Share, build
-from forecast_ad.core.rows import Kind, Rows
+from forecast_ad.core.rows import Rows
 
 
 @dataclass(frozen=True)
@@ -99,10 +98,6 @@ class Attacked:
     """The scenario of each attack."""
 
 
-def scenario_of(kind: Kind, fields: Mapping[str, Any]) -> Any:
-    return build(Scenario if kind == "ratings" else Disturbance, fields, "scenario key")
-
-
 def standard_grid() -> list[Scenario]:
     sizes = [(10, 0.8), (20, 0.5), (20, 0.8), (50, 0.3), (50, 0.5), (100, 0.8)]
     directions: list[Literal["push", "nuke"]] = ["push", "nuke"]
@@ -115,7 +110,7 @@ def standard_grid() -> list[Scenario]:
 def standard_disturbances() -> list[Disturbance]:
     shapes = product(("spike", "shift", "ramp", "variance"), ("rise", "drop"), (2, 5))
     return [
-        scenario_of("series", {"shape": shape, "direction": direction, "size": size})
+        build(Disturbance, {"shape": shape, "direction": direction, "size": size}, "key")
         for shape, direction, size in shapes
         if (shape, direction) != ("variance", "drop")
     ]

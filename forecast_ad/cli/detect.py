@@ -21,17 +21,14 @@ from forecast_ad.data.writers.tables import (
     weights_table,
 )
 from forecast_ad.engines.local import batch as local
-from forecast_ad.incidents.verdict import Detection
+from forecast_ad.engines.local.training import training_rows
+from forecast_ad.incidents.verdict import ACCOUNTS, Detection
 from forecast_ad.model.fitted import Model, fit_or_fall_back
 from forecast_ad.model.storage import load_model
 from forecast_ad.report.detection import chance_sentence, write_detection
 
 _notes = logging.getLogger(__name__)
 _SHOWN = 10
-_COLUMNS = {
-    "ratings": ["item", "title", "direction", "start", "fakes", "average_with", "average_without"],
-    "series": ["series", "direction", "start", "peak_score", "reason"],
-}
 
 
 def run(flags: SimpleNamespace) -> None:
@@ -47,7 +44,7 @@ def run(flags: SimpleNamespace) -> None:
     data = data_of(flags.data)
     log = cache(lambda: Log(data, config))
     model = _model(flags, config, log)
-    if flags.weights and model.kind != "ratings":
+    if flags.weights and not model.terms.rated:
         raise InputError("--weights is for ratings, and this data holds series.")
 
     if flags.engine == "spark":
@@ -65,7 +62,7 @@ def run(flags: SimpleNamespace) -> None:
 
 def _model(flags: SimpleNamespace, config: Config, log: Callable[[], Log]) -> Model:
     if not flags.model:
-        model = fit_or_fall_back(config.recipe(), local.training_rows(log(), config.train_share))
+        model = fit_or_fall_back(config.recipe(), training_rows(log(), config.train_share))
         return model.configured(None, config.accelerator)
     model = load_model(flags.model)
     if flags.set or flags.scale or flags.detector not in (None, model.recipe.name):
@@ -107,7 +104,7 @@ def _print(detection: Detection, model: Model, source: str) -> None:
         chance_sentence(detection, model),
     )
     if len(incidents):
-        shown = incidents[_COLUMNS[model.kind]][:_SHOWN].assign(
+        shown = incidents[ACCOUNTS[model.kind].summary][:_SHOWN].assign(
             start=lambda table: table["start"].dt.strftime("%Y-%m-%d %H:%M")
         )
         console.print_table(shown.loc[:, (shown != "").any()])

@@ -16,7 +16,7 @@ from forecast_ad.core.scale import infer_scale
 from forecast_ad.data.log import Log
 from forecast_ad.data.writers.files import write_all
 from forecast_ad.data.writers.tables import csv_bytes
-from forecast_ad.engines.local.batch import training_rows
+from forecast_ad.engines.local.training import training_rows
 from forecast_ad.features.series.autocorrelation import autocorrelation, reading
 
 _SHOWN = 20
@@ -37,8 +37,8 @@ def run(flags: SimpleNamespace) -> None:
 
 
 def _facts(log: Log, sample: Rows, config: Config) -> Iterator[tuple[str, str]]:
-    ratings = log.kind == "ratings"
-    scale = infer_scale(sample["value"], config.scale) if ratings else None
+    terms = sample.terms
+    scale = infer_scale(sample["value"], config.scale) if terms.rated else None
     sizes, users, times = np.zeros(len(log.items), int), np.zeros(len(log.users) + 1, bool), []
     for rows in log.batches():
         if scale:
@@ -53,12 +53,12 @@ def _facts(log: Log, sample: Rows, config: Config) -> Iterator[tuple[str, str]]:
     yield "Columns", log.columns
     yield (
         "Rows",
-        f"{sizes.sum():,} {'ratings' if ratings else 'values'} used, from {log.input_rows:,} rows",
+        f"{sizes.sum():,} {terms.value}s used, from {log.input_rows:,} rows",
     )
     if times:
         yield "Time span", f"{iso(times[0])} to {iso(times[-1])}"
         yield (
-            "Items" if ratings else "Series",
+            terms.items.capitalize(),
             f"{len(sizes):,}; median {np.median(sizes):,.0f} rows, most {sizes.max():,}",
         )
     if scale:

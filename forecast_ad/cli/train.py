@@ -11,7 +11,7 @@ from forecast_ad.cli.inputs import config_of, data_of, name_of, note_skipped
 from forecast_ad.core.errors import InputError
 from forecast_ad.data.log import Log
 from forecast_ad.data.writers.files import check_folder, write_all
-from forecast_ad.engines.local.batch import training_rows
+from forecast_ad.engines.local.training import training_rows
 from forecast_ad.model.fitted import PER, fit_model
 from forecast_ad.model.storage import save_model
 
@@ -35,7 +35,7 @@ def run(flags: SimpleNamespace) -> None:
     with suppress(OSError):
         checkpoints.rmdir()
 
-    scale = f" on the scale {model.scale}" * (model.kind == "ratings")
+    scale = f" on the scale {model.scale}" * model.terms.rated
     print(f"Trained {recipe.name} on {len(rows):,} rows of {name_of(flags.data)}{scale}.")
     if curve := getattr(model.method, "curve_", None):
         _show_curve(np.array(curve), flags.loss_curve)

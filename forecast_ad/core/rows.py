@@ -3,15 +3,17 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import repeat
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-Kind = Literal["ratings", "series"]
+from forecast_ad.core.kinds import TERMS, Kind, Terms
+
 ANONYMOUS = -1
 SECOND = 1_000_000
 DAY = 86_400 * SECOND
+BASIC = ("row", "item", "user", "time", "value")
 
 
 class Names:
@@ -63,15 +65,15 @@ class Rows:
         return name in self.columns
 
     @property
-    def item_column(self) -> str:
-        return "item" if self.kind == "ratings" else "series"
+    def terms(self) -> Terms:
+        return TERMS[self.kind]
 
     def assign(self, **columns: np.ndarray) -> "Rows":
         return replace(self, columns=self.columns | columns)
 
     def only(self, *names: str) -> "Rows":
         """The columns that every batch has, and those of the named ones that this one has."""
-        keep = ("row", "item", "user", "time", "value", *names)
+        keep = (*BASIC, *names)
         return replace(self, columns={name: self[name] for name in keep if name in self})
 
     def take(self, index: np.ndarray | slice) -> "Rows":
@@ -90,8 +92,8 @@ class Rows:
         table: dict[str, Any] = {}
         if (self["user"] != ANONYMOUS).any():
             table["user"] = self.users.decode(self["user"])
-        table[self.item_column] = self.items.decode(self["item"])
-        table["rating" if self.kind == "ratings" else "value"] = self["value"]
+        table[self.terms.item] = self.items.decode(self["item"])
+        table[self.terms.value] = self["value"]
         table["timestamp"] = instants(self["time"])
         if "label" in self:
             table["label"] = self["label"].astype(int)
@@ -141,7 +143,7 @@ def positions(rows: Rows) -> np.ndarray:
 
 def earlier(rows: Rows, share: float) -> np.ndarray:
     """Marks the first share of a rating log, or of each series."""
-    if rows.kind == "ratings":
+    if not rows.terms.own_clocks:
         return np.arange(len(rows)) < int(share * len(rows))
     return positions(rows) < (share * np.bincount(rows["item"])).astype(int)[rows["item"]]
 

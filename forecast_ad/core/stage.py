@@ -12,7 +12,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from forecast_ad.core.rows import Rows
+from forecast_ad.core.errors import InputError
+from forecast_ad.core.rows import BASIC, Rows
 
 Columns = dict[str, np.ndarray]
 Key = Literal["item", "user", "all"]
@@ -32,6 +33,26 @@ class Stage:
     run: Callable[[np.ndarray, Rows], Columns]
     portable: bool = True
     """Whether the records still mean the same under a retrained model."""
+    reads: str = ""
+    """The columns that it needs, with spaces between, beyond those that every batch has."""
+    adds: str | None = None
+    """Likewise. After a stage that does not say, nothing can be checked."""
+
+
+def in_order(stages: list[Stage], given: str = "") -> list[Stage]:
+    """The stages, if each comes after those that add what it reads."""
+    present = {*BASIC, *given.split()}
+    for stage in stages:
+        for column in stage.reads.split():
+            if column not in present:
+                raise InputError(
+                    f"The stage {stage.name!r} reads the column {column!r}, "
+                    "which no stage before it adds."
+                )
+        if stage.adds is None:
+            break
+        present.update(stage.adds.split())
+    return stages
 
 
 def step(stages: Iterable[Stage], state: State, rows: Rows) -> Rows:
@@ -51,8 +72,10 @@ def records(stage: Stage, state: State, rows: Rows) -> np.ndarray:
     return state[stage.name]
 
 
-def stateless(name: str, run: Callable[[Rows], Columns]) -> Stage:
-    return Stage(name, "item", NOTHING, lambda _, rows: run(rows))
+def stateless(
+    name: str, run: Callable[[Rows], Columns], reads: str = "", adds: str | None = None
+) -> Stage:
+    return Stage(name, "item", NOTHING, lambda _, rows: run(rows), reads=reads, adds=adds)
 
 
 def catalog(names: list[str]) -> Stage:
@@ -65,7 +88,7 @@ def catalog(names: list[str]) -> Stage:
             known[code] = slots.get(rows.items.text[code], len(slots)) + 1
         return {"slot": known.take(rows["item"]) - 1}
 
-    return Stage("catalog", "item", record(slot="i4"), run, portable=False)
+    return Stage("catalog", "item", record(slot="i4"), run, portable=False, adds="slot")
 
 
 def spread_out(values: np.ndarray, where: np.ndarray, size: int) -> np.ndarray:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from forecast_ad.core.rows import Kind
+from forecast_ad.core.kinds import Kind
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from typing import Any
 
 from forecast_ad.core.checked import build
 from forecast_ad.core.errors import InputError, unknown
-from forecast_ad.core.rows import Kind
+from forecast_ad.core.kinds import Kind
 from forecast_ad.detectors.base import Method
 
 DEFAULT = "lstm-sequential"

@@ -11,8 +11,7 @@ from forecast_ad.core.rows import Rows
 from forecast_ad.core.scale import Scale
 from forecast_ad.core.stage import Key, Stage
 from forecast_ad.features.ratings.counts import CALM
-from forecast_ad.forecast.inference import Accelerator
-from forecast_ad.forecast.run import Run
+from forecast_ad.forecast.run import Accelerator, Run
 
 
 @dataclass
@@ -27,6 +26,16 @@ class History:
     @cached_property
     def training(self) -> Rows:
         return self.rows.take(~self.held)
+
+
+@dataclass(frozen=True)
+class Spans:
+    """In rows of one item."""
+
+    lag: int = 20
+    """By how much an alarm can trail its cause."""
+    patience: float = np.inf
+    """After how long a change becomes the normal."""
 
 
 @dataclass(kw_only=True)
@@ -67,6 +76,14 @@ class Method:
 
     def stages(self) -> list[Stage]:
         """The scoring step. The last stage adds `score`, which is NaN for no verdict."""
+        raise NotImplementedError
+
+    def spans(self) -> Spans:
+        """What incidents need to know of how this detector sees time."""
+        return Spans()
+
+    def series_name(self, slot: int) -> str:
+        """The series that a `driver` column names by number."""
         raise NotImplementedError
 
     def least_threshold(self, rate: float) -> float:

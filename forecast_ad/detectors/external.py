@@ -41,7 +41,7 @@ class External(Method):
                 )
             return {"score": scores}
 
-        return [stateless("score", score)]
+        return [stateless("score", score, adds="score")]
 
 
 def _in_row_order(scores: Any) -> np.ndarray:

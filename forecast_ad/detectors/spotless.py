@@ -13,7 +13,7 @@ def spare_spotless(top: int, ordinary: float) -> Stage:
     def run(state: np.ndarray, rows: Rows) -> Columns:
         return {"score": _spare(state, rows["item"], rows["level"], rows["score"], top, ordinary)}
 
-    return Stage("spotless", "item", record(spotted="?"), run)
+    return Stage("spotless", "item", record(spotted="?"), run, reads="level score", adds="score")
 
 
 @kernel

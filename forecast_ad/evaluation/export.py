@@ -5,12 +5,16 @@ import logging
 import numpy as np
 import pandas as pd
 
-from forecast_ad.attacks.plan import Campaign, choose_targets, standard_scenarios
-from forecast_ad.attacks.scenarios import scenario_of
+from forecast_ad.attacks.plan import (
+    Campaign,
+    choose_targets,
+    scale_of,
+    scenario_of,
+    standard_scenarios,
+)
 from forecast_ad.config import Config
 from forecast_ad.core.errors import TooLittleData
 from forecast_ad.core.rows import Rows, earlier
-from forecast_ad.core.scale import infer_scale
 
 _notes = logging.getLogger(__name__)
 
@@ -21,7 +25,7 @@ def attacked_frame(rows: Rows, config: Config) -> pd.DataFrame:
     scenarios = [scenario_of(rows.kind, fields) for fields in config.scenarios]
     watched = ~earlier(rows, config.train_share)
     targets = choose_targets(rows, watched)
-    scale = infer_scale(rows["value"], config.scale if rows.kind == "ratings" else (0, 1))
+    scale = scale_of(rows, config.scale)
     campaign = Campaign(
         rows, watched, targets, scenarios or standard_scenarios(rows.kind), scale, config.seed,
         config.target_share,

@@ -7,14 +7,19 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from forecast_ad.attacks.plan import Campaign, choose_targets, standard_scenarios
+from forecast_ad.attacks.plan import (
+    Campaign,
+    choose_targets,
+    scale_of,
+    scenario_of,
+    standard_scenarios,
+)
 from forecast_ad.attacks.ratings.timing import frog_rounds
-from forecast_ad.attacks.scenarios import Attacked, scenario_of
+from forecast_ad.attacks.scenarios import Attacked
 from forecast_ad.config import Config, Entry
 from forecast_ad.core import progress
 from forecast_ad.core.errors import InputError, TooLittleData
 from forecast_ad.core.rows import Rows, earlier
-from forecast_ad.core.scale import infer_scale
 from forecast_ad.core.stage import step
 from forecast_ad.detectors import is_import_path
 from forecast_ad.evaluation.labels import LABELLED, labelled_attacks
@@ -34,11 +39,11 @@ class Trial:
         self.config, self.labelled = config, config.protocol == "labels"
         self.false_alarms = config.false_alarms or OPERATING_POINT
         self.models: dict[str, Model] = {}
-        known = rows["value"][earlier(rows, config.train_share)]
+        known = rows.take(earlier(rows, config.train_share))
         if not len(known):
             raise TooLittleData(f"There is too little data to evaluate on: {len(rows)} rows.")
-        self.scale = infer_scale(known, config.scale if rows.kind == "ratings" else (0, 1))
-        if rows.kind == "ratings" and not (on := self.scale.holds(rows["value"])).all():
+        self.scale = scale_of(known, config.scale)
+        if rows.terms.rated and not (on := self.scale.holds(rows["value"])).all():
             _notes.warning(f"Skipped {(~on).sum():,} ratings off the scale {self.scale}.")
             rows = rows.take(on)
         self.watched = ~earlier(rows, config.train_share)

@@ -18,6 +18,7 @@ def levels(scale: Scale) -> Stage:
     return stateless(
         "levels",
         lambda rows: {"level": scale.level(rows["value"]), "unit": scale.unit(rows["value"])},
+        adds="level unit",
     )
 
 
@@ -34,7 +35,14 @@ def windows(scale: Scale, size: int, histogram: bool = False) -> Stage:
         columns = {name: spread_out(data, where, len(rows)) for name, data in found.items()}
         return columns | {"opens": opens, "closes": closes}
 
-    return Stage(f"windows of {size}", "item", _WINDOW, run)
+    return Stage(
+        f"windows of {size}",
+        "item",
+        _WINDOW,
+        run,
+        reads="level unit",
+        adds="opens closes average entropy" + " histogram" * histogram,
+    )
 
 
 def entropy(counts: np.ndarray) -> np.ndarray:

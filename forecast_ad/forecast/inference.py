@@ -1,14 +1,12 @@
 """Runs trained weights. On the CPU this needs no PyTorch, which takes seconds to import."""
 
 from collections.abc import Callable
-from typing import Literal
 
 import numpy as np
 
 from forecast_ad.core.errors import InputError
+from forecast_ad.forecast.run import Accelerator, Weights
 
-Weights = dict[str, np.ndarray]
-Accelerator = Literal["auto", "cpu", "gpu"]
 _BLOCK = 1024  # sequences at a time: their gates then stay in the processor's cache
 
 

@@ -9,7 +9,7 @@ from torch import Tensor, nn
 from torch.nn.functional import cross_entropy, huber_loss
 
 from forecast_ad.core.rows import ranges
-from forecast_ad.forecast.inference import Weights
+from forecast_ad.forecast.run import Weights
 
 Batch = dict[str, Tensor]
 _RATER_WIDTH = 24

@@ -2,9 +2,14 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Literal
+
+import numpy as np
 
 from forecast_ad.core.checked import Count, Seed
-from forecast_ad.forecast.inference import Accelerator
+
+Weights = dict[str, np.ndarray]
+Accelerator = Literal["auto", "cpu", "gpu"]
 
 
 @dataclass(frozen=True)

@@ -19,9 +19,9 @@ from torch.utils.data import DataLoader
 
 from forecast_ad.core import progress
 from forecast_ad.core.errors import InputError
-from forecast_ad.forecast.inference import Weights, check_accelerator
+from forecast_ad.forecast.inference import check_accelerator
 from forecast_ad.forecast.network import Batch, Forecaster, Samples
-from forecast_ad.forecast.run import Run
+from forecast_ad.forecast.run import Run, Weights
 
 _STEPS_PER_EPOCH = 100
 _MAX_BATCH = 256

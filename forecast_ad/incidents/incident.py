@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 
 @dataclass
@@ -23,3 +24,7 @@ def rounded(values: np.ndarray, digits: int = 2) -> list[float | None]:
         value if math.isfinite(value) else None
         for value in np.round(values.astype(float), digits).tolist()
     ]
+
+
+def as_instants(micros: pd.Series) -> pd.Series:
+    return pd.to_datetime(micros.astype("Int64"), unit="us", utc=True).dt.as_unit("us")

@@ -20,7 +20,8 @@ def tracked_stages(model: Model) -> list[Stage]:
 
     Incidents are numbered from 1 within their item. `closed` is the number of one that a row ends.
     """
-    method, ratings = model.method, model.kind == "ratings"
+    method = model.method
+    value, turn = ("unit", _TURN) if model.terms.rated else ("value", method.quiet)
 
     def run(state: np.ndarray, rows: Rows) -> Columns:
         alarm, unknown = rows["score"] > model.threshold, np.full(len(rows), np.nan, np.float32)
@@ -30,15 +31,16 @@ def tracked_stages(model: Model) -> list[Stage]:
             np.zeros_like(rows["item"]) if together else rows["item"],
             alarm,
             ~np.isnan(rows["score"]) | (not together),
-            rows["unit" if ratings else "value"],
+            rows[value],
             rows.columns.get("expected", unknown).astype(np.float32, copy=False),
             rows.columns.get("lean", unknown).astype(np.float32, copy=False),
             method.quiet,
-            _TURN if ratings else method.quiet,
+            turn,
         )
         return {"alarm": alarm, "incident": incident, "closed": closed, "rising": rising}
 
-    return [*model.stages(), Stage("incidents", method.scope, _RECORD, run)]
+    reads, adds = f"score {value}", "alarm incident closed rising"
+    return [*model.stages(), Stage("incidents", method.scope, _RECORD, run, True, reads, adds)]
 
 
 def incident_id(owner: str, number: int, first_alarm: int) -> str:
@@ -47,13 +49,13 @@ def incident_id(owner: str, number: int, first_alarm: int) -> str:
 
 
 def direction(model: Model, rising: bool) -> str:
-    return (("nuke", "push") if model.kind == "ratings" else ("drop", "rise"))[bool(rising)]
+    return model.terms.directions[bool(rising)]
 
 
 def drivers(model: Model, rows: Rows, at: int) -> list[str]:
     """The series behind the verdict on a time step, strongest first."""
     slots = [rows[name][at] for name in SCORED if name.startswith("driver") and name in rows]
-    return [vars(model.method)["series_"][int(slot)] for slot in slots if slot >= 0]
+    return [model.method.series_name(int(slot)) for slot in slots if slot >= 0]
 
 
 @kernel

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Mapping
 from copy import copy
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import Annotated, Any
 
 import numpy as np
@@ -11,16 +11,17 @@ from pydantic import Field
 
 from forecast_ad import detectors
 from forecast_ad.core.errors import InputError, TooLittleData
-from forecast_ad.core.rows import Kind, Rows, concat, earlier
+from forecast_ad.core.kinds import TERMS, Kind, Terms
+from forecast_ad.core.rows import Rows, concat, earlier
 from forecast_ad.core.scale import Scale, infer_scale
-from forecast_ad.core.stage import Stage, State, step
+from forecast_ad.core.stage import Stage, State, in_order, step
 from forecast_ad.detectors.base import History, Method
 from forecast_ad.detectors.spotless import spare_spotless
 from forecast_ad.detectors.thresholds import Tail, fit_tail, laplace_quantile
 from forecast_ad.features.ratings.counts import launch_shares
 from forecast_ad.features.windows import levels
-from forecast_ad.forecast.inference import Accelerator, check_accelerator
-from forecast_ad.forecast.run import Run
+from forecast_ad.forecast.inference import check_accelerator
+from forecast_ad.forecast.run import Accelerator, Run
 
 PER = 100_000
 """False alarms are counted per this many rows."""
@@ -57,6 +58,10 @@ class Model:
     @property
     def scale(self) -> Scale:
         return self.method.scale
+
+    @property
+    def terms(self) -> Terms:
+        return TERMS[self.kind]
 
     @property
     def threshold(self) -> float:
@@ -96,17 +101,20 @@ class Model:
             raise TooLittleData("The held-back history got no scores, so no threshold can be set.")
         method.alarm_level = float(level)
 
+    @classmethod
+    def prepare(cls, method: Method, rows: Rows, recipe: Recipe) -> Rows:
+        """The rows as the method learns from them."""
+        return rows
+
+    def take_stock(self, rows: Rows) -> None:
+        """Learn what incidents need beyond the method."""
+
     def stages(self) -> list[Stage]:
-        stages = self.method.stages()
-        if self.kind == "series":
-            return stages
-        ordinary = min(self.tail.median if self.tail else 0.0, self.threshold)
-        spare = [spare_spotless(self.scale.levels - 1, ordinary)] * self.method.causal
-        return [levels(self.scale), *stages, *spare]
+        return in_order(self.method.stages())
 
     def admits(self, rows: Rows) -> np.ndarray:
-        """Marks the rows whose value lies on the model's scale."""
-        return self.scale.holds(rows["value"]) | (self.kind == "series")
+        """Marks the rows that can be scored."""
+        return np.ones(len(rows), bool)
 
     def score(self, rows: Rows, state: State | None = None) -> np.ndarray:
         """Scores for admitted rows, carrying on from the state if one is given."""
@@ -121,11 +129,13 @@ class Model:
             raise InputError(f"The model was trained on {self.kind}, but the data holds {kind}.")
 
 
-def fit_model(recipe: Recipe, rows: Rows) -> Model:
-    check_accelerator(recipe.run.accelerator)
-    method = detectors.make(recipe.name, rows.kind, recipe.parameters)
-    rows = rows.only("label") if method.supervised else rows.only()
-    if rows.kind == "ratings" and len(rows):
+class RatingsModel(Model):
+    """Ratings lie on a scale, which is settled at training."""
+
+    @classmethod
+    def prepare(cls, method: Method, rows: Rows, recipe: Recipe) -> Rows:
+        if not len(rows):
+            return rows
         method.scale = infer_scale(rows["value"], recipe.scale)
         rows = step([levels(method.scale)], {}, rows.take(method.scale.holds(rows["value"])))
         if not recipe.scale and rows["level"].max(initial=0) < method.scale.levels - 1:
@@ -133,6 +143,28 @@ def fit_model(recipe: Recipe, rows: Rows) -> Model:
                 f"The scale is taken as {method.scale}, though no rating in training reaches its "
                 "top. If it ends lower, set --scale LOW:HIGH."
             )
+        return rows
+
+    def take_stock(self, rows: Rows) -> None:
+        self.launch = launch_shares(rows, self.scale.levels)
+
+    def stages(self) -> list[Stage]:
+        ordinary = min(self.tail.median if self.tail else 0.0, self.threshold)
+        spare = [spare_spotless(self.scale.levels - 1, ordinary)] * self.method.causal
+        return in_order([levels(self.scale), *self.method.stages(), *spare])
+
+    def admits(self, rows: Rows) -> np.ndarray:
+        return self.scale.holds(rows["value"])
+
+
+MODELS = {"ratings": RatingsModel, "series": Model}
+
+
+def fit_model(recipe: Recipe, rows: Rows) -> Model:
+    check_accelerator(recipe.run.accelerator)
+    method = detectors.make(recipe.name, rows.kind, recipe.parameters)
+    rows = rows.only("label") if method.supervised else rows.only()
+    rows = MODELS[rows.kind].prepare(method, rows, recipe)
     held = ~earlier(rows, 1 - method.held_back)
     if held.all():
         raise TooLittleData(f"There is too little data to train on: {len(rows)} usable rows.")
@@ -144,10 +176,9 @@ def fit_model(recipe: Recipe, rows: Rows) -> Model:
         fallback = detectors.FALLBACK[rows.kind]
         hint = f" The detector {fallback} would work." * (recipe.name != fallback)
         raise TooLittleData(f"{error}{hint}") from None
-    model = Model(recipe, rows.kind, method)
+    model = MODELS[rows.kind](recipe, rows.kind, method)
     model.tail = fit_tail(rows.take(held), model.score(rows)[held], method.steepest_tail)
-    if rows.kind == "ratings":
-        model.launch = launch_shares(rows, method.scale.levels)
+    model.take_stock(rows)
     model.set_threshold()
     method.refine(history)
     return model
@@ -161,7 +192,7 @@ def fit_or_fall_back(recipe: Recipe, rows: Rows) -> Model:
         if not recipe.name.startswith("lstm"):
             raise
         fallback = detectors.FALLBACK[rows.kind]
-        known = vars(detectors.make(fallback, rows.kind, {}))
+        known = asdict(detectors.make(fallback, rows.kind, {}))
         parameters = {key: value for key, value in recipe.parameters.items() if key in known}
         model = fit_model(replace(recipe, name=fallback, parameters=parameters), rows)
         # The error ends by naming the fallback.

@@ -19,7 +19,7 @@ from forecast_ad.core.scale import Scale
 from forecast_ad.data.writers.files import write_all
 from forecast_ad.detectors.thresholds import Tail
 from forecast_ad.forecast.run import Run
-from forecast_ad.model.fitted import Model, Recipe
+from forecast_ad.model.fitted import MODELS, Model, Recipe
 
 FORMAT = 1
 _INDEX = "model.json"
@@ -114,7 +114,7 @@ def _restore(description: dict[str, Any], arrays: dict[str, np.ndarray]) -> Mode
     vars(method).update(learned)
     recipe = Recipe(name, parameters, description["false_alarms"], run=Run(description["seed"]))
     tail = description["tail"] and Tail(**description["tail"])
-    return Model(recipe, kind, method, tail, description["launch"])
+    return MODELS[kind](recipe, kind, method, tail, description["launch"])
 
 
 def _weights_name(weights: bytes) -> str:

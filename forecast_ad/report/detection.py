@@ -48,7 +48,7 @@ def _page(detection: Detection, model: Model, source: str, notes: list[str]) -> 
     return render(
         "detection.html",
         source=source,
-        ratings=model.kind == "ratings",
+        ratings=model.terms.rated,
         detection=detection,
         span=[iso(time)[:10] for time in detection.span],
         count=len(incidents),

@@ -8,6 +8,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from forecast_ad import Detector, InputError, Watch, detectors, load
+from forecast_ad.core.stage import records
+from forecast_ad.detectors.ratings.zscore import ZScore
+from forecast_ad.incidents.tracker import tracked_stages
 from tests import samples
 
 EVERY = [(kind, name) for kind, names in detectors.REGISTRY.items() for name in names]
@@ -126,3 +129,20 @@ def test_labels_do_not_reach_an_unsupervised_detector(fitted, kind, name):
     history, data = samples.history(kind), samples.whole(kind)
     labelled = samples.quick(name).fit(history.assign(label=history.index % 7 == 0))
     assert_same(labelled.score(data.assign(label=1)), fitted(kind, name).score(data))
+
+
+@every
+def test_each_stage_needs_and_adds_what_it_declares(fitted, kind, name):
+    rows = samples.rows_of(samples.whole(kind)[:500])
+    for stage in tracked_stages(fitted(kind, name)._model):
+        declared = rows.only(*stage.reads.split())
+        added = stage.run(records(stage, {}, rows), declared)
+        assert set(added) == set(stage.adds.split()), stage.name
+        rows = rows.assign(**added)
+
+
+def test_a_wrong_order_of_stages_names_the_column(monkeypatch):
+    stages = ZScore.stages
+    monkeypatch.setattr(ZScore, "stages", lambda self: stages(self)[1:] + stages(self)[:1])
+    with pytest.raises(InputError, match="'profile' reads the column 'closes'"):
+        Detector("zscore").fit(samples.history("ratings"))

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from forecast_ad.core.errors import InputError, unknown
-from forecast_ad.core.rows import Kind
+from forecast_ad.core.kinds import TERMS, Kind
 from forecast_ad.data.cells.numbers import undecorated
 from forecast_ad.data.cells.spellings import RANKS, ROLES, plain, role_of
 from forecast_ad.data.options import ReadOptions
@@ -21,6 +21,13 @@ _TIME_WORD = re.compile(r"^date|date$|timestamp|datetime|ed(at|on)$")
 _CLOCK = r"(?i)\d\d?:\d\d(:\d\d(\.\d+)?)? ?([ap]m)?"
 _WITH_CLOCK = r"(?!.* 00:00:00).*\d:\d.*|\d{9,}.*"
 _CLOCK_WORD = re.compile(r"time|zeit|hour")
+_WITHOUT = {
+    "ratings": {
+        "user": "raters' habits, repeats and account groups are left out",
+        "item": "each file is taken as the ratings of one item",
+    },
+    "series": {"time": "the rows are taken in order, a second apart"},
+}
 _notes = logging.getLogger(__name__)
 
 
@@ -40,7 +47,7 @@ class Columns:
         return sorted({*self.roles.values(), *self.wide})
 
     def describe(self, header: list[str]) -> str:
-        shown = {"value": "rating"} if self.kind == "ratings" else {"item": "series"}
+        shown = {"value": TERMS[self.kind].value, "item": TERMS[self.kind].item}
         roles = sorted(self.roles.items(), key=lambda role: role[1])
         parts = [f"{shown.get(role, role)} = {header[at]}" for role, at in roles]
         return ", ".join(parts + [f"{len(self.wide)} columns of values"] * bool(self.wide))
@@ -52,11 +59,11 @@ def find_columns(table: Table, options: ReadOptions) -> Columns:
     roles = given if listed else _found(table, given)
     is_ratings = "rating" in roles or "user" in roles or ("item" in roles and "value" not in roles)
     kind = options.kind or ("ratings" if is_ratings and "series" not in roles else "series")
-    ratings = kind == "ratings"
-    _merge(roles, "value", ["rating", "value"] if ratings else ["value", "rating"], given)
-    _merge(roles, "item", ["item", "series"] if ratings else ["series", "item"], given)
+    terms = TERMS[kind]
+    _merge(roles, "value", [terms.value, *{"rating", "value"} - {terms.value}], given)
+    _merge(roles, "item", [terms.item, *{"item", "series"} - {terms.item}], given)
 
-    if ratings:
+    if terms.rated:
         for role, name in (("value", "rating"), ("time", "time")):
             if role not in roles:
                 raise _missing(table, name)
@@ -69,12 +76,10 @@ def note_columns(table: Table, columns: Columns) -> None:
     """Say what was assumed, and what the table goes without."""
     if not table.named:
         _notes.warning(f"{table.name} has no header; read as {columns.describe(table.header)}.")
-    if columns.kind == "ratings" and "user" not in columns.roles:
-        _notes.warning("No user column: raters' habits, repeats and account groups are left out.")
-    if columns.kind == "ratings" and "item" not in columns.roles:
-        _notes.warning("No item column: each file is taken as the ratings of one item.")
-    if "time" not in columns.roles:
-        _notes.warning("No time column: the rows are taken in order, a second apart.")
+    for role, loss in _WITHOUT[columns.kind].items():
+        if role not in columns.roles:
+            _notes.warning(f"No {role} column: {loss}.")
+
     if columns.left_out:
         names = ", ".join(table.header[at] for at in columns.left_out[:10])
         _notes.warning(f"Left out, as not series of their own: {names}.")

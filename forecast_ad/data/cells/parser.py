@@ -107,11 +107,11 @@ class Parser:
             problems.setdefault(reason, []).append(at)
         found = {reason: np.array(places) for reason, places in problems.items()}
         bad = np.isin(place, list(chunk.problems))
-        value = "rating" if rows.kind == "ratings" else "value"
+
         for reason, mask in (
             ("time missing or unreadable", rows["time"] == NO_TIME),
-            (f"{value} missing or not a number", ~(np.abs(rows["value"]) < _LARGEST)),
-            (f"{rows.item_column} missing", rows["item"] == ANONYMOUS),
+            (f"{rows.terms.value} missing or not a number", ~(np.abs(rows["value"]) < _LARGEST)),
+            (f"{rows.terms.item} missing", rows["item"] == ANONYMOUS),
         ):
             if (mask & ~bad).any():
                 found[reason] = np.unique(place[mask & ~bad])

@@ -4,7 +4,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from forecast_ad.core.rows import ANONYMOUS, Kind, Names, Rows
+from forecast_ad.core.kinds import Kind
+from forecast_ad.core.rows import ANONYMOUS, Names, Rows
 
 _FIRST = ("row", "item", "user", "time", "value")
 

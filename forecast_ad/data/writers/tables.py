@@ -87,7 +87,7 @@ def scores_table(rows: Rows) -> pa.Table:
     return pa.table(
         {
             "row": rows["row"],
-            rows.item_column: id_column(rows, "item"),
+            rows.terms.item: id_column(rows, "item"),
             "timestamp": pa.array(rows["time"], INSTANT),
             "score": pa.array(rows["score"], pa.float64(), from_pandas=True),
             "alarm": rows["alarm"],

@@ -17,7 +17,7 @@ from forecast_ad.core.compiled import kernel
 from forecast_ad.core.errors import TooLittleData
 from forecast_ad.core.rows import ANONYMOUS, Rows
 from forecast_ad.core.stage import Columns, Stage, record, spread_out, step
-from forecast_ad.detectors.base import History, Method
+from forecast_ad.detectors.base import History, Method, Spans
 from forecast_ad.detectors.ratings.zscore import closed_windows
 from forecast_ad.features.profile import MAX_MEASURES, PROFILE, Profile, fit_profile
 from forecast_ad.features.windows import levels, windows
@@ -58,6 +58,9 @@ class Dc1(Method):
         model = LogisticRegression().fit(monitors[clean | attacked], attacked[clean | attacked])
         self.weights_ = np.append(model.coef_[0], model.intercept_)
 
+    def spans(self) -> Spans:
+        return Spans(self.window, self.patience)
+
     def stages(self) -> list[Stage]:
         def run(state: np.ndarray, rows: Rows) -> Columns:
             item, closes, marks = rows["item"], rows["closes"], self._matches(rows, self.rules_)
@@ -67,7 +70,13 @@ class Dc1(Method):
             return {"score": spread_out(score, closes, len(rows))}
 
         monitors = Stage(
-            "dc1", "item", record(shares=_SHARES, profile=PROFILE), run, portable=False
+            "dc1",
+            "item",
+            record(shares=_SHARES, profile=PROFILE),
+            run,
+            portable=False,
+            reads="closes level rater",
+            adds="score",
         )
         return [_rater_kinds(), windows(self.scale, self.window), monitors]
 
@@ -125,7 +134,9 @@ def _rater_kinds() -> Stage:
     def run(state: np.ndarray, rows: Rows) -> Columns:
         return {"rater": _kinds(state, rows["user"], rows["unit"])}
 
-    return Stage("rater kinds", "user", record(count="f4", total="f4"), run)
+    return Stage(
+        "rater kinds", "user", record(count="f4", total="f4"), run, reads="unit", adds="rater"
+    )
 
 
 @kernel

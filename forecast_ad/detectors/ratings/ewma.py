@@ -22,7 +22,10 @@ class Ewma(ZScore):
             item, time, z = rows["item"], rows["time"], rows["z"]
             return {"score": chart(state, item, time, z, smoothing, self.alarm_level, 0, True)[0]}
 
-        return [*self._z_stages(), Stage("chart", "item", CHART, run, portable=False)]
+        return [
+            *self._z_stages(),
+            Stage("chart", "item", CHART, run, portable=False, reads="z", adds="score"),
+        ]
 
     def paper_threshold(self, rate: float) -> float:
         return float(control_limit(self.smoothing))

@@ -13,7 +13,7 @@ from forecast_ad.core.checked import Count, Size
 from forecast_ad.core.errors import TooLittleData
 from forecast_ad.core.rows import Rows, by_item, positions
 from forecast_ad.core.stage import Columns, Stage, spread_out, stateless, step
-from forecast_ad.detectors.base import History, Method
+from forecast_ad.detectors.base import History, Method, Spans
 from forecast_ad.detectors.density import fit_gaussian, surprise
 from forecast_ad.features.ratings.counts import Counts, fit_counts
 from forecast_ad.features.ratings.lookback import FEATURES, carry, lookback_record, slide
@@ -72,11 +72,20 @@ class Lstm(Method):
         )
         self._fit_errors(rows, history.held)
 
+    def spans(self) -> Spans:
+        return Spans(self.window, self.patience)
+
     def stages(self) -> list[Stage]:
         def score(rows: Rows) -> Columns:
             return {"score": self._surprise(rows), "expected": rows["normal"]}
 
-        return [*self._item_stages(), *self._forecast(), stateless("score", score)]
+        return [
+            *self._item_stages(),
+            *self._forecast(),
+            stateless(
+                "score", score, reads="closes departure context normal", adds="score expected"
+            ),
+        ]
 
     def least_threshold(self, rate: float) -> float:
         return -np.log(rate * self.window)
@@ -118,7 +127,14 @@ class Lstm(Method):
             return {name: spread_out(data, where, len(rows)) for name, data in found.items()}
 
         return [
-            Stage(f"lookback of {self.window}", "item", lookback_record(self.lookback), run),
+            Stage(
+                f"lookback of {self.window}",
+                "item",
+                lookback_record(self.lookback),
+                run,
+                reads="opens closes average entropy chances trust",
+                adds="departure forecast",
+            ),
             carry("context", "forecast", len(self.weights_["output.bias"])),
         ]
 

@@ -79,7 +79,10 @@ class LstmSequential(Lstm):
             aligned = [rows[name] * gain + shift for name, (gain, shift) in self.alignment_.items()]
             return {"score": np.fmax.reduce(aligned)}
 
-        return [*self._signal_stages(), stateless("score", score)]
+        return [
+            *self._signal_stages(),
+            stateless("score", score, reads=(" ".join(self.alignment_)), adds="score"),
+        ]
 
     def least_threshold(self, rate: float) -> float:
         if self.signals == ["density"]:
@@ -120,7 +123,14 @@ class LstmSequential(Lstm):
             *self._rater_stages(self.tastes_),
             windows,
             *self._forecast(),
-            Stage("evidence", "item", evidence.RECORD, weigh),
+            Stage(
+                "evidence",
+                "item",
+                evidence.RECORD,
+                weigh,
+                reads=f"level chances evidence closes departure context {' '.join(_TRAITS)}",
+                adds="network counts density expected",
+            ),
         ]
 
     def _chances(self, rows: Rows) -> np.ndarray:

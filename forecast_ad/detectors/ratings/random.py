@@ -23,7 +23,7 @@ class Random(Method):
             bits = mix(mix(rows["time"].view(np.uint64) + np.uint64(self.seed_)) + number)
             return {"score": -np.log(((bits >> np.uint64(11)) + 0.5) / 2**53)}
 
-        return [Stage("random", "item", record(seen="u8"), run)]
+        return [Stage("random", "item", record(seen="u8"), run, adds="score")]
 
     def least_threshold(self, rate: float) -> float:
         return -np.log(rate)

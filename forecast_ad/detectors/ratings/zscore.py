@@ -10,7 +10,7 @@ from forecast_ad.core.checked import Count, Size
 from forecast_ad.core.errors import TooLittleData
 from forecast_ad.core.rows import Rows
 from forecast_ad.core.stage import Columns, Stage, spread_out, stateless, step
-from forecast_ad.detectors.base import History, Method
+from forecast_ad.detectors.base import History, Method, Spans
 from forecast_ad.features.profile import PROFILE, Profile, fit_profile
 from forecast_ad.features.windows import windows
 
@@ -34,8 +34,16 @@ class ZScore(Method):
             rows["item"], self._measures(rows), self.window, floor, self.patience
         )
 
+    def spans(self) -> Spans:
+        return Spans(self.window, self.patience)
+
     def stages(self) -> list[Stage]:
-        score = stateless("score", lambda rows: {"score": np.linalg.norm(rows["z"], axis=1)})
+        score = stateless(
+            "score",
+            lambda rows: {"score": np.linalg.norm(rows["z"], axis=1)},
+            reads="z",
+            adds="score",
+        )
         return [*self._z_stages(), score]
 
     def least_threshold(self, rate: float) -> float:
@@ -56,7 +64,10 @@ class ZScore(Method):
             z = profile.z_scores(state, rows["item"][where], self._measures(rows)[where])
             return {"z": spread_out(z, where, len(rows))}
 
-        return [windows(self.scale, self.window), Stage("profile", "item", PROFILE, run, False)]
+        return [
+            windows(self.scale, self.window),
+            Stage("profile", "item", PROFILE, run, False, reads="closes average entropy", adds="z"),
+        ]
 
 
 def closed_windows(rows: Rows, size: int) -> Rows:

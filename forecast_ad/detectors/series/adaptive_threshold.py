@@ -35,7 +35,12 @@ class AdaptiveThreshold(Scaled):
             return {"score": last.min(axis=(1, 2)), "expected": mean, "lean": excess}
 
         layout = record(mean=record(value="f8", seen="?"), excess=recent_record(self.k, 1))
-        return [*self._scaling(), Stage("adaptive threshold", "item", layout, run)]
+        return [
+            *self._scaling(),
+            Stage(
+                "adaptive threshold", "item", layout, run, reads="scale", adds="score expected lean"
+            ),
+        ]
 
     def least_threshold(self, rate: float) -> float:
         return 0.0

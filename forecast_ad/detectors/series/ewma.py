@@ -58,9 +58,13 @@ class Ewma(ZScore):
             )  # fmt: skip
             return {"score": score, "lean": lean}
 
-        fixed = stateless("fixed", lambda rows: {"z": rows["scaled"]})
+        fixed = stateless("fixed", lambda rows: {"z": rows["scaled"]}, reads="scaled", adds="z")
         target = self._profile() if self.target == "running" else fixed
-        return [*self._scaling(), target, Stage("chart", "item", CHART, run, portable=False)]
+        return [
+            *self._scaling(),
+            target,
+            Stage("chart", "item", CHART, run, portable=False, reads="slot z", adds="score lean"),
+        ]
 
     def least_threshold(self, rate: float) -> float:
         return -ndtri(rate / 2) / 3

@@ -7,6 +7,7 @@ memory". One network serves all series. Each series' Gaussian is fitted to its v
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -34,6 +35,8 @@ class Lstm(Scaled):
     depth: Count = 2
     width: Count = 16
     epochs: Count = 12
+
+    _reads: ClassVar[str] = "scale"
 
     def check_history(self, rows: Rows, held: np.ndarray) -> None:
         usable = positions(rows) >= self.lookback
@@ -72,7 +75,11 @@ class Lstm(Scaled):
                 "lean": error,
             }
 
-        return [*self._inputs(), self._forecast(), stateless("score", score)]
+        return [
+            *self._inputs(),
+            self._forecast(),
+            stateless("score", score, reads="slot expected scale", adds="score lean"),
+        ]
 
     def least_threshold(self, rate: float) -> float:
         return ndtri(rate / 2) ** 2 / 2
@@ -124,7 +131,12 @@ class Lstm(Scaled):
             return {"expected": self._slide(state, rows, expected)}
 
         return Stage(
-            "recent", "item", self._layout(self.weights_["lstm.weight_ih_l0"].shape[1]), run
+            "recent",
+            "item",
+            self._layout(self.weights_["lstm.weight_ih_l0"].shape[1]),
+            run,
+            reads="(self._reads)",
+            adds="expected",
         )
 
     def _train(self, rows: Rows, history: History) -> None:

@@ -26,6 +26,7 @@ class LstmSequential(Lstm):
 
     # In a short history a few real events would set the slope, and put the threshold out of reach.
     steepest_tail: ClassVar[float] = 0.12
+    _reads: ClassVar[str] = "scale daily weekly"
 
     def check_history(self, rows: Rows, held: np.ndarray) -> None:
         if (longest := np.bincount(rows["item"]).max(initial=0)) <= WARM_UP:
@@ -47,7 +48,14 @@ class LstmSequential(Lstm):
         forecast = (
             self._forecast()
             if self.network
-            else Stage("recent", "item", self._layout(len(_READ)), plain)
+            else Stage(
+                "recent",
+                "item",
+                self._layout(len(_READ)),
+                plain,
+                reads="(self._reads)",
+                adds="expected",
+            )
         )
         return [
             *self._inputs(),

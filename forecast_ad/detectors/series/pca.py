@@ -72,7 +72,21 @@ class Pca(Method):
 
         size = len(self.series_)
         layout = record(latest=("f8", size), present=("u1", size), count="i8", time="i8")
-        return [catalog(self.series_), Stage("time step", "all", layout, run, portable=False)]
+        return [
+            catalog(self.series_),
+            Stage(
+                "time step",
+                "all",
+                layout,
+                run,
+                portable=False,
+                reads="slot",
+                adds=" ".join(["score", "lean", *DRIVERS[:size]]),
+            ),
+        ]
+
+    def series_name(self, slot: int) -> str:
+        return self.series_[slot]
 
     def least_threshold(self, rate: float) -> float:
         return self.rounding_

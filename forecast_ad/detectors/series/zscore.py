@@ -20,7 +20,12 @@ class ZScore(Scaled):
     patience: Count = 50
 
     def stages(self) -> list[Stage]:
-        score = stateless("score", lambda rows: {"score": np.abs(rows["z"]), "lean": rows["z"]})
+        score = stateless(
+            "score",
+            lambda rows: {"score": np.abs(rows["z"]), "lean": rows["z"]},
+            reads="z",
+            adds="score lean",
+        )
         return [*self._scaling(), self._profile(), score]
 
     def least_threshold(self, rate: float) -> float:
@@ -37,4 +42,4 @@ class ZScore(Scaled):
             z = profile.z_scores(state, rows["item"][ready], rows["scaled"][ready, None])
             return {"z": spread_out(z[:, 0], ready, len(rows))}
 
-        return Stage("profile", "item", PROFILE, run, portable=False)
+        return Stage("profile", "item", PROFILE, run, portable=False, reads="scaled", adds="z")

@@ -49,7 +49,7 @@ def detect_on_spark(
         if not count:
             raise InputError("No row can be scored.")
         found = _incidents(scored, model, last)
-        titles = local.titles if local else _titles(frame, options, found, model)
+        titles = local.titles if local else _titles(frame, options, found)
         verdict = conclude(found, model, titles)
         if path := outputs.get("scores"):
             write_table(spark.scores_of(scored, model), path)
@@ -120,18 +120,16 @@ def _incidents(scored: DataFrame, model: Model, log_end: int) -> list[Incident]:
     ]
 
 
-def _titles(
-    frame: DataFrame, options: ReadOptions, found: list[Incident], model: Model
-) -> dict[str, str]:
+def _titles(frame: DataFrame, options: ReadOptions, found: list[Incident]) -> dict[str, str]:
     roles = spark.columns_of(frame, options).roles
     header = [name for name in frame.columns if name != "row"]
-    if model.kind != "ratings" or not {"item", "title"} <= roles.keys():
+    if not {"item", "title"} <= roles.keys():
         return {}
     item, title = (
         functions.trim(spark.column(header[roles[name]]).cast("string"))
         for name in ("item", "title")
     )
-    wanted = frame.where(item.isin([one.line["item"] for one in found]))
+    wanted = frame.where(item.isin([one.line.get("item") for one in found]))
     return dict(map(tuple, wanted.groupBy(item).agg(functions.min_by(title, "row")).collect()))
 
 

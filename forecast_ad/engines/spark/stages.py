@@ -81,7 +81,7 @@ def scores_of(scored: DataFrame, model: Model) -> DataFrame:
     score = functions.col("score")
     return scored.select(
         "row",
-        functions.col("item").alias("item" if model.kind == "ratings" else "series"),
+        functions.col("item").alias(model.terms.item),
         functions.timestamp_micros("time").alias("timestamp"),
         functions.when(~functions.isnan(score), score).alias("score"),
         "alarm",

@@ -24,7 +24,7 @@ def _run(state: np.ndarray, rows: Rows) -> Columns:
 _RECORD = record(
     time="i8", before="i8", count="i8", users=("i4", _REMEMBERED), values=("f4", _REMEMBERED)
 )
-GATE = Stage("gate", "item", _RECORD, _run)
+GATE = Stage("gate", "item", _RECORD, _run, adds="refused")
 
 
 @kernel

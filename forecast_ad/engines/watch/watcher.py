@@ -197,7 +197,7 @@ class Watcher:
             self.open[owner] = {
                 "event": "open",
                 "id": incident_id(owner, rows["incident"][at], time),
-                rows.item_column: named[0] if named else name,
+                rows.terms.item: named[0] if named else name,
                 "direction": direction(self.model, rows["rising"][at]),
                 "row": row,
                 "timestamp": iso(time),

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from forecast_ad.attacks.plan import Campaign
-from forecast_ad.attacks.scenarios import Scenario, scenario_of
+from forecast_ad.attacks.plan import Campaign, scenario_of
+from forecast_ad.attacks.scenarios import Scenario
 from forecast_ad.config import Config, Entry
 from forecast_ad.core import progress
 from forecast_ad.core.checked import Count, build

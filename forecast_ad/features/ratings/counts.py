@@ -21,6 +21,7 @@ _DOUBT = 12.0  # log odds at which pending ratings count by half
 _LAUNCH_PATIENCE = 120
 _STRENGTHS = (3, 5, 8, 13, 21, 34)
 _MEMORIES = (600, 300, 150)
+_ADDED = ("chances", "normal", "support", "evidence", "trust")
 _LEVELS = ("f4", MAX_LEVELS)
 _RECORD = record(
     **EVIDENCE, counts=_LEVELS, pending=_LEVELS, troubled=_LEVELS, doubt="f4",
@@ -44,11 +45,9 @@ class Counts:
 
         def run(state: np.ndarray, rows: Rows) -> Columns:
             found = _count(state, rows["item"], rows["level"], prior, table, keep, self.patience)
-            return dict(
-                zip(("chances", "normal", "support", "evidence", "trust"), found, strict=True)
-            )
+            return dict(zip(_ADDED, found, strict=True))
 
-        return Stage("counts", "item", _RECORD, run)
+        return Stage("counts", "item", _RECORD, run, reads="level", adds=" ".join(_ADDED))
 
 
 def launch_shares(rows: Rows, levels: int) -> list[float]:

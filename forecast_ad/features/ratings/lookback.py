@@ -95,7 +95,15 @@ def carry(name: str, source: str, width: int) -> Stage:
     def run(state: np.ndarray, rows: Rows) -> Columns:
         return {name: _carry(state, rows["item"], rows["closes"], rows[source])}
 
-    return Stage(name, "item", record(latest=("f4", width)), run, portable=False)
+    return Stage(
+        name,
+        "item",
+        record(latest=("f4", width)),
+        run,
+        portable=False,
+        reads=f"closes {source}",
+        adds=name,
+    )
 
 
 @kernel

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from forecast_ad.core.compiled import by_feature, kernel, visit
+from forecast_ad.core.compiled import by_feature, inlined, kernel, visit
 from forecast_ad.core.rows import ANONYMOUS, SECOND, Rows
 from forecast_ad.core.scale import MAX_LEVELS
 from forecast_ad.core.stage import Columns, Stage, record
@@ -15,7 +15,26 @@ _HABITS = record(
     time="i8", count="f4", total="f4", squares="f4", last="f4", fast="f4", slow="f4", given="f4",
     picks="f4", observed=_LEVELS, expected=_LEVELS, recent=_LEVELS,
 )  # fmt: skip
-_SUMMARIES = 12
+# The columns of `habits`. A stored network fixes their order.
+(
+    _LEAN,  # the mean departure from items' normals
+    _LAST,  # the last departure
+    _FAST,  # the departures of the last few ratings
+    _SLOW,  # and of the last few dozen
+    _EXPERIENCE,
+    _SITTING,  # near 1 while it is still the same sitting
+    _RECENCY,
+    _NORMAL,  # the item's
+    _UNSURE,  # how little is behind that normal
+    _ANCHOR,  # the last rating, against this item's normal
+    _SCATTER,
+    _PICKS,  # the normals of the rater's recent items, against this one's
+    _SUMMARIES,  # from here on, the recent excess of each level
+) = range(13)
+_LEAN_PRIOR, _SCATTER_PRIOR, _EXPERIENCED, _STEADY = 5, 2, 20, np.float32(4)  # ratings
+_SAME_SITTING, _NEVER_SEEN = 60, np.float32(1e7)  # seconds
+_FAST_WEIGHT, _SLOW_WEIGHT, _RECENT, _RECENT_KEPT = 0.3, 0.06, 0.2, np.float32(0.8)
+_TRUSTED = 0.5
 _TERMS = TASTES + 2
 _PAIRS = _TERMS * (_TERMS + 1) // 2
 _TASTE = record(weights=("f4", _TERMS), known=("f4", _PAIRS))
@@ -34,7 +53,14 @@ def habits(centre: float, spread: float) -> Stage:
         )  # fmt: skip
         return {"leanings": np.log(ratios, out=ratios), "habits": found}
 
-    return Stage("habits", "user", _HABITS, run)
+    return Stage(
+        "habits",
+        "user",
+        _HABITS,
+        run,
+        reads="level unit normal chances support trust",
+        adds="leanings habits",
+    )
 
 
 def taste(centre: float, spread: float, tastes: np.ndarray) -> Stage:
@@ -46,7 +72,9 @@ def taste(centre: float, spread: float, tastes: np.ndarray) -> Stage:
             "taste": _taste(state, rows["user"], rows["slot"], *standard, rows["trust"], tastes)
         }
 
-    return Stage("taste", "user", _TASTE, run, portable=False)
+    return Stage(
+        "taste", "user", _TASTE, run, portable=False, reads="slot unit normal trust", adds="taste"
+    )
 
 
 def crowd(memory: float) -> Stage:
@@ -55,7 +83,9 @@ def crowd(memory: float) -> Stage:
     def run(state: np.ndarray, rows: Rows) -> Columns:
         return {"crowd": _crowd(state, rows["item"], rows["taste"], rows["trust"], 1 - 1 / memory)}
 
-    return Stage("crowd", "item", record(total="f4", count="f4"), run)
+    return Stage(
+        "crowd", "item", record(total="f4", count="f4"), run, reads="taste trust", adds="crowd"
+    )
 
 
 def _standard(rows: Rows, centre: float, spread: float) -> tuple[np.ndarray, np.ndarray]:
@@ -81,42 +111,58 @@ def _habits(
     stranger = np.zeros(1, state.dtype)
     for row in range(size):
         own = stranger[0] if user[row] == ANONYMOUS else visit(state, user, row)
-        count, known = own.count, own.count > 0
-        pause = np.float32(max(time[row] - own.time, 0) / SECOND) if known else np.float32(1e7)
-        found[row, 0] = own.total / (count + 5)  # mean departure; a stored network fixes the order
-        found[row, 1] = own.last
-        found[row, 2] = own.fast
-        found[row, 3] = own.slow
-        found[row, 4] = count / (count + 20)  # experience
-        found[row, 5] = 60 / (60 + pause)  # still the same sitting
-        found[row, 6] = 1 / np.sqrt(np.sqrt(1 + pause))
-        found[row, 7] = normal[row]
-        found[row, 8] = 2 / np.sqrt(support[row])  # how unsure the item's normal is
-        found[row, 9] = (own.given - normal[row]) * known  # the last rating, as an anchor
-        found[row, 10] = (own.squares + 2) / (count + 2) - 1  # scatter
-        found[row, 11] = (own.picks - normal[row]) * known  # against the rater's recent items
+        _summarise(own, found, row, time[row], normal[row], support[row])
         for at in range(levels):
-            steady = np.float32(4) * chances[row, at]
+            steady = _STEADY * chances[row, at]
             ratios[row, at] = (own.observed[at] + steady) / (own.expected[at] + steady)
             found[row, _SUMMARIES + at] = own.recent[at]
-
         # A rating inside a suspected attack must not make its account look generous.
-        if user[row] == ANONYMOUS or trust[row] < 0.5:
-            continue
-        error = given[row] - normal[row]
-        own.count += 1
-        own.total += error
-        own.squares += (error - found[row, 0]) ** 2
-        own.fast += 0.3 * (error - own.fast)
-        own.slow += 0.06 * (error - own.slow)
-        own.picks += max(0.3, 1 / own.count) * (normal[row] - own.picks)
-        own.time, own.last, own.given = time[row], error, given[row]
-        for at in range(levels):
-            own.expected[at] += chances[row, at]
-            own.recent[at] = np.float32(0.8) * own.recent[at] - np.float32(0.2) * chances[row, at]
-        own.observed[level[row]] += 1
-        own.recent[level[row]] += 0.2
+        if user[row] != ANONYMOUS and trust[row] >= _TRUSTED:
+            _learn_departure(own, given[row], normal[row], found[row, _LEAN])
+            _learn_level(own, chances, row, level[row])
+            own.time = time[row]
     return ratios, found
+
+
+@inlined
+def _summarise(
+    own: Any, found: np.ndarray, row: int, time: int, normal: float, support: float
+) -> None:
+    count, known = own.count, own.count > 0
+    pause = np.float32(max(time - own.time, 0) / SECOND) if known else _NEVER_SEEN
+    found[row, _LEAN] = own.total / (count + _LEAN_PRIOR)
+    found[row, _LAST] = own.last
+    found[row, _FAST] = own.fast
+    found[row, _SLOW] = own.slow
+    found[row, _EXPERIENCE] = count / (count + _EXPERIENCED)
+    found[row, _SITTING] = _SAME_SITTING / (_SAME_SITTING + pause)
+    found[row, _RECENCY] = 1 / np.sqrt(np.sqrt(1 + pause))
+    found[row, _NORMAL] = normal
+    found[row, _UNSURE] = 2 / np.sqrt(support)
+    found[row, _ANCHOR] = (own.given - normal) * known
+    found[row, _SCATTER] = (own.squares + _SCATTER_PRIOR) / (count + _SCATTER_PRIOR) - 1
+    found[row, _PICKS] = (own.picks - normal) * known
+
+
+@inlined
+def _learn_departure(own: Any, given: float, normal: float, lean: float) -> None:
+    error = given - normal
+    own.count += 1
+    own.total += error
+    own.squares += (error - lean) ** 2
+    own.fast += _FAST_WEIGHT * (error - own.fast)
+    own.slow += _SLOW_WEIGHT * (error - own.slow)
+    own.picks += max(_FAST_WEIGHT, 1 / own.count) * (normal - own.picks)
+    own.last, own.given = error, given
+
+
+@inlined
+def _learn_level(own: Any, chances: np.ndarray, row: int, level: int) -> None:
+    for at in range(chances.shape[1]):
+        own.expected[at] += chances[row, at]
+        own.recent[at] = _RECENT_KEPT * own.recent[at] - np.float32(_RECENT) * chances[row, at]
+    own.observed[level] += 1
+    own.recent[level] += _RECENT
 
 
 @kernel
@@ -147,7 +193,7 @@ def _taste(
             guess += own.weights[a] * terms[a]
             doubt += part * terms[a]
         found[row, 0], found[row, 1], found[row, 2] = guess, doubt, _BIAS * own.weights[0]
-        if user[row] == ANONYMOUS or trust[row] < 0.5:
+        if user[row] == ANONYMOUS or trust[row] < _TRUSTED:
             continue
         for a in range(_TERMS):
             part = gain[a] / (doubt + _NOISE)

@@ -20,7 +20,7 @@ def rhythm(name: str) -> Stage:
         }
 
     layout = record(usual=("f8", slots), visits=("u1", slots), slot="i8", total="f8", count="i8")
-    return Stage(name, "item", layout, run)
+    return Stage(name, "item", layout, run, adds=name)
 
 
 @kernel

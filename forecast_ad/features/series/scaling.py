@@ -34,7 +34,14 @@ def scaling(names: list[str], moments: np.ndarray) -> list[Stage]:
 
     return [
         catalog(names),
-        Stage("scaling", "item", record(count="f8", mean="f8", squares="f8"), run),
+        Stage(
+            "scaling",
+            "item",
+            record(count="f8", mean="f8", squares="f8"),
+            run,
+            reads="slot",
+            adds="centre scale scaled",
+        ),
     ]
 
 

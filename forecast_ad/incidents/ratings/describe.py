@@ -16,7 +16,7 @@ _POINTS, _DOTS = 40, 400
 def describe_item(rows: Rows, model: Model, log_end: int) -> list[Incident]:
     level, time = model.scale.level(rows["value"]), rows["time"]
     name, total = rows.items.text[rows["item"][0]], (rows["value"].sum(), len(rows))
-    lag = getattr(model.method, "window", 20)
+    lag = model.method.spans().lag
     incidents = []
     for found in find_stretches(level, rows["incident"], np.array(model.launch), lag):
         first, start, end = found.first_alarm, found.start, found.end
@@ -49,7 +49,7 @@ def _reason(model: Model, level: np.ndarray, found: Stretch) -> str:
     if found.start < LAUNCH:
         return f"At launch, {seen}; with no history yet, it was judged against other items only."
     usual = f"where {found.normal[piled].sum():.0%} is usual for this item"
-    if len(level) >= 0.9 * getattr(model.method, "patience", np.inf):
+    if len(level) >= 0.9 * model.method.spans().patience:
         return f"{seen}, {usual}, for so long that it may be a real change."
     return f"{seen}, {usual}."
 

@@ -2,7 +2,7 @@ import pandas as pd
 
 from forecast_ad.data.log import Log
 from forecast_ad.data.ordering import sorter, spool
-from forecast_ad.engines.local.batch import training_rows
+from forecast_ad.engines.local.training import training_rows
 from tests import samples
 
 

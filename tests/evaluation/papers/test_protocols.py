@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from forecast_ad import detectors, evaluate
-from forecast_ad.attacks.scenarios import scenario_of
+from forecast_ad.attacks.plan import scenario_of
 from forecast_ad.attacks.series.poisoning import ingress_link
 from forecast_ad.config import load_config
 from forecast_ad.evaluation.papers.zhang import window_rates
