@@ -135,7 +135,7 @@ class Lstm(Scaled):
             "item",
             self._layout(self.weights_["lstm.weight_ih_l0"].shape[1]),
             run,
-            reads="(self._reads)",
+            reads=self._reads,
             adds="expected",
         )
 

@@ -53,7 +53,7 @@ class LstmSequential(Lstm):
                 "item",
                 self._layout(len(_READ)),
                 plain,
-                reads="(self._reads)",
+                reads=self._reads,
                 adds="expected",
             )
         )
