@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt
 
-.PHONY: demo test lint
+.PHONY: demo test lint weights
 
 demo: .venv/.base
 	$(BIN)/forecast-ad detect $(if $(DATA),"$(DATA)") --out demo/report
@@ -17,6 +17,9 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+weights: .venv/.base
+	$(BIN)/python -m forecast_ad.cli.pretrain
 
 .venv/.base: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv

@@ -1,4 +1,4 @@
-# The standard grid with every detector for ratings. These are also the defaults of `evaluate`.
+# The standard grid with every detector for ratings.
 protocol: grid
 train_share: 0.6
 false_alarms: 25

@@ -15,6 +15,8 @@ from forecast_ad.data.options import ReadOptions
 from forecast_ad.forecast.run import Run
 from forecast_ad.model.fitted import FalseAlarms, Recipe
 
+Protocol = Literal["both", "campaigns", "grid", "labels", "zhang", "rahman", "nab", "antidote"]
+
 
 @dataclass(frozen=True)
 class Entry:
@@ -37,7 +39,7 @@ class Config(ReadOptions, Run):
     false_alarms: FalseAlarms | None = None
     scale: tuple[float, float] | None = None
 
-    protocol: Literal["grid", "labels", "zhang", "rahman", "nab", "antidote"] | None = None
+    protocol: Protocol | None = None
     detectors: list[str | dict[str, Any]] = field(default_factory=list)
     scenarios: list[dict[str, Any]] = field(default_factory=list)
     train_share: Fraction = 0.6

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from itertools import product
 from typing import Annotated, Any, Literal
 
+import numpy as np
 import pandas as pd
 from pydantic import Field
 
@@ -43,6 +44,9 @@ class Scenario:
             raise ValueError(f"The range n={list(self.n)} runs backwards.")
         if self.duration and not pd.Timedelta(self.duration) >= pd.Timedelta("1s"):
             raise ValueError(f"The duration {self.duration!r} needs a unit, as in 12h or 3D.")
+
+    def size(self, rng: np.random.Generator) -> int:
+        return int(rng.integers(self.n[0], self.n[1] + 1)) if isinstance(self.n, tuple) else self.n
 
     @property
     def new_accounts(self) -> bool:

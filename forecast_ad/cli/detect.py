@@ -11,6 +11,7 @@ from forecast_ad.cli import console
 from forecast_ad.cli.inputs import config_of, data_of, name_of, note_skipped
 from forecast_ad.config import Config
 from forecast_ad.core.errors import InputError, unknown
+from forecast_ad.core.kinds import TERMS
 from forecast_ad.data.log import Log
 from forecast_ad.data.ordering.spool import Spool
 from forecast_ad.data.writers.files import check_folder
@@ -23,12 +24,13 @@ from forecast_ad.data.writers.tables import (
 from forecast_ad.engines.local import batch as local
 from forecast_ad.engines.local.training import training_rows
 from forecast_ad.incidents.verdict import ACCOUNTS, Detection
-from forecast_ad.model.fitted import Model, fit_or_fall_back
+from forecast_ad.model.fitted import PER, Model, Recipe, fit_or_fall_back
 from forecast_ad.model.storage import load_model
 from forecast_ad.report.detection import chance_sentence, write_detection
 
 _notes = logging.getLogger(__name__)
 _SHOWN = 10
+_CHANCE_INCIDENTS, _MOST_FALSE_ALARMS = 1 / 3, 200.0
 
 
 def run(flags: SimpleNamespace) -> None:
@@ -62,7 +64,7 @@ def run(flags: SimpleNamespace) -> None:
 
 def _model(flags: SimpleNamespace, config: Config, log: Callable[[], Log]) -> Model:
     if not flags.model:
-        model = fit_or_fall_back(config.recipe(), training_rows(log(), config.train_share))
+        model = fit_or_fall_back(_recipe(config, log()), training_rows(log(), config.train_share))
         return model.configured(None, config.accelerator)
     model = load_model(flags.model)
     if flags.set or flags.scale or flags.detector not in (None, model.recipe.name):
@@ -72,6 +74,18 @@ def _model(flags: SimpleNamespace, config: Config, log: Callable[[], Log]) -> Mo
     if config.detector not in (None, model.recipe.name) or config.set or config.scale:
         _notes.warning("The config's detector, set and scale are for training; the model's apply.")
     return model.configured(config.false_alarms, config.accelerator)
+
+
+def _recipe(config: Config, log: Log) -> Recipe:
+    """A budget meant for millions of ratings would leave the owner of a few hundred blind."""
+    suited = min(float(f"{PER * _CHANCE_INCIDENTS / max(log.size, 1):.2g}"), _MOST_FALSE_ALARMS)
+    if config.false_alarms or not TERMS[log.kind].rated or suited <= Recipe.false_alarms:
+        return config.recipe()
+    _notes.warning(
+        f"The log is small, so its budget is {suited:g} false alarms per {PER:,} ratings: at most "
+        "about one chance incident in three runs. --false-alarms sets another."
+    )
+    return config.recipe(false_alarms=suited)
 
 
 def _detect_here(model: Model, log: Log, flags: SimpleNamespace) -> Detection:

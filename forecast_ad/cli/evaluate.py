@@ -22,7 +22,8 @@ def run(flags: SimpleNamespace) -> None:
     for sentence in findings.resolved["provenance"]["skipped"]:
         _notes.warning(sentence)
     write_evaluation(flags.out, findings, name_of(flags.data))
-    print(f"{findings.headline.title} on {name_of(flags.data)}")
-    print_table(findings.headline.table)
-    print(textwrap.fill(findings.headline.caption, 100))
+    for headline in findings.headlines:
+        print(f"{headline.title}, on {name_of(flags.data)}")
+        print_table(headline.table)
+        print(textwrap.fill(headline.caption, 100), end="\n\n")
     print(f"Wrote {flags.out / 'report.html'}")

@@ -72,12 +72,15 @@ def _facts(log: Log, sample: Rows, config: Config) -> Iterator[tuple[str, str]]:
 def _readiness(rows: Rows, config: Config) -> str:
     method = detectors.make(detectors.DEFAULT, rows.kind, {})
     history = rows.take(earlier(rows, config.train_share))
+    held = ~earlier(history, 1 - method.held_back)
     try:
-        method.check_history(history, ~earlier(history, 1 - method.held_back))
+        method.check_history(history, held)
     except TooLittleData as error:
         return (
             f"not enough for a network, so detect will use {detectors.FALLBACK[rows.kind]}. {error}"
         )
+    if not method.trains(history, held):
+        return f"none is needed; {detectors.DEFAULT} works as it ships"
     return f"enough for {detectors.DEFAULT}"
 
 

@@ -39,6 +39,8 @@ def run(flags: SimpleNamespace) -> None:
     print(f"Trained {recipe.name} on {len(rows):,} rows of {name_of(flags.data)}{scale}.")
     if curve := getattr(model.method, "curve_", None):
         _show_curve(np.array(curve), flags.loss_curve)
+    elif flags.loss_curve:
+        print("No network was trained, so there is no loss curve.")
     print(
         f"Threshold {model.threshold:.4g}, "
         f"for {model.chance_rate * PER:.3g} false alarms per {PER:,} rows."

@@ -19,6 +19,7 @@ REGISTRY = {
     "ratings": {
         "lstm-sequential": "lstm_sequential:LstmSequential",
         "counts-sequential": "counts_sequential:CountsSequential",
+        "poisson": "poisson:Poisson",
         "lstm": "lstm:Lstm",
         "zscore": "zscore:ZScore",
         "zscore-offline": "zscore_offline:ZScoreOffline",

@@ -68,6 +68,14 @@ class Method:
     def check_history(self, rows: Rows, held: np.ndarray) -> None:
         """Raise `TooLittleData` if counting the rows shows that `fit` cannot work."""
 
+    def trains(self, rows: Rows, held: np.ndarray) -> bool:
+        """Whether `fit` would train a network on this history."""
+        return False
+
+    def calibrates(self, held: int) -> bool:
+        """Whether so many held-back rows should set the threshold, or `least_threshold` alone."""
+        return True
+
     def fit(self, history: History) -> None:
         """Learn from the history. `scale` is set by then; `alarm_level` is set afterwards."""
 

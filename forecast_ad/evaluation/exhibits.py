@@ -33,7 +33,11 @@ def ranking(results: pd.DataFrame, trial: Trial) -> Listing:
     )
     if overall["value"].isna().any():
         caption += " A metric is undefined without attacks, caught attacks or clean blocks."
-    return Listing("Ranking", pd.DataFrame(table), caption)
+    return Listing(
+        "Ranking" if trial.labelled else "Ranking on the standard grid",
+        pd.DataFrame(table),
+        caption,
+    )
 
 
 def grid_exhibits(results: pd.DataFrame, traces: dict[str, Trace], trial: Trial) -> list[Exhibit]:
@@ -69,6 +73,13 @@ def grid_exhibits(results: pd.DataFrame, traces: dict[str, Trace], trial: Trial)
         heading = f"Missed by {title}: {len(missed):,} of {len(attacks):,}"
         exhibits.append(Listing(heading, table, "The most damaging first.", folded=True))
     return exhibits
+
+
+def sweep_table(results: pd.DataFrame) -> Listing:
+    swept = results[results["scenario"].str.startswith("validation ")]
+    return Listing(
+        "Sweeps, on validation", swept[["detector", "scenario", "metric", "value"]].round(3)
+    )
 
 
 def _amoc(trace: Trace, clean: CleanScores, limit: float) -> tuple[np.ndarray, np.ndarray]:
@@ -108,7 +119,7 @@ def _heat_maps(results: pd.DataFrame, scenarios: list) -> list[Exhibit]:
 
 
 def _tables(results: pd.DataFrame, reference: str) -> list[Exhibit]:
-    swept = results["scenario"].str.startswith("validation ")
+
     overall = results[results["scenario"] == "all"]
     paired = overall[overall["metric"].str.endswith("_difference")]
     differences = [
@@ -127,7 +138,7 @@ def _tables(results: pd.DataFrame, reference: str) -> list[Exhibit]:
         ]
     )
     caught = wide(results[results["metric"] == "caught"], "scenario", "detector")
-    sweeps = results[swept][["detector", "scenario", "metric", "value"]].round(3)
+
     tables = [
         Listing(
             f"Paired differences from {reference}",
@@ -140,7 +151,6 @@ def _tables(results: pd.DataFrame, reference: str) -> list[Exhibit]:
             wide(damage, "scenario", "detector", 3),
             "The mean shift in an item's shown average, with fakes after the first alarm blocked.",
         ),
-        Listing("Sweeps, on validation", sweeps),
         Listing("All metrics", wide(overall, "metric", "detector", 3), folded=True),
     ]
     return [one for one in tables if len(one.table)]

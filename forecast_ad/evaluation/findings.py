@@ -41,8 +41,8 @@ Exhibit = Curves | HeatMaps | Listing
 @dataclass
 class Findings:
     lines: list[tuple]
-    headline: Listing
-    """The table that the command prints."""
+    headlines: list[Listing]
+    """The tables that the command prints."""
     exhibits: list[Exhibit] = field(default_factory=list)
     resolved: dict[str, Any] = field(default_factory=dict)
     """What the protocol chose where the config was silent."""

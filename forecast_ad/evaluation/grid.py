@@ -1,4 +1,4 @@
-"""The standard protocol: train on the earlier part of a log, attack the rest, compare."""
+"""The grids: train on the earlier part of a log, attack the rest, compare."""
 
 import logging
 from dataclasses import asdict, replace
@@ -9,14 +9,15 @@ import numpy as np
 from forecast_ad.config import Config, Entry
 from forecast_ad.core.errors import TooLittleData
 from forecast_ad.core.rows import Rows, earlier
-from forecast_ad.evaluation.exhibits import grid_exhibits, ranking
+from forecast_ad.evaluation.campaigns import run_campaigns
+from forecast_ad.evaluation.exhibits import grid_exhibits, ranking, sweep_table
 from forecast_ad.evaluation.findings import Findings, results_of
 from forecast_ad.evaluation.metrics import summary
 from forecast_ad.evaluation.trial import Trial
 
 DETECTORS = {
     "ratings": [
-        "lstm-sequential", "counts-sequential", "lstm", "zscore", "ewma", "chi2", "dc1",
+        "lstm-sequential", "counts-sequential", "poisson", "lstm", "zscore", "ewma", "chi2", "dc1",
         "zscore-offline", "random",
     ],
     "series": ["lstm-sequential", "lstm", "zscore", "ewma", "adaptive-threshold"],
@@ -29,27 +30,57 @@ _notes = logging.getLogger(__name__)
 def run_grid(rows: Rows, config: Config, entries: list[Entry]) -> Findings:
     swept = [_sweep(rows, config, entry) for entry in entries]
     trial = Trial(rows, config)
-    traces = trial.traces([entry for entry, _ in swept])
-    samples = {title: trial.measure(trace) for title, trace in traces.items()}
-    reference = next(iter(samples.values()))
-    lines = [line for _, tried in swept for line in tried]
-    for title, own in samples.items():
-        paired = {("all", f"{m}_difference"): own["all", m] - reference["all", m] for m in _PAIRED}
-        lines += summary(title, own if own is reference else own | paired)
-        lines.append((title, "all", "looks_ahead", float(traces[title].looks_ahead)))
-        lines.append((title, "all", "attacks", len(traces[title].attacks())))
-    resolved: dict[str, object] = {
+    trial.train([entry for entry, _ in swept])
+    grids = {"campaigns": [run_campaigns], "both": [run_campaigns, _standard]}
+    parts, failure = [], None
+    for run in grids.get(str(config.protocol), [_standard]):
+        try:
+            parts.append(run(trial))
+        except TooLittleData as error:
+            failure = error
+    if failure and not parts:
+        raise failure
+    if failure:
+        _notes.warning(f"One of the two grids is left out. {failure}")
+
+    findings = parts[-1]
+    if len(parts) > 1:
+        findings.lines += parts[0].lines
+        findings.headlines[:0] = parts[0].headlines
+        findings.exhibits += parts[0].exhibits
+        findings.resolved = {}  # each grid has runs and scenarios of its own
+    findings.lines += [line for _, tried in swept for line in tried]
+    if any(tried for _, tried in swept):
+        findings.exhibits.append(sweep_table(findings.results))
+    findings.resolved |= {
         "false_alarms": trial.false_alarms,
-        "runs": trial.runs,
         "detector": None,
         "set": {},
         "detectors": [
-            asdict(replace(entry, sweep={})) for entry, _ in swept if entry.title in traces
+            asdict(replace(entry, sweep={})) for entry, _ in swept if entry.title in trial.models
         ],
+    }
+    return findings
+
+
+def _standard(trial: Trial) -> Findings:
+    traces = trial.traces()
+    samples = {title: trial.measure(trace) for title, trace in traces.items()}
+    reference = next(iter(samples.values()))
+    lines = []
+    for title, own in samples.items():
+        paired = {("all", f"{m}_difference"): own["all", m] - reference["all", m] for m in _PAIRED}
+        lines += summary(title, own if own is reference else own | paired)
+        lines.append((title, "all", "looks_ahead", float(trial.looks_ahead[title])))
+        lines.append((title, "all", "attacks", len(traces[title].attacks())))
+    resolved = {
+        "runs": trial.runs,
         "scenarios": [] if trial.labelled else [asdict(one) for one in trial.scenarios],
     }
     results = results_of(lines)
-    return Findings(lines, ranking(results, trial), grid_exhibits(results, traces, trial), resolved)
+    return Findings(
+        lines, [ranking(results, trial)], grid_exhibits(results, traces, trial), resolved
+    )
 
 
 def _sweep(rows: Rows, config: Config, entry: Entry) -> tuple[Entry, list[tuple]]:
@@ -63,7 +94,8 @@ def _sweep(rows: Rows, config: Config, entry: Entry) -> tuple[Entry, list[tuple]
         chosen = dict(zip(entry.sweep, values, strict=True))
         label = " ".join(f"{key}={value}" for key, value in chosen.items())
         candidates[label] = Entry(entry.name, label, entry.set | chosen)
-    traces = trial.traces(list(candidates.values()))
+    trial.train(list(candidates.values()))
+    traces = trial.traces()
     areas = {label: trial.measure(trace)["all", "amoc"][0] for label, trace in traces.items()}
     if np.isnan(list(areas.values())).all():
         raise TooLittleData(

@@ -29,15 +29,17 @@ def resamples(items: np.ndarray, size: int, count: int, seed: int) -> np.ndarray
 
 
 class CleanScores:
-    """The clean blocks, highest score first."""
+    """The clean blocks, highest score first. With `by_rows`, a rate is per row as it stands;
+    otherwise every block counts as a whole one."""
 
-    def __init__(self, clean: pd.DataFrame, weights: np.ndarray) -> None:
+    def __init__(self, clean: pd.DataFrame, weights: np.ndarray, by_rows: bool = False) -> None:
         clean = clean.sort_values("score", ascending=False)
         self.scores = clean["score"].to_numpy()
         drawn = weights[:, clean["item"]]
         self.counts = np.pad(np.cumsum(drawn, axis=1), ((0, 0), (1, 0)))
         self.total = self.counts[:, -1:].astype(float)
         self.rows = drawn @ clean["rows"].to_numpy(float)
+        self.exposure = self.rows[:, None] if by_rows else BLOCK * self.total
 
     def above(self, scores: np.ndarray, ties: bool) -> np.ndarray:
         """How many clean blocks score higher than each of the scores."""
@@ -45,12 +47,12 @@ class CleanScores:
 
     def threshold(self, false_alarms: float) -> np.ndarray:
         """The lowest threshold that no more than this many clean blocks in 100,000 rows pass."""
-        allowed = false_alarms / PER * BLOCK * self.total
+        allowed = false_alarms / PER * self.exposure
         passing = (self.counts[:, 1:] <= allowed + 1e-9).sum(axis=1)
         return np.append(self.scores, -np.inf)[passing][:, None]
 
     def rate(self, scores: np.ndarray, ties: bool = False) -> np.ndarray:
-        return _ratio(self.above(scores, ties), self.total) * PER / BLOCK
+        return _ratio(self.above(scores, ties), self.exposure) * PER
 
 
 @dataclass
@@ -59,15 +61,17 @@ class Measurement:
     weights: np.ndarray
     false_alarms: float
     amoc_limit: float
+    by_rows: bool = False
 
     def samples(self, groups: dict[str, list[str]]) -> Samples:
-        """`groups` names the sets of scenarios to report on."""
-        clean = CleanScores(self.trace.clean, self.weights)
+        """`groups` names the sets of scenarios to report on; the first is the total."""
+        total = next(iter(groups))
+        clean = CleanScores(self.trace.clean, self.weights, self.by_rows)
         threshold = clean.threshold(self.false_alarms)
         own = clean.above(np.array([self.trace.threshold]), ties=False)[:, 0]
         found = {
-            ("all", "false_alarms"): _ratio(own, clean.rows) * PER,
-            ("all", "false_alarm_rate"): _ratio(own, clean.total[:, 0]),
+            (total, "false_alarms"): _ratio(own, clean.rows) * PER,
+            (total, "false_alarm_rate"): _ratio(own, clean.total[:, 0]),
         }
         attacks, records, blocks = self.trace.attacks(), self.trace.records(), self.trace.blocks()
         for group, scenarios in groups.items():

@@ -37,7 +37,8 @@ def run_protocol(data: Data, config: Config) -> Findings:
     if config.protocol is None:
         labelled = log.labelled and rows["label"][~earlier(rows, config.train_share)].any()
         own = "nab" if log.windowed else "labels"
-        config = replace(config, protocol=own if labelled and not config.scenarios else "grid")  # type: ignore[arg-type]
+        injected = "both" if rows.terms.rated and not config.scenarios else "grid"
+        config = replace(config, protocol=own if labelled and not config.scenarios else injected)  # type: ignore[arg-type]
         if config.protocol == "labels":
             _notes.warning(
                 f"Nothing is injected: the attacks are the {rows['label'].mean():.1%} of rows that "

@@ -34,7 +34,7 @@ class Trace:
     clean: pd.DataFrame
     """Each clean block's `item`, `rows` and highest `score`."""
     threshold: float
-    looks_ahead: bool = False
+
     _attacks: list[tuple] = field(default_factory=list)
     _records: list[np.ndarray] = field(default_factory=list)
     _blocks: list[np.ndarray] = field(default_factory=list)
@@ -83,24 +83,40 @@ def clean_blocks(rows: Rows, scores: np.ndarray, counted: np.ndarray) -> pd.Data
 
 
 def find_episodes(attacked: Attacked) -> list[Episode]:
+    return _episodes(attacked, in_time=False)
+
+
+def episodes_in_time(attacked: Attacked) -> list[Episode]:
+    """Each from its first fake's time to its last's. An alarm stops only fakes of a later time."""
+    return _episodes(attacked, in_time=True)
+
+
+def _episodes(attacked: Attacked, in_time: bool) -> list[Episode]:
     rows = attacked.rows
     order, offsets = by_item(rows)
-    attack = rows["attack"][order]
+    attack, time = rows["attack"][order], rows["time"][order]
     episodes = []
     for number, places in pd.Series(np.flatnonzero(attack >= 0)).groupby(attack[attack >= 0]):
         first, last = places.iloc[0], places.iloc[-1]
         item = rows["item"][order[first]]
         start, stop = offsets[item], offsets[item + 1]
-        span = np.arange(first, min(start + ((last - start) // BLOCK + 1) * BLOCK, stop))
+        if in_time:
+            span = start + np.flatnonzero(
+                (time[start:stop] >= time[first]) & (time[start:stop] <= time[last])
+            )
+            later = len(places) - np.searchsorted(time[places], time[span], "right")
+        else:
+            span = np.arange(first, min(start + ((last - start) // BLOCK + 1) * BLOCK, stop))
+            later = len(places) - np.searchsorted(places, span, "right")
         fake, scenario = attack[span] == number, attacked.scenarios[number]
-        later = fake.sum() - np.cumsum(fake)
 
         # With the detector, fakes after the first alarm never reach the shown average.
-        excess = np.cumsum(rows["excess"][order[span]] * fake)
+        excess = np.append(0, np.cumsum(rows["excess"][order[places]]))[len(places) - later]
         shown = stop - start - later * getattr(scenario, "inserts", False)
         damage = abs(excess[-1]) / (stop - start)
         prevented = damage - np.sign(excess[-1]) * excess / shown
-        worth = np.column_stack([np.ones(len(span)), later / fake.sum(), span - first, prevented])
+        delay = np.maximum(span - first, 0)
+        worth = np.column_stack([np.ones(len(span)), later / fake.sum(), delay, prevented])
         block = (span - start) // BLOCK
         episodes.append(Episode(item, scenario.label, order[span], block, fake, worth, damage))
     return episodes

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -39,6 +40,8 @@ class Trial:
         self.config, self.labelled = config, config.protocol == "labels"
         self.false_alarms = config.false_alarms or OPERATING_POINT
         self.models: dict[str, Model] = {}
+        self.untouched: dict[str, np.ndarray] = {}
+        self.looks_ahead: dict[str, bool] = {}
         known = rows.take(earlier(rows, config.train_share))
         if not len(known):
             raise TooLittleData(f"There is too little data to evaluate on: {len(rows)} rows.")
@@ -49,21 +52,31 @@ class Trial:
         self.watched = ~earlier(rows, config.train_share)
         self.rows = self._poisoned(rows) if config.poison else rows
 
-        if self.labelled:
-            self.scenarios, self.runs = [LABELLED], 1
-            self.targets = np.unique(rows["item"][self.watched])
-            return
         given = [scenario_of(rows.kind, fields) for fields in config.scenarios]
-        self.scenarios = given or standard_scenarios(rows.kind)
-        self.targets = choose_targets(rows, self.watched)
-        self.campaign = Campaign(
-            self.rows, self.watched, self.targets, self.scenarios, self.scale, config.seed,
-            config.target_share,
-        )  # fmt: skip
-        self.runs = config.runs or int(np.clip(_ATTACKS_WANTED // self.campaign.size, *_RUNS))
+        self.scenarios = [LABELLED] if self.labelled else given or standard_scenarios(rows.kind)
 
-    def traces(self, entries: list[Entry]) -> dict[str, Trace]:
-        traces = self._train(entries)
+    @cached_property
+    def targets(self) -> np.ndarray:
+        if self.labelled:
+            return np.unique(self.rows["item"][self.watched])
+        return choose_targets(self.rows, self.watched)
+
+    @cached_property
+    def campaign(self) -> Campaign:
+        return Campaign(
+            self.rows, self.watched, self.targets, self.scenarios, self.scale, self.config.seed,
+            self.config.target_share,
+        )  # fmt: skip
+
+    @property
+    def runs(self) -> int:
+        wanted = int(np.clip(_ATTACKS_WANTED // self.campaign.size, *_RUNS))
+        return 1 if self.labelled else self.config.runs or wanted
+
+    def traces(self) -> dict[str, Trace]:
+        traces = {
+            title: self._trace(model, self.untouched[title]) for title, model in self.models.items()
+        }
         for attacked in self._attacks():
             episodes = find_episodes(attacked)
             for title, trace in traces.items():
@@ -83,8 +96,9 @@ class Trial:
         weights = resamples(self.targets, len(self.rows.items), config.resamples, config.seed)
         return Measurement(trace, weights, self.false_alarms, config.amoc_limit).samples(groups)
 
-    def _train(self, entries: list[Entry]) -> dict[str, Trace]:
-        traces, failure = {}, None
+    def train(self, entries: list[Entry]) -> None:
+        """Fit each detector that the history is enough for, and score the untouched log."""
+        failure = None
         for entry in progress.track(entries, "Training detectors"):
             try:
                 recipe = self.config.recipe(entry, self.false_alarms)
@@ -93,22 +107,23 @@ class Trial:
                 _notes.warning(f"{entry.title} is left out. {error}")
                 failure = error
                 continue
-            self.models[entry.title] = model
-            traces[entry.title] = self._untouched(model)
-        if not traces:
+            self.models[entry.title], scores = model, self._score(model, self.rows)
+            self.untouched[entry.title] = scores
+            self.looks_ahead[entry.title] = self._looks_ahead(model, scores)
+        if not self.models:
             raise failure or InputError("No detector is listed.")
-        return traces
 
-    def _untouched(self, model: Model) -> Trace:
-        scores = self._score(model, self.rows)
+    def _looks_ahead(self, model: Model, scores: np.ndarray) -> bool:
+        if not is_import_path(model.recipe.name):
+            return not model.method.causal
+        cut = len(self.rows) * 4 // 5  # not ours, so see for ourselves
+        prefix = model.score(self.rows.take(slice(cut)))
+        return not np.allclose(prefix, scores[:cut], atol=1e-4, equal_nan=True)
+
+    def _trace(self, model: Model, scores: np.ndarray) -> Trace:
         rows = labelled_attacks(self.rows, self.watched).rows if self.labelled else self.rows
         counted = self.watched & np.isin(rows["item"], self.targets)
-        looks_ahead = not model.method.causal
-        if is_import_path(model.recipe.name):  # not ours, so see for ourselves
-            cut = len(rows) * 4 // 5
-            prefix = model.score(self.rows.take(slice(cut)))
-            looks_ahead = not np.allclose(prefix, scores[:cut], atol=1e-4, equal_nan=True)
-        return Trace(clean_blocks(rows, scores, counted), model.threshold, looks_ahead)
+        return Trace(clean_blocks(rows, scores, counted), model.threshold)
 
     def _attacks(self) -> Iterator[Attacked]:
         if self.labelled:
@@ -130,7 +145,8 @@ class Trial:
         # is set to the same false-alarm rate on the untouched log as before.
         for start in frog_rounds(frog, int(self.watched.argmax()), len(self.rows))[1:]:
             again = fit_model(model.recipe, attacked.rows.only().take(slice(start)))
-            shift = self._matched(trace) - self._matched(self._untouched(again))
+            untouched = self._trace(again, self._score(again, self.rows))
+            shift = self._matched(trace) - self._matched(untouched)
             scores[start:] = self._score(again, attacked.rows)[start:] + shift
         return scores
 

@@ -8,6 +8,7 @@ import tempfile
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -23,10 +24,22 @@ from forecast_ad.forecast.inference import check_accelerator
 from forecast_ad.forecast.network import Batch, Forecaster, Samples
 from forecast_ad.forecast.run import Run, Weights
 
-_STEPS_PER_EPOCH = 100
-_MAX_BATCH = 256
-_MAX_VALIDATION = 8192
 _notes = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Schedule:
+    steps: int = 100
+    """In an epoch, at most."""
+    batch: int = 256
+    checked: int = 8192
+    """Held-back samples, at most."""
+    patience: int = 4
+    """Epochs without progress."""
+    rate: float = 0.01
+
+
+_USUAL = Schedule()
 
 
 class _Training(lightning.LightningModule):
@@ -34,9 +47,9 @@ class _Training(lightning.LightningModule):
 
     curve: torch.Tensor
 
-    def __init__(self, network: Forecaster, epochs: int) -> None:
+    def __init__(self, network: Forecaster, epochs: int, rate: float) -> None:
         super().__init__()
-        self.network = network
+        self.network, self.rate = network, rate
         self.best = copy.deepcopy(network).requires_grad_(False)
         self.register_buffer("curve", torch.full((epochs, 2), torch.inf))
         self.losses: list[torch.Tensor] = []
@@ -57,7 +70,7 @@ class _Training(lightning.LightningModule):
         self.losses.clear()
 
     def configure_optimizers(self) -> Any:
-        optimizer = torch.optim.Adam(self.network.parameters(), lr=0.01, fused=True)
+        optimizer = torch.optim.Adam(self.network.parameters(), lr=self.rate, fused=True)
         decay = 0.03 ** (1 / len(self.curve))
         return [optimizer], [torch.optim.lr_scheduler.ExponentialLR(optimizer, decay)]
 
@@ -75,21 +88,29 @@ class _Progress(lightning.Callback):
 
 
 def train(
-    build: Callable[[], Forecaster], samples: Samples, held: np.ndarray, epochs: int, run: Run
+    build: Callable[[], Forecaster],
+    samples: Samples,
+    held: np.ndarray,
+    epochs: int,
+    run: Run,
+    schedule: Schedule = _USUAL,
 ) -> tuple[Weights, list[list[float]]]:
     """The weights that did best on the held samples, and each epoch's two losses."""
     check_accelerator(run.accelerator)
     fit, check = np.flatnonzero(~held), np.flatnonzero(held)
-    check = check[:: -(-len(check) // _MAX_VALIDATION)]
-    size = int(np.clip(len(fit) // _STEPS_PER_EPOCH, 32, _MAX_BATCH))
+    check = check[:: -(-len(check) // schedule.checked)]
+    size = int(np.clip(len(fit) // schedule.steps, 32, schedule.batch))
     with _contained(run.seed), tempfile.TemporaryDirectory() as scratch:
-        training = _Training(build(), epochs)
+        training = _Training(build(), epochs, schedule.rate)
         folder = (run.checkpoints or Path(scratch)) / _fingerprint(training, samples, held)
         last = folder / "last.ckpt"
         if last.exists():
             _notes.info("Carrying on from the last finished epoch of an interrupted run.")
         with progress.task("Training", epochs) as advance:
-            callbacks = [EarlyStopping("loss", min_delta=1e-4, patience=4), _Progress(advance)]
+            callbacks = [
+                EarlyStopping("loss", min_delta=1e-4, patience=schedule.patience),
+                _Progress(advance),
+            ]
             if run.checkpoints:
                 callbacks.append(
                     ModelCheckpoint(
@@ -98,7 +119,7 @@ def train(
                 )
             batches = DataLoader(fit.tolist(), size, shuffle=True, collate_fn=samples)  # type: ignore[arg-type,var-annotated]
             checks = DataLoader(check.tolist(), 2048, collate_fn=samples)  # type: ignore[arg-type,var-annotated]
-            trainer = _trainer(run, epochs, min(len(batches), _STEPS_PER_EPOCH), callbacks, scratch)
+            trainer = _trainer(run, epochs, min(len(batches), schedule.steps), callbacks, scratch)
             try:
                 trainer.fit(training, batches, checks, ckpt_path=last if last.exists() else None)
             except SystemExit:  # Lightning's answer to Ctrl-C and SIGTERM

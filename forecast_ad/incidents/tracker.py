@@ -43,6 +43,13 @@ def tracked_stages(model: Model) -> list[Stage]:
     return [*model.stages(), Stage("incidents", method.scope, _RECORD, run, True, reads, adds)]
 
 
+def still_needed(later: list[Stage], rows: Rows) -> list[str]:
+    """The columns that these stages, or incidents, may read."""
+    if any(stage.adds is None for stage in later):
+        return list(rows.columns)
+    return [*SCORED, *(name for stage in later for name in ("lean", *stage.reads.split()))]
+
+
 def incident_id(owner: str, number: int, first_alarm: int) -> str:
     """The same in every run over the same rows, in `detect` and in `watch`."""
     return hashlib.sha256(f"{number} {first_alarm} {owner}".encode()).hexdigest()[:12]

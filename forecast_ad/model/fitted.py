@@ -177,7 +177,8 @@ def fit_model(recipe: Recipe, rows: Rows) -> Model:
         hint = f" The detector {fallback} would work." * (recipe.name != fallback)
         raise TooLittleData(f"{error}{hint}") from None
     model = MODELS[rows.kind](recipe, rows.kind, method)
-    model.tail = fit_tail(rows.take(held), model.score(rows)[held], method.steepest_tail)
+    if method.calibrates(int(held.sum())) or method.threshold == "laplace":
+        model.tail = fit_tail(rows.take(held), model.score(rows)[held], method.steepest_tail)
     model.take_stock(rows)
     model.set_threshold()
     method.refine(history)

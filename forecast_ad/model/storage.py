@@ -21,7 +21,7 @@ from forecast_ad.detectors.thresholds import Tail
 from forecast_ad.forecast.run import Run
 from forecast_ad.model.fitted import MODELS, Model, Recipe
 
-FORMAT = 1
+FORMAT = 2
 _INDEX = "model.json"
 
 

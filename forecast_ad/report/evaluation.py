@@ -16,7 +16,7 @@ def write_evaluation(folder: Path, findings: Findings, source: str) -> None:
     config = yaml.safe_dump(json.loads(json.dumps(findings.resolved, default=str)), sort_keys=False)
     exhibits = [
         (one, None if isinstance(one, Listing) else plot(one))
-        for one in (findings.headline, *findings.exhibits)
+        for one in (*findings.headlines, *findings.exhibits)
     ]
     files = {
         "results.csv": csv_bytes(findings.results.round(6)),

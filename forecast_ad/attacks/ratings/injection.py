@@ -32,6 +32,18 @@ def inject_ratings(
     return injection.finish()
 
 
+def fake_values(
+    scenario: Scenario, scale: Scale, honest: np.ndarray, n: int, rng: np.random.Generator
+) -> np.ndarray:
+    if scenario.values == "own":
+        return rng.choice(honest, n)
+    if scenario.values == "average":
+        return scale.nearest(rng.normal(honest.mean(), scenario.deviation, n))
+    one_in = rng.permutation(n) >= round(scenario.beta * n)
+    ends = scale.values[::-1] if scenario.direction == "push" else scale.values
+    return scale.nearest(ends[one_in * int(scale.levels > 2)])
+
+
 def _rings(plan: Sequence[tuple[Scenario, int]]) -> Iterator[tuple[Scenario, list[int]]]:
     """The plan's targets, in groups that share their accounts."""
     for scenario in dict.fromkeys(scenario for scenario, _ in plan):
@@ -62,7 +74,9 @@ class _Injection:
             places = self._places(scenario, own[own >= self.start])
             if not len(places):
                 continue
-            values = self._values(scenario, self.clean["value"][own], len(places))
+            values = fake_values(
+                scenario, self.scale, self.clean["value"][own], len(places), self.rng
+            )
             number = len(self.scenarios)
             self.scenarios.append(scenario)
             if not scenario.inserts:
@@ -114,16 +128,6 @@ class _Injection:
         along = np.sort(slots + self.rng.random(len(slots))) / len(marks)
         knots = np.append(np.arange(0, needed - 1, _PACE), needed - 1)
         return np.interp(along * knots[-1], knots, own[knots]).astype(int)
-
-    def _values(self, scenario: Scenario, honest: np.ndarray, n: int) -> np.ndarray:
-        scale = self.scale
-        if scenario.values == "own":
-            return self.rng.choice(honest, n)
-        if scenario.values == "average":
-            return scale.nearest(self.rng.normal(honest.mean(), scenario.deviation, n))
-        one_in = self.rng.permutation(n) >= round(scenario.beta * n)
-        ends = scale.values[::-1] if scenario.direction == "push" else scale.values
-        return scale.nearest(ends[one_in * int(scale.levels > 2)])
 
     def _prepare(
         self, scenario: Scenario, targets: list[int], accounts: np.ndarray, first: np.ndarray

@@ -10,8 +10,7 @@ _PAUSE = 2  # between pulses, in lengths of a pulse
 
 def pattern(scenario: Scenario, rng: np.random.Generator) -> np.ndarray:
     """A stretch of consecutive ratings, with the fakes marked."""
-    n = scenario.n
-    n = int(rng.integers(n[0], n[1] + 1)) if isinstance(n, tuple) else n
+    n = scenario.size(rng)
     if scenario.shape == "pulses":
         sizes = [len(part) for part in np.array_split(range(n), scenario.rounds) if len(part)]
         pulses = [_marked(size, np.ones(round(size / scenario.omega)), rng) for size in sizes]

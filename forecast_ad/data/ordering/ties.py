@@ -22,9 +22,9 @@ def mix(bits: np.ndarray) -> np.ndarray:
     return bits ^ (bits >> np.uint64(31))
 
 
-def hashes(names: Names) -> np.ndarray:
+def hashes(names: Names, first: int = 0) -> np.ndarray:
     """A stable hash of each name, and a last one that the anonymous code picks."""
-    return pd.util.hash_array(np.array([*names.text, ""], dtype=object), categorize=False)
+    return pd.util.hash_array(np.array([*names.text[first:], ""], dtype=object), categorize=False)
 
 
 def tie_keys(time: np.ndarray, item_hash: np.ndarray, user_hash: np.ndarray) -> np.ndarray:

@@ -55,6 +55,9 @@ class Lstm(Method):
                 f"validate on; this history has {found[0]} and {found[1]}."
             )
 
+    def trains(self, rows: Rows, held: np.ndarray) -> bool:
+        return True
+
     def fit(self, history: History) -> None:
         rows = self._windowed(history)
         samples = self._samples(rows, history.held)

@@ -1,46 +1,87 @@
-"""The default: the LSTM's density test, plus evidence gathered rating by rating.
+"""The default: when ratings arrive, and evidence gathered rating by rating.
 
-Three signals share the false-alarm budget:
-- `network`: the sequential test against the network's forecast, which knows who is rating.
-- `counts`: the same test against the item's counts alone, which groomed accounts cannot fool.
+Four signals share the false-alarm budget:
+
+- `clock`: extra, one-sided ratings, judged by the shipped network. It needs no training.
+- `counts`: the sequential test against the item's counts, which groomed accounts cannot fool.
+- `network`: the same test against a network trained on the log, which knows who is rating.
 - `density`: the window test of `lstm`, which sees shapes that are neither push nor nuke.
+
+The last two are left out where the log is too small to train on.
 """
 
-from dataclasses import dataclass, field, replace
-from functools import partial
+from dataclasses import asdict, dataclass, field, replace
+from functools import partial, reduce
 from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
 
+from forecast_ad.core.errors import TooLittleData
 from forecast_ad.core.rows import ANONYMOUS, Rows
 from forecast_ad.core.stage import Columns, Stage, catalog, stateless, step
 from forecast_ad.detectors.base import History
+from forecast_ad.detectors.ratings import budget
+from forecast_ad.detectors.ratings.arrivals import arrivals, shipped_weights
 from forecast_ad.detectors.ratings.lstm import Lstm
-from forecast_ad.detectors.thresholds import fit_tail
 from forecast_ad.features.ratings import evidence, raters
+from forecast_ad.features.ratings.counts import Counts
 from forecast_ad.features.ratings.lookback import FEATURES
+from forecast_ad.features.ratings.site import SITE
 from forecast_ad.features.ratings.tastes import TASTES, fit_tastes
 from forecast_ad.forecast.inference import linear
+from forecast_ad.forecast.run import Weights
 
-Signal = Literal["network", "counts", "density"]
-_SHARES = {"network": 0.8, "counts": 0.15, "density": 0.05}
+Signal = Literal["clock", "network", "counts", "density"]
+_TRAINED = {"network", "density"}
+_WORTH_TRAINING = 8000  # ratings
 _HEDGE = 0.15  # a network can be sure and wrong where the site has changed since training
 _TRAITS = ("leanings", "habits", "taste", "crowd")
 _FOLDS = 4
-_ALIGNED_AT = 25e-5  # the false-alarm rate at which the signals get exactly their shares
+_SLACK = 0.3  # how far below its signals' own lines a log can argue the threshold
+
 _BLOCK = 2000
 
 
 @dataclass(kw_only=True)
 class LstmSequential(Lstm):
     signals: Annotated[list[Signal], Field(min_length=1)] = field(
-        default_factory=lambda: ["network", "counts", "density"]
+        default_factory=lambda: ["clock", "network", "counts", "density"]
     )
     raters: bool = True
+    pretrained: bool = True
+    """Without the shipped network, `clock` is the plain likelihood ratio."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.weights_: Weights = {}
+        self.arrivals_: Weights = {}  # a stored model leaves out what is empty
+
+    def check_history(self, rows: Rows, held: np.ndarray) -> None:
+        if "clock" not in self.signals:
+            super().check_history(rows, held)
+
+    def trains(self, rows: Rows, held: np.ndarray) -> bool:
+        if "clock" not in self.signals:
+            return True
+        try:
+            super().check_history(rows, held)
+        except TooLittleData:
+            return False
+        return len(rows) >= _WORTH_TRAINING and bool(_TRAINED & set(self.signals))
 
     def fit(self, history: History) -> None:
-        rows = self._windowed(history)
+        rows, trained = self._windowed(history), self.trains(history.rows, history.held)
+        if trained:
+            self._train(rows, history)
+        if "clock" in self.signals:
+            self.arrivals_ = shipped_weights() if self.pretrained else {}
+        signals: list[str] = [name for name in self.signals if trained or name not in _TRAINED]
+        held = step(self._signal_stages(), {}, history.rows).take(history.held)
+        lines = budget.share_budget(held, signals, self.window)
+        self.alignment_, self.line_ = budget.alignment(lines), asdict(next(iter(lines.values())))
+
+    def _train(self, rows: Rows, history: History) -> None:
         samples = self._samples(rows, history.held)
         known = rows.take(~history.held)
         self.centre_ = float(known["unit"].mean())
@@ -69,25 +110,35 @@ class LstmSequential(Lstm):
             history.run,
         )
         self._fit_errors(rows, history.held)
-        self._share_budget(history)
 
     def refine(self, history: History) -> None:
-        self._learn_tastes(step(self._item_stages(), {}, history.rows), history.run.seed)
+        if self.weights_:
+            self._learn_tastes(step(self._item_stages(), {}, history.rows), history.run.seed)
 
     def stages(self) -> list[Stage]:
         def score(rows: Rows) -> Columns:
-            aligned = [rows[name] * gain + shift for name, (gain, shift) in self.alignment_.items()]
-            return {"score": np.fmax.reduce(aligned)}
+            aligned = {
+                name: rows[name] * gain + shift for name, (gain, shift) in self.alignment_.items()
+            }
+            found = {"score": reduce(np.fmax, aligned.values())}
+            if "clock" in aligned:
+                found["lean"] = np.where(found["score"] == aligned["clock"], rows["side"], np.nan)
+            return found
 
-        return [
-            *self._signal_stages(),
-            stateless("score", score, reads=(" ".join(self.alignment_)), adds="score"),
-        ]
+        clock = "clock" in self.signals
+        reads, adds = " ".join(self.alignment_) + " side" * clock, "score" + " lean" * clock
+        return [*self._signal_stages(), stateless("score", score, reads, adds)]
 
     def least_threshold(self, rate: float) -> float:
+        if "clock" in self.signals:
+            line = budget.Line(**self.line_)
+            return line.at(rate) - _SLACK * line.slope
         if self.signals == ["density"]:
             return super().least_threshold(rate)
         return evidence.least_threshold(rate)
+
+    def calibrates(self, held: int) -> bool:
+        return "clock" not in self.signals or held >= budget.FEWEST
 
     def _rater_stages(self, tastes: np.ndarray) -> list[Stage]:
         def strangers(stage: Stage) -> Stage:
@@ -104,6 +155,20 @@ class LstmSequential(Lstm):
         return stages if self.raters else list(map(strangers, stages))
 
     def _signal_stages(self) -> list[Stage]:
+        stages = self._order_stages() if self.weights_ else self._counts_stages()
+        if "clock" not in self.signals:
+            return stages
+        clock = arrivals(self.counts_["prior"], self.arrivals_, self.accelerator)
+        return [SITE, clock, *stages]
+
+    def _counts_stages(self) -> list[Stage]:
+        def rename(rows: Rows) -> Columns:
+            return {"counts": rows["evidence"], "expected": rows["normal"]}
+
+        named = stateless("signal", rename, reads="evidence normal", adds="counts expected")
+        return [Counts(**self.counts_).stage(), named]
+
+    def _order_stages(self) -> list[Stage]:
         table = evidence.attack_table(self.scale.levels)
         units = np.linspace(0, 1, self.scale.levels, dtype=np.float32)
 
@@ -168,20 +233,3 @@ class LstmSequential(Lstm):
         slot = (fold * len(rows.items) + rows["item"]).astype(np.int32)
         rows = step(self._rater_stages(tastes), {}, rows.assign(slot=slot))
         return np.hstack([rows[name] for name in _TRAITS])
-
-    def _share_budget(self, history: History) -> None:
-        """Put each signal on the first one's scale, such that it gets its share of the alarms."""
-        rows = step(self._signal_stages(), {}, history.rows).take(history.held)
-        signals = [name for name in _SHARES if name in self.signals]
-        lines = {}
-        for name in signals:
-            tail = fit_tail(rows, rows[name])
-            assert tail is not None
-            rate = _ALIGNED_AT * _SHARES[name] / _SHARES[signals[0]]
-            least = super().least_threshold if name == "density" else evidence.least_threshold
-            lines[name] = max(tail.level(rate), least(rate)), max(tail.slope, 1.0)
-        level, slope = lines[signals[0]]
-        self.alignment_ = {
-            name: [slope / own_slope, level - own_level * slope / own_slope]
-            for name, (own_level, own_slope) in lines.items()
-        }

@@ -47,6 +47,9 @@ class Lstm(Scaled):
                 f"and {_FEWEST[1]} more to validate on; this history has {found[0]} and {found[1]}."
             )
 
+    def trains(self, rows: Rows, held: np.ndarray) -> bool:
+        return True
+
     def fit(self, history: History) -> None:
         super().fit(history)
         rows = step(self._inputs(), {}, history.rows)

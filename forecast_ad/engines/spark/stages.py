@@ -12,11 +12,11 @@ from itertools import groupby
 
 import numpy as np
 import pyarrow as pa
-from pyspark.sql import DataFrame, SparkSession, functions
+from pyspark.sql import DataFrame, SparkSession, Window, functions
 from pyspark.sql.pandas.types import from_arrow_schema
 
 from forecast_ad.core.errors import InputError
-from forecast_ad.core.rows import Names, Rows, specimen
+from forecast_ad.core.rows import DAY, Names, Rows, specimen
 from forecast_ad.core.stage import Key, State, step
 from forecast_ad.data.cells.columns import Columns, find_columns
 from forecast_ad.data.cells.parser import Parser
@@ -25,7 +25,8 @@ from forecast_ad.data.formats.sources import flat
 from forecast_ad.data.options import ReadOptions
 from forecast_ad.data.ordering import ties
 from forecast_ad.data.tables import Chunk, Table
-from forecast_ad.incidents.tracker import SCORED, tracked_stages
+from forecast_ad.features.ratings.site import SITE
+from forecast_ad.incidents.tracker import still_needed, tracked_stages
 from forecast_ad.model.fitted import Model
 
 _ORDER = ("time", "tie", "value", "row")
@@ -71,10 +72,23 @@ def run_stages(parsed: DataFrame, model: Model) -> DataFrame:
     for key, group in groupby(stages, lambda stage: stage.key):
         part = slice(start, start := start + len(list(group)))
         example = step(stages[part], {}, example)
-        example = example.only(*SCORED, "tie") if start == len(stages) else example
+        if stages[part] == [SITE]:
+            frame = _numbered(frame)
+            continue
+        example = example.only("tie", *still_needed(stages[start:], example))
         work = partial(_run, model=model, part=part, keep=list(example.columns))
         frame = _shuffled(frame, key).mapInArrow(work, from_arrow_schema(to_arrow(example).schema))
     return frame
+
+
+def _numbered(frame: DataFrame) -> DataFrame:
+    """What `SITE` adds: the rows of earlier days, and the row's place in its own."""
+    frame = frame.withColumn("_day", functions.expr(f"time div {DAY}"))
+    before = functions.sum("count").over(Window.orderBy("_day")) - functions.col("count")
+    starts = frame.groupBy("_day").count().select("_day", before.alias("_start"))
+    place = functions.row_number().over(Window.partitionBy("_day").orderBy(*_ORDER)) - 1
+    frame = frame.join(functions.broadcast(starts), "_day")
+    return frame.withColumn("site", functions.col("_start") + place).drop("_day", "_start")
 
 
 def scores_of(scored: DataFrame, model: Model) -> DataFrame:

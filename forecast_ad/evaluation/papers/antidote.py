@@ -88,7 +88,7 @@ def run_antidote(folder: Path, config: Config, entries: list[Entry]) -> Findings
         table("False-alarm rate", "false_alarm_rate", own),
     ]
     resolved = {"options": asdict(options), "false_alarms": lab.rate * PER}
-    return Findings(lines, table("AUC under poisoning", "auc", caption), exhibits, resolved)
+    return Findings(lines, [table("AUC under poisoning", "auc", caption)], exhibits, resolved)
 
 
 @dataclass

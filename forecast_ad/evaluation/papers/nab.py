@@ -48,7 +48,7 @@ def run_nab(rows: Rows, config: Config, entries: list[Entry]) -> Findings:
         "best single threshold, as NAB defines them, except in the last column. The halves are "
         "every second series in name order. Without labelled windows the score is undefined."
     )
-    return Findings(lines, Listing("NAB score", wide(results, "detector", "column", 1), caption))
+    return Findings(lines, [Listing("NAB score", wide(results, "detector", "column", 1), caption)])
 
 
 def _without_repeats(scores: np.ndarray) -> np.ndarray:

@@ -57,7 +57,7 @@ def run_rahman(rows: Rows, config: Config, entries: list[Entry]) -> Findings:
         "Stacked LSTM by window size", wide(results, "scenario", "column", 3), caption
     )
     plot = Curves("By window size", "window size", "mean over series", curves)
-    return Findings(lines, headline, [plot], {"options": asdict(options)})
+    return Findings(lines, [headline], [plot], {"options": asdict(options)})
 
 
 def _measure(rows: Rows, training: np.ndarray, config: Config, entry: Entry) -> pd.DataFrame:

@@ -80,7 +80,7 @@ def run_zhang(rows: Rows, config: Config, entries: list[Entry], beside: Path) ->
             label = str(metric).replace("_", " ")
             exhibits.append(Curves(f"{figure.title}: {label}", figure.vary, label, curves))
     resolved = {"options": asdict(options), "runs": bench.trials}
-    return Findings(lines, Listing("Zhang's tables", table, caption), exhibits, resolved)
+    return Findings(lines, [Listing("Zhang's tables", table, caption)], exhibits, resolved)
 
 
 class _Bench:

@@ -1,0 +1,59 @@
+"""How the default's signals share one budget of false alarms."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from forecast_ad.core.rows import Rows
+from forecast_ad.detectors.thresholds import fit_tail
+from forecast_ad.features.ratings import evidence
+
+ALIGNED_AT = 25e-5
+"""The rate at which the signals get exactly their shares."""
+FEWEST = 4000
+"""Held-back rows from which a log can tell its own false alarms."""
+_SHARES = {"network": 0.8, "counts": 0.15, "density": 0.05}  # of what the clock leaves
+_CLOCK_SHARE = 0.8  # at most
+
+
+@dataclass
+class Line:
+    """A signal passes `level` at its share of the budget; `level + slope` e times less often."""
+
+    level: float
+    slope: float
+
+    def at(self, rate: float) -> float:
+        return self.level + self.slope * np.log(ALIGNED_AT / rate)
+
+
+# For a log too short to tell. Below the clock's level, honest surges would raise many alarms.
+_USUAL = {"clock": Line(1.2, 0.8), "counts": Line(14.0, 2.5)}
+
+
+def share_budget(held: Rows, signals: list[str], window: int) -> dict[str, Line]:
+    """The clock takes what it can use of its share, and the signals of order the rest."""
+    if "clock" in signals and len(held) < FEWEST:
+        return {name: _USUAL[name] for name in ("counts", "clock") if name in signals}
+    ordered = [name for name in _SHARES if name in signals]
+    tails = {name: tail for name in signals if (tail := fit_tail(held, held[name]))}
+    lines, left = {}, ALIGNED_AT
+    if "clock" in signals:
+        tail, usual = tails["clock"], _USUAL["clock"]
+        level = max(tail.level(ALIGNED_AT * (_CLOCK_SHARE if ordered else 1)), usual.level)
+        clock = Line(level, usual.slope)
+        left -= min(tail.rate(level), _CLOCK_SHARE * ALIGNED_AT)
+    for name in ordered:
+        rate = left * _SHARES[name] / sum(_SHARES[other] for other in ordered)
+        least = -np.log(rate * window) if name == "density" else evidence.least_threshold(rate)
+        lines[name] = Line(max(tails[name].level(rate), least), max(tails[name].slope, 1.0))
+    return lines | ({"clock": clock} if "clock" in signals else {})
+
+
+def alignment(lines: dict[str, Line]) -> dict[str, list[float]]:
+    """The gain and shift that put each signal on the first one's scale."""
+    first = next(iter(lines.values()))
+    return {
+        name: [first.slope / own.slope, first.level - own.level * first.slope / own.slope]
+        for name, own in lines.items()
+    }
