@@ -33,7 +33,9 @@ def main(data):
             own = log[log["item"] == item]
             first = own["timestamp"].iloc[rng.integers(len(own) // 5, len(own) * 9 // 10)]
             days = pd.to_timedelta(rng.integers(DAYS, size=FAKES), "D")
-            fakes = pd.DataFrame({"item": item, "rating": log["rating"].max(), "timestamp": first + days})
+            fakes = pd.DataFrame(
+                {"item": item, "rating": log["rating"].max(), "timestamp": first + days}
+            )
             fakes["user"] = [f"added{number}" for number in range(FAKES)]
             start, end, _ = campaigns_in(pd.concat([own, fakes]), Path(scratch))
             touching = (start <= fakes["timestamp"].max()) & ~(end < first)

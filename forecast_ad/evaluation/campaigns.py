@@ -17,7 +17,7 @@ from forecast_ad.evaluation.trial import Trial
 from forecast_ad.model.fitted import PER
 
 ALL, SURGES = "campaigns", "honest surges"
-_RUNS = (4, 12)
+_RUNS = (4, 48)
 _WANTED = 600  # campaigns
 _CONTROL = 1000  # the number of the first run of surges
 

@@ -21,7 +21,9 @@ WEIGHTS = "arrivals.safetensors"
 NOTABLE = -1.5
 """The filter's log odds from which the network is asked."""
 _UNASKED = -4.0  # the network's verdict on rows just short of that
-_SURGE_WEIGHT = 0.3  # simulated sites have far more surges than real ones
+# Real items settle into their pace and mix less tidily than simulated ones.
+_ESTABLISHED, _YOUTH = 35, 0.1  # ratings, and the log odds taken off for each that is missing
+_SURGE_WEIGHT = 0.4  # simulated sites have far more surges than real ones
 
 
 def shipped_weights() -> Weights:
@@ -46,6 +48,7 @@ def arrivals(prior: list[float], weights: Weights, accelerator: Accelerator) -> 
         if forecast and len(where):
             weeks, running, present = network_inputs(snapshots, rows["level"][where], shares)
             score[where] = _judge(weights, np.hstack([forecast(weeks), running, present]))
+        score[where] -= np.maximum(_ESTABLISHED - snapshots["item"]["seen"], 0) * _YOUTH
         return {"clock": score, "side": side}
 
     return Stage("clock", "item", clock.RECORD, run, reads="site level", adds="clock side")

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from forecast_ad.core.rows import Rows
-from forecast_ad.detectors.thresholds import fit_tail
+from forecast_ad.detectors.thresholds import Tail, fit_tail
 from forecast_ad.features.ratings import evidence
 
 ALIGNED_AT = 25e-5
@@ -13,7 +13,7 @@ ALIGNED_AT = 25e-5
 FEWEST = 4000
 """Held-back rows from which a log can tell its own false alarms."""
 _SHARES = {"network": 0.8, "counts": 0.15, "density": 0.05}  # of what the clock leaves
-_CLOCK_SHARE = 0.8  # at most
+_CLOCK_SHARE = 0.85  # at most
 
 
 @dataclass
@@ -28,26 +28,38 @@ class Line:
 
 
 # For a log too short to tell. Below the clock's level, honest surges would raise many alarms.
-_USUAL = {"clock": Line(1.2, 0.8), "counts": Line(14.0, 2.5)}
+_USUAL = {"clock": Line(1.2, 1.0), "counts": Line(18.0, 2.5)}
 
 
-def share_budget(held: Rows, signals: list[str], window: int) -> dict[str, Line]:
+def share_budget(rows: Rows, held: np.ndarray, signals: list[str], window: int) -> dict[str, Line]:
     """The clock takes what it can use of its share, and the signals of order the rest."""
-    if "clock" in signals and len(held) < FEWEST:
-        return {name: _USUAL[name] for name in ("counts", "clock") if name in signals}
     ordered = [name for name in _SHARES if name in signals]
-    tails = {name: tail for name in signals if (tail := fit_tail(held, held[name]))}
-    lines, left = {}, ALIGNED_AT
+    lines, left, last = {}, ALIGNED_AT, {}
     if "clock" in signals:
-        tail, usual = tails["clock"], _USUAL["clock"]
+        if held.sum() < FEWEST:
+            return {name: _USUAL[name] for name in ("counts", "clock") if name in signals}
+        tail, usual = _tail(rows, "clock"), _USUAL["clock"]  # it has seen none of the history
         level = max(tail.level(ALIGNED_AT * (_CLOCK_SHARE if ordered else 1)), usual.level)
-        clock = Line(level, usual.slope)
+        last = {"clock": Line(level, usual.slope)}
         left -= min(tail.rate(level), _CLOCK_SHARE * ALIGNED_AT)
+        if ordered == ["counts"]:
+            # Among strangers it mostly sees lasting changes, which a short history underrates.
+            usual = _USUAL["counts"]
+            level = max(_tail(rows, "counts").level(left), usual.level)
+            return {"counts": Line(level, usual.slope)} | last
+    rows = rows.take(held)
     for name in ordered:
+        tail = _tail(rows, name)
         rate = left * _SHARES[name] / sum(_SHARES[other] for other in ordered)
         least = -np.log(rate * window) if name == "density" else evidence.least_threshold(rate)
-        lines[name] = Line(max(tails[name].level(rate), least), max(tails[name].slope, 1.0))
-    return lines | ({"clock": clock} if "clock" in signals else {})
+        lines[name] = Line(max(tail.level(rate), least), max(tail.slope, 1.0))
+    return lines | last
+
+
+def _tail(rows: Rows, signal: str) -> Tail:
+    tail = fit_tail(rows, rows[signal])
+    assert tail is not None
+    return tail
 
 
 def alignment(lines: dict[str, Line]) -> dict[str, list[float]]:

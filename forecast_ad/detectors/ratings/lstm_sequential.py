@@ -7,7 +7,7 @@ Four signals share the false-alarm budget:
 - `network`: the same test against a network trained on the log, which knows who is rating.
 - `density`: the window test of `lstm`, which sees shapes that are neither push nor nuke.
 
-The last two are left out where the log is too small to train on.
+The last two are left out where the log has too few returning raters to train on.
 """
 
 from dataclasses import asdict, dataclass, field, replace
@@ -24,7 +24,7 @@ from forecast_ad.detectors.base import History
 from forecast_ad.detectors.ratings import budget
 from forecast_ad.detectors.ratings.arrivals import arrivals, shipped_weights
 from forecast_ad.detectors.ratings.lstm import Lstm
-from forecast_ad.features.ratings import evidence, raters
+from forecast_ad.features.ratings import evidence, news, raters
 from forecast_ad.features.ratings.counts import Counts
 from forecast_ad.features.ratings.lookback import FEATURES
 from forecast_ad.features.ratings.site import SITE
@@ -34,11 +34,12 @@ from forecast_ad.forecast.run import Weights
 
 Signal = Literal["clock", "network", "counts", "density"]
 _TRAINED = {"network", "density"}
-_WORTH_TRAINING = 8000  # ratings
+# The network learns raters, so it needs so many ratings, and such a share, by returning ones.
+_WORTH_TRAINING, _RETURNING = 5000, 0.5
 _HEDGE = 0.15  # a network can be sure and wrong where the site has changed since training
 _TRAITS = ("leanings", "habits", "taste", "crowd")
 _FOLDS = 4
-_SLACK = 0.3  # how far below its signals' own lines a log can argue the threshold
+_SLACK = 0.4  # how far below its signals' own lines a log can argue the threshold
 
 _BLOCK = 2000
 
@@ -68,7 +69,11 @@ class LstmSequential(Lstm):
             super().check_history(rows, held)
         except TooLittleData:
             return False
-        return len(rows) >= _WORTH_TRAINING and bool(_TRAINED & set(self.signals))
+        named = rows["user"][rows["user"] != ANONYMOUS]
+        returning = len(named) - len(np.unique(named))
+        return returning >= max(_WORTH_TRAINING, _RETURNING * len(rows)) and bool(
+            _TRAINED & set(self.signals)
+        )
 
     def fit(self, history: History) -> None:
         rows, trained = self._windowed(history), self.trains(history.rows, history.held)
@@ -77,8 +82,8 @@ class LstmSequential(Lstm):
         if "clock" in self.signals:
             self.arrivals_ = shipped_weights() if self.pretrained else {}
         signals: list[str] = [name for name in self.signals if trained or name not in _TRAINED]
-        held = step(self._signal_stages(), {}, history.rows).take(history.held)
-        lines = budget.share_budget(held, signals, self.window)
+        rows = step(self._signal_stages(), {}, history.rows)
+        lines = budget.share_budget(rows, history.held, signals, self.window)
         self.alignment_, self.line_ = budget.alignment(lines), asdict(next(iter(lines.values())))
 
     def _train(self, rows: Rows, history: History) -> None:
@@ -162,11 +167,12 @@ class LstmSequential(Lstm):
         return [SITE, clock, *stages]
 
     def _counts_stages(self) -> list[Stage]:
-        def rename(rows: Rows) -> Columns:
-            return {"counts": rows["evidence"], "expected": rows["normal"]}
+        def tell(state: np.ndarray, rows: Rows) -> Columns:
+            told = news.news(state, rows["item"], rows["evidence"])
+            return {"counts": told, "expected": rows["normal"]}
 
-        named = stateless("signal", rename, reads="evidence normal", adds="counts expected")
-        return [Counts(**self.counts_).stage(), named]
+        told = Stage("news", "item", news.RECORD, tell, True, "evidence normal", "counts expected")
+        return [Counts(**self.counts_).stage(), told]
 
     def _order_stages(self) -> list[Stage]:
         table = evidence.attack_table(self.scale.levels)

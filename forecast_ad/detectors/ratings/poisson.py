@@ -15,16 +15,16 @@ from forecast_ad.detectors.base import Method
 
 _WINDOWS = np.array([1, 3, 10, 30])  # days
 _RING = 30
-_FEWEST = 8  # ratings before a window, for it to be judged
+_FEWEST = 25  # ratings before a window, for it to be judged
 # Each count is of all ratings, the bottom ones, and the top ones.
 _RECORD = record(
-    recent=("f4", (_RING, 3)), older=("f4", 3), days="f4", born="i8", day="i8", seen="?"
+    recent=("f4", (_RING, 3)), older=("f4", 3), days="f4", born="i8", day="i8", seen="i8"
 )
 
 
 @dataclass(kw_only=True)
 class Poisson(Method):
-    memory: Positive = 180.0
+    memory: Positive = 90.0
     """Days that the pace remembers."""
 
     def stages(self) -> list[Stage]:
@@ -48,7 +48,8 @@ def _surprise(
     for row in range(len(item)):
         own, side = visit(state, item, row), end[row]
         if not own.seen:
-            own.seen, own.born, own.day = True, day[row], day[row]
+            own.born = own.day = day[row]
+        own.seen += 1
         for today in range(own.day + 1, day[row] + 1):
             own.days = own.days * keep + (today - own.born >= _RING)
             for at in range(3):
@@ -60,13 +61,13 @@ def _surprise(
             continue
         own.recent[own.day % _RING, side] += 1
         for window in _WINDOWS:
-            count, earlier, every, days = 0.0, own.older[side], own.older[0], own.days
+            count, earlier, every, days = 0.0, own.older[side], own.seen, own.days
             for age in range(min(_RING, own.day - own.born + 1)):
                 slot = own.recent[(own.day - age) % _RING]
                 if age < window:
-                    count += slot[side]
+                    count, every = count + slot[side], every - slot[0]
                 else:
-                    earlier, every, days = earlier + slot[side], every + slot[0], days + 1
+                    earlier, days = earlier + slot[side], days + 1
             expected = (earlier + 1) / days * window
             if every >= _FEWEST and count > expected:
                 scores[row] = max(scores[row], count * np.log(count / expected) - count + expected)
