@@ -63,6 +63,16 @@ def honest(size, seed=0, chances=USUAL):
     )
 
 
+def product(added=(), days=4, pace=0.5, name="kettle", seed=0, chances=USUAL):
+    """Two years of dates on which strangers rated one item, with ratings added from day 500."""
+    rng = np.random.default_rng(seed)
+    size = rng.poisson(730 * pace)
+    day = np.append(rng.integers(730, size=size), 500 + rng.integers(days, size=len(added)))
+    frame = item([*honest(size, seed, chances), *added], name)
+    time = pd.Timestamp("2023-01-01", tz="UTC") + pd.to_timedelta(day, "D")
+    return frame.assign(timestamp=time, label=np.arange(len(day)) >= size).sort_values("timestamp")
+
+
 def attacked_shop():
     """The shop, with forty ones in a row late on its busiest item; and those rows."""
     frame = shop()

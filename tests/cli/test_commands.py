@@ -99,17 +99,26 @@ def test_a_window_detector_leaves_other_rows_empty(run, log):
     assert not Path("out/report.html").exists()
 
 
-def test_a_small_log_falls_back_and_says_so(run):
+def test_one_product_needs_no_training_and_gets_a_budget_that_suits_it(run):
+    samples.product([5] * 25, days=5).to_csv("small.csv", index=False)
+    assert "torch" not in imported_by("detect", "small.csv", "--out", "out")
+    assert pd.read_csv("out/incidents.csv")["direction"].tolist() == ["push"]
+    assert "one chance incident in three runs" in Path("out/report.html").read_text()
+    assert "three runs" not in run("detect", "small.csv", "--out", "out", "--false-alarms", 5)[2]
+    assert run("train", "small.csv", "--out", "model")[0] == 0
+    assert "none is needed" in run("inspect", "small.csv")[1]
+
+
+def test_a_network_that_cannot_be_trained_falls_back_and_says_so(run):
     samples.shop()[:2000].to_csv("small.csv", index=False)
-    code, _, err = run("detect", "small.csv", "--out", "out")
+    code, _, err = run("detect", "small.csv", "--out", "out", "--detector", "lstm")
     assert code == 0
     assert "counts-sequential" in err
     assert "counts-sequential" in Path("out/report.html").read_text()
-    code, _, err = run("train", "small.csv", "--out", "model")
+    code, _, err = run("train", "small.csv", "--out", "model", "--detector", "lstm")
     assert code == 2
     assert "needs 100 windows" in err
     assert "counts-sequential would work" in err
-    assert "not enough for a network" in run("inspect", "small.csv")[1]
 
 
 def test_without_data_the_output_says_that_it_is_simulated(run):

@@ -98,7 +98,12 @@ def test_intervals_are_paired_and_chance_is_last(tmp_path):
     ] == [0, 0]
     assert values(results, "random", column="high")["caught_difference"] < -0.4
     assert values(results, "random")["auc"] == pytest.approx(0.5, abs=0.1)
-    assert results.query("metric == 'looks_ahead'")["value"].tolist() == [0, 0, 0, 1]
+    assert results.query("metric == 'looks_ahead' and scenario == 'all'")["value"].tolist() == [
+        0,
+        0,
+        0,
+        1,
+    ]
 
     written = pd.read_csv(tmp_path / "results.csv")
     assert list(written.columns) == ["detector", "scenario", "metric", "value", "low", "high"]

@@ -31,7 +31,7 @@ def shipped_weights() -> Weights:
 
 
 def arrivals(prior: list[float], weights: Weights, accelerator: Accelerator) -> Stage:
-    """Adds the log odds `clock`, and on notable rows their `side`: above 0 for a push.
+    """Adds the log odds `clock`, `flood`, and on notable rows their `side`: above 0 for a push.
 
     Without weights they are the filter's own.
     """
@@ -39,7 +39,7 @@ def arrivals(prior: list[float], weights: Weights, accelerator: Accelerator) -> 
     forecast = forecaster(weights, accelerator) if weights else None
 
     def run(state: np.ndarray, rows: Rows) -> Columns:
-        odds, snapshots = clock.follow(state, rows, shares, np.exp(NOTABLE))
+        odds, flood, snapshots = clock.follow(state, rows, shares, np.exp(NOTABLE))
         score, side = np.log(odds), np.full(len(rows), np.nan, np.float32)
         where = snapshots["place"]
         side[where] = snapshots["item"]["regimes"] @ clock.SIDES
@@ -49,9 +49,9 @@ def arrivals(prior: list[float], weights: Weights, accelerator: Accelerator) -> 
             weeks, running, present = network_inputs(snapshots, rows["level"][where], shares)
             score[where] = _judge(weights, np.hstack([forecast(weeks), running, present]))
         score[where] -= np.maximum(_ESTABLISHED - snapshots["item"]["seen"], 0) * _YOUTH
-        return {"clock": score, "side": side}
+        return {"clock": score, "side": side, "flood": flood}
 
-    return Stage("clock", "item", clock.RECORD, run, reads="site level", adds="clock side")
+    return Stage("clock", "item", clock.RECORD, run, reads="site level", adds="clock side flood")
 
 
 def _judge(weights: Weights, inputs: np.ndarray) -> np.ndarray:

@@ -36,7 +36,7 @@ def share_budget(rows: Rows, held: np.ndarray, signals: list[str], window: int) 
     ordered = [name for name in _SHARES if name in signals]
     lines, left, last = {}, ALIGNED_AT, {}
     if "clock" in signals:
-        if held.sum() < FEWEST:
+        if held.sum() < FEWEST and set(signals) <= _USUAL.keys():
             return {name: _USUAL[name] for name in ("counts", "clock") if name in signals}
         tail, usual = _tail(rows, "clock"), _USUAL["clock"]  # it has seen none of the history
         level = max(tail.level(ALIGNED_AT * (_CLOCK_SHARE if ordered else 1)), usual.level)

@@ -39,7 +39,8 @@ _WORTH_TRAINING, _RETURNING = 5000, 0.5
 _HEDGE = 0.15  # a network can be sure and wrong where the site has changed since training
 _TRAITS = ("leanings", "habits", "taste", "crowd")
 _FOLDS = 4
-_SLACK = 0.4  # how far below its signals' own lines a log can argue the threshold
+# So many held-back ratings can argue the threshold this many slopes below the signals' own lines.
+_LONG, _SLACK = 40_000, 0.4
 
 _BLOCK = 2000
 
@@ -84,7 +85,9 @@ class LstmSequential(Lstm):
         signals: list[str] = [name for name in self.signals if trained or name not in _TRAINED]
         rows = step(self._signal_stages(), {}, history.rows)
         lines = budget.share_budget(rows, history.held, signals, self.window)
-        self.alignment_, self.line_ = budget.alignment(lines), asdict(next(iter(lines.values())))
+        self.alignment_, first = budget.alignment(lines), next(iter(lines.values()))
+        slack = _SLACK * min(history.held.sum() / _LONG, 1) * first.slope
+        self.floor_ = asdict(replace(first, level=float(first.level - slack)))
 
     def _train(self, rows: Rows, history: History) -> None:
         samples = self._samples(rows, history.held)
@@ -136,14 +139,13 @@ class LstmSequential(Lstm):
 
     def least_threshold(self, rate: float) -> float:
         if "clock" in self.signals:
-            line = budget.Line(**self.line_)
-            return line.at(rate) - _SLACK * line.slope
+            return budget.Line(**self.floor_).at(rate)
         if self.signals == ["density"]:
             return super().least_threshold(rate)
         return evidence.least_threshold(rate)
 
     def calibrates(self, held: int) -> bool:
-        return "clock" not in self.signals or held >= budget.FEWEST
+        return "clock" not in self.signals or bool(self.weights_) or held >= budget.FEWEST
 
     def _rater_stages(self, tastes: np.ndarray) -> list[Stage]:
         def strangers(stage: Stage) -> Stage:
@@ -166,13 +168,16 @@ class LstmSequential(Lstm):
         clock = arrivals(self.counts_["prior"], self.arrivals_, self.accelerator)
         return [SITE, clock, *stages]
 
+    def _counts(self) -> Stage:
+        return Counts(**self.counts_).stage(clocked="clock" in self.signals)
+
     def _counts_stages(self) -> list[Stage]:
         def tell(state: np.ndarray, rows: Rows) -> Columns:
             told = news.news(state, rows["item"], rows["evidence"])
             return {"counts": told, "expected": rows["normal"]}
 
         told = Stage("news", "item", news.RECORD, tell, True, "evidence normal", "counts expected")
-        return [Counts(**self.counts_).stage(), told]
+        return [self._counts(), told]
 
     def _order_stages(self) -> list[Stage]:
         table = evidence.attack_table(self.scale.levels)
@@ -187,7 +192,7 @@ class LstmSequential(Lstm):
                 "expected": chances @ units,
             }
 
-        counts, windows = self._item_stages()
+        counts, windows = self._counts(), self._item_stages()[1]
         return [
             catalog(self.items_),
             counts,

@@ -7,7 +7,7 @@ import pandas as pd
 
 from forecast_ad.attacks.ratings.sites import FAKE, HONEST, SURGE, Site, simulate_site
 from forecast_ad.core import progress
-from forecast_ad.core.rows import DAY
+from forecast_ad.core.rows import DAY, positions
 from forecast_ad.core.stage import step
 from forecast_ad.detectors.ratings.arrivals import NOTABLE
 from forecast_ad.features.ratings import clock
@@ -21,6 +21,7 @@ from forecast_ad.forecast.training import Schedule, train
 _CAMPAIGN_WEIGHT = 10.0  # of a whole campaign, in honest ratings
 _EARLY = 25  # ratings: an alarm after so many planted ones is worth less, or costs less
 _AFTERMATH = 7 * DAY  # an alarm on an honest rating so soon after a planted one is neither here
+_ALONE = 0.3  # the share of sites whose items are each taken as a log of their own
 _KEPT = 0.3  # the chance that a row of weight 1 is drawn
 
 
@@ -43,11 +44,13 @@ def pretrain(seed: int, sites: int, epochs: int, lstm: bool = True) -> tuple[Wei
 def _samples(site: Site, rng: np.random.Generator) -> dict[str, np.ndarray]:
     """Notable rows, each drawn with a chance that follows its weight."""
     rows = step([SITE], {}, site.rows)
+    if rng.random() < _ALONE:
+        rows = rows.assign(site=positions(rows))
     prior, state = (
         np.array(launch_shares(rows, site.levels)),
         np.zeros(len(rows.items), clock.RECORD),
     )
-    snapshots = clock.follow(state, rows, prior, np.exp(NOTABLE))[1]
+    snapshots = clock.follow(state, rows, prior, np.exp(NOTABLE))[-1]
 
     truth, early = rows["truth"], np.minimum(_EARLY / (rows["number"] + 1), 1)
     planted = pd.Series(np.where(truth == HONEST, np.nan, rows["time"])).groupby(rows["item"])

@@ -34,6 +34,7 @@ _MIX_RATINGS, _PRIOR_RATINGS = np.float32(200), np.float32(5)
 _UNSETTLED = 0.06  # the chance of another regime from which ratings are pending
 _PATIENCE = 60.0  # days after which pending ratings are the new normal
 _FEWEST = 8  # ratings before an item has a pace
+_FLOOD = 2.0  # times the ratings that were due
 _COARSEST = 31 * DAY
 _ONE, _MOMENT = np.float32(1), np.float32(1e-4)
 _LIKE_USUAL = (1 - _CAMPAIGN * (1 - _DISGUISED)).astype(np.float32)
@@ -73,15 +74,16 @@ def with_prior(mix: np.ndarray, prior: np.ndarray) -> np.ndarray:
 
 def follow(
     state: np.ndarray, rows: Rows, prior: np.ndarray, notable: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each row's odds of a campaign, and a `SNAPSHOT` of the item where those are notable."""
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each row's odds of a campaign; whether it comes in a flood; and a `SNAPSHOT` of the item
+    where the odds are notable."""
     snapshots = np.empty(len(rows), SNAPSHOT)  # only the pages that are written to cost memory
-    odds, count = _follow(
+    odds, flood, count = _follow(
         state, rows["item"], rows["time"], rows["site"], rows["level"],
         (_PRIOR_RATINGS * prior).astype(np.float32), style_table(len(prior)), bands(len(prior)),
         notable, snapshots,
     )  # fmt: skip
-    return odds, snapshots[:count]
+    return odds, flood, snapshots[:count]
 
 
 @kernel
@@ -96,8 +98,8 @@ def _follow(
     band: np.ndarray,
     notable: float,
     snapshots: np.ndarray,
-) -> tuple[np.ndarray, int]:
-    odds, count = np.empty(len(item), np.float32), 0
+) -> tuple[np.ndarray, np.ndarray, int]:
+    odds, flood, count = np.empty(len(item), np.float32), np.empty(len(item), np.bool_), 0
     for row in range(len(item)):
         own, given = visit(state, item, row), level[row]
         due = _advance(own, time[row], site[row])
@@ -106,20 +108,22 @@ def _follow(
         odds[row] = max(campaign, _TINY) / max(_ONE - campaign, np.float32(1e-7))
         _hold(own, given, due, campaign)
         _count_week(own, band[given])
+        flood[row] = own.doubt > 0.5 and own.waiting > _FLOOD * own.due
         if odds[row] > notable:
             snapshots[count].place, snapshots[count].due = row, due
             snapshots[count].item = own
             count += 1
         _settle(own, len(prior))
-    return odds, count
+    return odds, flood, count
 
 
 @inlined
 def _advance(own: Any, time: int, site: int) -> float:
     """Move the item's clock to a rating; give how many ratings were due since the one before.
 
-    Rows that share a date take turns through that day, at the item's pace. The length of the "day"
-    is the smallest step that the item's times have made.
+    Rows that share a date take turns through that day: at the item's pace, and when more come than
+    that allows for, each with half of what is left. The length of the "day" is the smallest step
+    that the item's times have made.
     """
     own.seen += 1
     if own.seen == 1:
@@ -129,8 +133,9 @@ def _advance(own: Any, time: int, site: int) -> float:
     if time > own.time:
         own.tick, own.time = min(own.tick, time - own.time), time
     pace = own.ratings / max(own.days, _MOMENT)
-    turn = np.int64(DAY / max(pace, np.float32(1e-2))) if own.seen > _FEWEST else 0
-    clock = max(own.clock, min(max(own.clock, own.time) + turn, own.time + own.tick))
+    clock = max(own.clock, own.time)
+    left = np.float32(max(own.time + own.tick - clock, 0)) if own.seen > _FEWEST else np.float32(0)
+    clock += np.int64(left / (left * pace / np.float32(DAY) + np.float32(2)))
     days, others = (
         np.float32(clock - own.clock) / np.float32(DAY),
         np.float32(max(site - own.site - 1, 0)),

@@ -37,17 +37,30 @@ class Counts:
     memory: float
     patience: int
 
-    def stage(self) -> Stage:
+    def stage(self, clocked: bool = False) -> Stage:
         """Adds the forecast `chances` by level, their mean `normal`, and the `support` behind them;
-        and after the rating, the `evidence` of an attack and the `trust` left in the item."""
+        and after the rating, the `evidence` of an attack and the `trust` left in the item.
+
+        If `clocked`, ratings that come in a `flood` never become the normal, however many.
+        """
         prior = self.strength * np.array(self.prior, np.float32)
         table, keep = attack_table(len(prior)), 1 - 1 / self.memory
 
         def run(state: np.ndarray, rows: Rows) -> Columns:
-            found = _count(state, rows["item"], rows["level"], prior, table, keep, self.patience)
+            flood = rows["flood"] if clocked else np.zeros(len(rows), bool)
+            found = _count(
+                state, rows["item"], rows["level"], flood, prior, table, keep, self.patience
+            )
             return dict(zip(_ADDED, found, strict=True))
 
-        return Stage("counts", "item", _RECORD, run, reads="level", adds=" ".join(_ADDED))
+        return Stage(
+            "counts",
+            "item",
+            _RECORD,
+            run,
+            reads="level" + " flood" * clocked,
+            adds=" ".join(_ADDED),
+        )
 
 
 def launch_shares(rows: Rows, levels: int) -> list[float]:
@@ -74,6 +87,7 @@ def _count(
     state: np.ndarray,
     item: np.ndarray,
     level: np.ndarray,
+    flood: np.ndarray,
     prior: np.ndarray,
     table: np.ndarray,
     keep: float,
@@ -109,7 +123,7 @@ def _count(
         own.calm = 0 if trust < 0.5 else min(own.calm + 1, CALM)
         if own.calm == CALM:
             own.trouble = 0
-        elif own.trouble or not own.calm:
+        elif (own.trouble or not own.calm) and not flood[row]:
             if not own.trouble:
                 own.troubled[:] = 0
             own.trouble += 1

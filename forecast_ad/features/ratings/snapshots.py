@@ -33,6 +33,7 @@ def network_inputs(
         pace, item["ratings"], item["support"], item["seen"], (item["time"] - item["born"]) / DAY,
         waiting, item["due"], item["waited"], snapshots["due"],
         (item["due"] + 0.5) / (pace * item["waited"] + 0.5),  # how busy the site has been
+        np.minimum(item["others"] / (item["ratings"] + 1), 1000), item["tick"] / DAY,
     ]  # fmt: skip
     state = [
         regimes / 5 + 2,
