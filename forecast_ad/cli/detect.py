@@ -7,6 +7,9 @@ from importlib.util import find_spec
 from pathlib import Path
 from types import SimpleNamespace
 
+import numpy as np
+import pandas as pd
+
 from forecast_ad.cli import console
 from forecast_ad.cli.inputs import config_of, data_of, name_of, note_skipped
 from forecast_ad.config import Config
@@ -14,6 +17,7 @@ from forecast_ad.core.errors import InputError, unknown
 from forecast_ad.core.kinds import TERMS
 from forecast_ad.data.log import Log
 from forecast_ad.data.ordering.spool import Spool
+from forecast_ad.data.results import earlier_incidents
 from forecast_ad.data.writers.files import check_folder
 from forecast_ad.data.writers.tables import (
     check_table_name,
@@ -26,10 +30,11 @@ from forecast_ad.engines.local.training import training_rows
 from forecast_ad.incidents.verdict import ACCOUNTS, Detection
 from forecast_ad.model.fitted import PER, Model, Recipe, fit_or_fall_back
 from forecast_ad.model.storage import load_model
-from forecast_ad.report.detection import chance_sentence, write_detection
+from forecast_ad.report.detection import chance_sentence, news_sentence, write_detection
 
 _notes = logging.getLogger(__name__)
 _SHOWN = 10
+_LADDER_FROM, _RUNG = 1000, 1.25
 _CHANCE_INCIDENTS, _MOST_FALSE_ALARMS = 1 / 3, 200.0
 
 
@@ -49,12 +54,13 @@ def run(flags: SimpleNamespace) -> None:
     if flags.weights and not model.terms.rated:
         raise InputError("--weights is for ratings, and this data holds series.")
 
+    earlier = earlier_incidents(flags.out / "incidents.csv", model.terms.item)
     if flags.engine == "spark":
         from forecast_ad.engines.spark.job import detect_on_spark
 
-        detection = detect_on_spark(model, data, config, log, outputs)
+        detection = detect_on_spark(model, data, config, log, outputs, earlier)
     else:
-        detection = _detect_here(model, log(), flags)
+        detection = _detect_here(model, log(), flags, earlier)
     write_detection(
         flags.out, detection, model, name_of(flags.data), console.warnings, not flags.no_report
     )
@@ -64,7 +70,9 @@ def run(flags: SimpleNamespace) -> None:
 
 def _model(flags: SimpleNamespace, config: Config, log: Callable[[], Log]) -> Model:
     if not flags.model:
-        model = fit_or_fall_back(_recipe(config, log()), training_rows(log(), config.train_share))
+        model = fit_or_fall_back(
+            _recipe(config, log()), training_rows(log(), _steady_share(config, log()))
+        )
         return model.configured(None, config.accelerator)
     model = load_model(flags.model)
     if flags.set or flags.scale or flags.detector not in (None, model.recipe.name):
@@ -74,6 +82,15 @@ def _model(flags: SimpleNamespace, config: Config, log: Callable[[], Log]) -> Mo
     if config.detector not in (None, model.recipe.name) or config.set or config.scale:
         _notes.warning("The config's detector, set and scale are for training; the model's apply.")
     return model.configured(config.false_alarms, config.accelerator)
+
+
+def _steady_share(config: Config, log: Log) -> float:
+    """The share to train on, cut to a rung of a ladder. An export that grows a little each day
+    then gives the same model, and so the same incidents, until it reaches the next rung."""
+    if log.size < _LADDER_FROM or TERMS[log.kind].own_clocks:
+        return config.train_share
+    rung = int(_RUNG ** np.floor(np.log(config.train_share * log.size) / np.log(_RUNG)))
+    return rung / log.size
 
 
 def _recipe(config: Config, log: Log) -> Recipe:
@@ -88,9 +105,11 @@ def _recipe(config: Config, log: Log) -> Recipe:
     return config.recipe(false_alarms=suited)
 
 
-def _detect_here(model: Model, log: Log, flags: SimpleNamespace) -> Detection:
+def _detect_here(
+    model: Model, log: Log, flags: SimpleNamespace, earlier: pd.DataFrame | None
+) -> Detection:
     scored = Spool()
-    detection = local.detect(model, log, scored)
+    detection = local.detect(model, log, scored, earlier)
     note_skipped(log)
     if flags.scores:
         with table_writer(Path(flags.scores)) as write:
@@ -117,10 +136,16 @@ def _print(detection: Detection, model: Model, source: str) -> None:
         f"{count} in {detection.rows:,} rows of {console.printable(source)}.",
         chance_sentence(detection, model),
     )
+    if (new := detection.verdict.new) is not None:
+        print(news_sentence(new))
     if len(incidents):
-        shown = incidents[ACCOUNTS[model.kind].summary][:_SHOWN].assign(
-            start=lambda table: table["start"].dt.strftime("%Y-%m-%d %H:%M")
+        shown = incidents[ACCOUNTS[model.kind].summary].assign(
+            start=incidents["start"].dt.strftime("%Y-%m-%d %H:%M"),
+            new=np.where(incidents["incident"].isin(new or []), "new", ""),
         )
+        for name in shown.columns.intersection(["average_with", "average_without"]):
+            shown[name] = shown[name].map(model.scale.average)
+        shown = shown.sort_values("new", ascending=False, kind="stable")[:_SHOWN]
         console.print_table(shown.loc[:, (shown != "").any()])
     if len(incidents) > _SHOWN:
         print(f"... and {len(incidents) - _SHOWN:,} more.")

@@ -127,6 +127,11 @@ def iso(time: int) -> str:
     return pd.Timestamp(int(time), unit="us").isoformat() + "Z"
 
 
+def micros(text: str) -> int:
+    """The inverse of `iso`."""
+    return int(np.datetime64(text.removesuffix("Z"), "us").astype(np.int64))
+
+
 def by_item(rows: Rows) -> tuple[np.ndarray, np.ndarray]:
     """An order that groups the rows by item, and the offset in it at which each item starts."""
     sizes = np.bincount(rows["item"], minlength=len(rows.items))

@@ -32,6 +32,11 @@ class Scale:
         """The reason given for skipping a rating that the scale does not hold."""
         return f"rating off the scale {self.low:g} to {self.high:g}"
 
+    def average(self, value: float) -> str:
+        """An average as people know it: of thumbs, the share that are up."""
+        share = (value - self.low) / (self.high - self.low)
+        return f"{share:.1%}" if self.levels == 2 else f"{value:.2f}"
+
     def unit(self, value: np.ndarray) -> np.ndarray:
         """Ratings moved to run from 0 to 1."""
         return (value - self.low) / (self.high - self.low)

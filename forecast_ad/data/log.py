@@ -13,6 +13,7 @@ from forecast_ad.core.errors import InputError
 from forecast_ad.core.rows import Names, Rows, concat
 from forecast_ad.core.threads import ahead
 from forecast_ad.data.cells.columns import Columns, find_columns, note_columns
+from forecast_ad.data.cells.numbers import as_text
 from forecast_ad.data.cells.parser import Parser
 from forecast_ad.data.cells.times import could_be_serials
 from forecast_ad.data.formats.sources import Data, Source, open_source
@@ -33,25 +34,27 @@ class Log:
         options = options or ReadOptions()
         self.skipped = Skipped()
         self.size = self.input_rows = 0
-        with tempfile.TemporaryDirectory() as scratch:
-            source = open_source(data, options.encoding, Path(scratch))
-            tables = [(table, find_columns(table, options)) for table in source.tables]
-            first, columns = tables[0]
-            for table, other in tables:
-                if other.kind != columns.kind:
-                    raise InputError(
-                        f"{first.name} holds {columns.kind}, but {table.name} {other.kind}."
-                    )
-            parser = Parser(tables, options, Names(), Names())
-            self.kind, self.items, self.users = columns.kind, parser.items, parser.users
-            self.columns = columns.describe(first.header)
-            self.windowed = source.windows is not None
-            self.labelled = self.windowed or any("label" in c.roles for _, c in tables)
-            self._sorter = Sorter(self.empty())
-            with progress.task("Reading") as advance:
-                for rows in ahead(self._read(parser, source)):
-                    self._sorter.add(rows)
-                    advance(len(rows))
+        self._starts: list[int] = []
+        self._scratch = tempfile.TemporaryDirectory()  # stdin and zips stay there, for `texts`
+        source = open_source(data, options.encoding, Path(self._scratch.name))
+        tables = [(table, find_columns(table, options)) for table in source.tables]
+        first, columns = tables[0]
+        for table, other in tables:
+            if other.kind != columns.kind:
+                raise InputError(
+                    f"{first.name} holds {columns.kind}, but {table.name} {other.kind}."
+                )
+        parser = Parser(tables, options, Names(), Names())
+        self.kind, self.items, self.users = columns.kind, parser.items, parser.users
+        self.columns = columns.describe(first.header)
+        self.windowed = source.windows is not None
+        self.labelled = self.windowed or any("label" in c.roles for _, c in tables)
+        self._sorter = Sorter(self.empty())
+        with progress.task("Reading") as advance:
+            for rows in ahead(self._read(parser, source)):
+                self._sorter.add(rows)
+                advance(len(rows))
+        self._tables = tables
         self.titles = parser.titles | source.titles
         self._note_assumptions(first, columns, options)
         if self.input_rows and not self.size:
@@ -68,6 +71,7 @@ class Log:
     def _read(self, parser: Parser, source: Source) -> Iterator[Rows]:
         for number, (table, columns) in enumerate(parser.tables):
             start = self.input_rows
+            self._starts.append(start)
             for chunk in ahead(table.chunks(columns.wanted)):
                 if not len(chunk.lines):
                     continue
@@ -82,6 +86,18 @@ class Log:
                 self.input_rows += len(chunk.lines)
                 self.size += len(rows)
                 yield rows
+
+    def texts(self, rows: np.ndarray) -> dict[int, str]:
+        """The reviews of these rows, which must be sorted. It reads the input once more."""
+        found: dict[int, str] = {}
+        for (table, columns), first in zip(self._tables, self._starts, strict=True):
+            if (at := columns.roles.get("text")) is None:
+                continue
+            for chunk in table.chunks(sorted({*columns.wanted, at})):
+                own = rows[slice(*np.searchsorted(rows, [first, first + len(chunk.lines)]))]
+                found |= zip(own.tolist(), as_text(chunk.cells[at].take(own - first)), strict=True)
+                first += len(chunk.lines)
+        return found
 
     def unsorted(self) -> Iterator[Rows]:
         return self._sorter.spans()

@@ -28,16 +28,6 @@ class History:
         return self.rows.take(~self.held)
 
 
-@dataclass(frozen=True)
-class Spans:
-    """In rows of one item."""
-
-    lag: int = 20
-    """By how much an alarm can trail its cause."""
-    patience: float = np.inf
-    """After how long a change becomes the normal."""
-
-
 @dataclass(kw_only=True)
 class Method:
     """Fields are the settings. What `fit` learns ends in an underscore, and is saved.
@@ -86,9 +76,10 @@ class Method:
         """The scoring step. The last stage adds `score`, which is NaN for no verdict."""
         raise NotImplementedError
 
-    def spans(self) -> Spans:
-        """What incidents need to know of how this detector sees time."""
-        return Spans()
+    @property
+    def lag(self) -> int:
+        """Rows of an item by which an alarm can trail its cause."""
+        return 20
 
     def series_name(self, slot: int) -> str:
         """The series that a `driver` column names by number."""
@@ -97,6 +88,10 @@ class Method:
     def least_threshold(self, rate: float) -> float:
         """What the threshold would be on ideal data. A short history cannot argue it lower."""
         return -np.inf
+
+    def most_threshold(self, rate: float) -> float:
+        """What a history full of real attacks cannot argue the threshold beyond."""
+        return np.inf
 
     def paper_threshold(self, rate: float) -> float:
         raise InputError("This detector's paper fixes no threshold. Use threshold=budget.")

@@ -79,9 +79,9 @@ def _ranking(results: pd.DataFrame, looks_ahead: dict[str, bool]) -> pd.DataFram
     found = results.set_index(["scenario", "metric", "detector"])[["value", "low", "high"]]
     found = found.sort_index()
 
-    def cell(detector: str, scenario: str, metric: str) -> tuple[float, ...]:
+    def cell(detector: str, scenario: str, metric: str) -> tuple[float, float, float]:
         key = scenario, metric, detector
-        return tuple(found.loc[key]) if key in found.index else (np.nan,)
+        return tuple(found.loc[key]) if key in found.index else (np.nan, np.nan, np.nan)
 
     def merit(detector: str) -> float:
         return np.nan_to_num(cell(detector, SURGES, "caught")[0] - cell(detector, ALL, "caught")[0])

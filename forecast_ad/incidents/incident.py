@@ -1,6 +1,7 @@
 """One incident, as it is passed from the item's rows to the tables and the page."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -16,6 +17,21 @@ class Incident:
     suspects: dict[str, np.ndarray] = field(default_factory=dict)
     item_total: tuple[float, int] = (0.0, 0)
     """The sum and the number of all of the item's ratings."""
+    change: float = 0.0
+    """By how many rating points its ratings differ from the normal."""
+    reviews: tuple[np.ndarray, ...] = ()
+    """The rows whose words tell of it, and usual ones."""
+
+
+@dataclass
+class Context:
+    """What the log holds beyond its rows."""
+
+    titles: dict[str, str]
+    texts: Callable[[np.ndarray], dict[int, str]]
+    """The reviews of these rows; empty where the log has none."""
+    earlier: pd.DataFrame | None = None
+    """The incidents of an earlier run."""
 
 
 def rounded(values: np.ndarray, digits: int = 2) -> list[float | None]:

@@ -7,10 +7,12 @@ import numpy as np
 import pandas as pd
 
 from forecast_ad.core.rows import Rows, by_item
-from forecast_ad.incidents.incident import Incident, as_instants
+from forecast_ad.incidents.ids import settle_ids
+from forecast_ad.incidents.incident import Context, Incident, as_instants
 from forecast_ad.incidents.ratings.describe import describe_item
 from forecast_ad.incidents.ratings.harm import weigh
 from forecast_ad.incidents.series.describe import describe_series
+from forecast_ad.incidents.survey import Survey
 from forecast_ad.model.fitted import Model
 
 _TIMES = ("start", "first_alarm", "end")
@@ -23,11 +25,18 @@ class Account:
     """How the incidents of one kind of data are told."""
 
     describe: Callable[[Rows, Model, int], list[Incident]]
-    weigh: Callable[[pd.DataFrame, list[Incident], dict[str, str]], tuple[pd.Series, pd.DataFrame]]
-    """Completes the table, and gives each incident's harm and the suspects."""
+    weigh: Callable[[pd.DataFrame, list[Incident], Context], tuple[np.ndarray, pd.DataFrame]]
+    """Completes the table, and gives its order and the suspects."""
     columns: list[str]
     summary: list[str]
     """The columns that the command prints."""
+
+
+def by_score(
+    table: pd.DataFrame, found: list[Incident], context: Context
+) -> tuple[np.ndarray, pd.DataFrame]:
+    order = np.argsort(-table["peak_score"].to_numpy(float), kind="stable")
+    return order, pd.DataFrame(columns=_SUSPECTS)
 
 
 ACCOUNTS = {
@@ -37,12 +46,16 @@ ACCOUNTS = {
         [
             "incident", "item", "title", "direction", *_TIMES, "running", "fakes", "average_with",
             "average_without", "at_launch", "group", "peak_score", "reason",
+            "verdict", "words",
         ],
-        ["item", "title", "direction", "start", "fakes", "average_with", "average_without"],
+        [
+            "item", "title", "verdict", "direction", "start", "fakes", "average_with",
+            "average_without",
+        ],
     ),
     "series": Account(
         describe_series,
-        lambda table, found, titles: (table["peak_score"], pd.DataFrame(columns=_SUSPECTS)),
+        by_score,
         [
             "incident", "series", "direction", *_TIMES, "running", "extreme", "level_before",
             "drivers", "peak_score", "reason",
@@ -58,6 +71,8 @@ class Verdict:
     """Worst first."""
     suspects: pd.DataFrame
     charts: list[dict]
+    new: list[str] | None
+    """The incidents that the earlier results lack, if there are earlier results."""
 
 
 @dataclass
@@ -67,6 +82,7 @@ class Detection:
     items: int
     span: tuple[int, int]
     skipped: pd.DataFrame
+    survey: Survey
 
 
 def describe(rows: Rows, model: Model, log_end: int) -> list[Incident]:
@@ -80,21 +96,20 @@ def describe(rows: Rows, model: Model, log_end: int) -> list[Incident]:
     return [incident for part in parts for incident in one(part, model, log_end)]
 
 
-def conclude(found: list[Incident], model: Model, titles: dict[str, str]) -> Verdict:
+def conclude(found: list[Incident], model: Model, context: Context) -> Verdict:
+    settle_ids(found, context.earlier, model.terms.item)
     found = sorted(found, key=lambda one: one.line["incident"])
     table = pd.DataFrame([one.line for one in found], dtype=object)
     table = table.reindex(columns=ACCOUNTS[model.kind].columns)
     for name in _TIMES:
         table[name] = as_instants(table[name])
-    table, suspects = table.infer_objects(), pd.DataFrame(columns=_SUSPECTS)
-    harm = table["peak_score"]
-    if found:
-        harm, suspects = ACCOUNTS[model.kind].weigh(table, found, titles)
-    order = np.argsort(-harm.to_numpy(float), kind="stable")
+    table = table.infer_objects()
+    order, suspects = (ACCOUNTS[model.kind].weigh if found else by_score)(table, found, context)
     table = table.iloc[order].reset_index(drop=True).round({"peak_score": 2})
 
     place = suspects["incident"].map(pd.Series(table.index, table["incident"]))
     suspects = suspects.iloc[np.argsort(place.to_numpy(), kind="stable")].reset_index(drop=True)
-    return Verdict(
-        table, suspects[_SUSPECTS].round({"probability": 4}), [found[at].chart for at in order]
-    )
+    suspects = suspects[_SUSPECTS + ["text"] * ("text" in suspects)].round({"probability": 4})
+    ids, earlier = table["incident"], context.earlier
+    new = None if earlier is None else ids[~ids.isin(earlier["incident"])].tolist()
+    return Verdict(table, suspects, [found[at].chart for at in order], new)

@@ -19,6 +19,7 @@ from forecast_ad.detectors.base import History, Method
 from forecast_ad.detectors.spotless import spare_spotless
 from forecast_ad.detectors.thresholds import Tail, fit_tail, laplace_quantile
 from forecast_ad.features.ratings.counts import launch_shares
+from forecast_ad.features.ratings.raters import RETURNING, returning
 from forecast_ad.features.windows import levels
 from forecast_ad.forecast.inference import check_accelerator
 from forecast_ad.forecast.run import Accelerator, Run
@@ -54,6 +55,8 @@ class Model:
     tail: Tail | None = None
     launch: list[float] = field(default_factory=list)
     """How items are rated at first: what an incident at launch is judged against."""
+    strangers: bool = False
+    """Whether most ratings come from accounts that rate only once."""
 
     @property
     def scale(self) -> Scale:
@@ -97,6 +100,7 @@ class Model:
             level = laplace_quantile(self.tail.median, self.tail.deviation, rate)
         else:
             level = max(self.tail.level(rate), method.least_threshold(rate))
+            level = min(level, method.most_threshold(rate))
         if level == -np.inf:
             raise TooLittleData("The held-back history got no scores, so no threshold can be set.")
         method.alarm_level = float(level)
@@ -147,6 +151,7 @@ class RatingsModel(Model):
 
     def take_stock(self, rows: Rows) -> None:
         self.launch = launch_shares(rows, self.scale.levels)
+        self.strangers = returning(rows) < RETURNING * len(rows)
 
     def stages(self) -> list[Stage]:
         ordinary = min(self.tail.median if self.tail else 0.0, self.threshold)

@@ -96,6 +96,7 @@ def _serialise(model: Model) -> tuple[dict[str, Any], bytes]:
         "weights": _weights_name(weights),
         "tail": model.tail and asdict(model.tail),
         "launch": model.launch,
+        "strangers": model.strangers,
         "learned": learned,
     }
     return description | {"checksum": _digest(description)}, weights
@@ -114,7 +115,9 @@ def _restore(description: dict[str, Any], arrays: dict[str, np.ndarray]) -> Mode
     vars(method).update(learned)
     recipe = Recipe(name, parameters, description["false_alarms"], run=Run(description["seed"]))
     tail = description["tail"] and Tail(**description["tail"])
-    return MODELS[kind](recipe, kind, method, tail, description["launch"])
+    return MODELS[kind](
+        recipe, kind, method, tail, description["launch"], description.get("strangers", False)
+    )
 
 
 def _weights_name(weights: bytes) -> str:

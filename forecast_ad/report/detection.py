@@ -3,14 +3,20 @@
 import json
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
-from forecast_ad.core.rows import iso
+from forecast_ad.core.rows import DAY, iso
 from forecast_ad.data.writers.files import write_all
 from forecast_ad.data.writers.tables import csv_bytes
+from forecast_ad.incidents.ratings.charts import bars
 from forecast_ad.incidents.verdict import Detection
 from forecast_ad.model.fitted import Model
 from forecast_ad.report import render
+
+_LIKELY = 0.2
+_DETAILED, _LISTED, _FEW = 100, 200, 10  # so many incidents list so many suspects; others, few
+_QUOTED = 400  # characters
 
 
 def write_detection(
@@ -37,13 +43,20 @@ def chance_sentence(detection: Detection, model: Model) -> str:
     return f"Chance alone would give {amount} in this much data."
 
 
+def news_sentence(new: list[str]) -> str:
+    count = "None is" if not new else "1 is" if len(new) == 1 else f"{len(new):,} are"
+    return f"{count} new since the earlier results in this folder."
+
+
 def _page(detection: Detection, model: Model, source: str, notes: list[str]) -> bytes:
-    incidents = detection.verdict.incidents
-    lines = json.loads(incidents.to_json(orient="split", index=False, date_format="iso"))
-    suspects = detection.verdict.suspects
-    data = lines | {
-        "charts": detection.verdict.charts,
+    verdict = detection.verdict
+    incidents, suspects = verdict.incidents, verdict.suspects
+    data = json.loads(incidents.to_json(orient="split", index=False, date_format="iso")) | {
+        "charts": verdict.charts,
         "levels": model.scale.values.round(2).tolist(),
+        "suspects": _listed(suspects),
+        "new": verdict.new or [],
+        "site": _site(detection, model),
     }
     return render(
         "detection.html",
@@ -53,10 +66,51 @@ def _page(detection: Detection, model: Model, source: str, notes: list[str]) -> 
         span=[iso(time)[:10] for time in detection.span],
         count=len(incidents),
         running=int(incidents["running"].sum()),
+        verdicts=incidents.get("verdict", pd.Series()).value_counts().to_dict(),
         fakes=int(incidents.get("fakes", pd.Series()).sum()),
         accounts=suspects["user"][suspects["group"].notna()].nunique(),
         chance=chance_sentence(detection, model),
+        news="" if verdict.new is None or incidents.empty else news_sentence(verdict.new),
         detector=model.recipe.name,
+        threshold=model.threshold,
+        checked=_checked(detection, model),
         notes=notes,
         data=data,
     )
+
+
+def _listed(suspects: pd.DataFrame) -> dict[str, dict]:
+    """Each incident's likeliest suspects, as many as keep the page light."""
+    likely = suspects[suspects["probability"].astype(float) >= _LIKELY]
+    listed = {}
+    for rank, (incident, own) in enumerate(likely.groupby("incident", sort=False)):
+        most = own.sort_values("probability", ascending=False, kind="stable")
+        most = most[: _LISTED if rank < _DETAILED else _FEW].sort_values("timestamp", kind="stable")
+        texts = most["text"].str[:_QUOTED] if "text" in most else ""
+        most = most.assign(text=texts)[
+            ["timestamp", "user", "rating", "probability", "group", "text"]
+        ]
+        lines = json.loads(most.to_json(orient="values", date_format="iso"))
+        listed[str(incident)] = {"count": len(own), "lines": lines}
+    return listed
+
+
+def _site(detection: Detection, model: Model) -> dict | None:
+    if (days := detection.survey.days).empty:
+        return None
+    time, level, rows = (days[name].to_numpy() for name in ("day", "level", "rows"))
+    span = int(time.min()) * DAY, int(time.max()) * DAY
+    return bars(time * DAY, level, model.scale.levels, span, weights=rows)[0]
+
+
+def _checked(detection: Detection, model: Model) -> list[tuple[str, ...]]:
+    average = model.scale.average if model.terms.rated else "{:.4g}".format
+    return [
+        (
+            line.item,
+            f"{line.rows:,.0f}",
+            average(line.total / line.rows),
+            f"{line.peak:.1f}" if np.isfinite(line.peak) else "no verdict",
+        )
+        for line in detection.survey.busiest.itertuples()
+    ]

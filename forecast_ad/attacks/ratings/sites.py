@@ -46,9 +46,11 @@ def simulate_site(rng: np.random.Generator) -> Site:
     def honest(item: np.ndarray, day: np.ndarray) -> np.ndarray:
         return np.digitize(opinion[item, day.astype(int)] + rng.normal(size=len(item)), cuts)
 
-    hour = rng.beta(*[rng.uniform(1, 2.5)] * 2, len(day))
+    peak = rng.uniform(1, 2.5)
+    when, level = day + rng.beta(peak, peak, len(day)), honest(item, day)
+    item, when, level = _with_companions(rng, item, when, level, honest(item, day))
     zeros = np.zeros(len(item), int)
-    parts = [(item, day + hour, honest(item, day), zeros + HONEST, zeros - 1, zeros)]
+    parts = [(item, when, level, zeros + HONEST, zeros - 1, zeros)]
     known = np.cumsum(counts, axis=1) >= 15
     targets = np.flatnonzero(known[:, -40])
     # Planted ratings must stay a small part of the site, and of a busy item's life.
@@ -66,13 +68,13 @@ def simulate_site(rng: np.random.Generator) -> Site:
             (own, when, level, np.full(size, truth), np.full(size, event), np.arange(size))
         )
 
-    item, when, level, truth, event, number = map(np.concatenate, zip(*parts, strict=True))
+    item, when, level, kinds, numbers, places = map(np.concatenate, zip(*parts, strict=True))
     tick = DAY if rng.random() < 0.5 else SECOND
     time = (when * DAY).astype(np.int64) // tick * tick + int(rng.integers(7)) * DAY
     columns = {
         "row": np.arange(len(item)), "item": item.astype(np.int32), "time": time,
         "user": np.full(len(item), ANONYMOUS, np.int32), "value": level.astype(float),
-        "level": level.astype(np.int8), "truth": truth, "event": event, "number": number,
+        "level": level.astype(np.int8), "truth": kinds, "event": numbers, "number": places,
     }  # fmt: skip
     rows = Rows("ratings", Names(map(str, range(items))), Names(), columns)
     return Site(rows.take(np.argsort(when)), levels)
@@ -138,6 +140,17 @@ def _opinions(rng: np.random.Generator, age: np.ndarray, bursts: np.ndarray) -> 
         # A sale brings another crowd.
         + rng.uniform(0, 0.25) * _wander(rng, age.shape, 20) * bursts / (1 + bursts)
     )
+
+
+def _with_companions(
+    rng: np.random.Generator, item: np.ndarray, when: np.ndarray, level: np.ndarray, own: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Friends and families rate together, within hours, and mostly alike."""
+    party = rng.geometric(0.6, len(item)) * (rng.random(len(item)) < _between(rng, 1e-3, 0.04))
+    first = np.repeat(np.arange(len(item)), party)
+    later = when[first] + rng.exponential(_between(rng, 0.01, 0.3), len(first))
+    alike = np.where(rng.random(len(first)) < 0.8, level[first], own[first])
+    return np.append(item, item[first]), np.append(when, later), np.append(level, alike)
 
 
 def _shares(rng: np.random.Generator, levels: int) -> np.ndarray:

@@ -44,7 +44,8 @@ class Columns:
 
     @property
     def wanted(self) -> list[int]:
-        return sorted({*self.roles.values(), *self.wide})
+        """The columns that rows are made of. Texts are read later, and only of a few rows."""
+        return sorted({at for role, at in self.roles.items() if role != "text"} | {*self.wide})
 
     def describe(self, header: list[str]) -> str:
         shown = {"value": TERMS[self.kind].value, "item": TERMS[self.kind].item}
@@ -69,6 +70,7 @@ def find_columns(table: Table, options: ReadOptions) -> Columns:
                 raise _missing(table, name)
         return Columns(kind, roles)
     roles.pop("user", None)
+    roles.pop("text", None)
     return _series(table, roles, chosen=listed or "value" in given)
 
 

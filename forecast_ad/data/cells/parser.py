@@ -52,7 +52,7 @@ class Parser:
     def parse(self, chunk: Chunk, source: int, first_row: int, seen: int) -> tuple[Rows, Problems]:
         """`first_row` counts the log's earlier data rows, and `seen` those of this table."""
         table, columns = self.tables[source]
-        cells = {role: chunk.cells[at] for role, at in columns.roles.items()}
+        cells = {role: chunk.cells[at] for role, at in columns.roles.items() if role != "text"}
         size = len(chunk.lines)
         found: dict[str, np.ndarray] = {
             "row": first_row + np.arange(size),

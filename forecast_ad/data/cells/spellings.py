@@ -19,6 +19,8 @@ _SPELLINGS = {
     "series": "series seriesid seriesname uniqueid metric metricname kpiid kpi sensor sensorid",
     "value": "value y val measurement",
     "title": "title producttitle productname itemname itemtitle movietitle",
+    "text": "text reviewtext reviewbody reviewcontent review body content comment comments "
+    "feedback message",
     "label": "label isanomaly anomaly isfake fake isattack isspam",
 }
 RANKS = {

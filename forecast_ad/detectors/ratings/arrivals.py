@@ -23,7 +23,7 @@ NOTABLE = -1.5
 _UNASKED = -4.0  # the network's verdict on rows just short of that
 # Real items settle into their pace and mix less tidily than simulated ones.
 _ESTABLISHED, _YOUTH = 35, 0.1  # ratings, and the log odds taken off for each that is missing
-_SURGE_WEIGHT = 0.4  # simulated sites have far more surges than real ones
+_SURGE_WEIGHT = 0.5  # simulated sites have far more surges than real ones
 
 
 def shipped_weights() -> Weights:

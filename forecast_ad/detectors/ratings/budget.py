@@ -13,6 +13,7 @@ ALIGNED_AT = 25e-5
 FEWEST = 4000
 """Held-back rows from which a log can tell its own false alarms."""
 _SHARES = {"network": 0.8, "counts": 0.15, "density": 0.05}  # of what the clock leaves
+_DOUBTED = 1.0  # a history that would raise the clock's level by more holds real campaigns
 _CLOCK_SHARE = 0.85  # at most
 
 
@@ -40,13 +41,12 @@ def share_budget(rows: Rows, held: np.ndarray, signals: list[str], window: int) 
             return {name: _USUAL[name] for name in ("counts", "clock") if name in signals}
         tail, usual = _tail(rows, "clock"), _USUAL["clock"]  # it has seen none of the history
         level = max(tail.level(ALIGNED_AT * (_CLOCK_SHARE if ordered else 1)), usual.level)
+        level = min(level, usual.level + _DOUBTED)
         last = {"clock": Line(level, usual.slope)}
         left -= min(tail.rate(level), _CLOCK_SHARE * ALIGNED_AT)
         if ordered == ["counts"]:
-            # Among strangers it mostly sees lasting changes, which a short history underrates.
-            usual = _USUAL["counts"]
-            level = max(_tail(rows, "counts").level(left), usual.level)
-            return {"counts": Line(level, usual.slope)} | last
+            # Among strangers, what it finds in a history is real change, not chance.
+            return {"counts": _USUAL["counts"]} | last
     rows = rows.take(held)
     for name in ordered:
         tail = _tail(rows, name)

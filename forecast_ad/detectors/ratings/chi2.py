@@ -8,7 +8,7 @@ from scipy.special import chdtri
 from forecast_ad.core.checked import Count, Size
 from forecast_ad.core.rows import Rows
 from forecast_ad.core.stage import Columns, Stage, spread_out, stateless
-from forecast_ad.detectors.base import History, Method, Spans
+from forecast_ad.detectors.base import History, Method
 from forecast_ad.features.ratings.counts import Counts, fit_counts
 from forecast_ad.features.ratings.lookback import carry
 from forecast_ad.features.windows import windows
@@ -22,8 +22,9 @@ class Chi2(Method):
     def fit(self, history: History) -> None:
         self.counts_ = fit_counts(history.training, self.scale.levels, self.patience)
 
-    def spans(self) -> Spans:
-        return Spans(self.window, self.patience)
+    @property
+    def lag(self) -> int:
+        return self.window
 
     def stages(self) -> list[Stage]:
         counts = Counts(**self.counts_)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from forecast_ad.core.checked import Count
 from forecast_ad.core.stage import Stage, stateless
-from forecast_ad.detectors.base import History, Method, Spans
+from forecast_ad.detectors.base import History, Method
 from forecast_ad.features.ratings import evidence
 from forecast_ad.features.ratings.counts import Counts, fit_counts
 
@@ -15,9 +15,6 @@ class CountsSequential(Method):
 
     def fit(self, history: History) -> None:
         self.counts_ = fit_counts(history.training, self.scale.levels, self.patience)
-
-    def spans(self) -> Spans:
-        return Spans(patience=self.patience)
 
     def stages(self) -> list[Stage]:
         score = stateless(

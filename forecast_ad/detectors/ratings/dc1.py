@@ -17,7 +17,7 @@ from forecast_ad.core.compiled import kernel
 from forecast_ad.core.errors import TooLittleData
 from forecast_ad.core.rows import ANONYMOUS, Rows
 from forecast_ad.core.stage import Columns, Stage, record, spread_out, step
-from forecast_ad.detectors.base import History, Method, Spans
+from forecast_ad.detectors.base import History, Method
 from forecast_ad.detectors.ratings.zscore import closed_windows
 from forecast_ad.features.profile import MAX_MEASURES, PROFILE, Profile, fit_profile
 from forecast_ad.features.windows import levels, windows
@@ -58,8 +58,9 @@ class Dc1(Method):
         model = LogisticRegression().fit(monitors[clean | attacked], attacked[clean | attacked])
         self.weights_ = np.append(model.coef_[0], model.intercept_)
 
-    def spans(self) -> Spans:
-        return Spans(self.window, self.patience)
+    @property
+    def lag(self) -> int:
+        return self.window
 
     def stages(self) -> list[Stage]:
         def run(state: np.ndarray, rows: Rows) -> Columns:

@@ -13,7 +13,7 @@ from forecast_ad.core.checked import Count, Size
 from forecast_ad.core.errors import TooLittleData
 from forecast_ad.core.rows import Rows, by_item, positions
 from forecast_ad.core.stage import Columns, Stage, spread_out, stateless, step
-from forecast_ad.detectors.base import History, Method, Spans
+from forecast_ad.detectors.base import History, Method
 from forecast_ad.detectors.density import fit_gaussian, surprise
 from forecast_ad.features.ratings.counts import Counts, fit_counts
 from forecast_ad.features.ratings.lookback import FEATURES, carry, lookback_record, slide
@@ -75,8 +75,9 @@ class Lstm(Method):
         )
         self._fit_errors(rows, history.held)
 
-    def spans(self) -> Spans:
-        return Spans(self.window, self.patience)
+    @property
+    def lag(self) -> int:
+        return self.window
 
     def stages(self) -> list[Stage]:
         def score(rows: Rows) -> Columns:

@@ -34,14 +34,15 @@ from forecast_ad.forecast.run import Weights
 
 Signal = Literal["clock", "network", "counts", "density"]
 _TRAINED = {"network", "density"}
-# The network learns raters, so it needs so many ratings, and such a share, by returning ones.
-_WORTH_TRAINING, _RETURNING = 5000, 0.5
+_WORTH_TRAINING = 5000  # ratings by returning raters, who are what the network learns
 _HEDGE = 0.15  # a network can be sure and wrong where the site has changed since training
 _TRAITS = ("leanings", "habits", "taste", "crowd")
 _FOLDS = 4
 # So many held-back ratings can argue the threshold this many slopes below the signals' own lines.
+# Far fewer put it as much above them, since they have seen little of what can happen.
 _LONG, _SLACK = 40_000, 0.4
 
+_ROOM = 2.0  # slopes by which the signals that were trained on the log can raise it
 _BLOCK = 2000
 
 
@@ -70,11 +71,8 @@ class LstmSequential(Lstm):
             super().check_history(rows, held)
         except TooLittleData:
             return False
-        named = rows["user"][rows["user"] != ANONYMOUS]
-        returning = len(named) - len(np.unique(named))
-        return returning >= max(_WORTH_TRAINING, _RETURNING * len(rows)) and bool(
-            _TRAINED & set(self.signals)
-        )
+        enough = raters.returning(rows) >= max(_WORTH_TRAINING, raters.RETURNING * len(rows))
+        return enough and bool(_TRAINED & set(self.signals))
 
     def fit(self, history: History) -> None:
         rows, trained = self._windowed(history), self.trains(history.rows, history.held)
@@ -86,7 +84,12 @@ class LstmSequential(Lstm):
         rows = step(self._signal_stages(), {}, history.rows)
         lines = budget.share_budget(rows, history.held, signals, self.window)
         self.alignment_, first = budget.alignment(lines), next(iter(lines.values()))
-        slack = _SLACK * min(history.held.sum() / _LONG, 1) * first.slope
+        slack = (
+            _SLACK
+            * min(2 * history.held.sum() / _LONG - 1, 1)
+            * first.slope
+            * self.calibrates(history.held.sum())
+        )
         self.floor_ = asdict(replace(first, level=float(first.level - slack)))
 
     def _train(self, rows: Rows, history: History) -> None:
@@ -143,6 +146,13 @@ class LstmSequential(Lstm):
         if self.signals == ["density"]:
             return super().least_threshold(rate)
         return evidence.least_threshold(rate)
+
+    def most_threshold(self, rate: float) -> float:
+        if "clock" not in self.signals:
+            return np.inf
+        return (
+            self.least_threshold(rate) + (_ROOM if self.weights_ else _SLACK) * self.floor_["slope"]
+        )
 
     def calibrates(self, held: int) -> bool:
         return "clock" not in self.signals or bool(self.weights_) or held >= budget.FEWEST

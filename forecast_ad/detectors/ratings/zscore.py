@@ -10,7 +10,7 @@ from forecast_ad.core.checked import Count, Size
 from forecast_ad.core.errors import TooLittleData
 from forecast_ad.core.rows import Rows
 from forecast_ad.core.stage import Columns, Stage, spread_out, stateless, step
-from forecast_ad.detectors.base import History, Method, Spans
+from forecast_ad.detectors.base import History, Method
 from forecast_ad.features.profile import PROFILE, Profile, fit_profile
 from forecast_ad.features.windows import windows
 
@@ -34,8 +34,9 @@ class ZScore(Method):
             rows["item"], self._measures(rows), self.window, floor, self.patience
         )
 
-    def spans(self) -> Spans:
-        return Spans(self.window, self.patience)
+    @property
+    def lag(self) -> int:
+        return self.window
 
     def stages(self) -> list[Stage]:
         score = stateless(

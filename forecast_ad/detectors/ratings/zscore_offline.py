@@ -12,7 +12,7 @@ import numpy as np
 from forecast_ad.core.checked import Count, Share, Size
 from forecast_ad.core.rows import Rows, by_item, ranges
 from forecast_ad.core.stage import Columns, Stage, stateless
-from forecast_ad.detectors.base import Method, Spans
+from forecast_ad.detectors.base import Method
 from forecast_ad.detectors.ratings.zscore import Measure, zhang_threshold
 from forecast_ad.features.windows import entropy
 
@@ -36,8 +36,9 @@ class ZScoreOffline(Method):
 
     causal: ClassVar[bool] = False
 
-    def spans(self) -> Spans:
-        return Spans(self.window)
+    @property
+    def lag(self) -> int:
+        return self.window
 
     def stages(self) -> list[Stage]:
         return [stateless("score", self._score, reads="unit", adds="score")]

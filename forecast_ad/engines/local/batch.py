@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
+import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from forecast_ad.core import progress
@@ -13,6 +14,8 @@ from forecast_ad.core.stage import State, step
 from forecast_ad.core.threads import ahead
 from forecast_ad.data.log import Log
 from forecast_ad.data.ordering.spool import Spool
+from forecast_ad.incidents.incident import Context
+from forecast_ad.incidents.survey import Surveyor
 from forecast_ad.incidents.tracker import SCORED, tracked_stages
 from forecast_ad.incidents.verdict import Detection, conclude, describe
 from forecast_ad.model.fitted import Model
@@ -38,12 +41,15 @@ def scored_batches(model: Model, log: Log) -> Iterator[Rows]:
             advance(len(rows))
 
 
-def detect(model: Model, log: Log, spool: Spool | None = None) -> Detection:
+def detect(
+    model: Model, log: Log, spool: Spool | None = None, earlier: pd.DataFrame | None = None
+) -> Detection:
     """The log's incidents. The scored rows are left in the spool, if one is given."""
     spool, alarmed = spool or Spool(), np.zeros(len(log.items), bool)
-    count, times = 0, []
+    count, times, surveyor = 0, [], Surveyor(model, log.items)
     for rows in scored_batches(model, log):
         spool.append(rows)
+        surveyor.add(rows)
         alarmed[rows["item"][rows["alarm"]]] = True
         count += len(rows)
         times += rows["time"][[0, -1]].tolist()
@@ -57,8 +63,11 @@ def detect(model: Model, log: Log, spool: Spool | None = None) -> Detection:
         )
     alarmed |= alarmed.any() and model.method.scope == "all"
     involved = concat([rows.take(np.flatnonzero(alarmed[rows["item"]])) for rows in spool])
-    verdict = conclude(describe(involved, model, times[-1]), model, log.titles)
-    return Detection(verdict, count, len(log.items), (times[0], times[-1]), skipped)
+    context = Context(log.titles, log.texts, earlier)
+    verdict = conclude(describe(involved, model, times[-1]), model, context)
+    return Detection(
+        verdict, count, len(log.items), (times[0], times[-1]), skipped, surveyor.survey()
+    )
 
 
 def nothing_scored(rows: Rows) -> Rows:

@@ -16,7 +16,7 @@ _notes = logging.getLogger(__name__)
 def training_rows(log: Log, share: float = 1.0, most: int = MOST_TRAINING_ROWS) -> Rows:
     """The log's earlier part. Of a huge log only a sample of items, so that training is bounded."""
 
-    if log.size * share > most:
+    if sampled := log.size * share > most:
         sizes = sum(np.bincount(rows["item"], minlength=len(log.items)) for rows in log.unsorted())
         order = np.argsort(ties.hashes(log.items)[:-1])
         budget = most / share
@@ -31,6 +31,8 @@ def training_rows(log: Log, share: float = 1.0, most: int = MOST_TRAINING_ROWS) 
         )
     else:
         rows = log.rows()
+    if share < 1 and not sampled and not rows.terms.own_clocks:
+        return rows.take(slice(round(share * log.size)))  # whatever the repeats among later rows
     return rows.take(earlier(rows, share)) if share < 1 else rows
 
 

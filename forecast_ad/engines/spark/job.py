@@ -7,8 +7,10 @@ import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.dataset
@@ -16,7 +18,7 @@ from pyspark.errors import AnalysisException, PySparkRuntimeError, PythonExcepti
 from pyspark.sql import DataFrame, SparkSession, functions
 
 from forecast_ad.core.errors import InputError
-from forecast_ad.core.rows import Names
+from forecast_ad.core.rows import DAY, Names
 from forecast_ad.data.formats.arrow import from_arrow
 from forecast_ad.data.formats.sources import Data
 from forecast_ad.data.log import Log
@@ -24,7 +26,8 @@ from forecast_ad.data.options import ReadOptions
 from forecast_ad.data.ordering import ties
 from forecast_ad.engines.spark import stages as spark
 from forecast_ad.engines.spark.files import hand_over, read_parquet, write_table
-from forecast_ad.incidents.incident import Incident
+from forecast_ad.incidents.incident import Context, Incident
+from forecast_ad.incidents.survey import SHOWN, Survey
 from forecast_ad.incidents.verdict import Detection, conclude, describe
 from forecast_ad.model.fitted import Model
 
@@ -32,7 +35,12 @@ _notes = logging.getLogger(__name__)
 
 
 def detect_on_spark(
-    model: Model, data: Data, options: ReadOptions, log: Callable[[], Log], outputs: dict[str, str]
+    model: Model,
+    data: Data,
+    options: ReadOptions,
+    log: Callable[[], Log],
+    outputs: dict[str, str],
+    earlier: pd.DataFrame | None,
 ) -> Detection:
     """`outputs` may name a path for `scores` and one for `weights`."""
     with _session() as session, tempfile.TemporaryDirectory() as scratch:
@@ -50,14 +58,21 @@ def detect_on_spark(
             raise InputError("No row can be scored.")
         found = _incidents(scored, model, last)
         titles = local.titles if local else _titles(frame, options, found)
-        verdict = conclude(found, model, titles)
+        texts = local.texts if local else partial(_texts, session, frame, options)
+        verdict = conclude(found, model, Context(titles, texts, earlier))
+        survey = _survey(scored, model)
         if path := outputs.get("scores"):
             write_table(spark.scores_of(scored, model), path)
         if path := outputs.get("weights"):
             write_table(_weights(session, scored, verdict.suspects), path)
         scored.unpersist()
     return Detection(
-        verdict, count, items, (first, last), local.skipped.frame() if local else pd.DataFrame()
+        verdict,
+        count,
+        items,
+        (first, last),
+        local.skipped.frame() if local else pd.DataFrame(),
+        survey,
     )
 
 
@@ -131,6 +146,32 @@ def _titles(frame: DataFrame, options: ReadOptions, found: list[Incident]) -> di
     )
     wanted = frame.where(item.isin([one.line.get("item") for one in found]))
     return dict(map(tuple, wanted.groupBy(item).agg(functions.min_by(title, "row")).collect()))
+
+
+def _texts(
+    session: SparkSession, frame: DataFrame, options: ReadOptions, rows: np.ndarray
+) -> dict[int, str]:
+    if (at := spark.columns_of(frame, options).roles.get("text")) is None:
+        return {}
+    text = spark.column([name for name in frame.columns if name != "row"][at]).cast("string")
+    wanted = session.createDataFrame(pa.table({"row": rows.astype(np.int64)}))
+    found = frame.join(functions.broadcast(wanted), "row").select("row", text).collect()
+    return {row: (review or "").strip() for row, review in found}
+
+
+def _survey(scored: DataFrame, model: Model) -> Survey:
+    measures = (
+        "count(*) AS rows",
+        "sum(value) AS total",
+        "max(nanvl(score, double('-inf'))) AS peak",
+    )
+    items = scored.groupBy("item").agg(*map(functions.expr, measures))
+    busiest = items.orderBy(functions.desc("rows"), "item").limit(SHOWN).toArrow().to_pandas()
+    if not model.terms.rated:
+        return Survey(busiest, pd.DataFrame())
+    day = functions.expr(f"floor(time / {DAY})").alias("day")
+    days = scored.groupBy(day, "value").agg(functions.expr(measures[0])).toArrow().to_pandas()
+    return Survey(busiest, days.assign(level=model.scale.level(days["value"].to_numpy())))
 
 
 def _weights(session: SparkSession, scored: DataFrame, suspects: pd.DataFrame) -> DataFrame:

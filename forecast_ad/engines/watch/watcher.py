@@ -1,6 +1,7 @@
 """The scoring step on rows in arrival order, with alerts and saved state."""
 
 import logging
+from ast import literal_eval
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from forecast_ad.core.errors import InputError
-from forecast_ad.core.rows import ANONYMOUS, Names, Rows, iso, specimen
+from forecast_ad.core.rows import ANONYMOUS, Names, Rows, iso, micros, specimen
 from forecast_ad.core.stage import NOTHING, State, records, step
 from forecast_ad.data.cells.columns import find_columns
 from forecast_ad.data.cells.parser import Parser
@@ -20,7 +21,7 @@ from forecast_ad.data.tables import Chunk
 from forecast_ad.engines.local.batch import nothing_scored
 from forecast_ad.engines.watch.gate import GATE, REASONS
 from forecast_ad.engines.watch.store import Store
-from forecast_ad.incidents.tracker import direction, drivers, incident_id, tracked_stages
+from forecast_ad.incidents.tracker import RULES, direction, drivers, incident_id, tracked_stages
 from forecast_ad.model.fitted import Model
 from forecast_ad.model.storage import fingerprint
 
@@ -107,10 +108,20 @@ class Watcher:
         if self._store:
             self._unsaved.append(rows)
         scored = step(self.stages, self.state, rows) if len(rows) else nothing_scored(rows)
-        alerts = self._alerts(scored) if len(rows) else []
+        alerts = self._alerts(scored) + self.expire(_now(rows)) if len(rows) else []
         return Outcome(
             scored, alerts, {reason: found for reason, found in set_aside.items() if len(found)}
         )
+
+    def expire(self, now: int) -> list[Alert]:
+        """Close the incidents of items that have gone quiet by this time."""
+        longest, alerts = RULES[self.model.kind].longest, []
+        for owner, alert in list(self.open.items()):
+            if now - (last := micros(alert["last_alarm"])) > longest:
+                closing = {"event": "close", "row": None, "timestamp": iso(last + longest)}
+                alerts.append(self.open.pop(owner) | closing)
+                self._changed.add(owner)
+        return alerts
 
     def save(self) -> None:
         if not (store := self._store):
@@ -168,10 +179,16 @@ class Watcher:
         retrained = before["fingerprint"] != now["fingerprint"]
         tracker = self.stages[-1]
         for stage in self._stored:
+            own = records(stage, self.state, self._keys())
             portable = stage.portable and before["scale"] == now["scale"]
             same = before["layouts"].get(stage.name) == str(stage.record.descr)
-            if stage in (GATE, tracker) or (same and (portable or not retrained)):
-                store.fill(stage.name, records(stage, self.state, self._keys()))
+            if stage is tracker and not same:  # an earlier format has fewer fields
+                earlier = np.zeros(len(own), np.dtype(literal_eval(before["layouts"][stage.name])))
+                store.fill(stage.name, earlier)
+                for name in set(earlier.dtype.names or ()) & set(own.dtype.names or ()):
+                    own[name] = earlier[name]
+            elif stage in (GATE, tracker) or (same and (portable or not retrained)):
+                store.fill(stage.name, own)
         if retrained:
             _notes.info(f"A new model takes over; {len(self.open)} open incidents carry on.")
         return before != now
@@ -183,7 +200,7 @@ class Watcher:
             time, row = rows["time"][at], int(rows["row"][at])
             owner = "" if self.model.method.scope == "all" else name
             self._changed.add(owner)
-            if rows["closed"][at]:
+            if rows["closed"][at] and owner in self.open:
                 alerts.append(
                     self.open.pop(owner) | {"event": "close", "row": row, "timestamp": iso(time)}
                 )
@@ -196,7 +213,7 @@ class Watcher:
             named = drivers(self.model, rows, at)
             self.open[owner] = {
                 "event": "open",
-                "id": incident_id(owner, rows["incident"][at], time),
+                "id": incident_id(owner, rows["onset"][at], rows["rising"][at]),
                 rows.terms.item: named[0] if named else name,
                 "direction": direction(self.model, rows["rising"][at]),
                 "row": row,
@@ -207,3 +224,7 @@ class Watcher:
             } | ({"drivers": named} if named else {})
             alerts.append(dict(self.open[owner]))
         return alerts
+
+
+def _now(rows: Rows) -> int:
+    return int(np.median(rows["time"][-101:]))

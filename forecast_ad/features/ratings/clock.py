@@ -26,7 +26,7 @@ _CAMPAIGN = np.abs(SIDES)
 BANDS, WEEKS = 5, 9
 _TINY = np.float32(1e-14)  # keeps clear of subnormal numbers, which are slow
 _DISGUISED = 0.08  # the share of a campaign's ratings that follow the item's mix
-_PHANTOMS = np.float32(
+PHANTOMS = np.float32(
     20
 )  # steady copies of the item, added to the site so that a small one weighs little
 _PACE_DAYS, _PACE_RATINGS = np.float32(60), np.float32(40)  # the pace remembers whichever is more
@@ -118,7 +118,7 @@ def _follow(
 
 
 @inlined
-def _advance(own: Any, time: int, site: int) -> float:
+def _advance(own: Any, time: int, site: int) -> Any:
     """Move the item's clock to a rating; give how many ratings were due since the one before.
 
     Rows that share a date take turns through that day: at the item's pace, and when more come than
@@ -143,12 +143,12 @@ def _advance(own: Any, time: int, site: int) -> float:
     own.clock, own.site = clock, site
     own.waited += days
     own.passed += others
-    activity = others + _PHANTOMS * pace * days
-    return own.ratings * activity / (own.others + _PHANTOMS * own.ratings + _ONE)
+    activity = others + PHANTOMS * pace * days
+    return own.ratings * activity / (own.others + PHANTOMS * own.ratings + _ONE)
 
 
 @inlined
-def _filter(own: Any, due: float, styles: np.ndarray, level: int, chance: float) -> float:
+def _filter(own: Any, due: Any, styles: np.ndarray, level: int, chance: Any) -> Any:
     """Take in the wait and the rating; give the chance of a campaign."""
     surprise, share = _ONE / max(chance, np.float32(2e-3)), own.share
     ended = total = campaign = np.float32(0)
@@ -166,7 +166,7 @@ def _filter(own: Any, due: float, styles: np.ndarray, level: int, chance: float)
 
 
 @inlined
-def _exp_minus(x: float) -> float:
+def _exp_minus(x: Any) -> Any:
     """Close to exp(-x) while that matters, at a tenth of its cost."""
     y = np.float32(1) + min(x, np.float32(40)) * np.float32(1 / 16)
     y = y * y

@@ -35,12 +35,20 @@ _LEAN_PRIOR, _SCATTER_PRIOR, _EXPERIENCED, _STEADY = 5, 2, 20, np.float32(4)  # 
 _SAME_SITTING, _NEVER_SEEN = 60, np.float32(1e7)  # seconds
 _FAST_WEIGHT, _SLOW_WEIGHT, _RECENT, _RECENT_KEPT = 0.3, 0.06, 0.2, np.float32(0.8)
 _TRUSTED = 0.5
+RETURNING = 0.5
+"""Where a smaller share of ratings is by returning raters, the log is one of strangers."""
 _TERMS = TASTES + 2
 _PAIRS = _TERMS * (_TERMS + 1) // 2
 _TASTE = record(weights=("f4", _TERMS), known=("f4", _PAIRS))
 _CELL = np.zeros((_TERMS, _TERMS), int)
 _CELL[np.triu_indices(_TERMS)] = _CELL.T[np.triu_indices(_TERMS)] = range(_PAIRS)
 _NOISE, _BIAS, _SLOPE = np.float32(0.8), np.float32(0.45), np.float32(0.3)
+
+
+def returning(rows: Rows) -> int:
+    """How many of the ratings are by an account that has rated before."""
+    named = rows["user"][rows["user"] != ANONYMOUS]
+    return len(named) - int(np.count_nonzero(np.bincount(named)))
 
 
 def habits(centre: float, spread: float) -> Stage:

@@ -3,94 +3,74 @@
 import numpy as np
 
 from forecast_ad.core.rows import DAY, SECOND, Rows
-from forecast_ad.features.windows import entropy
-from forecast_ad.incidents.incident import Incident, rounded
-from forecast_ad.incidents.ratings.stretches import LAUNCH, Stretch, find_stretches
+from forecast_ad.incidents.incident import Incident
+from forecast_ad.incidents.ratings import charts
+from forecast_ad.incidents.ratings.reasons import reason
+from forecast_ad.incidents.ratings.stretches import Hindsight, Stretch
 from forecast_ad.incidents.tracker import direction, incident_id
 from forecast_ad.model.fitted import Model
 
-_RECENT = 5
-_POINTS, _DOTS = 40, 400
+_RECENT = 5  # ratings
+_ACTIVE = 7 * DAY
+_COMPARED = 1500  # reviews of an incident, and usual ones, at most
 
 
 def describe_item(rows: Rows, model: Model, log_end: int) -> list[Incident]:
-    level, time = model.scale.level(rows["value"]), rows["time"]
+    item, time = Hindsight(rows, model), rows["time"]
     name, total = rows.items.text[rows["item"][0]], (rows["value"].sum(), len(rows))
-    lag = model.method.spans().lag
+    stretches, fake = item.stretches(), np.zeros(len(rows))
+    for found in stretches:
+        fake[found.suspects] = found.probability
+    history = charts.history(rows["value"], fake, item, model.scale)
+
     incidents = []
-    for found in find_stretches(level, rows["incident"], np.array(model.launch), lag):
+    for found in stretches:
         first, start, end = found.first_alarm, found.start, found.end
-        active = log_end - time[-1] <= max(7 * DAY, time[end] - time[start])
-        running = bool(end >= len(rows) - _RECENT and active)
+        running = _is_running(found, time, log_end)
         line = {
-            "incident": incident_id(name, rows["incident"][first], time[first]),
+            "incident": incident_id(name, rows["onset"][first], rows["rising"][first]),
             "item": name,
-            "direction": direction(model, (found.style - found.normal) @ model.scale.values > 0),
+            "verdict": found.verdict,
+            "direction": direction(model, found.rising),
             "start": time[start],
             "first_alarm": time[first],
             "end": None if running else time[end],
             "running": running,
-            "at_launch": bool(start < LAUNCH),
+            "at_launch": found.verdict == "launch",
             "peak_score": np.nanmax(rows["score"][first : found.last_alarm + 1]),
-            "reason": _reason(model, level[start : end + 1], found),
+            "reason": reason(found, item, model.scale),
         }
         own = rows.take(found.suspects)
         suspects = {column: own[column] for column in ("row", "time", "value")}
         suspects |= {"user": rows.users.decode(own["user"]), "probability": found.probability}
-        incidents.append(Incident(line, _chart(rows, model, level, found), suspects, total))
+        chart = {
+            "marks": (time[[start, first, end]] // SECOND).tolist(),
+            "tick": item.timeline.tick // SECOND,
+            "close": charts.close_up(found, item, model.scale),
+            "history": history,
+        }
+        change = abs((rows["value"][start : end + 1] - found.normal @ model.scale.values).sum())
+        incidents.append(
+            Incident(line, chart, suspects, total, change, _reviews(found, item, rows))
+        )
     return incidents
 
 
-def _reason(model: Model, level: np.ndarray, found: Stretch) -> str:
-    piled = np.flatnonzero(found.style)
-    low, high = (f"{value:g}" for value in model.scale.values[piled[[0, -1]]].round(2))
-    which = {1: low, 2: f"{low} or {high}"}.get(len(piled), f"{low} to {high}")
-    seen = f"{np.isin(level, piled).sum()} of {len(level)} ratings in a row were {which}"
-    if found.start < LAUNCH:
-        return f"At launch, {seen}; with no history yet, it was judged against other items only."
-    usual = f"where {found.normal[piled].sum():.0%} is usual for this item"
-    if len(level) >= 0.9 * model.method.spans().patience:
-        return f"{seen}, {usual}, for so long that it may be a real change."
-    return f"{seen}, {usual}."
+def _is_running(found: Stretch, time: np.ndarray, log_end: int) -> bool:
+    last = found.end >= len(time) - _RECENT
+    if found.flooded:  # its next rating would have come by now
+        usual_gap = (time[found.end] - time[found.start]) / (found.end + 1 - found.start)
+        return bool(last and log_end - time[found.end] <= max(2 * DAY, 5 * usual_gap))
+    return bool(last and log_end - time[-1] <= max(_ACTIVE, time[found.end] - time[found.start]))
 
 
-def _chart(rows: Rows, model: Model, level: np.ndarray, found: Stretch) -> dict:
-    values, normal = model.scale.values, found.normal
-    around = max(found.end - found.start, 80)
-    low = int(max(found.start - around, 0))
-    shown = slice(low, max(found.end, found.first_alarm) + around // 2 + 1)
-    during = np.bincount(level[found.start : found.end + 1], minlength=len(values))
-    rows, level = rows.take(shown), level[shown]
-
-    size, stride = max(10, -(-len(rows) // _POINTS)), -(-len(rows) // _DOTS)
-    window = np.arange(len(rows)) // size
-    sizes = np.bincount(window)
-    counts = np.bincount(window * len(values) + level, minlength=len(sizes) * len(values))
-    expected = np.full(len(sizes), normal @ values)
-    if "expected" in rows:
-        expected = values[0] + np.bincount(window, rows["expected"]) / sizes * np.ptp(values)
-    deviation = np.sqrt(normal @ (values - normal @ values) ** 2 / size)
-    drawn = np.sort(entropy(np.random.default_rng(0).multinomial(size, normal, 200)))
-    return {
-        "size": size,
-        "count": len(rows),
-        "marks": [int(at - low) for at in (found.start, found.first_alarm, found.end)],
-        "times": (np.append(rows["time"][::size], rows["time"][-1]) // SECOND).tolist(),
-        "stride": stride,
-        "ratings": "".join(map("{:x}".format, level[::stride].tolist())),
-        "average": rounded(
-            np.where(
-                2 * sizes >= min(size, len(rows)),
-                np.bincount(window, rows["value"]) / sizes,
-                np.nan,
-            )
-        ),
-        "expected": rounded(expected),
-        "margin": round(2 * float(deviation), 2),
-        "entropy": rounded(
-            np.where(sizes == size, entropy(counts.reshape(len(sizes), -1)), np.nan)
-        ),
-        "entropy_band": rounded(drawn[[5, -6]]),
-        "before": rounded(normal),
-        "during": rounded(during / during.sum()),
-    }
+def _reviews(found: Stretch, item: Hindsight, rows: Rows) -> tuple[np.ndarray, np.ndarray]:
+    """The rows whose words tell of the incident, and usual ones to set them against."""
+    place = np.arange(found.start, found.end + 1)
+    leaning = np.sign(item.level[place] - found.normal @ np.arange(len(found.normal)))
+    telling = place[leaning == (1 if found.rising else -1)]
+    outside = item.usual.copy()
+    outside[place] = False
+    usual = np.flatnonzero(outside)
+    usual = usual[np.argsort(np.abs(usual - found.start), kind="stable")[:_COMPARED]]
+    return rows["row"][telling[:: len(telling) // _COMPARED + 1]], rows["row"][usual]

@@ -22,6 +22,8 @@ class Mixture:
     """Each row's probability of being fake."""
     style: np.ndarray
     """The fakes' distribution over levels."""
+    gain: float
+    """The stretch's log likelihood ratio."""
 
 
 def fit_mixture(
@@ -43,7 +45,7 @@ def fit_mixture(
     inside = np.exp(begun + unfinished - np.logaddexp.reduce(starts + unfinished))
     end = int((ends + np.maximum.accumulate(starts)).argmax())
     fake = attacked * inside * (share[best] * fakes[best] / normal / ratios[best])[level]
-    return Mixture(int(starts[: end + 1].argmax()), end, fake, fakes[best])
+    return Mixture(int(starts[: end + 1].argmax()), end, fake, fakes[best], gains[best])
 
 
 @kernel

@@ -23,7 +23,7 @@ def _describe(rows: Rows, model: Model, alarms: np.ndarray) -> Incident:
     named = drivers(model, rows, peak)
     name = named[0] if named else rows.items.text[rows["item"][0]]
     line = {
-        "incident": incident_id("" if named else name, rows["incident"][peak], opened),
+        "incident": incident_id("" if named else name, opened, rows["rising"][alarms[0]]),
         "series": name,
         "direction": direction(model, rows["rising"][alarms[0]]),
         "first_alarm": opened,

@@ -11,7 +11,7 @@ function element(tag, parent, attributes = {}, text = "") {
 
 function moment(seconds, span) {
   const text = new Date(seconds * 1000).toISOString().replace("T", " ");
-  return span > 5 * 86400 ? text.slice(0, 10) : text.slice(5, span > 300 ? 16 : 19);
+  return span >= 4 * 86400 ? text.slice(0, 10) : text.slice(5, span > 300 ? 16 : 19);
 }
 
 function ticks(low, high) {
@@ -22,10 +22,10 @@ function ticks(low, high) {
 }
 
 class Chart {
-  constructor(figure, height, xEnd, low, high) {
+  constructor(figure, height, xEnd, low, high, unit = "") {
     const width = figure.clientWidth - 16, pad = (high - low) * 0.06 || Math.abs(high) * 0.01 || 1;
     const levels = ticks(low - pad, high + pad);
-    const labels = levels.map((value) => (Math.abs(value) >= 1e6 ? value.toExponential() : String(value)));
+    const labels = levels.map((value) => (Math.abs(value) >= 1e6 ? value.toExponential() : value + unit));
     const left = 12 + 6.5 * Math.max(...labels.map((label) => label.length));
     this.svg = element("svg", figure, { viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": figure.textContent });
     this.bottom = height - 20;
@@ -42,7 +42,7 @@ class Chart {
 
   points(xs, ys) { return xs.flatMap((x, at) => (ys[at] === null ? [] : [`${this.x(x)},${this.y(ys[at])}`])); }
 
-  line(xs, ys) { this.add("polyline", { class: "line", points: this.points(xs, ys).join(" ") }); }
+  line(xs, ys, look = "line") { this.add("polyline", { class: look, points: this.points(xs, ys).join(" ") }); }
 
   band(xs, lows, highs) {
     this.add("polygon", { class: "band", points: [...this.points(xs, lows), ...this.points(xs, highs).reverse()].join(" ") });
@@ -71,42 +71,6 @@ function figures(parent, captions) {
     const figure = element("figure", parent, at ? {} : { class: "whole" });
     element("figcaption", figure, {}, caption);
     return figure;
-  });
-}
-
-function drawRatings(parent, data, levels) {
-  const [first, second, third] = figures(parent, [
-    `Ratings in order (dots), their average over ${data.size} (line) and the forecast band (blue)`,
-    "Entropy, in bits: low when ratings are unusually alike",
-    "Share of each rating, before (blue) and during (orange)",
-  ]);
-  parent.style.gridTemplateColumns = parent.clientWidth > 600 ? "1fr 1fr" : "1fr";
-  const low = levels[0], high = levels.at(-1), end = data.count - 1;
-  const xs = data.average.map((_, at) => Math.min((at + 0.5) * data.size, end));
-  const timeAt = (x) => (x >= end ? data.times.at(-1) : data.times[Math.round(x / data.size)]);
-
-  const average = new Chart(first, 210, end, low, high);
-  const edge = (side) => data.expected.map((value) => Math.min(high, Math.max(low, value + side * data.margin)));
-  average.band(xs, edge(-1), edge(1));
-  [...data.ratings].forEach((digit, at) =>
-    average.add("circle", { class: "dot", r: 1.8, cx: average.x(at * data.stride), cy: average.y(levels[parseInt(digit, 16)]) }));
-  average.line(xs, data.average);
-
-  const entropy = new Chart(second, 150, end, 0, Math.log2(levels.length));
-  entropy.band([0, end], ...data.entropy_band.map((bits) => [bits, bits]));
-  entropy.line(xs, data.entropy);
-  for (const chart of [average, entropy]) {
-    chart.marks(data.marks);
-    chart.timeline(end, timeAt);
-  }
-
-  const shares = new Chart(third, 150, levels.length, 0, Math.max(...data.before, ...data.during));
-  levels.forEach((level, at) => {
-    ["before", "during"].forEach((name, side) => {
-      const y = shares.y(data[name][at]), x = shares.x(at + 0.12 + 0.38 * side);
-      shares.add("rect", { class: `bar-${name}`, x, y, width: shares.x(0.36) - shares.x(0), height: shares.y(0) - y });
-    });
-    shares.label(at + 0.5, level, "middle");
   });
 }
 

@@ -5,24 +5,26 @@ const ratings = stored.columns.includes("item");
 const incidents = stored.data.map((cells, rank) => {
   const one = Object.fromEntries(stored.columns.map((name, at) => [name, cells[at]]));
   const name = ratings ? (one.title && one.title !== one.item ? `${one.title} (${one.item})` : one.item) : one.series;
-  const words = [name, one.direction, one.reason, one.incident, one.running ? "running" : "", one.group ? `group ${one.group}` : ""];
-  return Object.assign(one, { rank, name, words: words.join(" ").toLowerCase() });
+  const fresh = stored.new.includes(one.incident);
+  const words = [name, one.direction, one.verdict, one.words, fresh ? "new" : "", one.reason, one.incident, one.running ? "running" : "", one.group ? `group ${one.group}` : ""];
+  return Object.assign(one, { rank, name, fresh, haystack: words.join(" ").toLowerCase() });
 });
 
-const when = (time) => time.slice(0, 16).replace("T", " ");
+const when = (time) => time.slice(0, 16).replace("T00:00", "").replace("T", " ");
+const lean = (one) => (one.verdict === "campaign" ? one.direction : { push: "up", nuke: "down" }[one.direction]);
 const figure = (value) => String(+value.toPrecision(5));
 // Heading, what it sorts by, what it shows, and whether a phone leaves it out.
 const COLUMNS = [
   [ratings ? "Item" : "Series", (one) => one.name],
-  ["Direction", (one) => one.direction],
+  ratings ? ["Verdict", (one) => `${one.verdict}, ${lean(one)}`] : ["Direction", (one) => one.direction],
   ["Start", (one) => one.start, (one) => when(one.start), true],
   ["First alarm", (one) => one.first_alarm, (one) => when(one.first_alarm), true],
   ["End", (one) => one.end ?? "~", (one) => (one.running ? "still running" : when(one.end)), true],
   ...(ratings
     ? [
-        ["Fakes", (one) => one.fakes],
-        ["Average", (one) => one.average_with, (one) => one.average_with.toFixed(2)],
-        ["Without fakes", (one) => one.average_without, (one) => one.average_without.toFixed(2)],
+        ["Suspect", (one) => one.fakes, (one) => one.fakes.toLocaleString("en")],
+        ["Average", (one) => one.average_with, (one) => average(one.average_with, stored.levels), true],
+        ["Without", (one) => one.average_without, (one) => (one.fakes ? average(one.average_without, stored.levels) : "")],
       ]
     : [
         ["Level before", (one) => one.level_before, (one) => figure(one.level_before), true],
@@ -43,7 +45,9 @@ function toggle(row, one) {
   const span = `From ${when(one.start)}${one.running ? ", still running" : ` to ${when(one.end)}`}.`;
   const group = one.group ? ` Its accounts recur in other incidents: group ${one.group} in suspects.csv.` : "";
   element("p", cell, { class: "soft" }, `${span} Incident ${one.incident}.${group}`);
-  (ratings ? drawRatings : drawSeries)(element("div", cell, { class: "charts" }), stored.charts[one.rank], stored.levels);
+  if (!ratings) return drawSeries(element("div", cell, { class: "charts" }), stored.charts[one.rank]);
+  const others = incidents.filter((other) => other.item === one.item).slice(0, 100);
+  showRatings(cell, one, stored.charts[one.rank], others.map((other) => [other, stored.charts[other.rank].marks]), stored);
 }
 
 function show() {
@@ -55,7 +59,7 @@ function show() {
       const marks = [wide ? "wide" : "", heading === "End" && one.running ? "running" : ""];
       const cell = element("td", row, { class: marks.join(" ") }, at ? text(one) : "");
       if (!at) element("button", cell, { "aria-expanded": false }, one.name);
-      if (!at && one.at_launch) element("div", cell, { class: "soft" }, "at launch: judged against other items only");
+      if (!at && one.fresh) element("span", cell, { class: "new" }, "new");
     });
     row.onclick = () => toggle(row, one);
   }
@@ -67,7 +71,7 @@ function show() {
 
 function select() {
   const words = byId("search").value.toLowerCase().split(/\s+/);
-  view.lines = incidents.filter((one) => words.every((word) => one.words.includes(word)));
+  view.lines = incidents.filter((one) => words.every((word) => one.haystack.includes(word)));
   if (view.column !== null) {
     const key = COLUMNS[view.column][1];
     view.lines.sort((a, b) => view.sign * ((key(a) > key(b)) - (key(a) < key(b))));
@@ -76,18 +80,29 @@ function select() {
   show();
 }
 
-COLUMNS.forEach(([heading, , , wide], at) => {
-  const head = element("th", byId("heads"), wide ? { class: "wide" } : {});
-  element("button", head, {}, heading);
-  head.onclick = () => {
-    Object.assign(view, { column: at, sign: view.column === at ? -view.sign : 1 });
-    for (const other of byId("heads").children) other.removeAttribute("aria-sort");
-    head.setAttribute("aria-sort", view.sign > 0 ? "ascending" : "descending");
-    select();
-  };
-});
-byId("search").oninput = select;
-byId("previous").onclick = () => { view.page--; show(); };
-byId("next").onclick = () => { view.page++; show(); };
-show();
-toggle(byId("incidents").firstChild, incidents[0]);
+function showTable() {
+  COLUMNS.forEach(([heading, , , wide], at) => {
+    const head = element("th", byId("heads"), wide ? { class: "wide" } : {});
+    element("button", head, {}, heading);
+    head.onclick = () => {
+      Object.assign(view, { column: at, sign: view.column === at ? -view.sign : 1 });
+      for (const other of byId("heads").children) other.removeAttribute("aria-sort");
+      head.setAttribute("aria-sort", view.sign > 0 ? "ascending" : "descending");
+      select();
+    };
+  });
+  byId("search").oninput = select;
+  byId("previous").onclick = () => { view.page--; show(); };
+  byId("next").onclick = () => { view.page++; show(); };
+  show();
+  toggle(byId("incidents").firstChild, incidents[0]);
+}
+
+function showSite() {
+  if (!stored.site || !byId("checked").open || byId("site").firstChild) return;
+  drawBars(figures(byId("site"), [`All ratings ${each(stored.site)}`])[0], stored.site, stored.levels, 170);
+}
+
+if (incidents.length) showTable();
+byId("checked").ontoggle = showSite;
+showSite();

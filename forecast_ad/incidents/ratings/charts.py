@@ -1,0 +1,55 @@
+"""The data of an item's charts, in calendar time."""
+
+import numpy as np
+
+from forecast_ad.core.rows import DAY, SECOND
+from forecast_ad.core.scale import Scale
+from forecast_ad.incidents.incident import rounded
+from forecast_ad.incidents.ratings.reasons import FORESEEN
+from forecast_ad.incidents.ratings.stretches import Hindsight, Stretch
+
+_BARS = 100
+_STEPS = [DAY // 24, DAY // 4, DAY, 7 * DAY, 28 * DAY, 91 * DAY, 364 * DAY]
+_AROUND = 21 * DAY
+
+
+def bars(
+    time: np.ndarray, level: np.ndarray, levels: int, span: tuple[int, int], tick: int = DAY,
+    weights: np.ndarray | None = None,
+) -> tuple[dict, np.ndarray]:  # fmt: skip
+    """Ratings by level in steps of the calendar, and the edges of those steps."""
+    first, last = span
+    step = next((one for one in _STEPS if one >= tick and last - first < _BARS * one), _STEPS[-1])
+    edges = np.arange(first // min(step, DAY) * min(step, DAY), last + step + 1, step)
+    inside = (time >= edges[0]) & (time < edges[-1])
+    cell = level[inside].astype(int) * (len(edges) - 1) + (time[inside] - edges[0]) // step
+    counts = np.bincount(
+        cell, weights if weights is None else weights[inside], levels * (len(edges) - 1)
+    )
+    counts = counts.astype(int).reshape(levels, -1).tolist()
+    return {"origin": int(edges[0] // SECOND), "step": step // SECOND, "counts": counts}, edges
+
+
+def close_up(found: Stretch, item: Hindsight, scale: Scale) -> dict:
+    """The weeks around an incident, with the ratings that were expected."""
+    time = item.timeline.time
+    start, end = time[found.start], max(time[found.end], time[found.first_alarm])
+    around = max(min(_AROUND, 12 * (end - start + item.timeline.tick)), (end - start) // 2, 2 * DAY)
+    span = max(start - around, time[0]), min(end + around, time[-1])
+    chart, edges = bars(time, item.level, scale.levels, span, item.timeline.tick)
+    if found.verdict == "campaign" or (found.verdict == "shift" and end - start <= FORESEEN * DAY):
+        # Each rating stands at the end of its share of its day, where that was due by.
+        moments = time[0] + np.cumsum(item.timeline.days) * DAY
+        chart["expected"] = rounded(np.diff(np.interp(edges, moments, np.cumsum(found.due))), 2)
+    return chart
+
+
+def history(value: np.ndarray, fake: np.ndarray, item: Hindsight, scale: Scale) -> dict:
+    """The item's whole life, and its average to date with and without the suspect ratings."""
+    time = item.timeline.time
+    chart, edges = bars(time, item.level, scale.levels, (time[0], time[-1]), item.timeline.tick)
+    upto = np.maximum(np.searchsorted(time, edges[1:]) - 1, 0)
+    for name, weight in (("with", np.ones(len(fake))), ("without", 1 - fake)):
+        average = np.cumsum(weight * value) / np.maximum(np.cumsum(weight), 1e-9)
+        chart[name] = rounded(average[upto], 3)
+    return chart
