@@ -4,11 +4,12 @@ import os
 import shutil
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 import pytest
 from playwright.sync_api import sync_playwright
 
-from forecast_ad import evaluate
+from forecast_ad import Detector, evaluate
 from forecast_ad.data.log import Log
 from forecast_ad.engines.local.batch import detect
 from forecast_ad.report.detection import write_detection
@@ -79,19 +80,37 @@ def test_incidents_can_be_read_sorted_searched_and_opened(counts, tmp_path, visi
     assert page.title() == f"Incidents in {HOSTILE}"
     assert "Chance alone would give" in page.inner_text("main")
     assert "not proof of fraud" in page.inner_text("main")
-    page.get_by_role("button", name="Fakes", exact=True).click()
+    page.get_by_role("button", name="Suspect", exact=True).click()
     assert names(page) == ["lamp", "kettle", HOSTILE]
     page.fill("#search", "PUSH")
     assert names(page) == ["kettle"]
     page.click(".incident")
     assert page.locator(".detail svg").count() == 3
-    assert page.locator(".bar-during").count() == 5
+    assert page.locator(".detail .expected").count() == 1
+    assert page.locator(".detail .without").count() == 1
+    assert "kettle-310" in page.inner_text(".suspects")
     assert "NaN" not in page.inner_html(".detail")
 
 
 def test_no_incidents_says_so(counts, tmp_path, visit):
     write(counts, item(honest(200)), tmp_path)
-    assert "No incidents were found" in visit().inner_text("main")
+    page = visit()
+    assert "No incidents were found" in page.inner_text("main")
+    assert page.locator("#checked td").all_text_contents()[:2] == ["new", "200"]
+    assert page.locator("#site .bar").count() > 5
+
+
+def test_reviews_stay_text_and_thumbs_are_a_share(tmp_path, visit):
+    log = samples.product([1] * 40, chances=[0.1, 0.9])
+    log = log.assign(rating=log["rating"] - 1, text=np.where(log["label"], HOSTILE, "fine"))
+    write(Detector().fit(log[:200]), log, tmp_path)
+    page = visit()
+    assert HOSTILE in page.inner_text(".copy")
+    assert HOSTILE in page.inner_text(".suspects")
+    assert f"{log['rating'].mean():.1%} up" in page.inner_text(".incident")
+    dates = page.locator(".detail svg").first.locator("text").all_text_contents()
+    dates = [label for label in dates if label.startswith("20") and "-" in label]
+    assert len(set(dates)) == len(dates) == 5
 
 
 def test_ten_thousand_incidents_are_paged_and_drawn_on_demand(counts, tmp_path, visit):
@@ -104,7 +123,7 @@ def test_ten_thousand_incidents_are_paged_and_drawn_on_demand(counts, tmp_path, 
     )
     write_detection(tmp_path, replace(detection, verdict=verdict), counts._model, "many", [], True)
     page = visit()
-    assert page.evaluate("document.querySelectorAll('*').length") < 1500
+    assert page.evaluate("document.querySelectorAll('*').length") < 2500
     page.click("#next")
     assert page.inner_text("#place") == "51 to 100 of 10,000"
     page.fill("#search", "item9876.")

@@ -28,25 +28,22 @@ class Line:
         return self.level + self.slope * np.log(ALIGNED_AT / rate)
 
 
-# For a log too short to tell. Below the clock's level, honest surges would raise many alarms.
-_USUAL = {"clock": Line(1.2, 1.0), "counts": Line(18.0, 2.5)}
+# Where nothing was trained, the signals stand as they ship. Below the clock's level honest surges
+# would raise many alarms, and below that of the counts, the slow drift of real items.
+_USUAL = {"counts": Line(21.0, 2.5), "clock": Line(1.0, 1.0)}
 
 
 def share_budget(rows: Rows, held: np.ndarray, signals: list[str], window: int) -> dict[str, Line]:
     """The clock takes what it can use of its share, and the signals of order the rest."""
     ordered = [name for name in _SHARES if name in signals]
     lines, left, last = {}, ALIGNED_AT, {}
+    if "clock" in signals and set(signals) <= _USUAL.keys():
+        return {name: line for name, line in _USUAL.items() if name in signals}
     if "clock" in signals:
-        if held.sum() < FEWEST and set(signals) <= _USUAL.keys():
-            return {name: _USUAL[name] for name in ("counts", "clock") if name in signals}
         tail, usual = _tail(rows, "clock"), _USUAL["clock"]  # it has seen none of the history
-        level = max(tail.level(ALIGNED_AT * (_CLOCK_SHARE if ordered else 1)), usual.level)
-        level = min(level, usual.level + _DOUBTED)
-        last = {"clock": Line(level, usual.slope)}
+        level = np.clip(tail.level(ALIGNED_AT * _CLOCK_SHARE), usual.level, usual.level + _DOUBTED)
+        last = {"clock": Line(float(level), usual.slope)}
         left -= min(tail.rate(level), _CLOCK_SHARE * ALIGNED_AT)
-        if ordered == ["counts"]:
-            # Among strangers, what it finds in a history is real change, not chance.
-            return {"counts": _USUAL["counts"]} | last
     rows = rows.take(held)
     for name in ordered:
         tail = _tail(rows, name)

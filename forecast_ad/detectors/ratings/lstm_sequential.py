@@ -40,9 +40,9 @@ _TRAITS = ("leanings", "habits", "taste", "crowd")
 _FOLDS = 4
 # So many held-back ratings can argue the threshold this many slopes below the signals' own lines.
 # Far fewer put it as much above them, since they have seen little of what can happen.
-_LONG, _SLACK = 40_000, 0.4
+_LONG, _SLACK = 40_000, 0.5
 
-_ROOM = 2.0  # slopes by which the signals that were trained on the log can raise it
+_ROOM = 0.7  # slopes by which a history can raise it from there
 _BLOCK = 2000
 
 
@@ -150,9 +150,7 @@ class LstmSequential(Lstm):
     def most_threshold(self, rate: float) -> float:
         if "clock" not in self.signals:
             return np.inf
-        return (
-            self.least_threshold(rate) + (_ROOM if self.weights_ else _SLACK) * self.floor_["slope"]
-        )
+        return self.least_threshold(rate) + _ROOM * self.floor_["slope"]
 
     def calibrates(self, held: int) -> bool:
         return "clock" not in self.signals or bool(self.weights_) or held >= budget.FEWEST

@@ -7,7 +7,7 @@ from forecast_ad.core.stage import record
 from forecast_ad.features.ratings.evidence import QUIET
 
 RECORD = record(told="f4", rows="i4")
-_SURE = 20.0  # log odds
+_SURE = 24.0  # log odds
 _TELLING = 10  # ratings over which such evidence is told
 _ESCALATION = 2.5
 

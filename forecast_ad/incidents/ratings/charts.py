@@ -38,9 +38,7 @@ def close_up(found: Stretch, item: Hindsight, scale: Scale) -> dict:
     span = max(start - around, time[0]), min(end + around, time[-1])
     chart, edges = bars(time, item.level, scale.levels, span, item.timeline.tick)
     if found.verdict == "campaign" or (found.verdict == "shift" and end - start <= FORESEEN * DAY):
-        # Each rating stands at the end of its share of its day, where that was due by.
-        moments = time[0] + np.cumsum(item.timeline.days) * DAY
-        chart["expected"] = rounded(np.diff(np.interp(edges, moments, np.cumsum(found.due))), 2)
+        chart["expected"] = rounded(item.timeline.due_between(found.due, edges))
     return chart
 
 

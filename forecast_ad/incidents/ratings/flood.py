@@ -45,9 +45,9 @@ def extra_by_level(
     place = np.arange(len(normal))
     side = (place - normal @ place) * (style @ place - normal @ place) > 0
     side |= style > 0
-    honest = (_PACE_WORTH + counts[~side].sum()) / (
-        _PACE_WORTH / max(due, 1e-3) + normal[~side].sum()
-    )
+    others, chance = counts[~side].sum(), normal[~side].sum()
+    honest = (_PACE_WORTH + others) / (_PACE_WORTH / max(due, 1e-3) + chance)
+    honest = max(honest, (others - 1.5 * np.sqrt(others) - 2) / max(chance, 1e-3))
     extra = counts - honest * normal
     return np.where(
         (style > 0) | (side & (extra > 2 * np.sqrt(honest * normal) + 1)), extra, 0

@@ -42,10 +42,10 @@ class Timeline:
         activity = self.others + PHANTOMS * pace * self.days
         return activity * len(known) / activity[known].sum()
 
-    def due_in(self, due: np.ndarray, start: int, end: int) -> float:
-        """From one rating's time to another's, both included."""
-        own_day = min(self.tick / DAY / self.days[start], 1)
-        return float(due[start + 1 : end + 1].sum() + own_day * due[start])
+    def due_between(self, due: np.ndarray, edges: np.ndarray) -> np.ndarray:
+        """The ratings due from each moment to the next."""
+        ends = self.time[0] + np.append(0, np.cumsum(self.days)) * DAY  # of each one's share
+        return np.diff(np.interp(edges, ends, np.append(0, np.cumsum(due))))
 
     def site_factor(self, start: int, end: int) -> float:
         """How many times as busy the rest of the site was as in the weeks before."""

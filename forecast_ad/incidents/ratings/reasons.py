@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from forecast_ad.core.rows import iso
+from forecast_ad.core.rows import DAY, iso
 from forecast_ad.core.scale import Scale
 from forecast_ad.incidents.ratings.stretches import Hindsight, Stretch
 
@@ -15,9 +15,14 @@ FORESEEN = 150
 
 def reason(found: Stretch, item: Hindsight, scale: Scale) -> str:
     timeline = item.timeline
-    start, end = timeline.whole_times(found.start, found.end)
-    level, days = item.level[start : end + 1], timeline.length(start, end)
-    first, last = (iso(timeline.time[at])[:10] for at in (start, end))
+    begin, finish = timeline.time[found.start], timeline.time[found.end] + timeline.tick
+    if finish - begin >= DAY:  # whole days are easier to check
+        begin, finish = begin // DAY * DAY, -(-finish // DAY) * DAY
+    start, end = np.searchsorted(timeline.time, [begin, finish]) - [0, 1]
+    level, days = item.level[start : end + 1], (finish - begin) / DAY
+    first, last = (
+        iso(time)[: 10 if days >= 1 else 16].replace("T", " ") for time in (begin, finish - 1)
+    )
     when = f"On {first}" if first == last else f"From {first} to {last}"
     came = f"{when}, {_some(len(level), 'rating')} came in {_length(days)}"
     if found.verdict == "launch":
@@ -27,7 +32,7 @@ def reason(found: Stretch, item: Hindsight, scale: Scale) -> str:
             "With no history yet, it was judged against other items only."
         )
 
-    due = timeline.due_in(found.due, start, end)
+    due = timeline.due_between(found.due, np.array([begin, finish])).item()
     expected = "about one was" if due < 1.5 else f"about {float(f'{due:.2g}'):,.0f} were"
     expected = f", where {'fewer than one was' if due < 0.9 else expected} expected."
     sentences = [
@@ -40,7 +45,7 @@ def reason(found: Stretch, item: Hindsight, scale: Scale) -> str:
             if found.passed
             else "It has not gone back, so it looks like a lasting change."
         )
-    if timeline.time[end] < timeline.time[found.first_alarm]:
+    if timeline.time[found.end] < timeline.time[found.first_alarm]:
         sentences.append("The first alarm came only after it had ended.")
     return " ".join(sentences)
 

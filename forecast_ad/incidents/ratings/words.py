@@ -45,7 +45,9 @@ def words_behind(during: list[str], usual: list[str]) -> Words:
     typical = sorted(
         range(len(during)), key=lambda at: -len(own[at] & marks) / np.sqrt(len(during[at]) + 200)
     )
-    examples = list(dict.fromkeys(during[at] for at in typical))[:_EXAMPLES]
+    # The most typical review with each of the first terms, then the most typical of all.
+    shown = [next(at for at in typical if term in own[at]) for term, *_ in terms[:_EXAMPLES]]
+    examples = list(dict.fromkeys(during[at] for at in shown + typical))[:_EXAMPLES]
     return Words(terms, examples, _copies(during), len(during))
 
 

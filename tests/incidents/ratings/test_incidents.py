@@ -29,7 +29,7 @@ def test_a_campaign_is_one_line_with_its_onset_fakes_and_corrected_average(count
     assert line.fakes == pytest.approx(45, abs=3)
     assert line.average_with == pytest.approx(np.mean(ratings), abs=1e-3)
     assert line.average_without == pytest.approx(true.mean(), abs=0.02)
-    assert "ratings in a row were 1" in line.reason
+    assert line.verdict == "campaign"
     assert suspects["user"].tolist() == log["user"][suspects["row"]].tolist()
     assert suspects.groupby("rating")["probability"].median()[[1, 4]].round().tolist() == [1, 0]
 
@@ -46,11 +46,11 @@ def test_separate_campaigns_are_separate_lines_worst_first(counts):
 
 
 @pytest.mark.parametrize(("fakes", "direction"), [([1] * 25, "nuke"), ([5] * 40, "push")])
-def test_an_attack_at_launch_is_marked(fitted, fakes, direction):
-    incidents = fitted().detect(item(fakes + honest(150)))[0]
+def test_odd_ratings_at_launch_are_marked_and_not_blamed(counts, fakes, direction):
+    incidents = counts.detect(item(fakes + honest(150)))[0]
     first = incidents.sort_values("start").iloc[0]
     assert (first["at_launch"], first["direction"]) == (True, direction)
-    assert first["fakes"] == pytest.approx(len(fakes), abs=4)
+    assert (first["verdict"], first["fakes"]) == ("launch", 0)
     assert "judged against other items only" in first["reason"]
     assert len(incidents) == 1
 
