@@ -2,7 +2,9 @@
 protocol: nab
 detectors:
   - lstm-sequential
-  - {name: lstm-sequential, label: without the network, set: {network: false}}
+  - {name: lstm-sequential, label: with the LSTM, set: {network: true}}
+  - lstm-records
+  - ridge
   - lstm
   - zscore
   - ewma

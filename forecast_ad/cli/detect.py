@@ -25,6 +25,7 @@ from forecast_ad.data.writers.tables import (
     table_writer,
     weights_table,
 )
+from forecast_ad.detectors import DEFAULT, FORMER_DEFAULT
 from forecast_ad.engines.local import batch as local
 from forecast_ad.engines.local.training import training_rows
 from forecast_ad.incidents.verdict import ACCOUNTS, Detection
@@ -75,11 +76,12 @@ def _model(flags: SimpleNamespace, config: Config, log: Callable[[], Log]) -> Mo
         )
         return model.configured(None, config.accelerator)
     model = load_model(flags.model)
-    if flags.set or flags.scale or flags.detector not in (None, model.recipe.name):
+    names = {None, model.recipe.name, *[DEFAULT] * (model.recipe.name == FORMER_DEFAULT)}
+    if flags.set or flags.scale or flags.detector not in names:
         raise InputError(
             "--detector, --set and --scale are fixed at training; they cannot change a --model."
         )
-    if config.detector not in (None, model.recipe.name) or config.set or config.scale:
+    if config.detector not in names or config.set or config.scale:
         _notes.warning("The config's detector, set and scale are for training; the model's apply.")
     return model.configured(config.false_alarms, config.accelerator)
 

@@ -14,6 +14,8 @@ from forecast_ad.core.kinds import Kind
 from forecast_ad.detectors.base import Method
 
 DEFAULT = "lstm-sequential"
+FORMER_DEFAULT = "lstm-records"
+"""What a model of format 1 means by the default for series."""
 FALLBACK = {"ratings": "counts-sequential", "series": "zscore"}
 REGISTRY = {
     "ratings": {
@@ -30,6 +32,8 @@ REGISTRY = {
     },
     "series": {
         "lstm-sequential": "lstm_sequential:LstmSequential",
+        "lstm-records": "lstm_records:LstmRecords",
+        "ridge": "ridge:Ridge",
         "lstm": "lstm:Lstm",
         "zscore": "zscore:ZScore",
         "ewma": "ewma:Ewma",

@@ -45,6 +45,8 @@ class Method:
     """Whether an incident belongs to one item, or to all series together."""
     quiet: ClassVar[int] = CALM
     """Rows without an alarm after which an incident closes."""
+    turn: ClassVar[int | None] = None
+    """Quiet rows after which an alarm the other way is another incident; by default, by kind."""
     steepest_tail: ClassVar[float] = np.inf
     """The most that an extrapolated threshold rises when the budget shrinks by a factor of e."""
 

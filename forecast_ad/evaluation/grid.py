@@ -10,6 +10,7 @@ from forecast_ad.config import Config, Entry
 from forecast_ad.core.errors import TooLittleData
 from forecast_ad.core.rows import Rows, earlier
 from forecast_ad.evaluation.campaigns import run_campaigns
+from forecast_ad.evaluation.events import run_events
 from forecast_ad.evaluation.exhibits import grid_exhibits, ranking, sweep_table
 from forecast_ad.evaluation.findings import Findings, results_of
 from forecast_ad.evaluation.metrics import summary
@@ -20,18 +21,24 @@ DETECTORS = {
         "lstm-sequential", "counts-sequential", "poisson", "lstm", "zscore", "ewma", "chi2", "dc1",
         "zscore-offline", "random",
     ],
-    "series": ["lstm-sequential", "lstm", "zscore", "ewma", "adaptive-threshold"],
+    "series": [
+        "lstm-sequential", "lstm-records", "lstm", "ridge", "zscore", "ewma", "adaptive-threshold",
+    ],
 }  # fmt: skip
 _PAIRED = ("caught", "stopped", "amoc", "auc")
 _VALIDATION_SHARE = 0.7
 _notes = logging.getLogger(__name__)
 
 
-def run_grid(rows: Rows, config: Config, entries: list[Entry]) -> Findings:
+def run_grid(
+    rows: Rows, config: Config, entries: list[Entry], split: dict[str, int] | None = None
+) -> Findings:
     swept = [_sweep(rows, config, entry) for entry in entries]
-    trial = Trial(rows, config)
+    trial = Trial(rows, config, split)
     trial.train([entry for entry, _ in swept])
     grids = {"campaigns": [run_campaigns], "both": [run_campaigns, _standard]}
+    if not rows.terms.rated:
+        grids["labels"] = [run_events, _standard]
     parts, failure = [], None
     for run in grids.get(str(config.protocol), [_standard]):
         try:
@@ -48,7 +55,7 @@ def run_grid(rows: Rows, config: Config, entries: list[Entry]) -> Findings:
         findings.lines += parts[0].lines
         findings.headlines[:0] = parts[0].headlines
         findings.exhibits += parts[0].exhibits
-        findings.resolved = {}  # each grid has runs and scenarios of its own
+        findings.resolved.clear()  # each grid has runs and scenarios of its own
     findings.lines += [line for _, tried in swept for line in tried]
     if any(tried for _, tried in swept):
         findings.exhibits.append(sweep_table(findings.results))

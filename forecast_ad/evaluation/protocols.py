@@ -14,7 +14,7 @@ from forecast_ad import __version__
 from forecast_ad.config import Config
 from forecast_ad.core.errors import InputError, unknown
 from forecast_ad.core.rows import earlier
-from forecast_ad.data.formats.published import abilene
+from forecast_ad.data.formats.published import abilene, training_sizes
 from forecast_ad.data.formats.sources import Data
 from forecast_ad.data.log import Log
 from forecast_ad.data.ordering import ties
@@ -44,19 +44,27 @@ def run_protocol(data: Data, config: Config) -> Findings:
                 f"Nothing is injected: the attacks are the {rows['label'].mean():.1%} of rows that "
                 "the label column marks. To inject instead, set `protocol: grid` in a config."
             )
+        elif log.labelled and not labelled and not config.scenarios:
+            _notes.warning(
+                f"No row in the last {1 - config.train_share:.0%} is labelled, so attacks are "
+                "injected instead. To test on the labels, lower `train_share` in a config."
+            )
     if config.protocol in ("nab", "rahman") and not (log.kind == "series" and log.labelled):
         raise InputError(f"The {config.protocol} protocol needs labelled series.")
-    if config.options and config.protocol not in ("zhang", "rahman"):
-        raise unknown(f"option of the {config.protocol} protocol", next(iter(config.options)), [])
+    known = ["split"] * (config.protocol == "labels")
+    if config.protocol not in ("zhang", "rahman") and (odd := config.options.keys() - known):
+        raise unknown(f"option of the {config.protocol} protocol", min(odd), known)
 
+    beside = Path(data).resolve().parent if isinstance(data, str | Path) else Path()
     if config.protocol == "zhang":
-        beside = Path(data).resolve().parent if isinstance(data, str | Path) else Path()
         findings = zhang.run_zhang(rows, config, config.entries(["zscore-offline"]), beside)
     elif config.protocol == "rahman":
         findings = rahman.run_rahman(rows, config, config.entries(["lstm"]))
+    elif config.protocol == "nab":
+        findings = nab.run_nab(rows, config, config.entries(grid.DETECTORS[log.kind]))
     else:
-        run = nab.run_nab if config.protocol == "nab" else grid.run_grid
-        findings = run(rows, config, config.entries(grid.DETECTORS[log.kind]))
+        split = training_sizes(beside / str(config.options["split"])) if config.options else None
+        findings = grid.run_grid(rows, config, config.entries(grid.DETECTORS[log.kind]), split)
     ids = [ties.hashes(rows.items)[rows["item"]], ties.hashes(rows.users)[rows["user"]]]
     return _recorded(findings, config, [*ids, rows["time"], rows["value"]], log.skipped.summary())
 

@@ -20,7 +20,7 @@ from forecast_ad.attacks.scenarios import Attacked
 from forecast_ad.config import Config, Entry
 from forecast_ad.core import progress
 from forecast_ad.core.errors import InputError, TooLittleData
-from forecast_ad.core.rows import Rows, earlier
+from forecast_ad.core.rows import Rows, earlier, positions
 from forecast_ad.core.stage import step
 from forecast_ad.detectors import is_import_path
 from forecast_ad.evaluation.labels import LABELLED, labelled_attacks
@@ -36,7 +36,8 @@ _notes = logging.getLogger(__name__)
 
 
 class Trial:
-    def __init__(self, rows: Rows, config: Config) -> None:
+    def __init__(self, rows: Rows, config: Config, split: dict[str, int] | None = None) -> None:
+        """`split` gives series their own numbers of training rows."""
         self.config, self.labelled = config, config.protocol == "labels"
         self.false_alarms = config.false_alarms or OPERATING_POINT
         self.models: dict[str, Model] = {}
@@ -50,6 +51,9 @@ class Trial:
             _notes.warning(f"Skipped {(~on).sum():,} ratings off the scale {self.scale}.")
             rows = rows.take(on)
         self.watched = ~earlier(rows, config.train_share)
+        if split:
+            sizes = np.array([split.get(name, -1) for name in rows.items.text])[rows["item"]]
+            self.watched = np.where(sizes >= 0, positions(rows) >= sizes, self.watched)
         self.rows = self._poisoned(rows) if config.poison else rows
 
         given = [scenario_of(rows.kind, fields) for fields in config.scenarios]
@@ -107,7 +111,7 @@ class Trial:
                 _notes.warning(f"{entry.title} is left out. {error}")
                 failure = error
                 continue
-            self.models[entry.title], scores = model, self._score(model, self.rows)
+            self.models[entry.title], scores = model, self.score(model, self.rows)
             self.untouched[entry.title] = scores
             self.looks_ahead[entry.title] = self._looks_ahead(model, scores)
         if not self.models:
@@ -137,7 +141,7 @@ class Trial:
             yield replace(self.campaign, scenarios=scenarios).run(number)
 
     def _under_attack(self, model: Model, attacked: Attacked, trace: Trace) -> np.ndarray:
-        scores = self._score(model, attacked.rows)
+        scores = self.score(model, attacked.rows)
         frog = next((one for one in attacked.scenarios if one.shape == "frog"), None)
         if frog is None:
             return scores
@@ -145,12 +149,12 @@ class Trial:
         # is set to the same false-alarm rate on the untouched log as before.
         for start in frog_rounds(frog, int(self.watched.argmax()), len(self.rows))[1:]:
             again = fit_model(model.recipe, attacked.rows.only().take(slice(start)))
-            untouched = self._trace(again, self._score(again, self.rows))
+            untouched = self._trace(again, self.score(again, self.rows))
             shift = self._matched(trace) - self._matched(untouched)
-            scores[start:] = self._score(again, attacked.rows)[start:] + shift
+            scores[start:] = self.score(again, attacked.rows)[start:] + shift
         return scores
 
-    def _score(self, model: Model, rows: Rows) -> np.ndarray:
+    def score(self, model: Model, rows: Rows) -> np.ndarray:
         if model.method.scope != "all":
             return model.score(rows)
         # A verdict on a time step lies on any one of its rows. An injected attack is on one series,

@@ -21,6 +21,8 @@ class Incident:
     """By how many rating points its ratings differ from the normal."""
     reviews: tuple[np.ndarray, ...] = ()
     """The rows whose words tell of it, and usual ones."""
+    step: float = 0.0
+    """The usual time from one of a series' rows to the next."""
 
 
 @dataclass

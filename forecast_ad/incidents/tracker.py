@@ -62,7 +62,12 @@ def tracked_stages(model: Model) -> list[Stage]:
             rows[rules.value],
             rows.columns.get("expected", unknown).astype(np.float32, copy=False),
             rows.columns.get("lean", unknown).astype(np.float32, copy=False),
-            (method.quiet, rules.turn or method.quiet, rules.shortest, rules.longest),
+            (
+                method.quiet,
+                method.turn or rules.turn or method.quiet,
+                rules.shortest,
+                rules.longest,
+            ),
             rules.by_drift,
         )
         return dict(zip(adds.split(), (alarm, *found), strict=True))

@@ -12,6 +12,7 @@ from forecast_ad.incidents.incident import Context, Incident, as_instants
 from forecast_ad.incidents.ratings.describe import describe_item
 from forecast_ad.incidents.ratings.harm import weigh
 from forecast_ad.incidents.series.describe import describe_series
+from forecast_ad.incidents.series.together import number_groups
 from forecast_ad.incidents.survey import Survey
 from forecast_ad.model.fitted import Model
 
@@ -32,11 +33,10 @@ class Account:
     """The columns that the command prints."""
 
 
-def by_score(
+def _weigh_series(
     table: pd.DataFrame, found: list[Incident], context: Context
 ) -> tuple[np.ndarray, pd.DataFrame]:
-    order = np.argsort(-table["peak_score"].to_numpy(float), kind="stable")
-    return order, pd.DataFrame(columns=_SUSPECTS)
+    return number_groups(table, found), pd.DataFrame(columns=_SUSPECTS)
 
 
 ACCOUNTS = {
@@ -55,10 +55,10 @@ ACCOUNTS = {
     ),
     "series": Account(
         describe_series,
-        by_score,
+        _weigh_series,
         [
             "incident", "series", "direction", *_TIMES, "running", "extreme", "level_before",
-            "drivers", "peak_score", "reason",
+            "drivers", "peak_score", "reason", "expected", "together",
         ],
         ["series", "direction", "start", "peak_score", "reason"],
     ),
@@ -104,7 +104,9 @@ def conclude(found: list[Incident], model: Model, context: Context) -> Verdict:
     for name in _TIMES:
         table[name] = as_instants(table[name])
     table = table.infer_objects()
-    order, suspects = (ACCOUNTS[model.kind].weigh if found else by_score)(table, found, context)
+    order, suspects = np.zeros(0, int), pd.DataFrame(columns=_SUSPECTS)
+    if found:
+        order, suspects = ACCOUNTS[model.kind].weigh(table, found, context)
     table = table.iloc[order].reset_index(drop=True).round({"peak_score": 2})
 
     place = suspects["incident"].map(pd.Series(table.index, table["incident"]))

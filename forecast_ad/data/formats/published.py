@@ -1,4 +1,4 @@
-"""Two data sets of the papers, whose layouts carry no names or times."""
+"""Files of published data sets that are not logs: two tables of the papers, and splits."""
 
 import zipfile
 from pathlib import Path
@@ -42,3 +42,12 @@ def abilene(folder: Path) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     if not first.shape[1] == second.shape[1] == len(routing):
         raise InputError(f"In {folder}, routing.csv needs a line for each column of the weeks.")
     return first, second, routing
+
+
+def training_sizes(path: Path) -> dict[str, int]:
+    """Each series' number of training rows, as a benchmark fixes them."""
+    try:
+        table = pd.read_csv(path, dtype={"series": str, "training_rows": int})
+        return dict(zip(table["series"], table["training_rows"], strict=True))
+    except (OSError, KeyError, ValueError) as error:
+        raise InputError(f"{path} needs the columns series and training_rows: {error}") from None

@@ -1,4 +1,8 @@
-"""The default for series: the LSTM's errors and the series' rhythms, at several time scales."""
+"""The LSTM's errors and the series' rhythms at several time scales, each against its own record.
+
+It suits series whose events are one of a kind, as NAB's are. Where they repeat, the first hides
+the rest.
+"""
 
 from dataclasses import dataclass
 from typing import ClassVar, Literal
@@ -14,12 +18,13 @@ from forecast_ad.detectors.series.scaled import Scaled
 from forecast_ad.features.series.extremes import WARM_UP, extremes
 from forecast_ad.features.series.rhythm import rhythm
 
+SIDES = {"both": 0, "rise": 1, "drop": -1}
 _READ = ("value", "daily", "weekly")
 _RECENCY = 2 / 3  # the weight of a value in the plain forecast, relative to the next one's
 
 
 @dataclass(kw_only=True)
-class LstmSequential(Lstm):
+class LstmRecords(Lstm):
     direction: Literal["both", "rise", "drop"] = "both"
     network: bool = True
     """Without it, the forecast is the smoothed recent level that the network would correct."""
@@ -35,6 +40,9 @@ class LstmSequential(Lstm):
             )
         if self.network:
             super().check_history(rows, held)
+
+    def trains(self, rows: Rows, held: np.ndarray) -> bool:
+        return self.network
 
     def fit(self, history: History) -> None:
         Scaled.fit(self, history)
@@ -60,7 +68,7 @@ class LstmSequential(Lstm):
         return [
             *self._inputs(),
             forecast,
-            extremes({"both": 0, "rise": 1, "drop": -1}[self.direction]),
+            extremes(SIDES[self.direction]),
         ]
 
     def least_threshold(self, rate: float) -> float:

@@ -38,20 +38,20 @@ def _describe(rows: Rows, model: Model, alarms: np.ndarray) -> Incident:
     value, time = rows["value"], rows["time"]
     before = slice(max(first - _CONTEXT, 0), max(first, 1))
     level = np.median(value[before])
+    expected = rows["expected"] if "expected" in rows else np.full(len(rows), level)
+    expected = np.where(np.isnan(expected), level, expected)
     away = np.abs(value - level) > _UNUSUAL * _deviation(value[before] - level)
     start, end = first - _run(away[before][::-1]), last + _run(away[last + 1 : last + _CONTEXT])
     start = max(start, 0)
-    expected = rows["expected"] if "expected" in rows else np.full(len(rows), level)
-    expected = np.where(np.isnan(expected), level, expected)
     sign = 1 if line["direction"] == "rise" else -1
-    extreme = value[start + (sign * value[start : end + 1]).argmax()]
+    at = start + (sign * (value - expected)[start : end + 1]).argmax()
+    extreme, foreseen = value[at], expected[at]
     running = bool(end == len(rows) - 1)
 
-    seen = f"It {'rose' if sign > 0 else 'fell'} to {extreme:.5g}"
-    low, high = value[before].min(), value[before].max()
-    reason = f"{seen}, outside its recent range of {low:.5g} to {high:.5g}."
-    if low <= extreme <= high:
-        reason = f"{seen}: within its recent range, but against its usual pattern."
+    digits = _digits(extreme, foreseen)
+    came, due = (_round(one, digits) for one in (extreme, foreseen))
+    reason = f"It {'rose' if sign > 0 else 'fell'} to {came}, where about {due} was expected"
+    reason += f"; {len(alarms):,} values stood out." if len(alarms) > 1 else "."
     if named:
         reason = f"The series stopped moving together, led by {line['drivers']}."
     line |= {
@@ -60,10 +60,24 @@ def _describe(rows: Rows, model: Model, alarms: np.ndarray) -> Incident:
         "running": running,
         "extreme": extreme,
         "level_before": level,
+        "expected": round(float(foreseen), digits + 2),
         "reason": reason,
     }
     margin = 3 * _deviation(value[before] - expected[before])
-    return Incident(line, _chart(rows, expected, margin, start, first, end))
+    steps = np.diff(time[before.start : first + 1])
+    chart = _chart(rows, expected, margin, start, first, end)
+    return Incident(line, chart, step=float(np.median(steps)) if len(steps) else 0.0)
+
+
+def _digits(came: float, expected: float) -> int:
+    """The decimals that show the difference to two figures."""
+    return int(1 - np.floor(np.log10(abs(came - expected) or abs(came) or 1)))
+
+
+def _round(value: float, digits: int) -> str:
+    if abs(digits) > 12:
+        return f"{value:.3g}"
+    return f"{round(value, digits) + 0.0:,.{max(digits, 0)}f}"
 
 
 def _deviation(errors: np.ndarray) -> float:

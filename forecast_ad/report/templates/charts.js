@@ -74,11 +74,11 @@ function figures(parent, captions) {
   });
 }
 
-function drawSeries(parent, data) {
-  const [figure] = figures(parent, ["Values (line) and the forecast band (blue)"]);
+function drawSeries(parent, data, caption, height = 260) {
+  const [figure] = figures(parent, [caption]);
   const [lows, highs] = [-1, 1].map((side) => data.expected.map((value) => value + side * data.margin));
   const end = data.times.at(-1);
-  const chart = new Chart(figure, 260, end, Math.min(...data.values, ...lows), Math.max(...data.values, ...highs));
+  const chart = new Chart(figure, height, end, Math.min(...data.values, ...lows), Math.max(...data.values, ...highs));
   chart.band(data.times, lows, highs);
   chart.marks(data.marks);
   chart.line(data.times, data.values);

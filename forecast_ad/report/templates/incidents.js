@@ -10,9 +10,11 @@ const incidents = stored.data.map((cells, rank) => {
   return Object.assign(one, { rank, name, fresh, haystack: words.join(" ").toLowerCase() });
 });
 
+const groups = new Map();
+for (const one of incidents.filter((own) => own.together)) (groups.get(one.together) ?? groups.set(one.together, []).get(one.together)).push(one);
 const when = (time) => time.slice(0, 16).replace("T00:00", "").replace("T", " ");
 const lean = (one) => (one.verdict === "campaign" ? one.direction : { push: "up", nuke: "down" }[one.direction]);
-const figure = (value) => String(+value.toPrecision(5));
+const figure = (value) => value.toLocaleString("en", { maximumSignificantDigits: 3 });
 // Heading, what it sorts by, what it shows, and whether a phone leaves it out.
 const COLUMNS = [
   [ratings ? "Item" : "Series", (one) => one.name],
@@ -27,8 +29,8 @@ const COLUMNS = [
         ["Without", (one) => one.average_without, (one) => (one.fakes ? average(one.average_without, stored.levels) : "")],
       ]
     : [
-        ["Level before", (one) => one.level_before, (one) => figure(one.level_before), true],
-        ["Extreme", (one) => one.extreme, (one) => figure(one.extreme)],
+        ["Expected", (one) => one.expected, (one) => figure(one.expected), true],
+        ["Came", (one) => one.extreme, (one) => figure(one.extreme)],
         ["Score", (one) => one.peak_score, (one) => figure(one.peak_score)],
       ]),
 ];
@@ -45,7 +47,15 @@ function toggle(row, one) {
   const span = `From ${when(one.start)}${one.running ? ", still running" : ` to ${when(one.end)}`}.`;
   const group = one.group ? ` Its accounts recur in other incidents: group ${one.group} in suspects.csv.` : "";
   element("p", cell, { class: "soft" }, `${span} Incident ${one.incident}.${group}`);
-  if (!ratings) return drawSeries(element("div", cell, { class: "charts" }), stored.charts[one.rank]);
+  if (!ratings) {
+    const others = groups.get(one.together)?.filter((other) => other !== one) ?? [];
+    if (others.length) element("p", cell, {}, `At the same time: ${others.map((other) => other.name).join(", ")}.`);
+    drawSeries(element("div", cell, { class: "charts" }), stored.charts[one.rank], "Values (line) and what was expected (blue)");
+    for (const other of others.slice(0, 6)) {
+      drawSeries(element("div", cell, { class: "charts beside" }), stored.charts[other.rank], `${other.name}: ${other.reason}`, 150);
+    }
+    return;
+  }
   const others = incidents.filter((other) => other.item === one.item).slice(0, 100);
   showRatings(cell, one, stored.charts[one.rank], others.map((other) => [other, stored.charts[other.rank].marks]), stored);
 }
@@ -59,6 +69,7 @@ function show() {
       const marks = [wide ? "wide" : "", heading === "End" && one.running ? "running" : ""];
       const cell = element("td", row, { class: marks.join(" ") }, at ? text(one) : "");
       if (!at) element("button", cell, { "aria-expanded": false }, one.name);
+      if (!at && one.together) element("div", cell, { class: "soft" }, `group ${one.together}: with ${groups.get(one.together).length - 1} more at the same time`);
       if (!at && one.fresh) element("span", cell, { class: "new" }, "new");
     });
     row.onclick = () => toggle(row, one);

@@ -12,7 +12,7 @@ def one_series(steps=3000):
 
 @pytest.fixture(scope="module")
 def detector():
-    return samples.quick().fit(one_series()[:1500])
+    return samples.quick("lstm-records").fit(one_series()[:1500])
 
 
 def test_honest_rhythm_is_quiet(detector):
@@ -45,7 +45,7 @@ def test_a_busy_sunday_is_seen_through_the_weekly_rhythm():
     data = one_series(48 * 7 * 10)
     sunday = data["timestamp"].dt.day_of_week == 6
     data.loc[sunday & (data.index < 48 * 7 * 9), "value"] -= 30
-    alarm = Detector(network=False).fit(data[: 48 * 7 * 6]).score(data)["alarm"]
+    alarm = Detector("lstm-records", network=False).fit(data[: 48 * 7 * 6]).score(data)["alarm"]
     assert alarm[-48:].any()
     assert not alarm[48 * 7 * 6 : -48].any()
 
@@ -54,14 +54,14 @@ def test_a_busy_sunday_is_seen_through_the_weekly_rhythm():
 def test_alarms_can_be_limited_to_one_direction(direction, expected):
     data = one_series()
     data.loc[[2000, 2500], "value"] += [40, -80]
-    scores = samples.quick(direction=direction).fit(data[:1500]).score(data)
+    scores = samples.quick("lstm-records", direction=direction).fit(data[:1500]).score(data)
     assert scores.index[scores["alarm"]].tolist() == expected
 
 
 def test_units_do_not_matter(detector):
     data = one_series()
     scaled = data.assign(value=data["value"] * 1e9 + 1e10)
-    scores = samples.quick().fit(scaled[:1500]).score(scaled)["score"]
+    scores = samples.quick("lstm-records").fit(scaled[:1500]).score(scaled)["score"]
     np.testing.assert_allclose(scores, detector.score(data)["score"], atol=0.02)
 
 
@@ -76,7 +76,7 @@ def test_an_unknown_series_is_scored_after_its_warm_up(detector):
 def test_a_constant_series_alarms_when_it_changes():
     data = one_series(1000).assign(value=7.0)
     data.loc[900:, "value"] = 7.5
-    scores = samples.quick().fit(data[:600]).score(data)
+    scores = samples.quick("lstm-records").fit(data[:600]).score(data)
     assert scores.index[scores["alarm"]][0] == 900
 
 
@@ -86,5 +86,5 @@ def test_uneven_monthly_and_repeated_times_are_scored_as_they_stand():
     )
     data = pd.DataFrame({"date": time, "value": np.random.default_rng(0).normal(size=298)})
     data.loc[150, "value"] = np.nan
-    scores = Detector(network=False).fit(data).score(data)
+    scores = Detector("lstm-records", network=False).fit(data).score(data)
     assert scores["row"].tolist() == [row for row in range(298) if row != 150]
