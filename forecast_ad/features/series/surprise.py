@@ -29,7 +29,7 @@ DAY_ROWS, _DAYS = (24, 2000), 32  # a "day" holds at least and at most so many r
 WARM_UP = 100
 _NEWCOMER = 8  # gives the margin for a signal that joins the others with few blocks behind it
 _LEAN_KEPT = 0.95
-_FLOOR = 0.02  # the least typical maximum of a residual, as a share of the distance from the level
+_FLOOR = 0.02  # the least typical maximum of a residual, as a share of the series' usual moves
 _QUIETEST, _SHALLOWEST = 0.5, 0.5  # the least typical daily maximum, of the surprise and of a fall
 _FIRST_DAYS = 5  # times those: the most that one of the first days counts with
 _YOUTH = 0.35  # the margin for a typical maximum that rests on one day
@@ -38,7 +38,7 @@ _RECORD = record(
     levels=_LEVELS, wobbles=_LEVELS, counts=_LEVELS, smoothed=_EACH,
     largest=_EACH, maxima=("f8", (_SIGNALS, _BLOCKS)), typical=_EACH, rows=("i8", _SIGNALS),
     worst=("f8", 2), days=("f8", (2, _DAYS)), usual=("f8", 2), day="i8", today="i8", dawn="i8",
-    born="i8", seen="i8", last="f8", lean="f8", signed="?",
+    born="i8", seen="i8", last="f8", stride="f8", lean="f8", signed="?",
 )  # fmt: skip
 
 
@@ -76,7 +76,7 @@ def _surprise(
         nearer = abs(given - weekly[row]) < abs(given - daily[row])
         season = weekly[row] if nearer or np.isnan(daily[row]) else daily[row]
         _take_residuals(own, residuals, given, forecast[row], season)
-        floor = _FLOOR * own.wobbles[1] + 1e-9 * abs(own.levels[1])
+        floor = _FLOOR * max(own.wobbles[1], own.stride) + 1e-9 * abs(own.levels[1])
         if np.isnan(season) and time[row] - own.born < 8 * DAY and own.seen < 8 * DAY_ROWS[1]:
             residuals[_RECENT] = residuals[_LEVEL] = np.nan  # it may be a rhythm not yet seen
 
@@ -102,6 +102,9 @@ def _surprise(
             if depth > max(size, 1):
                 leans[row] = -1
             _count_day(own, time[row])
+        if own.seen > 1 and given != own.last:
+            move = abs(given - own.last)
+            own.stride += 0.05 * (min(move, 3 * own.stride) - own.stride) if own.stride else move
         own.last = given
     return scores, leans, expected
 
@@ -147,8 +150,8 @@ def _scaled(own: Any, at: int, residual: float, floor: float) -> float:
     """The residual over its typical maximum; NaN until there are three blocks."""
     if np.isnan(residual):
         return np.nan
-    typical = max(own["typical"][at], floor, 1e-150)
-    size = min(max(residual / typical, -1e6), 1e6) if own["rows"][at] >= 3 * _BLOCK else np.nan
+    typical = max(own["typical"][at] or own["stride"] / 2, floor, 1e-150)
+    size = min(max(residual / typical, -1e3), 1e3) if own["rows"][at] >= 3 * _BLOCK else np.nan
     own["largest"][at] = max(own["largest"][at], abs(residual))
     own["rows"][at] += 1
     blocks, rest = divmod(own["rows"][at], _BLOCK)
@@ -160,8 +163,7 @@ def _scaled(own: Any, at: int, residual: float, floor: float) -> float:
             margin = 1 + _NEWCOMER / blocks**2 * (at > _STEPS)
             own["typical"][at] = margin * (median + min(high, 4 * median)) / 2
         else:  # a series that mostly stands still is measured by how it moves when it does
-            moves = ranked[ranked > floor]
-            own["typical"][at] = moves[(len(moves) - 1) // 2] / 2 if len(moves) > 2 else 0
+            own["typical"][at] = own["stride"] / 2
     return size
 
 

@@ -77,7 +77,8 @@ def _digits(came: float, expected: float) -> int:
 def _round(value: float, digits: int) -> str:
     if abs(digits) > 12:
         return f"{value:.3g}"
-    return f"{round(value, digits) + 0.0:,.{max(digits, 0)}f}"
+    text = f"{round(value, digits) + 0.0:,.{max(digits, 0)}f}"
+    return text if float(text.replace(",", "")) else "0"
 
 
 def _deviation(errors: np.ndarray) -> float:
