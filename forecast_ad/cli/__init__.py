@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from forecast_ad.cli.app import app
-from forecast_ad.core.errors import InputError
+from forecast_ad.core.errors import InputError, printable
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -33,5 +33,5 @@ def main(arguments: Sequence[str] | None = None) -> None:
 
 
 def _fail(message: str) -> NoReturn:
-    print(f"Error: {message}", file=sys.stderr)
+    print(f"Error: {printable(message)}", file=sys.stderr)
     sys.exit(2)

@@ -10,7 +10,7 @@ import typer
 from typer import Argument, Option
 
 from forecast_ad import __version__
-from forecast_ad.core.errors import InputError
+from forecast_ad.cli.outputs import check_outputs
 
 app = typer.Typer(
     add_completion=False,
@@ -63,7 +63,11 @@ Columns = Annotated[
 Kind = Annotated[str | None, _text("--kind", "ratings|series", "Default: as the columns suggest.")]
 TimeFormat = Annotated[
     str | None,
-    _text("--time-format", "FORMAT", "dmy, mdy, s, ms, us, ns, excel, or a pattern like %d.%m.%Y."),
+    _text(
+        "--time-format",
+        "FORMAT",
+        "dmy, mdy, ymd, iso, s, ms, us, ns, excel, IST=+05:30, or like %d.%m.%Y.",
+    ),
 ]
 Decimal = Annotated[str | None, _text("--decimal", "MARK", "The decimal mark: . or ,")]
 Encoding = Annotated[
@@ -72,23 +76,10 @@ Encoding = Annotated[
 Scale = Annotated[
     str | None, _text("--scale", "LOW:HIGH", "The ends of the rating scale. Default: inferred.")
 ]
-_INPUTS = {"data": "the input", "file": "the input", "history": "--history", "config": "--config"}
-_OUTPUTS = ("out", "scores", "weights", "skipped")
-
-
-def _check_outputs(flags: dict[str, Any]) -> None:
-    """No output may replace an input or another output."""
-    taken: dict[Path, str] = {}
-    for name in filter(flags.get, (*_INPUTS, *_OUTPUTS)):
-        path = Path(flags[name]).expanduser().resolve()
-        written_into = name == "out" and path.is_dir()
-        if name in _OUTPUTS and path in taken and not written_into:
-            raise InputError(f"{flags[name]} is {taken[path]} already. Give --{name} another name.")
-        taken.setdefault(path, _INPUTS.get(name, f"--{name}"))
 
 
 def _run(command: str, flags: dict[str, Any]) -> None:
-    _check_outputs(flags)
+    check_outputs(flags)
     gc.set_threshold(100_000)  # or a third of start-up goes on collecting among the imports
     from forecast_ad.cli.console import showing_notes
 

@@ -11,6 +11,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
 from forecast_ad.core import progress
+from forecast_ad.core.errors import printable
 
 _PLAIN_EVERY = 5.0  # seconds between lines of progress, where stderr is not a terminal
 warnings: list[str] = []
@@ -69,11 +70,6 @@ def showing_notes() -> Iterator[None]:
         progress.display = None
         logger.removeHandler(handler)
         logger.setLevel(logging.NOTSET)
-
-
-def printable(text: object) -> str:
-    """Users' text must not steer the terminal."""
-    return "".join(mark if mark.isprintable() else "?" for mark in str(text))
 
 
 def print_table(table: pd.DataFrame) -> None:

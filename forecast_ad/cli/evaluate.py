@@ -19,7 +19,8 @@ def run(flags: SimpleNamespace) -> None:
     config = config_of(flags, options=pairs(flags.option, "--option"), **chosen)
     # False alarms are counted on the untouched log, so the shop comes without planted attacks.
     findings = run_protocol(data_of(flags.data, attacks=False), config)
-    for sentence in findings.resolved["provenance"]["skipped"]:
+    provenance = findings.resolved["provenance"]
+    for sentence in provenance["reading"] + provenance["skipped"]:
         _notes.warning(sentence)
     write_evaluation(flags.out, findings, name_of(flags.data))
     for headline in findings.headlines:

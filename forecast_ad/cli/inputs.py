@@ -9,7 +9,7 @@ from typing import Any
 import yaml
 
 from forecast_ad.config import Config, load_config
-from forecast_ad.core.errors import InputError
+from forecast_ad.core.errors import InputError, printable
 from forecast_ad.data import download
 from forecast_ad.data.formats.sources import Data
 from forecast_ad.data.log import Log
@@ -51,9 +51,16 @@ def data_of(name: str | None, attacks: bool = True) -> Data:
 
 
 def name_of(data: str | None) -> str:
-    return SIMULATED if data is None else "stdin" if data == "-" else Path(data).resolve().name
+    return (
+        SIMULATED
+        if data is None
+        else "stdin"
+        if data == "-"
+        else printable(Path(data).resolve().name)
+    )
 
 
 def note_skipped(log: Log) -> None:
+    _notes.warning(log.reading())
     for sentence in log.skipped.summary():
         _notes.warning(sentence)

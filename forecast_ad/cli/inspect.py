@@ -13,6 +13,7 @@ from forecast_ad.config import Config
 from forecast_ad.core.errors import InputError, TooLittleData
 from forecast_ad.core.rows import ANONYMOUS, Rows, by_item, earlier, iso
 from forecast_ad.core.scale import infer_scale
+from forecast_ad.data.cells.columns import advice
 from forecast_ad.data.log import Log
 from forecast_ad.data.writers.files import write_all
 from forecast_ad.data.writers.tables import csv_bytes
@@ -32,6 +33,8 @@ def run(flags: SimpleNamespace) -> None:
         print(f"{name + ':':<10} {printable(fact)}")
     if flags.skipped:
         write_all(flags.skipped.parent, {flags.skipped.name: csv_bytes(log.skipped.frame())})
+    print()
+    print_table(_first_rows(sample))
     if log.kind == "series":
         _autocorrelations(sample)
 
@@ -51,6 +54,12 @@ def _facts(log: Log, sample: Rows, config: Config) -> Iterator[tuple[str, str]]:
 
     yield "Kind", log.kind
     yield "Columns", log.columns
+    table, columns = log.tables[0]
+    for role, at in columns.runners_up.items():
+        yield (
+            "Doubtful",
+            f"{role} could also be {table.header[at]}: {advice(table, config, role, at)}",
+        )
     yield (
         "Rows",
         f"{sizes.sum():,} {terms.value}s used, from {log.input_rows:,} rows",
@@ -67,6 +76,16 @@ def _facts(log: Log, sample: Rows, config: Config) -> Iterator[tuple[str, str]]:
     for sentence in log.skipped.summary() or ["none"]:
         yield "Skipped", sentence.removeprefix("Skipped ")
     yield "Training", _readiness(sample, config)
+
+
+def _first_rows(rows: Rows) -> pd.DataFrame:
+    frame = rows.take(np.argsort(rows["row"], kind="stable")[:5]).frame()
+    frame["timestamp"] = frame["timestamp"].dt.strftime("%Y-%m-%d %H:%M:%S")
+    return (
+        frame.astype(object)
+        .fillna("")
+        .map(lambda cell: f"{cell:.10g}" if isinstance(cell, float) else str(cell)[:40])
+    )
 
 
 def _readiness(rows: Rows, config: Config) -> str:

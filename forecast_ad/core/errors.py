@@ -23,3 +23,8 @@ def unknown(what: str, name: str, known: Iterable[str]) -> InputError:
     nearest = get_close_matches(name, choices, n=1, cutoff=0.5)
     hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
     return InputError(f"Unknown {what} {name!r}.{hint} Known: {', '.join(choices[:30]) or 'none'}.")
+
+
+def printable(text: object) -> str:
+    """Users' text must not steer the terminal."""
+    return "".join(mark if mark.isprintable() else "?" for mark in str(text))

@@ -10,16 +10,17 @@ import pandas as pd
 
 from forecast_ad.core import progress
 from forecast_ad.core.errors import InputError
-from forecast_ad.core.rows import Names, Rows, concat
+from forecast_ad.core.kinds import TERMS
+from forecast_ad.core.rows import Names, Rows, concat, iso
 from forecast_ad.core.threads import ahead
 from forecast_ad.data.cells.columns import Columns, find_columns, note_columns
 from forecast_ad.data.cells.numbers import as_text
 from forecast_ad.data.cells.parser import Parser
-from forecast_ad.data.cells.times import could_be_serials
 from forecast_ad.data.formats.sources import Data, Source, open_source
 from forecast_ad.data.options import ReadOptions
 from forecast_ad.data.ordering import ties
 from forecast_ad.data.ordering.sorter import Sorter
+from forecast_ad.data.sense import check_sense
 from forecast_ad.data.skipped import Skipped
 from forecast_ad.data.tables import Table
 
@@ -37,7 +38,7 @@ class Log:
         self._starts: list[int] = []
         self._scratch = tempfile.TemporaryDirectory()  # stdin and zips stay there, for `texts`
         source = open_source(data, options.encoding, Path(self._scratch.name))
-        tables = [(table, find_columns(table, options)) for table in source.tables]
+        tables = _with_columns(source.tables, options)
         first, columns = tables[0]
         for table, other in tables:
             if other.kind != columns.kind:
@@ -54,19 +55,31 @@ class Log:
             for rows in ahead(self._read(parser, source)):
                 self._sorter.add(rows)
                 advance(len(rows))
-        self._tables = tables
+        self.tables = tables
         self.titles = parser.titles | source.titles
-        self._note_assumptions(first, columns, options)
-        if self.input_rows and not self.size:
-            raise InputError(f"No row can be used. {' '.join(self.skipped.summary())}")
-
-    def _note_assumptions(self, first: Table, columns: Columns, options: ReadOptions) -> None:
-        note_columns(first, columns)
-        if not options.time_format and could_be_serials(*self._sorter.reach()):
-            _notes.warning(
-                "The times were read as seconds since 1970. If they are a spreadsheet's day "
-                "numbers, set --time-format excel."
+        self.span = self._sorter.reach()
+        readings = {id(own): (table, own) for table, own in reversed(tables)}
+        for table, own in list(readings.values())[::-1][:10]:
+            note_columns(table, own, several=len(readings) > 1)
+        if self.input_rows:
+            check_sense(
+                self.tables[0],
+                options,
+                self.skipped,
+                self.size,
+                self._sorter.marks(),
+                not isinstance(data, pd.DataFrame),
             )
+
+    def reading(self) -> str:
+        """How the input was read, in a line."""
+        terms, (first, last) = TERMS[self.kind], self.span
+        files = f" in {len(self.tables):,} files or sheets" * (len(self.tables) > 1)
+        items = f"{len(self.items):,} {terms.item if len(self.items) == 1 else terms.items}"
+        return (
+            f"Read {self.size:,} {terms.value}s of {items}{files}, from {iso(first)[:10]} to "
+            f"{iso(last)[:10]}: {self.columns}."
+        )
 
     def _read(self, parser: Parser, source: Source) -> Iterator[Rows]:
         for number, (table, columns) in enumerate(parser.tables):
@@ -90,7 +103,7 @@ class Log:
     def texts(self, rows: np.ndarray) -> dict[int, str]:
         """The reviews of these rows, which must be sorted. It reads the input once more."""
         found: dict[int, str] = {}
-        for (table, columns), first in zip(self._tables, self._starts, strict=True):
+        for (table, columns), first in zip(self.tables, self._starts, strict=True):
             if (at := columns.roles.get("text")) is None:
                 continue
             for chunk in table.chunks(sorted({*columns.wanted, at})):
@@ -119,6 +132,15 @@ class Log:
                 rows, repeats = ties.in_order(rows, item_hash, user_hash)
                 self.skipped.add(ties.REPEAT, repeats)
                 yield rows.only("label")
+
+
+def _with_columns(tables: list[Table], options: ReadOptions) -> list[tuple[Table, Columns]]:
+    """Tables with the same header are read the same way."""
+    known: dict[tuple[str, ...], Columns] = {}
+    for table in tables:
+        if tuple(table.header) not in known:
+            known[tuple(table.header)] = find_columns(table, options)
+    return [(table, known[tuple(table.header)]) for table in tables]
 
 
 def _within(time: np.ndarray, windows: list[list[str]]) -> np.ndarray:

@@ -30,6 +30,9 @@ class Skipped:
         ]
         return pd.DataFrame(sorted(found), columns=["row", "file", "line", "reason"])
 
+    def counts(self) -> dict[str, int]:
+        return {reason: len(rows) for reason, rows in self._by_reason().items()}
+
     def summary(self) -> list[str]:
         """One sentence for each reason."""
         sentences = []

@@ -1,5 +1,6 @@
 """What every file format is reduced to: a header, and chunks of cells."""
 
+import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 
@@ -11,6 +12,9 @@ from forecast_ad.core.errors import InputError
 MAX_LINE = 1 << 20
 MAX_COLUMNS = 10_000
 MAX_DEPTH = 50
+MAX_DOCUMENT = 1 << 29  # bytes of one JSON document, which is read whole
+MAX_CELLS = 50_000_000  # of a sheet
+MAX_MEMBERS, MAX_SWELLING, UNPACKED_FREELY = 100_000, 200, 1 << 28  # of a packed file
 TOO_LONG = f"a line longer than the limit of {MAX_LINE:,} bytes"
 
 
@@ -32,14 +36,22 @@ class Table:
     """False where the file has no header, and `header` only numbers the columns."""
     user_first: bool = False
     """True for MovieLens layouts, whose order is known without a header."""
+    file: str | None = None
+    """What names its item, if no column does: by default its own name, and "" for a mere part."""
 
     def __post_init__(self) -> None:
+        self.file = self.name if self.file is None else self.file
         check_width(len(self.header), self.name)
 
 
 def check_width(width: int, name: str) -> None:
     if width > MAX_COLUMNS:
         raise InputError(f"{name} has {width:,} columns; the limit is {MAX_COLUMNS:,}.")
+
+
+def written(number: str) -> str:
+    """A stored number as text that no decimal comma can turn into thousands."""
+    return number + "0" if re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", number) else number
 
 
 def count_lines(block: bytes) -> int:

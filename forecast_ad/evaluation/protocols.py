@@ -66,11 +66,16 @@ def run_protocol(data: Data, config: Config) -> Findings:
         split = training_sizes(beside / str(config.options["split"])) if config.options else None
         findings = grid.run_grid(rows, config, config.entries(grid.DETECTORS[log.kind]), split)
     ids = [ties.hashes(rows.items)[rows["item"]], ties.hashes(rows.users)[rows["user"]]]
-    return _recorded(findings, config, [*ids, rows["time"], rows["value"]], log.skipped.summary())
+    return _recorded(
+        findings,
+        config,
+        [*ids, rows["time"], rows["value"]],
+        [log.reading(), *log.skipped.summary()],
+    )
 
 
 def _recorded(
-    findings: Findings, config: Config, data: list[np.ndarray], skipped: list[str]
+    findings: Findings, config: Config, data: list[np.ndarray], reading: list[str]
 ) -> Findings:
     digest = hashlib.sha256()
     for column in data:
@@ -78,7 +83,8 @@ def _recorded(
     versions = {"forecast-ad": __version__, "python": platform.python_version()}
     record: dict[str, Any] = {
         "data_sha256": digest.hexdigest(),
-        "skipped": skipped,
+        "reading": reading[:1],
+        "skipped": reading[1:],
         "versions": versions | {name: version(name) for name in _LIBRARIES},
     }
     findings.resolved = asdict(config) | findings.resolved | {"provenance": record}

@@ -1,26 +1,28 @@
-"""Which column is which, and so whether a table holds ratings or series."""
+"""A table's reading: whether it holds ratings or series, and which column is which."""
 
 import logging
 import re
+import shlex
 from dataclasses import dataclass, field
-
-import numpy as np
-import pandas as pd
 
 from forecast_ad.core.errors import InputError, unknown
 from forecast_ad.core.kinds import TERMS, Kind
-from forecast_ad.data.cells.numbers import undecorated
-from forecast_ad.data.cells.spellings import RANKS, ROLES, plain, role_of
+from forecast_ad.data.cells import roles as fitness
+from forecast_ad.data.cells.contents import CLOCK, sample
+from forecast_ad.data.cells.headerless import by_content
+from forecast_ad.data.cells.roles import CLOSE, Casting, Column
+from forecast_ad.data.cells.spellings import ROLES, hints_at, plain, role_of
 from forecast_ad.data.options import ReadOptions
 from forecast_ad.data.tables import Table
 
-_ASIN = r"B[0-9A-Z]{9}|\d{9}[\dX]"
-_USER_ID = r"(?i)(u|user|customer)[-_ ]?\d+"
-_DATE = r".*\d[-/.]\d\d?[-/.]\d.*|\d{4}-\d\d|\d{8,19}(\.\d+)?"
-_TIME_WORD = re.compile(r"^date|date$|timestamp|datetime|ed(at|on)$")
-_CLOCK = r"(?i)\d\d?:\d\d(:\d\d(\.\d+)?)? ?([ap]m)?"
-_WITH_CLOCK = r"(?!.* 00:00:00).*\d:\d.*|\d{9,}.*"
-_CLOCK_WORD = re.compile(r"time|zeit|hour")
+_NONE = -1  # the place of a role that the user says no column has
+_LOOKED_AT = 80  # columns, beyond those whose names hint at a role
+_DATE_PARTS = {
+    "year": "year yr jahr annee ano anno", "month": "month mon monat mois mes mese",
+    "day": "day tag jour dia giorno", "hour": "hour hr stunde", "minute": "minute min",
+}  # fmt: skip
+_INDEX = re.compile(r"|index|indexlevel\d+|unnamed\d*|row|rownumber|rowid")
+_INFLUX = {"", "result", "table", "_start", "_stop"}
 _WITHOUT = {
     "ratings": {
         "user": "raters' habits, repeats and account groups are left out",
@@ -35,56 +37,162 @@ _notes = logging.getLogger(__name__)
 class Columns:
     kind: Kind
     roles: dict[str, int]
-    """Places of `time`, `value`, `item`, `user`, `title` and `label`, where the table has them,
-    and of `clock`, a time of day beside a date."""
+    """Places of `time`, `value`, `item`, `user`, `title`, `text` and `label`, where the table has
+    them; of `clock`, a time of day beside a date; and where `time` is a year, of its other parts."""
     wide: list[int] = field(default_factory=list)
     """Places of the columns that are each a series."""
     left_out: list[int] = field(default_factory=list)
     """Places of the columns that a user might expect to be series too."""
+    keys: list[int] = field(default_factory=list)
+    """Places of further columns that, with `item`, name a series."""
+    personal: bool = False
+    """Whether it is someone's own export, in which 0 or an empty cell means unrated."""
+    runners_up: dict[str, int] = field(default_factory=dict)
 
     @property
     def wanted(self) -> list[int]:
         """The columns that rows are made of. Texts are read later, and only of a few rows."""
-        return sorted({at for role, at in self.roles.items() if role != "text"} | {*self.wide})
+        places = {at for role, at in self.roles.items() if role != "text"}
+        return sorted({*places, *self.wide, *self.keys})
 
     def describe(self, header: list[str]) -> str:
         shown = {"value": TERMS[self.kind].value, "item": TERMS[self.kind].item}
-        roles = sorted(self.roles.items(), key=lambda role: role[1])
-        parts = [f"{shown.get(role, role)} = {header[at]}" for role, at in roles]
+        names = {role: header[at] for role, at in sorted(self.roles.items(), key=lambda x: x[1])}
+        if self.keys:
+            names["item"] = " + ".join([names["item"], *(header[at] for at in self.keys)])
+        parts = [f"{shown.get(role, role)} = {name}" for role, name in names.items()]
         return ", ".join(parts + [f"{len(self.wide)} columns of values"] * bool(self.wide))
 
 
 def find_columns(table: Table, options: ReadOptions) -> Columns:
     given = _given(table, options.columns)
     listed = options.columns is not None and "=" not in options.columns
-    roles = given if listed else _found(table, given)
-    is_ratings = "rating" in roles or "user" in roles or ("item" in roles and "value" not in roles)
-    kind = options.kind or ("ratings" if is_ratings and "series" not in roles else "series")
-    terms = TERMS[kind]
+    if not table.named and not given:
+        given = by_content(table)
+    hinted = [at for at, name in enumerate(table.header) if at < _LOOKED_AT or hints_at(name)]
+    looked_at = hinted[: 3 * _LOOKED_AT] if table.named and not listed else []
+    columns = {at: Column(table.header[at], one) for at, one in sample(table, looked_at).items()}
+    casting = Casting(columns, dict(given))
+    kind = _cast(casting, options.kind)
+    for role, (other, gap) in casting.runners_up.items():
+        if gap < CLOSE and role not in ("text", "title", "user"):
+            raise _undecided(table, options, role, casting.roles[role], other)
+
+    roles, terms = {role: at for role, at in casting.roles.items() if at != _NONE}, TERMS[kind]
     _merge(roles, "value", [terms.value, *{"rating", "value"} - {terms.value}], given)
     _merge(roles, "item", [terms.item, *{"item", "series"} - {terms.item}], given)
+    runners_up = {role: at for role, (at, _) in casting.runners_up.items()}
+    if not terms.rated:
+        roles = {role: at for role, at in roles.items() if role not in ("user", "text")}
+        found = _series(table, options, roles, chosen=listed or "value" in given)
+        found.runners_up = runners_up
+        return found
+    for role, name in (("value", "rating"), ("time", "time")):
+        if role not in roles:
+            raise _missing(table, options, name, casting)
+    rating = casting.of("rating")
+    personal = bool(rating and rating.says("own")) or any(
+        "letterboxd" in plain(x) for x in table.header
+    )
+    return Columns(kind, roles, personal=personal, runners_up=runners_up)
 
-    if terms.rated:
-        for role, name in (("value", "rating"), ("time", "time")):
-            if role not in roles:
-                raise _missing(table, name)
-        return Columns(kind, roles)
-    roles.pop("user", None)
-    roles.pop("text", None)
-    return _series(table, roles, chosen=listed or "value" in given)
 
-
-def note_columns(table: Table, columns: Columns) -> None:
+def note_columns(table: Table, columns: Columns, several: bool = False) -> None:
     """Say what was assumed, and what the table goes without."""
     if not table.named:
         _notes.warning(f"{table.name} has no header; read as {columns.describe(table.header)}.")
     for role, loss in _WITHOUT[columns.kind].items():
         if role not in columns.roles:
-            _notes.warning(f"No {role} column: {loss}.")
-
+            _notes.warning(f"No {role} column{f' in {table.name}' * several}: {loss}.")
     if columns.left_out:
         names = ", ".join(table.header[at] for at in columns.left_out[:10])
         _notes.warning(f"Left out, as not series of their own: {names}.")
+
+
+def advice(table: Table, options: ReadOptions, role: str, at: int | None) -> str:
+    """A flag that can be pasted. It keeps what was given."""
+    name = "NAME" if at is None else "-" if at == _NONE else table.header[at]
+    if at is not None and (
+        table.header.count(name) > 1
+        or not re.fullmatch(r"[^,=]*[^\d,=][^,=]*", name)
+        or not name.isprintable()
+    ):
+        name = str(at + 1)
+    earlier = f"{options.columns}," if "=" in (options.columns or "") else ""
+    return "--columns " + shlex.quote(f"{earlier}{role}={name}")
+
+
+def _cast(casting: Casting, kind: Kind | None) -> Kind:
+    roles = casting.roles
+    for role in ("series", "value", "label"):
+        casting.cast(role, fitness.exact(role))
+    _cast_time(casting)
+    certain = {
+        role: any(role_of(one.name) == role for one in casting.columns.values()) or role in roles
+        for role in ("user", "item", "rating")
+    }
+    if kind != "series":
+        casting.cast("user", fitness.exact("user")) if "rating" in roles else None
+        casting.cast("rating", fitness.rating)
+    if kind is None:
+        named = "rating" in roles and _rated(casting, certain)
+        people = certain["user"] or (
+            casting.has_reviews and "value" not in roles and _talks(casting)
+        )
+        kind = "ratings" if (named or people) and "series" not in roles else "series"
+    if TERMS[kind].rated:
+        for role in ("item", "user", "title", "text"):
+            casting.cast(role, getattr(fitness, role))
+    else:
+        if "rating" in roles and not certain["rating"]:
+            del roles["rating"]
+        casting.runners_up.pop("rating", None)
+        casting.cast("item", fitness.exact("item"))
+    return kind
+
+
+def _rated(casting: Casting, certain: dict[str, bool]) -> bool:
+    """A word such as "score" in a name makes ratings only of a column with few levels."""
+    rating = casting.of("rating")
+    few = rating is None or len(rating.content.ratings) <= 11
+    return certain["rating"] or certain["item"] or casting.has_reviews or few
+
+
+def _talks(casting: Casting) -> bool:
+    """Whether the prose is that of reviews, and not a note beside metrics."""
+    return any(
+        not one.content.numeric
+        and (one.says("review", "user") or (one.says("text") and one.content.filled > 0.5))
+        for one in casting.columns.values()
+    )
+
+
+def _cast_time(casting: Casting) -> None:
+    if "time" in casting.roles:
+        return
+    parts = {
+        part: at
+        for at, one in casting.columns.items()
+        for part, names in _DATE_PARTS.items()
+        if plain(one.name) in names.split() and not one.content.mostly(r".{10,}")
+    }
+    casting.cast("time", fitness.time)
+    chosen = casting.of("time")
+    if chosen and chosen.content.mostly(CLOCK):  # it is the clock, and the date is another column
+        clock = casting.roles.pop("time")
+        casting.roles["clock"] = clock
+        casting.runners_up.pop("time", None)
+        casting.cast("time", fitness.time)
+        casting.roles.setdefault("time", clock)
+        chosen = casting.of("time")
+    if (
+        "year" in parts
+        and not (chosen and chosen.content.dated)
+        and ("month" in parts or not chosen)
+    ):
+        casting.runners_up.pop("time", None)
+        casting.roles |= {"time": parts["year"]} | parts
+    casting.cast("clock", fitness.clock)
 
 
 def _merge(roles: dict[str, int], role: str, names: list[str], given: dict[str, int]) -> None:
@@ -96,10 +204,33 @@ def _merge(roles: dict[str, int], role: str, names: list[str], given: dict[str, 
         roles[role] = min(found)[-1]
 
 
-def _missing(table: Table, role: str) -> InputError:
+def _undecided(
+    table: Table, options: ReadOptions, role: str, first: int, second: int
+) -> InputError:
+    one, other = table.header[first], table.header[second]
+    doubt = (
+        f"two columns named {one!r}" if one == other else f"two columns that could be the {role}"
+    )
+    choices = [first, second, *[_NONE] * (role == "item")]
+    flags = " or ".join(advice(table, options, role, at) for at in choices)
+    return InputError(f"{table.name} has {doubt}. Choose with {flags}")
+
+
+def _missing(
+    table: Table, options: ReadOptions, role: str, casting: Casting | None = None
+) -> InputError:
+    free = [
+        at
+        for at, one in (casting.columns if casting else {}).items()
+        if casting
+        and at not in casting.roles.values()
+        and role == "rating"
+        and 1 < len(one.content.ratings) <= 21
+    ]
     return InputError(
         f"{table.name} has no {role} column that can be recognised. Its columns are: "
-        f"{', '.join(table.header[:20])}. Name it with --columns {role}=NAME."
+        f"{', '.join(name[:40] for name in table.header[:20])}. If one is the {role}, name it, as in "
+        f"{advice(table, options, role, next(iter(free), None))}"
     )
 
 
@@ -123,145 +254,64 @@ def _place(table: Table, name: str) -> int:
     for names, wanted in ((table.header, name), (list(map(plain, table.header)), plain(name))):
         if wanted and wanted in names:
             return names.index(wanted)
-    if name.isdigit() and 1 <= int(name) <= len(table.header):
+    if name.isdecimal() and 1 <= int(name) <= len(table.header):
         return int(name) - 1
+    if name == "-":
+        return _NONE
     raise unknown(f"column of {table.name}", name, table.header)
 
 
-def _found(table: Table, given: dict[str, int]) -> dict[str, int]:
-    if not table.named:
-        return given or _by_content(table)
-    roles = dict(given)
-    names = {at: plain(name) for at, name in enumerate(table.header) if at not in given.values()}
-    for (role, _), at in sorted((RANKS[name], at) for at, name in names.items() if name in RANKS):
-        if role not in roles and list(names.values()).count(names[at]) > 1:
-            raise InputError(
-                f"{table.name} has two columns named {table.header[at]!r}. "
-                f"Pick one by number, as in --columns {role}={at + 1}."
-            )
-        roles.setdefault(role, at)
-    if "time" not in roles:
-        free = [at for at in names if at not in roles.values()]
-        timely = [at for at in free if _TIME_WORD.search(names[at])]
-        timely = timely or [
-            at for at, cells in _sample(table, free[:20]).items() if _most(cells, _DATE)
-        ]
-        if len(timely) > 1:
-            raise _missing(table, "time")
-        roles |= {"time": timely[0]} if timely else {}
-    if "time" in roles and "time" not in given:
-        unused = {at: name for at, name in names.items() if at not in roles.values()}
-        roles |= _date_and_clock(table, roles["time"], unused)
-    # A product's name can stand in for its id; a bare "title" may be the review's own.
-    if "item" not in roles and "title" in roles and names.get(roles["title"]) != "title":
-        roles["item"] = roles.pop("title")
-    return roles
-
-
-def _date_and_clock(table: Table, time: int, free: dict[int, str]) -> dict[str, int]:
-    """The two columns, where the day and the time of day each have their own."""
-    others = [
+def _series(table: Table, options: ReadOptions, roles: dict[str, int], chosen: bool) -> Columns:
+    header = table.header
+    free = [at for at in range(len(header)) if at not in roles.values()]
+    if {"_time", "_value"} <= set(header) and "item" not in roles:  # InfluxDB: all else is a tag
+        tags = [at for at, name in enumerate(header) if name not in _INFLUX | {"_time", "_value"}]
+        roles = {"time": header.index("_time"), "value": header.index("_value")}
+        return Columns("series", roles | ({"item": tags[0]} if tags else {}), keys=tags[1:])
+    calendar = " ".join(_DATE_PARTS.values()).split() * ("time" in roles)
+    free = [
         at
-        for at, name in free.items()
-        if role_of(name) == "time" or _TIME_WORD.search(name) or _CLOCK_WORD.search(name)
+        for at in free
+        if not _INDEX.fullmatch(plain(header[at])) and plain(header[at]) not in calendar[:-2]
     ]
-    sample = _sample(table, [time, *others[:20]]) if others else {}
-    clocks = [at for at, cells in sample.items() if _most(cells, _CLOCK)]
-    dates = [at for at in sample if at not in clocks]
-    if clocks and dates and not _most(sample[dates[0]], _WITH_CLOCK):
-        return {"time": dates[0], "clock": clocks[0]}
-    return {}
-
-
-def _sample(table: Table, wanted: list[int]) -> dict[int, pd.Series]:
-    chunk = (
-        next((chunk for chunk in table.chunks(wanted) if len(chunk.lines)), None)
-        if wanted
-        else None
-    )
-    cells = chunk.cells if chunk else {}
-    return {
-        at: data[:20_000].to_pandas().dropna().astype(str).str.strip() for at, data in cells.items()
-    }
-
-
-def _most(cells: pd.Series, pattern: str) -> bool:
-    filled = cells[~cells.str.lower().isin(["", "nan", "na", "n/a", "null", "none"])]
-    return len(filled) > 0 and filled.str.fullmatch(pattern).mean() > 0.7
-
-
-def _numeric(cells: pd.Series) -> bool:
-    return _most(undecorated(cells[:2000]), r"[-+]?[\d.,]+(e[-+]?\d+)?")
-
-
-def _series(table: Table, roles: dict[str, int], chosen: bool) -> Columns:
-    free = [at for at in range(len(table.header)) if at not in roles.values()]
     # Beside `value` and a label, further columns describe that one series, as in Yahoo's A3.
-    labelled = "value" in roles and "label" in roles and plain(table.header[roles["value"]]) != "y"
+    labelled = "value" in roles and "label" in roles and plain(header[roles["value"]]) != "y"
     if chosen or not free or labelled or ("value" in roles and "item" in roles):
         if "value" not in roles:
-            raise _missing(table, "value")
+            raise _missing(table, options, "value")
         return Columns("series", roles, left_out=[] if chosen else free)
-    sample = _sample(table, free)
-    numeric = [at for at, cells in sample.items() if _numeric(cells) and table.header[at]]
-    text = [at for at, cells in sample.items() if at not in numeric and _most(cells, ".+")]
+
+    contents = sample(table, [*free, *([roles["time"]] if "time" in roles else [])])
+    columns = {at: Column(header[at], contents[at]) for at in free if contents[at].filled}
+    ids = [
+        at
+        for at, one in columns.items()
+        if one.says("id") and re.search(r"(?i:[\W_]|^)(?i:id)$|[a-z]I[dD]$", one.name)
+    ]
+    numeric = [at for at, one in columns.items() if one.content.numeric and at not in ids]
+    text = [at for at in columns if at not in numeric]
     numeric = sorted(numeric + ([roles.pop("value")] if "value" in roles else []))
     if not numeric:
-        raise _missing(table, "rating or value")
-    if text and "time" not in roles:
-        raise _missing(table, "time")
-    if "item" not in roles and text:
-        times = _sample(table, [roles["time"]])[roles["time"]]
-        if len(text) == 1 and (
-            times.duplicated().any() or sample[text[0]].nunique() <= len(times) / 20
-        ):
-            roles["item"] = text[0]
-        elif times.duplicated().mean() > 0.2:
-            raise _missing(table, "series")
-    text = [at for at in text if at not in roles.values() and table.header[at]]
+        raise _missing(table, options, "rating")
+    if "time" not in roles and set(text) - set(ids):
+        raise _missing(table, options, "time")
+    keys = []
+    if "time" in roles and (repeated := contents[roles["time"]].repeats) + len(text):
+        keys = [at for at in text if contents[at].repeats > 0 and not contents[at].dated]
+        few = [at for at in keys if contents[at].repeats >= 0.95]
+        keys = (
+            [at for at in keys if not contents[at].constant] or keys[:1]
+            if repeated
+            else few * (len(text) == 1)
+        )
+        keys = [] if "item" in roles else keys
+        if not keys and text and "item" not in roles and repeated > 0.2:
+            raise InputError(
+                f"In {table.name} times repeat, and no column tells the series apart. Name one, as in "
+                + advice(table, options, "series", text[0])
+            )
+    roles |= {"item": keys[0]} if keys else {}
+    left_out = [at for at in text if at not in keys]
     if len(numeric) == 1:
-        return Columns("series", roles | {"value": numeric[0]}, left_out=text)
-    return Columns("series", roles, numeric, text)
-
-
-def _by_content(table: Table) -> dict[str, int]:
-    """Roles for a file without a header."""
-    width = len(table.header)
-    if table.user_first and width == 4:
-        return {"user": 0, "item": 1, "rating": 2, "time": 3}
-    sample = _sample(table, list(range(min(width, 20))))
-    numbers = {
-        at: pd.to_numeric(cells.str.replace(",", "."), errors="coerce")
-        for at, cells in sample.items()
-        if _numeric(cells)
-    }
-    times = [at for at, cells in sample.items() if _most(cells, _DATE)]
-    values = [at for at in numbers if at not in times[:1]]
-    if width not in (3, 4) and len(values) + bool(times[:1] == [0]) == len(sample):
-        return {"time": 0} if times[:1] == [0] else {}
-    if width == 4 and times:
-        rest = [at for at in sample if at != times[-1]]
-        if ratings := [at for at in rest if at in numbers and numbers[at].abs().median() <= 100]:
-            # Ids can be small numbers too, but there are more of them, and they stand earlier.
-            rating = min(reversed(ratings), key=lambda at: sample[at].nunique() // 12)
-            first, second = (at for at in rest if at != rating)
-            for user, item in ((first, second), (second, first)):
-                if _is_user(sample[user], sample[item], sample[times[-1]]):
-                    return {"user": user, "item": item, "rating": rating, "time": times[-1]}
-    raise InputError(
-        f"{table.name} has no header, and its data does not tell which column is which. Give the "
-        "order, as in --columns user,item,rating,time or --columns series,time,value."
-    )
-
-
-def _is_user(user: pd.Series, item: pd.Series, time: pd.Series) -> bool:
-    if _most(item, _ASIN) != _most(user, _ASIN):
-        return _most(item, _ASIN)
-    if _most(user, _USER_ID) != _most(item, _USER_ID):
-        return _most(user, _USER_ID)
-    # Users mostly outnumber items, and are active for a shorter time. One sign is not enough.
-    rank = time.rank()
-    user_spread, item_spread = (
-        np.nan_to_num(rank.groupby(ids).std().median()) for ids in (user, item)
-    )
-    return bool(user.nunique() >= 3 * item.nunique() and user_spread <= item_spread)
+        return Columns("series", roles | {"value": numeric[0]}, [], left_out, keys[1:])
+    return Columns("series", roles, numeric, left_out, keys[1:])

@@ -1,5 +1,6 @@
 """Cells to numbers and labels."""
 
+import re
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 
@@ -11,8 +12,13 @@ import pyarrow.compute as pc
 from forecast_ad.core.errors import InputError
 
 _WORDS = {
-    **dict.fromkeys(["true", "yes", "y", "up", "thumbs up", "like", "liked", "👍"], "1"),
-    **dict.fromkeys(["false", "no", "n", "down", "thumbs down", "dislike", "disliked", "👎"], "0"),
+    **dict.fromkeys(
+        ["true", "yes", "y", "up", "thumbs up", "like", "liked", "recommended", "👍"], "1"
+    ),
+    **dict.fromkeys(
+        ["false", "no", "n", "down", "thumbs down", "dislike", "disliked", "not recommended", "👎"],
+        "0",
+    ),
 }
 _LABEL_WORDS = {
     **dict.fromkeys(["fake", "attack", "anomaly", "spam", "fraud"], "1"),
@@ -22,6 +28,27 @@ _DECORATION = r"^'|^[$€£]|\s*(%|[$€£]|stars?|(/|out of)\s*\d+( stars)?)$"
 _GROUPING = r"(?<=\d)[ '](?=\d{3})"
 _ACCOUNTING = r"^\(([\d.,]+)\)$|^([\d.,]+)-$"  # (4) and 4- are both -4
 _EITHER = r"[-+]?[1-9]\d{0,2}[.,]\d{3}"
+
+
+_STARS = {
+    "ONE": "1",
+    "TWO": "2",
+    "THREE": "3",
+    "FOUR": "4",
+    "FIVE": "5",
+    "Positive": "1",
+    "Negative": "0",
+}
+_FIGURE = r"(\d{1,3}(?:[.,]\d\d?)?)"
+_PHRASES = [
+    re.compile(phrase, re.IGNORECASE)
+    for phrase in (
+        rf"\d+つ星のうち ?{_FIGURE}",
+        rf"\D{{0,30}}?{_FIGURE}(?:[^\d.,:-]{{1,24}}?)(?:5|10|100)(?:[.,]0)?(?:\D{{1,24}})?",  # 4 out of 5
+        rf"(?:rated|rating)\W{{1,3}}{_FIGURE}\D{{0,12}}",
+        rf"{_FIGURE}[ -]?(?:star|stern|[eé]toile|estrel|stell|ster|bubble|звезд|星|分|점|★|⭐)\D{{0,16}}",
+    )
+]
 
 
 def as_text(cells: pa.Array) -> pd.Series:
@@ -52,6 +79,31 @@ def parse_numbers(
     return np.where(np.isfinite(numbers), numbers + 0.0, np.nan)
 
 
+def parse_ratings(cells: pa.Array, decimal: Callable[[], str | None]) -> np.ndarray:
+    """As `parse_numbers`, and a rating inside a phrase or drawn in stars."""
+    numbers = parse_numbers(cells, decimal)
+    if (odd := np.isnan(numbers)).any() and "string" in str(cells.type):
+        text, places = distinct_text(cells.filter(odd))
+        numbers[odd] = pd.to_numeric(text.map(_in_phrase), errors="coerce").to_numpy(float)[places]
+    return numbers
+
+
+def _in_phrase(text: str) -> str:
+    if stars := re.fullmatch(r"([★⭐]{1,10})(½?)☆*", text.replace("\ufe0f", "")):
+        return str(len(stars[1]) + len(stars[2]) / 2)
+    if bubbles := re.fullmatch(r"(?:ui_bubble_rating )?bubble_(\d)(\d)", text):
+        return f"{bubbles[1]}.{bubbles[2]}"
+    found = next(filter(None, (phrase.fullmatch(text[:80]) for phrase in _PHRASES)), None)
+    return found[1].replace(",", ".") if found else _STARS.get(text, "")
+
+
+def could_be_grouped(cells: pa.Array) -> bool:
+    """Whether a cell such as 1.234 depends on the file's decimal mark."""
+    return "string" in str(cells.type) and bool(
+        pc.any(pc.match_substring_regex(cells, r"^\s*[-+]?[1-9]\d{0,2}\.\d{3}\s*$")).as_py()
+    )
+
+
 def parse_labels(cells: pa.Array) -> np.ndarray:
     """As `parse_numbers`, with the words that mean something only in a label."""
     text, places = distinct_text(cells)
@@ -61,7 +113,7 @@ def parse_labels(cells: pa.Array) -> np.ndarray:
 
 def decimal_mark(columns: Iterable[pa.Array]) -> str:
     """The decimal mark that the cells show, or an error if each could be read both ways."""
-    votes, example = {",": 0, ".": 0}, ""
+    votes, example = {".": 0, ",": 0}, ""
     for cells in columns:
         text = _bare(as_text(cells.unique()))
         text = text[text.str.fullmatch(r"[-+]?[\d.,]*[.,]\d+([eE].*)?")]
@@ -70,6 +122,8 @@ def decimal_mark(columns: Iterable[pa.Array]) -> str:
         for number in text[~either]:
             last = "," if number.rfind(",") > number.rfind(".") else "."
             votes[last if number.count(last) == 1 else ",."[last == ","]] += 1
+        if sum(votes.values()) >= 1000:
+            break
     if example and not any(votes.values()):
         raise InputError(
             f"The comma in {example!r} could mark decimals or thousands. "

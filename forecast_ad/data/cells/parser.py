@@ -1,6 +1,7 @@
 """Chunks of cells to rows, with a reason for each row that is left out."""
 
 import logging
+from collections import Counter
 from collections.abc import Callable, Iterator
 from functools import cache
 from pathlib import PurePosixPath
@@ -11,13 +12,22 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from forecast_ad.core.errors import InputError
+from forecast_ad.core.kinds import TERMS
 from forecast_ad.core.rows import ANONYMOUS, SECOND, Names, Rows, concat
 from forecast_ad.data.cells.columns import Columns
-from forecast_ad.data.cells.numbers import as_text, decimal_mark, parse_labels, parse_numbers
+from forecast_ad.data.cells.date_codes import day_comes_first
+from forecast_ad.data.cells.numbers import (
+    as_text,
+    could_be_grouped,
+    decimal_mark,
+    parse_labels,
+    parse_numbers,
+    parse_ratings,
+)
 from forecast_ad.data.cells.times import (
     NO_TIME,
     check_format,
-    day_comes_first,
+    from_parts,
     parse_times,
     with_clock,
 )
@@ -28,6 +38,8 @@ T = TypeVar("T")
 Problems = dict[str, np.ndarray]
 """For each reason, the places in a chunk of the rows that it rules out."""
 _LARGEST = 1e100
+_PARTS = ("year", "month", "day", "hour", "minute")
+UNRATED = "unrated"
 _notes = logging.getLogger(__name__)
 
 
@@ -42,6 +54,7 @@ class Parser:
         self.items, self.users = items, users
         self.titles: dict[str, str] = {}
         self._odd_label = ""
+        self._one_file = len({table.file for table, _ in tables}) == 1
         self.patient = False
         """Whether a cell that nothing settles is merely unreadable, rather than an error."""
         self.day_first = cache(lambda: self._settle(day_comes_first, "time"))
@@ -58,8 +71,11 @@ class Parser:
             "row": first_row + np.arange(size),
             "user": np.full(size, ANONYMOUS, np.int32),
         }
-        if "time" in cells:
-            found["time"] = parse_times(cells["time"], self.options.time_format, self.day_first)
+        if "year" in cells:
+            found["time"] = from_parts({name: cells[name] for name in _PARTS if name in cells})
+        elif "time" in cells:
+            form = self.options.time_format
+            found["time"] = parse_times(cells["time"], form, self.day_first, self.patient)
         else:
             found["time"] = (seen + np.arange(size)) * SECOND
         if "clock" in cells:
@@ -69,19 +85,45 @@ class Parser:
         if "label" in cells:
             found["label"] = self._labels(cells["label"])
 
+        if columns.keys:
+            keys = [
+                chunk.cells[at].cast(pa.string()).fill_null("")
+                for at in (columns.roles["item"], *columns.keys)
+            ]
+            cells["item"] = pc.binary_join_element_wise(*keys, "/")
+
         parts = []
-        for at in columns.wide or [columns.roles["value"]]:
-            own = table.header[at] if columns.wide else ""
+        for at, own in self._series_names(table, columns).items():
             if "item" in cells:
-                item = encode(cells["item"], self.items, suffix=f"/{own}" if own else "")
+                item = encode(cells["item"], self.items, suffix=f"/{own}" if columns.wide else "")
             else:
-                item = self.items.encode([self._name(table, columns, at)]).repeat(size)
-            value = parse_numbers(chunk.cells[at], self.decimal, self.options.decimal == ",")
-            parts.append(found | {"item": item, "value": value})
-        rows = concat([Rows(columns.kind, self.items, self.users, part) for part in parts])
-        if "title" in cells:
-            self._note_titles(rows["item"][:size], cells["title"])
-        return self._sift(rows, chunk, first_row)
+                item = self.items.encode([self._name(table, columns, own)]).repeat(size)
+            value = self._values(chunk.cells[at], columns)
+            part = Rows(
+                columns.kind, self.items, self.users, found | {"item": item, "value": value}
+            )
+            if columns.wide and np.isnan(value).any():  # a gap in one series of several is no fault
+                gap = as_text(chunk.cells[at]).str.lower().isin(["", "nan", "null"]).to_numpy()
+                part = part.take(~gap | (found["time"] == NO_TIME))
+            parts.append(part)
+        rows = concat(parts)
+        if "title" in cells and not columns.wide:
+            self._note_titles(rows["item"], cells["title"])
+        return self._sift(rows, chunk, first_row, columns.personal)
+
+    def _values(self, cells: pa.Array, columns: Columns) -> np.ndarray:
+        if TERMS[columns.kind].rated:
+            return parse_ratings(cells, self.decimal)
+        comma = self.options.decimal == "," or (could_be_grouped(cells) and self.decimal() == ",")
+        return parse_numbers(cells, self.decimal, comma)
+
+    def _series_names(self, table: Table, columns: Columns) -> dict[int, str]:
+        """For each column of values; a name that comes again gets a number."""
+        names, seen = {}, Counter[str]()
+        for at in columns.wide or [columns.roles["value"]]:
+            seen[name := table.header[at]] += 1
+            names[at] = name + f" ({seen[name]})" * (seen[name] > 1)
+        return names
 
     def _labels(self, cells: pa.Array) -> np.ndarray:
         numbers = parse_labels(cells)
@@ -92,15 +134,16 @@ class Parser:
                 _notes.warning(f"Labels such as {self._odd_label[:50]!r} count as 0; use 1 and 0.")
         return np.nan_to_num(numbers) > 0
 
-    def _name(self, table: Table, columns: Columns, at: int) -> str:
+    def _name(self, table: Table, columns: Columns, own: str) -> str:
         """The name of an item or series that no column names."""
-        if len(self.tables) == 1:
-            return "item" if columns.kind == "ratings" else table.header[at]
-        path = PurePosixPath(table.name)
-        file = str(path.with_suffix(""))
-        return f"{file}/{table.header[at]}" if columns.wide else file
+        if self._one_file or not table.file:
+            return "item" if TERMS[columns.kind].rated else own
+        file = str(PurePosixPath(table.file).with_suffix(""))
+        return f"{file}/{own}" if columns.wide else file
 
-    def _sift(self, rows: Rows, chunk: Chunk, first_row: int) -> tuple[Rows, Problems]:
+    def _sift(
+        self, rows: Rows, chunk: Chunk, first_row: int, personal: bool
+    ) -> tuple[Rows, Problems]:
         place = rows["row"] - first_row
         problems: dict[str, list[int]] = {}
         for at, reason in chunk.problems.items():
@@ -109,6 +152,7 @@ class Parser:
         bad = np.isin(place, list(chunk.problems))
 
         for reason, mask in (
+            (UNRATED, ~(rows["value"] > 0) if personal else np.False_),
             ("time missing or unreadable", rows["time"] == NO_TIME),
             (f"{rows.terms.value} missing or not a number", ~(np.abs(rows["value"]) < _LARGEST)),
             (f"{rows.terms.item} missing", rows["item"] == ANONYMOUS),
@@ -143,8 +187,15 @@ def encode(cells: pa.Array, names: Names, suffix: str = "") -> np.ndarray:
     """The codes of ids; an empty cell is anonymous."""
     encoded = pc.dictionary_encode(cells, null_encoding="encode")
     ids = encoded.dictionary
-    if pa.types.is_floating(ids.type) and pc.all(pc.equal(ids, pc.floor(ids))).as_py():
-        ids = ids.cast(pa.int64(), safe=False)  # whole ids beside a missing one, in pandas
+    if pa.types.is_floating(ids.type):  # whole ids beside a missing one, in pandas
+        numbers = ids.to_numpy(zero_copy_only=False).tolist()
+        ids = pa.array(
+            [
+                "" if one != one else f"{one:.0f}" if one.is_integer() else str(one)
+                for one in numbers
+            ],
+            pa.string(),
+        )
     text = unguarded(pc.utf8_trim_whitespace(ids.cast(pa.string())).fill_null(""))
     filled = pc.not_equal(text, "")
     codes = np.full(len(text), ANONYMOUS, np.int32)

@@ -1,8 +1,10 @@
-"""The names that exports give to each role, most telling first."""
+"""What a column's name says of its role: as a whole, or else word by word."""
 
 import re
+import unicodedata
 from functools import lru_cache
 
+# Whole names that settle a role, most telling first.
 _SPELLINGS = {
     "time": "timestamp timestamps unixreviewtime unixtime unixtimestamp epoch reviewtimestamp "
     "datetime ratedat createdat reviewedat reviewdate ratingdate ratingtime eventtime date time "
@@ -19,8 +21,7 @@ _SPELLINGS = {
     "series": "series seriesid seriesname uniqueid metric metricname kpiid kpi sensor sensorid",
     "value": "value y val measurement",
     "title": "title producttitle productname itemname itemtitle movietitle",
-    "text": "text reviewtext reviewbody reviewcontent review body content comment comments "
-    "feedback message",
+    "text": "text reviewtext reviewbody reviewcontent review body content comment comments",
     "label": "label isanomaly anomaly isfake fake isattack isspam",
 }
 RANKS = {
@@ -30,12 +31,107 @@ RANKS = {
 }
 ROLES = list(_SPELLINGS)
 
+# What single words mean. A name is read by the meanings of all of its words together.
+_WORDS = {
+    "time": "date time timestamp datetime at on when millis epoch datum zeit zeitpunkt zeitstempel "
+    "fecha hora data heure tarih tanggal ngay дата время 时间 時間 日期 日付 日時 날짜 일시 작성일 تاريخ",
+    "made": "created creation create posted post published publish submitted submit submission "
+    "written reviewed rated added erstellt publication publicacion",
+    "rating": "rating ratings rated star stars score grade recommended recommendation recommend "
+    "voted bewertung sterne note etoiles calificacion puntuacion valoracion estrellas nota "
+    "avaliacao estrelas classificacao voto valutazione stelle punteggio beoordeling sterren ocena "
+    "betyg puan penilaian оценка рейтинг 评分 評分 評価 星级 星等 打分 평점 별점 تقييم التقييم",
+    "item": "item product asin sku app application package game movie film book hotel business "
+    "restaurant place listing company offering property course shop store brand isbn gmap "
+    "produkt artikel produit producto produto prodotto produk urun articulo товар продукт "
+    "商品 产品 產品 製品 应用 电影 酒店 店铺 상품 제품 منتج المنتج",
+    "user": "user username reviewer author customer consumer member buyer account rater nickname "
+    "nick profile steamid guest visitor player critic email benutzer nutzer kunde autor verfasser "
+    "utilisateur auteur client usuario cliente utente autore gebruiker uzytkownik kullanici "
+    "pengguna пользователь автор 用户 用戶 昵称 买家 作者 评论者 ユーザー 投稿者 사용자 작성자 مستخدم المستخدم",
+    "text": "text body content comment comments message feedback description kommentar inhalt "
+    "commentaire texte comentario texto testo commento tekst yorum текст комментарий "
+    "内容 內容 本文 コメント 내용 تعليق",
+    "review": "review reviews rezension avis resena opinion recensione ulasan отзыв 评论 評論 评价 "
+    "レビュー 리뷰",
+    "title": "title headline heading summary subject titel titre titulo titolo заголовок 标题 "
+    "タイトル 제목",
+    "name": "name nom nombre nome naam имя название 名称 名 이름",
+    "id": "id ids uuid guid key handle slug code number no nr steamid asin sku isbn 编号",
+    "own": "my your",
+    "overall": "overall",
+    # Words that make a column be about something else.
+    "reply": "reply replied replies response responded answer developer owner merchant antwort "
+    "reponse respuesta resposta ответ 回复 返信 답변",
+    "changed": "updated update edited modified last changed",
+    "other time": "visit visited stay stayed experience experienced travel trip purchase purchased "
+    "order release released joined since birth scraped crawled fetched collected exported read "
+    "start stop end played watched",
+    "amount": "count counts total num cnt sum avg average mean helpful helpfulness useful funny "
+    "cool likes votes upvotes weighted playtime hours price length rank percent distribution "
+    "contributions followers owned 数 人数",
+    "trait": "url link uri image images img photo photos picture pictures avatar version country "
+    "language lang locale region city state location address device os platform source channel "
+    "type category categories genre status verified sentiment polarity emotion topic tag tags "
+    "gender age level badge color colour size style variant variation option format currency "
+    "flag is has class segment group department division traveler traveller room year month "
+    "weekday quarter land sprache pays pais idioma 国家 地区 版本 类型 颜色",
+}
+_MEANINGS: dict[str, set[str]] = {}
+for _meaning, _words in _WORDS.items():
+    for _word in _words.split():
+        _MEANINGS.setdefault(_word, set()).add(_meaning)
+_UNSPACED = [word for word in _MEANINGS if word >= "\u3000"]
+_GLUED = sorted((word for word in _MEANINGS if len(word) > 3 and word < "\u3000"), key=len)[::-1]
+_PARTS = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[^\W\d_A-Z]+")
+
 
 @lru_cache(maxsize=4096)
 def plain(name: str) -> str:
     """`Review Date (UTC)` and `review_date:float` alike as `reviewdate`."""
-    return re.sub(r"[^a-z0-9]", "", re.sub(r":\w+$|\(.*\)|\[.*\]", "", name[:200].lower()))
+    return re.sub(r"[\W_]", "", re.sub(r"(?<=\w{3}):\w+$|\(.*\)|\[.*\]", "", name[:200].lower()))
 
 
 def role_of(name: str) -> str | None:
     return RANKS.get(plain(name), (None,))[0]
+
+
+@lru_cache(maxsize=4096)
+def meanings(name: str) -> tuple[frozenset[str], int]:
+    """The meanings of the name's words, and how many of its words have none."""
+    name = re.sub(r"\(.*\)|\[.*\]|(?i:out of|\.label$|^attributes\.)", " ", name[:200])
+    latin = (unicodedata.normalize("NFKD", mark)[0] if mark < "\u0250" else mark for mark in name)
+    found: set[str] = set()
+    unknown = 0
+    for word in map(str.lower, _PARTS.findall("".join(latin))):
+        if word in _MEANINGS:
+            parts = [word]
+        elif word >= "\u3000":
+            parts = [part for part in _UNSPACED if part in word]
+        else:
+            parts = _unglued(word)
+        found.update(*(_MEANINGS[part] for part in parts))
+        unknown += not parts and len(word) > 3
+    return frozenset(found), unknown
+
+
+def _unglued(word: str) -> list[str]:
+    """The two known words that it is made of, as in `productname` or `Bewertungsdatum`."""
+    for head in _GLUED:
+        rest = word.removeprefix(head)
+        for tail in (rest, rest[1:] * (rest[:1] in "sn")):
+            if rest != word and tail in _MEANINGS:
+                return [head, tail]
+    return []
+
+
+def hints_at(name: str) -> set[str]:
+    """The roles that a name may stand for, by which a header is told from data."""
+    if role := role_of(name):
+        return {role}
+    found, unknown = meanings(name)
+    return (
+        set(found & set(ROLES))
+        if len(name) < 40 and not unknown and not re.search(r"\d$", name)
+        else set()
+    )

@@ -1,7 +1,8 @@
 """Cells to instants: microseconds since 1970 in UTC. A time without an offset is taken as UTC."""
 
+import re
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from contextlib import suppress
 
 import numpy as np
@@ -10,34 +11,36 @@ import pyarrow as pa
 
 from forecast_ad.core.errors import InputError
 from forecast_ad.core.rows import SECOND
+from forecast_ad.data.cells.date_codes import DAY_AND_MONTH, code_of
 from forecast_ad.data.cells.numbers import as_text, distinct_text
+from forecast_ad.data.cells.written_dates import GIVEN_ZONE, as_iso, month_number, with_offsets
 
 NO_TIME = np.iinfo(np.int64).min
 _NANOSECONDS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
 _SERIAL_OF_1970 = 25_569  # a spreadsheet counts days from the end of 1899
-_DAY_AND_MONTH = (
-    r"^(?:[^\W\d]+\.?,? )?(?P<before>(?:\d\d?:[\d:.]+(?: ?[AaPp][Mm])?)?)[, ]*"
-    r"(?P<first>\d\d?)[-/.] ?(?P<second>\d\d?)[-/.] ?(?P<year>\d{4}|\d\d)\b,?(?P<after>.*)$"
-)
-# The free-form parser would turn the sign of GMT+2 around, as POSIX does.
-_NAMED_OFFSET = r"(?:UTC|GMT) ?([-+][\d:]+)(?: \(.*\))?"
-_COMPACT = {8: "%Y%m%d", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
+_ORDERS = ("dmy", "mdy", "ymd")
 _EARLIEST, _LATEST = (pd.Timestamp(year).value // 1000 for year in ("1700", "2200"))
 
 
 def check_format(form: str | None) -> None:
-    if form not in (None, "dmy", "mdy", "excel", *_NANOSECONDS) and "%" not in str(form):
+    known = form in (None, "iso", "excel", *_ORDERS, *_NANOSECONDS) or GIVEN_ZONE.fullmatch(
+        str(form)
+    )
+    if not known and "%" not in str(form):
         raise InputError(
-            f"--time-format {form} is not dmy, mdy, s, ms, us, ns, excel "
-            "or a pattern such as %d.%m.%Y."
+            f"--time-format {form} is not dmy, mdy, ymd, iso, s, ms, us, ns, excel, a zone such as "
+            "IST=+05:30, or a pattern such as %d.%m.%Y."
         )
 
 
 def parse_times(
-    cells: pa.Array, form: str | None, day_first: Callable[[], bool | None]
+    cells: pa.Array, form: str | None, day_first: Callable[[], bool | None], lenient: bool = False
 ) -> np.ndarray:
-    """NO_TIME where a cell is not a time. `day_first` is asked only of dates like 03/04/2021."""
-    time = _parse(cells, form, day_first)
+    """NO_TIME where a cell is not a time. `day_first` is asked only of dates like 03/04/2021.
+
+    If `lenient`, what only the user could settle is no error.
+    """
+    time = _parse(cells, form, day_first, lenient)
     return np.where((time > _EARLIEST) & (time < _LATEST), time, NO_TIME)
 
 
@@ -48,22 +51,16 @@ def with_clock(dates: np.ndarray, cells: pa.Array) -> np.ndarray:
     return np.where((dates == NO_TIME) | (clock == NO_TIME), NO_TIME, dates + clock)
 
 
-def day_comes_first(columns: Iterable[pa.Array]) -> bool:
-    """What the whole column says of dates like 03/04/2021, or an error if it does not say."""
-    days = months = example = None
-    for cells in columns:
-        text = as_text(cells.unique())
-        parts = text.str.extract(_DAY_AND_MONTH).dropna()
-        first, second = parts["first"].astype(int), parts["second"].astype(int)
-        days = next(iter(text[parts.index[first.between(13, 31) & (second <= 12)]]), days)
-        months = next(iter(text[parts.index[second.between(13, 31) & (first <= 12)]]), months)
-        example = next(iter(text[parts.index]), example)
-    if (days is None) != (months is None):
-        return days is not None
-    doubt = f"both {days!r} and {months!r} occur" if days else f"no date settles {example!r}"
-    raise InputError(
-        f"Cannot tell day from month: {doubt}. Set --time-format dmy or --time-format mdy."
-    )
+def from_parts(parts: dict[str, pa.Array]) -> np.ndarray:
+    """The times that columns for the year, and perhaps the month, day, hour and minute, make."""
+    found = {"month": np.ones(len(parts["year"])), "day": np.ones(len(parts["year"]))}
+    for name, cells in parts.items():
+        text, places = distinct_text(cells)
+        text = text.map(month_number).replace(0, np.nan) if name == "month" else text
+        found[name] = pd.to_numeric(text, errors="coerce").to_numpy(float)[places]
+    table = pd.DataFrame(found).where(lambda cells: cells.abs() < 10_000)
+    time = pd.to_datetime(table, errors="coerce").to_numpy("datetime64[us]").view(np.int64)
+    return np.where((time > _EARLIEST) & (time < _LATEST), time, NO_TIME)
 
 
 def could_be_serials(first: int, last: int) -> bool:
@@ -71,7 +68,9 @@ def could_be_serials(first: int, last: int) -> bool:
     return 29_221 * SECOND <= first <= last <= 58_441 * SECOND
 
 
-def _parse(cells: pa.Array, form: str | None, day_first: Callable[[], bool | None]) -> np.ndarray:
+def _parse(
+    cells: pa.Array, form: str | None, day_first: Callable[[], bool | None], lenient: bool
+) -> np.ndarray:
     if pa.types.is_timestamp(cells.type) or pa.types.is_date(cells.type):
         return _micros(cells)
     if pa.types.is_duration(cells.type):
@@ -84,14 +83,14 @@ def _parse(cells: pa.Array, form: str | None, day_first: Callable[[], bool | Non
     with suppress(pa.ArrowInvalid, pa.ArrowNotImplementedError):
         if not cells.null_count:
             cells[:1].cast(pa.int64())  # a cast that fails is slow on many cells
-            return _epoch(cells.cast(pa.int64()).to_numpy(), form)
+            return _epoch(cells.cast(pa.int64()).to_numpy(), form, lenient)
     for zone in ("UTC", None):
         with suppress(pa.ArrowInvalid, pa.ArrowNotImplementedError):
             if not pa.types.is_floating(cells.type) and not pa.types.is_integer(cells.type):
                 cells[:1].cast(pa.timestamp("ns", zone))
                 return _micros(cells.cast(pa.timestamp("ns", zone)))
     text, places = distinct_text(cells)
-    return _mixed(text, form, day_first)[places]
+    return _mixed(text, form, day_first, lenient)[places]
 
 
 def _micros(cells: pa.Array) -> np.ndarray:
@@ -99,12 +98,14 @@ def _micros(cells: pa.Array) -> np.ndarray:
     return micros.cast(pa.int64()).fill_null(NO_TIME).to_numpy()
 
 
-def _epoch(number: np.ndarray, form: str | None) -> np.ndarray:
+def _epoch(number: np.ndarray, form: str | None, lenient: bool = True) -> np.ndarray:
     """The size of a number tells its unit, for any date from 1973 on."""
     if form == "excel":
         return _epoch(np.round((number - float(_SERIAL_OF_1970)) * 86_400_000), "ms")
-    if not form and (dates := _compact(number)) is not None:
-        return dates
+    if form not in _NANOSECONDS and (code := code_of(number, form, ask=not lenient)):
+        distinct, places = np.unique(number, return_inverse=True)
+        text = pd.Series(distinct).map(f"{{:0{code[1]}.0f}}".format)
+        return _pandas(text.where(text.str.len() == code[1], ""), code[0])[places]
     size = np.abs(number)
     if form in _NANOSECONDS:
         unit = np.array(_NANOSECONDS[str(form)])
@@ -121,35 +122,34 @@ def _epoch(number: np.ndarray, form: str | None) -> np.ndarray:
     return np.where(fits, time, NO_TIME)
 
 
-def _compact(number: np.ndarray) -> np.ndarray | None:
-    """The times, if most of the numbers are dates written as 20210403 or 202104031200."""
-    typical = np.sort(number[:: len(number) // 100 + 1])
-    digits = f"{typical[len(typical) // 2]:.0f}" if len(number) else ""
-    if len(digits) not in _COMPACT or not "1900" <= digits[:4] <= "2100":
-        return None
-    distinct, places = np.unique(number, return_inverse=True)
-    text = pd.Series(distinct).map("{:.0f}".format)
-    fitting = (text.str.len() == len(digits)).to_numpy(bool)
-    dates = _pandas(text.where(fitting, ""), _COMPACT[len(digits)])[places]
-    return dates if (dates[fitting[places]] != NO_TIME).mean() > 0.9 else None
-
-
-def _mixed(text: pd.Series, form: str | None, day_first: Callable[[], bool | None]) -> np.ndarray:
+def _mixed(
+    text: pd.Series, form: str | None, day_first: Callable[[], bool | None], lenient: bool
+) -> np.ndarray:
     time = np.full(len(text), NO_TIME)
     whole = text.str.fullmatch(r"-?\d{1,18}|[1-8]\d{18}").to_numpy(bool)
-    time[whole] = _epoch(text[whole].to_numpy().astype(np.int64), form)
+    time[whole] = _epoch(text[whole].to_numpy().astype(np.int64), form, lenient)
     real = text.str.fullmatch(r"-?\d+([.,]\d*)?([eE]\+?\d\d?)?").to_numpy(bool) & ~whole
     time[real] = _epoch(text[real].str.replace(",", ".").to_numpy().astype(float), form)
 
-    text = text[~whole & ~real].str.replace(_NAMED_OFFSET, r"\1", regex=True)
-    parts = text.str.extract(_DAY_AND_MONTH).dropna()
+    text = with_offsets(text[~whole & ~real], form, lenient)
+    parts = text.str.extract(DAY_AND_MONTH).dropna()
+    if len(parts) and form == "ymd":
+        parts = parts.rename(columns={"first": "year", "year": "first"})
     if len(parts):
-        text[parts.index] = _as_iso(parts, form == "dmy" if form in ("dmy", "mdy") else day_first())
+        text[parts.index] = _as_iso(parts, form != "mdy" if form in _ORDERS else day_first())
     time[text.index] = _pandas(text, "ISO8601")
     # Without a year the free-form parser would fill in today's date.
-    dated = text.str.contains(r"\d{4}|\d[- ][A-Za-z]{3}[- ]\d\d").to_numpy(bool)
-    text = text[(time[text.index] == NO_TIME) & dated]
+    dated = text.str.contains(r"(?<![\d:.])\d{4}|\.\d{4}\b|\d[- ][A-Za-z]{3}[- ]\d\d|\d{8}T") & (
+        text.str.len() < 200
+    )
+    text = text[
+        (time[text.index] == NO_TIME)
+        & dated.to_numpy(bool)
+        & ~text.str.fullmatch(r"[\d:.]+:[\d.]+").to_numpy(bool)
+    ]
     time[text.index] = _pandas(text, "mixed")
+    text = text[time[text.index] == NO_TIME]
+    time[text.index] = _pandas(text.map(as_iso).astype(object), "mixed")
     return time
 
 
@@ -160,7 +160,15 @@ def _as_iso(parts: pd.DataFrame, day_first: bool | None) -> pd.Series:
     day, month = first.where(leads, second), second.where(leads, first)
     sure = (day > "12") | (day == month) | (day_first is not None)
     year = parts["year"].map(lambda y: y if len(y) == 4 else ("20" if y < "69" else "19") + y)
-    written = year + "-" + month + "-" + day + (" " + parts["before"]).str.rstrip() + parts["after"]
+    written = (
+        year
+        + "-"
+        + month
+        + "-"
+        + day
+        + (" " + parts["before"]).str.rstrip()
+        + parts["after"].str.replace(r"^(?=\d)", " ", regex=True)
+    )
     return written.where(sure & (month <= "12"), "")
 
 
@@ -168,6 +176,6 @@ def _pandas(text: pd.Series, form: str) -> np.ndarray:
     with warnings.catch_warnings(action="ignore"):
         try:
             parsed = pd.to_datetime(text, format=form, utc=True, errors="coerce")
-        except ValueError as error:
+        except (ValueError, re.error) as error:
             raise InputError(f"Cannot read the times as {form}: {error}.") from None
     return parsed.dt.tz_localize(None).to_numpy("datetime64[us]").view(np.int64)

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from forecast_ad.data.cells.spellings import role_of
+from forecast_ad.data.cells.spellings import hints_at, role_of
 from forecast_ad.data.tables import MAX_LINE, TOO_LONG, Chunk, check_width, chunk_of, count_lines
 
 _DELIMITERS = ("::", "\t", ";", ",", "|", " ")
@@ -111,9 +111,11 @@ def sniff(head: bytes, name: str) -> Delimited:
         (at for at, (_, cells) in enumerate(records) if len(cells) == width and _is_data(cells)),
         len(records),
     )
+    first = _below_title(records, first, width)
     above = [
         (_names(cells), stop, cells)
         for stop, cells in records[:first]
+        if not cells[0].startswith("#") or _names(cells) >= 2
         if sum(map(bool, cells)) >= min(2, width) and (_names(cells) or len(cells) == width)
     ]
     if above:
@@ -127,12 +129,30 @@ def sniff(head: bytes, name: str) -> Delimited:
     return Delimited(delimiter, [f"column {n + 1}" for n in range(width)], False, preamble)
 
 
+def _below_title(records: list[tuple[int, list[str]]], first: int, width: int) -> int:
+    """Lines such as `Station id,1234` pass for data, but a header below them shows them up."""
+
+    def shape(cells: list[str]) -> list[bool]:
+        return [bool(_NUMBER_OR_DATE.fullmatch(cell[:40])) for cell in cells]
+
+    if any(_names(cells) and len(cells) == width for _, cells in records[:first]):
+        return first
+    for at in range(first + 1, min(first + 20, len(records) - 1)):
+        cells, below = records[at][1], records[at + 1][1]
+        heading = len(cells) == width and any(map(role_of, cells)) and not _is_data(cells)
+        if heading and all(shape(one) != shape(below) for _, one in records[first:at]):
+            return at + 1
+    return first
+
+
 def _names(cells: list[str]) -> int:
-    return len({role_of(cell) for cell in cells[:100]} - {None})
+    return len(set().union(*map(hints_at, cells[:100])))
 
 
 def _is_data(cells: list[str]) -> bool:
-    heading = _names(cells) >= 2 or role_of(cells[0]) == "time"
+    heading = (
+        len({role_of(cell) for cell in cells[:100]} - {None}) >= 2 or role_of(cells[0]) == "time"
+    )
     return not heading and any(_NUMBER_OR_DATE.fullmatch(cell[:40]) for cell in cells)
 
 
@@ -159,7 +179,9 @@ def _records(
         try:
             for cells in reader:
                 stop = origin + reader.line_num
-                if stop > start + 1 and width not in (None, len(cells)):
+                if stop > start + 1 and (
+                    width not in (None, len(cells)) or _bare_tabs(lines[start:stop], delimiter)
+                ):
                     break
                 yield start, stop, cells
                 start = stop
@@ -172,8 +194,15 @@ def _records(
         start += 1
 
 
+def _bare_tabs(lines: list[str], delimiter: str) -> bool:
+    """Whether the lines are each a whole row of a TSV that does not quote."""
+    return delimiter == "\t" and len({line.count("\t") for line in lines}) == 1 and "\t" in lines[0]
+
+
 def _lenient(line: str, delimiter: str) -> list[str] | None:
     """One line whose quotes pair up but are followed by more text, as in `"a" ,b`."""
+    if delimiter == "\t" and line.count('"') % 2 and len(line) <= MAX_LINE:
+        return line.rstrip("\r\n").split("\t")
     if line.count('"') % 2 or len(line) > MAX_LINE or "\r" in line.rstrip():
         return None
     return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))

@@ -12,11 +12,11 @@ import numpy as np
 import pyarrow as pa
 
 from forecast_ad.core.errors import InputError
-from forecast_ad.data.tables import MAX_DEPTH, Chunk
+from forecast_ad.data.tables import MAX_DEPTH, Chunk, written
 
 _STRINGS = re.compile(r'"(?:[^"\\]|\\.)*+"?')
 _BRACKETS = re.compile(r"[][{}]")
-_decoder = json.JSONDecoder(parse_int=str, parse_float=str, parse_constant=str)
+DECODER = json.JSONDecoder(parse_int=str, parse_float=written, parse_constant=lambda _: None)
 TOO_DEEP = f"JSON nested deeper than the limit of {MAX_DEPTH} levels"
 _NOTED = 10
 _notes = logging.getLogger(__name__)
@@ -27,6 +27,7 @@ class JsonLines:
     header: list[str]
     named: bool = True
     preamble: int = 0
+    nested: bool = False
     _late: set[str] = field(default_factory=set)
 
     def split(
@@ -37,9 +38,11 @@ class JsonLines:
             for at, text in enumerate(map(str.strip, block.decode().split("\n")), line)
             if text
         ]
-        records = [_parse(text) for _, text in lines]
+        records = [parse(text) for _, text in lines]
         bad = {at: record for at, record in enumerate(records) if isinstance(record, str)}
         objects = [record if isinstance(record, dict) else {} for record in records]
+        if self.nested:
+            objects = list(map(_flattened, objects))
         self._note_late(set().union(*objects).difference(self.header, self._late))
         cells = {at: _column([one.get(self.header[at]) for one in objects]) for at in wanted}
         return Chunk(cells, np.array([at for at, _ in lines], np.int64), bad), 0
@@ -52,45 +55,48 @@ class JsonLines:
 
 def sniff(head: bytes, name: str) -> JsonLines:
     keys: dict[str, Any] = {}
+    nested = False
     for text in head.decode().split("\n", 1000)[:1000]:
-        record = _parse(text.strip())
+        record = parse(text.strip())
         if isinstance(record, dict):
-            keys |= record
+            keys |= _flattened(record)
+            nested |= any(isinstance(value, dict) for value in record.values())
         elif record == TOO_DEEP and not keys:
             raise InputError(f"{name} has {TOO_DEEP}.")
     if not keys:
         raise InputError(f"{name} starts like JSON, but no line of it is a JSON object.")
-    return JsonLines(list(keys))
+    return JsonLines(list(keys), nested=nested)
 
 
-def from_array(text: str, name: str) -> bytes:
-    """A JSON array of objects, as JSON lines."""
-    if _too_deep(text):
-        raise InputError(f"{name} has {TOO_DEEP}.")
-    try:
-        return "".join(json.dumps(record) + "\n" for record in _decoder.decode(text)).encode()
-    except ValueError as error:
-        raise InputError(f"{name} is not valid JSON: {error}.") from None
-
-
-def _too_deep(text: str) -> bool:
+def too_deep(text: str) -> bool:
     if len(text) <= MAX_DEPTH or text.count("[") + text.count("{") <= MAX_DEPTH:
         return False
     steps = (1 if mark in "[{" else -1 for mark in _BRACKETS.findall(_STRINGS.sub("", text)))
     return any(depth > MAX_DEPTH for depth in accumulate(steps))
 
 
-def _parse(text: str) -> dict[str, Any] | str:
+def parse(text: str) -> dict[str, Any] | str:
     """The object on the line, or what is wrong with the line."""
-    if _too_deep(text):
+    if too_deep(text):
         return TOO_DEEP
     try:
-        record, end = _decoder.raw_decode(text)
+        record, end = DECODER.raw_decode(text)
     except ValueError:
         return "not valid JSON"
     if end < len(text):
         return "not valid JSON"
     return record if isinstance(record, dict) else "not a JSON object"
+
+
+def _flattened(record: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    """With the fields of inner objects under dotted keys."""
+    found = {}
+    for key, value in record.items():
+        if isinstance(value, dict):
+            found |= _flattened(value, f"{prefix}{key}.")
+        elif value is not None or not prefix:
+            found[prefix + key] = value
+    return found
 
 
 def _column(values: list[Any]) -> pa.Array:

@@ -2,36 +2,48 @@
 
 import csv
 import glob
-import io
 import json
 import logging
 import re
 import shutil
 import sys
+import tempfile
 import zipfile
-from collections.abc import Iterator, Sequence
+import zlib
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TypeAlias
-from urllib.parse import unquote
 
-import numpy as np
 import pandas as pd
-import pyarrow as pa
-import pyarrow.parquet as pq
 
 from forecast_ad.core.errors import InputError
-from forecast_ad.data.cells.spellings import role_of
-from forecast_ad.data.formats.text import as_utf8, text_table
-from forecast_ad.data.tables import Chunk, Table
+from forecast_ad.data.formats.columnar import frame_table, parquet_table
+from forecast_ad.data.formats.text import Empty, as_utf8, text_table
+from forecast_ad.data.formats.workbooks import OLE, is_workbook, workbook_tables
+from forecast_ad.data.tables import MAX_MEMBERS, MAX_SWELLING, UNPACKED_FREELY, Table
 
 Data: TypeAlias = str | Path | pd.DataFrame
 _SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".data", ".inter", ".json", ".jsonl", ".ndjson"}
-_SUFFIXES |= {".parquet", ".xlsx", ".gz", ".bz2", ".xz"}
+_SUFFIXES |= {
+    ".parquet",
+    ".xlsx",
+    ".xlsm",
+    ".xls",
+    ".xlsb",
+    ".ods",
+    ".gz",
+    ".bz2",
+    ".xz",
+    ".zst",
+    ".zip",
+}
+_NOT_DATA = re.compile(
+    r"(readme|licen[cs]e)(\.\w+)?|_success|_(common_)?metadata|_(committed|started)_.*|~\$.*"
+)
+_RESULTS = ("incidents.csv", "suspects.csv", "skipped.csv", "report.html")
 _MOVIELENS = ("ratings.dat", "ratings.csv", "u.data")
 _TITLES = {"movies.dat": "::", "movies.csv": ",", "u.item": "|"}
-_BESIDE_RATINGS = ("ratings.", "u.data", "movies.", "users.", "tags.", "links.", "genome-")
-_CHUNK = 1 << 19
+_BESIDE_RATINGS = re.compile(r"(ratings|movies|users|tags|links|genome-\w+)\.(csv|dat)|u\.data")
 _notes = logging.getLogger(__name__)
 
 
@@ -48,153 +60,140 @@ def open_source(data: Data, encoding: str | None, scratch: Path) -> Source:
         return Source([frame_table(data)])
     if not isinstance(data, str | Path):
         raise InputError(f"Data must be a DataFrame or a path, not {type(data).__name__}.")
-    path = Path(data).expanduser()
+    path, opener = Path(data).expanduser(), _Opener(encoding, scratch)
     if data == "-" or path.is_fifo():
         with (scratch / "stdin").open("wb") as copy:
             shutil.copyfileobj(sys.stdin.buffer if data == "-" else path.open("rb"), copy)
         path = scratch / "stdin"
-    if not path.exists():
-        matches = sorted(Path(match) for match in glob.glob(str(path), recursive=True))  # noqa: PTH207
-        files = [match for match in matches if match.is_file()]
-        if not files:
-            raise InputError(f"No file or folder matches {data}.")
-        clash = len({file.name for file in files}) < len(files)
-        return Source([_table(file, str(file) if clash else file.name, encoding) for file in files])
-    if path.is_file() and _magic(path) == b"PK\x03\x04" and not _is_workbook(path):
-        with zipfile.ZipFile(path) as archive:
-            path = Path(scratch / "unzipped")
-            archive.extractall(path)
     if path.is_dir():
-        return _folder(path, str(data), encoding)
-    return Source([_table(path, path.name, encoding)], _titles(path))
+        return opener.folder(path, str(data))
+    if path.exists():
+        return opener.file(path, path.name)
+    if not (files := matches(path)):
+        raise InputError(f"No file or folder matches {data}.")
+    clash = len({file.name for file in files}) < len(files)
+    return opener.several({str(file) if clash else file.name: file for file in files})
+
+
+def matches(pattern: Path) -> list[Path]:
+    found = sorted(Path(match) for match in glob.glob(str(pattern), recursive=True))  # noqa: PTH207
+    return [match for match in found if match.is_file()]
 
 
 def data_files(folder: Path) -> list[Path]:
+    return [file for file in _visible_files(folder) if file.suffix.lower() in _SUFFIXES]
+
+
+def _visible_files(folder: Path) -> list[Path]:
+    """Without hidden ones, other programs' notes, and results of `detect`."""
     return sorted(
         file
         for file in folder.rglob("*")
         if file.is_file()
-        and file.suffix.lower() in _SUFFIXES
-        and not file.name.lower().startswith(("readme", "license", "~$"))
-        and not any(part[0] in "._" for part in file.relative_to(folder).parts)
+        and not _NOT_DATA.fullmatch(file.name.lower())
+        and not (
+            file.name in _RESULTS and all(file.with_name(one).exists() for one in _RESULTS[:2])
+        )
+        and not any(part[0] in "._" for part in file.relative_to(folder).parts[:-1])
+        and not file.name.startswith(".")
     )
 
 
-def _folder(folder: Path, name: str, encoding: str | None) -> Source:
-    files = data_files(folder)
-    logs = [file for file in files if file.name in _MOVIELENS]
-    if len(logs) == 1:
-        if others := [file.name for file in files if not file.name.startswith(_BESIDE_RATINGS)]:
-            _notes.warning(
-                f"Read only {logs[0].name}, and not {', '.join(others[:5])}. "
-                "To read several files, give a quoted glob."
-            )
-        return Source([_table(logs[0], logs[0].name, encoding)], _titles(logs[0]))
-    windows = None
-    for root in (folder, *folder.resolve().parents[:2]):
-        labels, series = root / "labels" / "combined_windows.json", (root / "data").resolve()
-        if labels.exists() and (root == folder or folder.resolve().is_relative_to(series)):
-            files = [file.resolve() for file in files if file.resolve().is_relative_to(series)]
-            windows, folder = json.loads(labels.read_text()), series
-            break
-    if not files:
-        raise InputError(f"{name} holds no CSV, JSON lines, Parquet or xlsx file.")
-    tables = [_table(file, file.relative_to(folder).as_posix(), encoding) for file in files]
-    return Source(tables, windows=windows)
+@dataclass
+class _Opener:
+    encoding: str | None
+    scratch: Path
+    depth: int = 0
 
-
-def _magic(path: Path) -> bytes:
-    with path.open("rb") as file:
-        return file.read(4)
-
-
-def _is_workbook(path: Path) -> bool:
-    try:
-        with zipfile.ZipFile(path) as archive:
-            return "xl/workbook.xml" in archive.namelist()
-    except zipfile.BadZipFile as error:
-        raise InputError(f"{path.name} is cut short or damaged: {error}.") from None
-
-
-def _table(path: Path, name: str, encoding: str | None) -> Table:
-    magic = _magic(path)
-    if magic == b"PAR1":
-        return _parquet_table(path, name)
-    if magic == b"PK\x03\x04" and _is_workbook(path):
-        return text_table(_sheet(path), name, None)
-    return text_table(path, name, encoding)
-
-
-def _sheet(path: Path) -> bytes:
-    """The first sheet that has a known heading, or else the first, as tab-separated text."""
-    import openpyxl
-
-    with path.open("rb") as file:
-        sheets = openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets
-        headed = (
-            sheet
-            for sheet in sheets
-            for row in sheet.iter_rows(max_row=20, values_only=True)
-            if len({role_of(str(cell)) for cell in row} - {None}) > 1
-        )
-        rows = list(next(headed, sheets[0]).iter_rows(values_only=True))
-    width, text = max(map(len, rows), default=0), io.StringIO()
-    csv.writer(text, delimiter="\t").writerows([*row, *[None] * (width - len(row))] for row in rows)
-    return text.getvalue().encode()
-
-
-def _parquet_table(path: Path, name: str) -> Table:
-    try:
-        stored = pq.read_schema(path).names
-    except pa.ArrowInvalid as error:
-        raise InputError(f"{name} is cut short or damaged: {error}") from None
-    folders = {key: unquote(value) for key, value in re.findall(r"([^/=]+)=([^/]*)/", name)}
-    header = [*stored, *(key for key in folders if key not in stored)]
-
-    def chunks(wanted: Sequence[int]) -> Iterator[Chunk]:
-        line, names = 1, [header[at] for at in wanted if at < len(stored)]
-        with pq.ParquetFile(path) as file:
-            for batch in file.iter_batches(_CHUNK, columns=names):
-                cells = {
-                    at: flat(batch[header[at]])
-                    if at < len(stored)
-                    else pa.repeat(folders[header[at]], len(batch))
-                    for at in wanted
-                }
-                yield Chunk(cells, line + np.arange(len(batch)))
-                line += len(batch)
-
-    return Table(name, header, chunks)
-
-
-def frame_table(frame: pd.DataFrame) -> Table:
-    named = any(role_of(str(name)) == "time" for name in frame.columns)
-    if not named and isinstance(frame.index, pd.DatetimeIndex | pd.PeriodIndex):
-        frame = frame.rename_axis("timestamp").reset_index()
-    elif any(role_of(str(name)) and name not in frame.columns for name in frame.index.names):
-        frame = frame.reset_index(allow_duplicates=True)
-
-    def column(at: int) -> pa.Array:
-        cells = frame.iloc[:, at]
+    def file(self, path: Path, name: str) -> Source:
+        with path.open("rb") as file:
+            magic = file.read(4)
+        if magic == b"PAR1":
+            return Source([parquet_table(path, name)])
+        if magic == OLE:
+            return Source(workbook_tables(path, name))
+        if magic != b"PK\x03\x04":
+            return Source([text_table(path, name, self.encoding)], _titles(path))
         try:
-            array = pa.array(cells)
-        except (pa.ArrowException, OverflowError):
-            array = pa.array(cells.astype(str).where(cells.notna(), None), from_pandas=True)
-        return flat(array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array)
+            return self._archive(path, name)
+        except (zipfile.BadZipFile, zlib.error, EOFError) as error:
+            raise InputError(f"{name} is cut short or damaged: {error}.") from None
+        except RuntimeError as error:  # a password, or a method that Python lacks
+            cause = "it is encrypted" if "encrypted" in str(error) else error
+            raise InputError(f"{name} cannot be unpacked here: {cause}. Unpack it first.") from None
 
-    def chunks(wanted: Sequence[int]) -> Iterator[Chunk]:
-        yield Chunk({at: column(at) for at in wanted}, 1 + np.arange(len(frame)))
+    def several(self, files: dict[str, Path]) -> Source:
+        found, empty = Source([]), []
+        for name, file in files.items():
+            try:
+                own = self.file(file, name)
+            except Empty:
+                if len(files) == len(empty) + 1:
+                    raise
+                empty.append(name)
+                continue
+            for table in own.tables if file.suffix.lower() == ".zip" else ():
+                table.name, table.file = (
+                    f"{name}/{one}" * bool(one) for one in (table.name, table.file)
+                )
+            found.tables += own.tables
+            found.titles |= own.titles
+        _left_out(empty, "as empty")
+        return found
 
-    return Table("the frame", [str(name) for name in frame.columns], chunks)
+    def folder(self, folder: Path, name: str) -> Source:
+        files = data_files(folder)
+        logs = [file for file in files if file.name in _MOVIELENS and "=" not in file.parent.name]
+        if len(logs) == 1:
+            if others := [file.name for file in files if not _BESIDE_RATINGS.fullmatch(file.name)]:
+                _notes.warning(
+                    f"Read only {logs[0].name}, and not {', '.join(others[:5])}. "
+                    "To read several files, give a quoted glob."
+                )
+            return self.file(logs[0], logs[0].name)
+        windows = None
+        for root in (folder, *folder.resolve().parents[:2]):
+            labels, series = root / "labels" / "combined_windows.json", (root / "data").resolve()
+            if labels.exists() and (root == folder or folder.resolve().is_relative_to(series)):
+                files = [file.resolve() for file in files if file.resolve().is_relative_to(series)]
+                windows, folder = json.loads(labels.read_text()), series
+                break
+        else:
+            unknown = [
+                file.name for file in _visible_files(folder) if file.suffix.lower() not in _SUFFIXES
+            ]
+            _left_out(unknown, "by their endings")
+        if not files:
+            raise InputError(f"{name} holds no CSV, JSON, Parquet or spreadsheet file.")
+        found = self.several({file.relative_to(folder).as_posix(): file for file in files})
+        found.windows = windows
+        return found
+
+    def _archive(self, path: Path, name: str) -> Source:
+        with zipfile.ZipFile(path) as archive:
+            members = archive.infolist()
+            size = sum(member.file_size for member in members)
+            if (
+                len(members) > MAX_MEMBERS
+                or size > UNPACKED_FREELY + MAX_SWELLING * path.stat().st_size
+            ):
+                raise InputError(
+                    f"{name} unpacks to {len(members):,} files of {size:,} bytes; the limits are "
+                    f"{MAX_MEMBERS:,} files and {MAX_SWELLING} times its size. Unpack it first."
+                )
+            if is_workbook(archive.namelist()):
+                return Source(workbook_tables(path, name))
+            if self.depth == 2:
+                raise InputError(f"{name} is a zip in a zip in a zip. Unpack it first.")
+            folder = Path(tempfile.mkdtemp(dir=self.scratch))
+            archive.extractall(folder)
+        return _Opener(self.encoding, self.scratch, self.depth + 1).folder(folder, name)
 
 
-def flat(cells: pa.Array) -> pa.Array:
-    """Cells of a simple type. Lists and records are neither ids nor numbers, so they are empty."""
-    if getattr(cells.type, "extension_name", "") == "pandas.period":
-        return pa.array(cells.to_pandas().dt.to_timestamp())
-    if pa.types.is_nested(cells.type):
-        return pa.nulls(len(cells), pa.string())
-    return cells.dictionary_decode() if pa.types.is_dictionary(cells.type) else cells
+def _left_out(names: list[str], why: str) -> None:
+    if names:
+        more = f" and {len(names) - 5:,} more" * (len(names) > 5)
+        _notes.warning(f"Left out, {why}: {', '.join(names[:5])}{more}.")
 
 
 def _titles(log: Path) -> dict[str, str]:

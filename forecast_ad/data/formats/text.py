@@ -14,9 +14,20 @@ from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
+import pyarrow as pa
+
 from forecast_ad.core.errors import InputError
-from forecast_ad.data.formats import delimited, jsonlines
-from forecast_ad.data.tables import MAX_LINE, TOO_LONG, Chunk, Table, count_lines
+from forecast_ad.data.formats import delimited, documents, jsonlines
+from forecast_ad.data.tables import (
+    MAX_DOCUMENT,
+    MAX_LINE,
+    MAX_SWELLING,
+    TOO_LONG,
+    UNPACKED_FREELY,
+    Chunk,
+    Table,
+    count_lines,
+)
 
 BLOCK = 1 << 23
 Layout = delimited.Delimited | jsonlines.JsonLines
@@ -24,6 +35,7 @@ COMPRESSED: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
     **{b"BZh%d" % level: bz2.open for level in range(1, 10)},
     b"\xfd7zXZ": lzma.open,
+    b"\x28\xb5\x2f\xfd": lambda path, _: pa.CompressedInputStream(str(path), "zstd"),
 }
 _WINDOWS = {
     0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
@@ -32,14 +44,23 @@ _MOVIELENS = re.compile(r"u\.data|u\w\.(base|test)")
 _notes = logging.getLogger(__name__)
 
 
-def text_table(source: Path | bytes, name: str, encoding: str | None) -> Table:
+class Empty(InputError):
+    """A file with nothing in it."""
+
+
+def text_table(source: Path | bytes, name: str, encoding: str | None, plain: bool = False) -> Table:
+    """`plain` text is known not to be a JSON document."""
     blocks = partial(_blocks, source, name, encoding)
-    with closing(blocks(quiet=False)) as first:  # type: ignore[type-var]
+    with closing(blocks(quiet=False, limit=False)) as first:  # type: ignore[type-var]
         head = next(first, b"")
+    if not plain and _is_document(head):
+        lines = documents.as_lines(_whole(blocks(limit=False), name), name)
+        return text_table(lines + b"\n" * bool(lines), name, None, plain=True)
+    _check_lines(head, name)
     if not head.strip():
-        raise InputError(f"{name} is empty. It needs rows with a time and a rating or a value.")
-    if re.match(rb"\s*\[\s*[\[{\]]", head):
-        return text_table(jsonlines.from_array(b"".join(blocks()).decode(), name), name, None)
+        raise Empty(f"{name} is empty. It needs rows with a time and a rating or a value.")
+    if re.match(rb"\d+:\r?\n\d+,\d,", head):
+        return _netflix_table(blocks, name)
     layout = layout_of(head, name)
 
     def chunks(wanted: Sequence[int]) -> Iterator[Chunk]:
@@ -58,6 +79,50 @@ def text_table(source: Path | bytes, name: str, encoding: str | None) -> Table:
     colons = getattr(layout, "delimiter", None) == "::"
     user_first = colons or bool(_MOVIELENS.match(Path(name).name))
     return Table(name, layout.header, chunks, layout.named, user_first)
+
+
+def _is_document(head: bytes) -> bool:
+    """One JSON value for the whole file, as opposed to one on each line."""
+    if re.match(rb"\s*\[\s*[\[{\]]|\s*\{\s*\n", head):
+        return True
+    if not re.match(rb'\s*\{\s*"', head):
+        return False
+    first, _, rest = head.strip().partition(b"\n")
+    if rest:
+        return (
+            not first.rstrip().endswith(b"}")
+            and not rest.lstrip().startswith(b'{"')
+            or first.rstrip().endswith(b"[")
+        )
+    return len(first) > MAX_LINE or documents.holds_records(jsonlines.parse(first.decode()))
+
+
+def _whole(blocks: Iterator[bytes], name: str) -> str:
+    text = bytearray()
+    for block in blocks:
+        text += block
+        if len(text) > MAX_DOCUMENT:
+            raise InputError(
+                f"{name} is one JSON document of over {MAX_DOCUMENT:,} bytes. Write it as JSON lines."
+            )
+    return text.decode()
+
+
+def _netflix_table(blocks: Callable[[], Iterator[bytes]], name: str) -> Table:
+    """A line such as `77:` names the item of the lines below it."""
+    layout = delimited.Delimited(",", ["item", "user", "rating", "date"], True, 0)
+
+    def chunks(wanted: Sequence[int]) -> Iterator[Chunk]:
+        line, item = 1, b""
+        for block in blocks():
+            for at, part in enumerate(re.split(rb"(?m)^(\d+):\r?\n", block)):
+                if at % 2:
+                    item, line = part + b",", line + 1
+                elif part:
+                    yield layout.split(re.sub(rb"(?m)^(?=\S)", item, part), line, wanted, True)[0]
+                    line += count_lines(part)
+
+    return Table(name, layout.header, chunks)
 
 
 def layout_of(head: bytes, name: str) -> Layout:
@@ -110,7 +175,7 @@ def _open(source: Path | bytes) -> IO[bytes]:
 
 
 def _blocks(
-    source: Path | bytes, name: str, encoding: str | None, quiet: bool = True
+    source: Path | bytes, name: str, encoding: str | None, quiet: bool = True, limit: bool = True
 ) -> Iterator[bytes]:
     try:
         with _open(source) as file:
@@ -118,16 +183,22 @@ def _blocks(
             encoding = encoding or marked_encoding(data)
             decoder = codecs.getincrementaldecoder(encoding)() if encoding else None
             bare_returns = b"\r" in data and b"\n" not in data
-            rest, start = b"", True
+            rest, start, size = b"", True, 0
             while data:
                 data = decoder.decode(data).encode() if decoder else data
                 data = rest + (data.removeprefix(codecs.BOM_UTF8) if start else data)
                 data = data.replace(b"\r", b"\n") if bare_returns else data
-                _check_lines(data, name)
+                size += len(data)
+                _check_size(source, size, data, name)
+                if limit:
+                    _check_lines(data, name)
                 following = file.read(BLOCK)
+
                 if not following and not data.endswith(b"\n"):
                     data += b"\n"
                 end = data.rfind(b"\n") + 1
+                if not end and not limit:  # a document on one line; cut it between characters
+                    end = len(data.rstrip(bytes(range(128, 256))))
                 block, rest, start = data[:end], data[end:], False
                 decoded = as_utf8(block)
                 if not quiet and decoded is not block:
@@ -138,8 +209,23 @@ def _blocks(
         raise InputError(f"Unknown encoding {encoding!r}.") from None
     except UnicodeError as error:
         raise InputError(f"{name} is not {encoding}: {error}. Set --encoding.") from None
-    except (EOFError, gzip.BadGzipFile, lzma.LZMAError, zlib.error) as error:
+    except (EOFError, gzip.BadGzipFile, lzma.LZMAError, zlib.error, OSError) as error:
+        if getattr(error, "errno", None):
+            raise
+
         raise InputError(f"{name} is cut short or damaged: {error}.") from None
+
+
+def _check_size(source: Path | bytes, size: int, data: bytes, name: str) -> None:
+    if (
+        len(data) >= 1 << 22
+        and count_lines(data) > len(data) * 0.45
+        and data.count(b"\n\n", 0, 1 << 16) + data.count(b"\n\r\n", 0, 1 << 16) > 1 << 13
+    ):
+        raise InputError(f"{name} has millions of blank lines in a row, which no export has.")
+    packed = len(source) if isinstance(source, bytes) else source.stat().st_size
+    if size > UNPACKED_FREELY + MAX_SWELLING * packed:
+        raise InputError(f"{name} unpacks to over {MAX_SWELLING} times its size. Unpack it first.")
 
 
 def _check_lines(data: bytes, name: str) -> None:

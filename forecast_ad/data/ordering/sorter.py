@@ -23,6 +23,7 @@ class Sorter:
         self._empty = empty
         self._type = np.dtype([(name, data.dtype) for name, data in empty.columns.items()])
         self._shelf = Shelf()
+        self._ends: list[int] = []
         self._runs: list[tuple[Fetch, int, np.ndarray]] = []
 
     def add(self, rows: Rows) -> None:
@@ -30,18 +31,22 @@ class Sorter:
         for name in self._empty.columns:
             run[name] = rows[name]
         run = run.take(time_order(rows["time"]))
+        self._ends += [*run["time"][:1].tolist(), *run["time"][-1:].tolist()]
         self._runs.append((self._shelf.put(run), len(run), run["time"][::_STRIDE].copy()))
 
     def reach(self) -> tuple[int, int]:
-        """About the earliest time and the latest; zeros without rows."""
-        marks = [time for *_, index in self._runs for time in (*index[:1], *index[-1:])]
-        return min(marks, default=0), max(marks, default=0)
+        """The earliest time and the latest; zeros without rows."""
+        return min(self._ends, default=0), max(self._ends, default=0)
+
+    def marks(self) -> np.ndarray:
+        """An even sample of the times, sorted."""
+        return np.sort(
+            np.concatenate([np.zeros(0, np.int64), *(index for *_, index in self._runs)])
+        )
 
     def spans(self) -> Iterator[Rows]:
         """The rows in batches whose times do not overlap, earliest first; unsorted within."""
-        marks = np.sort(
-            np.concatenate([np.zeros(0, np.int64), *(index for *_, index in self._runs)])
-        )
+        marks = self.marks()
         limits = np.iinfo(np.int64)
         edges = np.unique([limits.min, *marks[:: BATCH // _STRIDE][1:], limits.max])
         cuts = [np.searchsorted(index, edges) * _STRIDE for *_, index in self._runs]

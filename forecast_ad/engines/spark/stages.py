@@ -21,7 +21,7 @@ from forecast_ad.core.stage import Key, State, step
 from forecast_ad.data.cells.columns import Columns, find_columns
 from forecast_ad.data.cells.parser import Parser
 from forecast_ad.data.formats.arrow import from_arrow, to_arrow
-from forecast_ad.data.formats.sources import flat
+from forecast_ad.data.formats.columnar import flat
 from forecast_ad.data.options import ReadOptions
 from forecast_ad.data.ordering import ties
 from forecast_ad.data.tables import Chunk, Table

@@ -67,7 +67,9 @@ class Stream:
             data, parser, layout = self._begin(items, users)
             if parser is None or layout is None:
                 return
-            note_columns(*parser.tables[0])
+            table, columns = parser.tables[0]
+            note_columns(table, columns)
+            _notes.info(f"Reading {self.name} as {columns.kind}: {columns.describe(table.header)}.")
             wanted, position, deadline = parser.tables[0][1].wanted, self.position, math.inf
             while True:
                 overdue = time.monotonic() > deadline and not self._more_soon()

@@ -12,9 +12,9 @@ import pandas as pd
 from forecast_ad.core.errors import InputError
 from forecast_ad.core.rows import ANONYMOUS, Names, Rows, iso, micros, specimen
 from forecast_ad.core.stage import NOTHING, State, records, step
-from forecast_ad.data.cells.columns import find_columns
+from forecast_ad.data.cells.columns import Columns, find_columns
 from forecast_ad.data.cells.parser import Parser
-from forecast_ad.data.formats.sources import frame_table
+from forecast_ad.data.formats.columnar import frame_table
 from forecast_ad.data.log import Log
 from forecast_ad.data.options import ReadOptions
 from forecast_ad.data.tables import Chunk
@@ -51,6 +51,7 @@ class Watcher:
         self.open: dict[str, Alert] = {}
         self._stored = [stage for stage in (GATE, *self.stages) if stage.record != NOTHING]
         self._unsaved: list[Rows] = []
+        self._readings: dict[tuple[str, ...], Columns] = {}
         self._changed: set[str] = set()
         self._store = Store(folder) if folder else None
         try:
@@ -82,7 +83,9 @@ class Watcher:
 
     def step_frame(self, frame: pd.DataFrame) -> Outcome:
         table = frame_table(frame)
-        columns = find_columns(table, ReadOptions())
+        columns = self._readings.get(tuple(table.header)) or find_columns(table, ReadOptions())
+        if len(frame):  # later frames, however small, are read the same way
+            self._readings[tuple(table.header)] = columns
         self.model.check_kind(columns.kind)
         parser = Parser([(table, columns)], ReadOptions(), self.items, self.users)
         return self.step_chunk(parser, next(table.chunks(columns.wanted)))

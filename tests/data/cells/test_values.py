@@ -238,9 +238,9 @@ def test_a_column_of_text_among_series_is_not_dropped_in_silence(file, caplog):
     assert "not series of their own: mood" in caplog.text
 
 
-def test_spreadsheet_day_numbers_are_pointed_out_and_can_be_read(times, caplog):
-    times("44259.5", "44260")
-    assert "--time-format excel" in caplog.text
+def test_spreadsheet_day_numbers_are_pointed_out_and_can_be_read(times):
+    with pytest.raises(InputError, match="--time-format excel"):
+        times("44259.5", "44260")
     assert times("44259.5", "44260", time_format="excel") == [
         "2021-03-04 12:00:00",
         "2021-03-05 00:00:00",

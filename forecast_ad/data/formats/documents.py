@@ -1,0 +1,151 @@
+"""A JSON document as records: the answers of metric services, or any list of objects in it."""
+
+import json
+from collections.abc import Iterator
+from typing import Any
+
+from forecast_ad.core.errors import InputError
+from forecast_ad.data.formats.jsonlines import DECODER, TOO_DEEP, too_deep
+from forecast_ad.data.tables import MAX_LINE
+
+Record = dict[str, Any]
+
+
+def as_lines(text: str, name: str) -> bytes:
+    if too_deep(text):
+        raise InputError(f"{name} has {TOO_DEEP}.")
+    try:
+        document = DECODER.decode(text.strip())
+    except ValueError as error:
+        raise InputError(f"{name} is not valid JSON: {error}.") from None
+    try:
+        records = list(_metrics(document)) or list(_records(document))
+    except (TypeError, KeyError, ValueError, AttributeError, IndexError):
+        records = list(_records(document))  # it only resembled a service's answer
+    lines = [json.dumps(record, ensure_ascii=False) + "\n" for record in records]
+    if max(map(len, lines), default=0) > MAX_LINE:
+        raise InputError(f"{name} has a record longer than the limit of {MAX_LINE:,} bytes.")
+    return "".join(lines).encode(errors="backslashreplace")
+
+
+def holds_records(document: Any) -> bool:
+    """Whether a lone object is a document rather than one row."""
+    return isinstance(document, dict) and any(
+        (isinstance(one, list) and any(isinstance(x, dict | list) for x in one))
+        or _is_table(document)
+        or holds_records(one)
+        for one in document.values()
+    )
+
+
+def _points(name: Any, pairs: Any) -> Iterator[Record]:
+    return (
+        {"series": name, "timestamp": time, "value": value}
+        for time, value in pairs
+        if value is not None
+    )
+
+
+def _labelled(name: str, labels: Record) -> str:
+    listed = ",".join(f"{key}={value}" for key, value in labels.items() if key != "__name__")
+    return (name + f"{{{listed}}}" * bool(listed)) or "value"
+
+
+def _metrics(node: Any) -> Iterator[Record]:
+    if isinstance(node, list):
+        for one in node if node and isinstance(node[0], dict) else ():
+            yield from _metrics(one)
+    elif not isinstance(node, dict):
+        return
+    elif isinstance(node.get("metric"), dict):  # Prometheus
+        name = _labelled(node["metric"].get("__name__", ""), node["metric"])
+        yield from _points(name, node.get("values") or [node["value"]])
+    elif "Datapoints" in node:  # CloudWatch: get-metric-statistics
+        for point in node["Datapoints"]:
+            found = {**point, **point.get("ExtendedStatistics", {})}
+            for key in [
+                key for key in found if key not in ("Timestamp", "Unit", "ExtendedStatistics")
+            ]:
+                yield from _points(
+                    f"{node.get('Label', '')}/{key}", [(point["Timestamp"], found[key])]
+                )
+    elif {"Timestamps", "Values"} <= node.keys():  # CloudWatch: get-metric-data
+        yield from _points(
+            node.get("Label") or node["Id"], zip(node["Timestamps"], node["Values"], strict=True)
+        )
+    elif {"target", "datapoints"} <= node.keys():  # Graphite, and Grafana's older answers
+        yield from _points(node["target"], (point[::-1] for point in node["datapoints"]))
+    elif {"columns", "values"} <= node.keys():  # InfluxQL
+        for at, column in enumerate(node["columns"][1:], 1):
+            name = _labelled(f"{node['name']}.{column}", node.get("tags", {}))
+            yield from _points(name, ((line[0], line[at]) for line in node["values"]))
+    elif "schema" in node and isinstance(node.get("data"), dict):  # Grafana's data frames
+        times, *columns = node["data"]["values"]
+        for about, values in zip(node["schema"]["fields"][1:], columns, strict=True):
+            name = _labelled(about["name"], about.get("labels") or {})
+            yield from _points(name, zip(times, values, strict=True))
+    elif "metricHeaders" in node:  # Google Analytics' Data API
+        names = [one["name"] for one in node.get("dimensionHeaders", []) + node["metricHeaders"]]
+        for row in node.get("rows", []):
+            cells = row.get("dimensionValues", []) + row["metricValues"]
+            yield dict(zip(names, (cell["value"] for cell in cells), strict=True))
+    else:
+        for one in node.values():
+            if isinstance(one, dict | list):
+                yield from _metrics(one)
+
+
+def _is_table(node: Record) -> bool:
+    """Whether it is columns of equal length, or records under their ids."""
+    parts = list(node.values())
+    if len(parts) < 2 or not all(isinstance(one, type(parts[0])) for one in parts):
+        return False
+    if isinstance(parts[0], list):
+        return len(set(map(len, parts))) == 1 and len(parts[0]) > 1
+    return (
+        isinstance(parts[0], dict)
+        and len(parts[0]) > 1
+        and all(len(one.keys() & parts[0].keys()) > len(parts[0]) / 2 for one in parts)
+    )
+
+
+def _records(node: Any) -> Iterator[Record]:
+    """The longest list of objects. Those in a list of pages or products get their holder's fields."""
+    if isinstance(node, list):
+        for one in node:
+            inner = _reviews(one) if isinstance(one, dict) else None
+            if isinstance(one, list):
+                yield from _records(one)
+            elif inner:
+                own = {
+                    f"item.{key}": x
+                    for key, x in one.items()
+                    if key.lower() in ("id", "name", "title", "asin", "sku")
+                }
+                yield from (own | record for record in _records(one[inner]))
+            elif isinstance(one, dict):
+                yield one
+    elif isinstance(node, dict):
+        parts = list(node.values())
+        if {"columns", "data"} <= node.keys() and isinstance(node["data"], list):  # pandas' "split"
+            yield from (dict(zip(node["columns"], line, strict=False)) for line in node["data"])
+        elif not _is_table(node):
+            lists = [list(_records(one)) for one in parts if isinstance(one, dict | list)]
+            yield from max(lists, key=len, default=[])
+        elif isinstance(parts[0], list):
+            yield from (dict(zip(node, line, strict=True)) for line in zip(*parts, strict=True))
+        elif all(key.isdecimal() for key in parts[0]):  # pandas' default: each column by row number
+            yield from ({key: one.get(row) for key, one in node.items()} for row in parts[0])
+        else:
+            yield from parts
+
+
+def _reviews(record: Record) -> str | None:
+    lists = (
+        key
+        for key, one in record.items()
+        if isinstance(one, list) and one and isinstance(one[0], dict)
+    )
+    return next(
+        (key for key in lists if key.lower() in ("reviews", "ratings", "data", "results")), None
+    )
