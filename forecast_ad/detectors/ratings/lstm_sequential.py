@@ -84,12 +84,8 @@ class LstmSequential(Lstm):
         rows = step(self._signal_stages(), {}, history.rows)
         lines = budget.share_budget(rows, history.held, signals, self.window)
         self.alignment_, first = budget.alignment(lines), next(iter(lines.values()))
-        slack = (
-            _SLACK
-            * min(2 * history.held.sum() / _LONG - 1, 1)
-            * first.slope
-            * self.calibrates(history.held.sum())
-        )
+        length = history.held.sum() / _LONG if self.calibrates(history.held.sum()) else 1
+        slack = _SLACK * min(2 * length - 1, 1) * first.slope
         self.floor_ = asdict(replace(first, level=float(first.level - slack)))
 
     def _train(self, rows: Rows, history: History) -> None:

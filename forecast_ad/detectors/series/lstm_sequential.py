@@ -17,7 +17,7 @@ from forecast_ad.features.series.surprise import DAY_ROWS, surprise
 
 _USUAL_RATE = 2e-5
 _REAL, _REAL_SLOPE = 2.2, 0.2  # the highest threshold at that rate, however eventful the history
-_HEAVIER = 1.5  # times the threshold for Gaussian noise, which is lower where days are longer
+_HEAVIER = 1.7  # times the threshold for Gaussian noise, which is lower where days are longer
 _SMOOTHER = 0.895  # a mean of several residuals strays less far than one; fitted to simulations
 
 

@@ -163,7 +163,8 @@ def _scaled(own: Any, at: int, residual: float, floor: float) -> float:
             margin = 1 + _NEWCOMER / blocks**2 * (at > _STEPS)
             own["typical"][at] = margin * (median + min(high, 4 * median)) / 2
         else:  # a series that mostly stands still is measured by how it moves when it does
-            own["typical"][at] = own["stride"] / 2
+            moves = (ranked > own["stride"] / 4).sum()  # a rare move is news, a common one is not
+            own["typical"][at] = own["stride"] * min(moves / 4, 2)
     return size
 
 
