@@ -7,7 +7,8 @@ import numpy as np
 from forecast_ad.core.errors import InputError
 from forecast_ad.core.kinds import TERMS
 from forecast_ad.core.rows import DAY, SECOND, iso
-from forecast_ad.data.cells.columns import Columns, advice
+from forecast_ad.data.cells.choices import advice
+from forecast_ad.data.cells.columns import Columns
 from forecast_ad.data.cells.parser import UNRATED
 from forecast_ad.data.cells.times import could_be_serials
 from forecast_ad.data.options import ReadOptions
@@ -42,8 +43,8 @@ def check_sense(
     middle, name = int(times[len(times) // 2]), table.header[columns.roles["time"]]
     if could_be_serials(times[0], times[-1]):
         raise InputError(
-            f"As seconds, the times in {name} land in 1970. If they are a spreadsheet's day numbers, "
-            "set --time-format excel, or else --time-format s"
+            f"As seconds, the times in {name} land in 1970. If they are a spreadsheet's day "
+            "numbers, set --time-format excel, or else --time-format s"
         )
     numbered = not TERMS[columns.kind].rated or times[-1] <= 2 * size * SECOND  # steps or rows
     if 0 <= middle < _EARLY and size >= _FEW and not numbered:
@@ -53,8 +54,8 @@ def check_sense(
         )
     if middle > time.time() * SECOND + _AHEAD:
         raise InputError(
-            f"The times in {name} land in {iso(middle)[:4]}. Give their pattern with --time-format, "
-            "or take them as they are with --time-format iso"
+            f"The times in {name} land in {iso(middle)[:4]}. Give their pattern with "
+            "--time-format, or take them as they are with --time-format iso"
         )
 
 

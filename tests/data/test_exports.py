@@ -41,6 +41,11 @@ CELLS = {
     "flag": [n % 2 == 0 for n in ROWS],
     "empty": [""] * SIZE,
     "average": [4.37] * SIZE,
+    "averages": [3.7, 4.1, 4.4, 2.9] * (SIZE // 4),
+    "guest": [0 if n % 5 else n for n in ROWS],
+    "stars": [f"{['One', 'Two', 'Three', 'Four', 'Five'][n - 1]} Stars" for n in STARS],
+    "nation": [["Peru", "Oslo, Norway"][n // 12] for n in ROWS],
+    "pair": ["north", "south"] * (SIZE // 2),
 }
 ROLES = ("user", "item", "rating", "time", "text")
 LAYOUTS = {
@@ -54,8 +59,9 @@ LAYOUTS = {
     "shop app": "title:headline body:text rating:rating review_date:time reviewer_name:user "
     "reviewer_email:empty product_handle:item picture_urls:empty",
     "title is the item": "date_posted:time review:text score:rating title:item",
-    "trustpilot": "Review_Id:id Review_Created_(UTC):time Review_Username:user Review_Title:headline "
-    "Review_Content:text Review_Stars:rating Company_Reply_Date_(UTC):seldom Review_Language:country",
+    "trustpilot": "Review_Id:id Review_Created_(UTC):time Review_Username:user "
+    "Review_Title:headline Review_Content:text Review_Stars:rating "
+    "Company_Reply_Date_(UTC):seldom Review_Language:country",
     "tripadvisor": "hotel_name:item reviewer:user trip_type:kind date_of_stay:later "
     "published_date:time rating_service:count rating:rating review_text:text",
     "amazon scraper": "asin:item product_rating:average profile_name:user review_rating:rating "
@@ -64,6 +70,20 @@ LAYOUTS = {
     "chinese": "商品ID:item 用户名:user 评分:rating 评论内容:text 评论时间:time",
     "german": "Produktname:item Kunde:user Sterne:rating Kommentar:text Bewertungsdatum:time",
     "spanish": "Producto:item Usuario:user Calificación:rating Comentario:text Fecha:time",
+    "store api": "id:id attributes.rating:rating attributes.body:text attributes.territory:kind "
+    "attributes.reviewerNickname:user attributes.createdDate:time",
+    "blog comments": "comment_ID:id comment_post_ID:item comment_author:user comment_date:time "
+    "comment_content:text user_id:guest rating:rating",
+    "default headlines": "date:time review:text rating:rating title:stars userName:user",
+    "country of the guest": "Reviewer:user From:nation Rating:rating Review:text Written:time",
+    "trait of the guest": "Hotel:item Reviewer_Tribe:pair Reviewer_Score:rating Date:time",
+    "average beside the rating": "place_id:item rating:averages review_rating:rating date:time",
+    "brand beside the product": "name:item brand:same reviews.date:time reviews.rating:rating",
+    "id of the review": "uniqueID:id drugName:item review:text rating:rating date:time",
+    "id and name of the user": "user.userId:user user.name:headline rating:rating date:time",
+    "asked as a question": "app_id:item date:time is_recommended:rating user_id:user",
+    "film diary": "Date:time Name:item Letterboxd_URI:url Rating:rating Review:text",
+    "film ratings": "Your_Rating:rating Date_Rated:time Title:item Title_Type:kind",
     "russian": "Товар:item Автор:user Оценка:rating Текст:text Дата:time",
 }
 
@@ -115,9 +135,9 @@ NAMES = {
     "text": ["feedback", "CommentText", "full_review", "remarks"],
 }
 EXTRAS = {
-    "reply date": "seldom", "updated": "later", "helpful": "count", "link": "url", "lang": "country",
-    "verified": "flag", "headline": "headline", "avg rating": "average", "review id": "id",
-    "release": "version", "origin": "same", "notes": "empty",
+    "reply date": "seldom", "updated": "later", "helpful": "count", "link": "url",
+    "lang": "country", "verified": "flag", "headline": "headline", "avg rating": "average",
+    "review id": "id", "release": "version", "origin": "same", "notes": "empty",
 }  # fmt: skip
 
 
@@ -180,8 +200,9 @@ def test_the_limit_is_on_a_record_not_on_an_array():
 @pytest.mark.parametrize(
     ("cell", "rating"),
     [
-        ("Rated 4 out of 5 stars", 4), ("4,5 von 5 Sternen", 4.5), ("3 étoiles sur 5", 3), ("★★☆☆☆", 2),
-        ("5つ星のうち4.0", 4), ("FOUR", 4), ("Not Recommended", 0), ("bubble_40", 4),
+        ("Rated 4 out of 5 stars", 4), ("4,5 von 5 Sternen", 4.5), ("3 étoiles sur 5", 3),
+        ("★★☆☆☆", 2), ("5つ星のうち4.0", 4), ("FOUR", 4), ("Not Recommended", 0),
+        ("bubble_40", 4),
     ],
 )  # fmt: skip
 def test_a_rating_inside_a_phrase(cell, rating):
@@ -190,7 +211,8 @@ def test_a_rating_inside_a_phrase(cell, rating):
 
 def test_in_a_personal_export_zero_is_unrated_and_the_author_no_user(caplog):
     frame = layout(
-        "Book_Id:id Author:user My_Rating:rating Average_Rating:average Date_Read:seldom Date_Added:time"
+        "Book_Id:id Author:user My_Rating:rating Average_Rating:average "
+        "Date_Read:seldom Date_Added:time"
     )[0]
     frame.loc[5:, "My Rating"] = 0
     frame.to_csv("log.csv", index=False)
@@ -259,36 +281,120 @@ ISO = ["2024-03-14T09:00:00Z", "2024-03-14T09:01:00Z"]
     ("content", "expected"),
     [
         (
-            {"data": {"result": [{"metric": {"__name__": "up", "job": x}, "values": POINTS} for x in "ab"]}},
+            {
+                "data": {
+                    "result": [
+                        {"metric": {"__name__": "up", "job": x}, "values": POINTS} for x in "ab"
+                    ]
+                }
+            },
             {"up{job=a}": [1, 2], "up{job=b}": [1, 2]},
         ),
         (
-            {"Label": "CPU", "Datapoints": [{"Timestamp": t, "Sum": 3.0, "Unit": "Count"} for t in ISO]},
+            {
+                "Label": "CPU",
+                "Datapoints": [{"Timestamp": t, "Sum": 3.0, "Unit": "Count"} for t in ISO],
+            },
             {"CPU/Sum": [3, 3]},
         ),
         ({"MetricDataResults": [{"Id": "m", "Timestamps": ISO, "Values": [1, 2]}]}, {"m": [1, 2]}),
         ([{"target": "load", "datapoints": [point[::-1] for point in POINTS]}], {"load": [1, 2]}),
         (
-            "#datatype,string,long,dateTime:RFC3339,double,string / ,result,table,_time,_value,room / "
+            "#datatype,string,long,dateTime:RFC3339,double,string / "
+            ",result,table,_time,_value,room / "
             f",,0,{ISO[0]},1,a / ,,1,{ISO[0]},2,b",
             {"a": [1], "b": [2]},
         ),
         (f"Time,ms,ms / {ISO[0]},1,900", {"ms": [1], "ms (2)": [900]}),
         (f"Time,a,b / {ISO[0]},,0 / {ISO[1]},1,", {"a": [1], "b": [0]}),
         (
-            "# ---,, / Channel,Date + hour (YYYYMMDDHH),Users / Direct,2024031409,5 / Paid,2024031409,6 / Direct,2024031410,7",
+            "# ---,, / Channel,Date + hour (YYYYMMDDHH),Users / "
+            "Direct,2024031409,5 / Paid,2024031409,6 / Direct,2024031410,7",
             {"Direct": [5, 7], "Paid": [6]},
         ),
-        (f"store_id,time,sales / 1,{ISO[0]},5 / 2,{ISO[0]},6 / 1,{ISO[1]},7", {"1": [5, 7], "2": [6]}),
-        ("date;rate;visits / 2024-03-14;0,5;987 / 2024-03-15;0,7;1.234", {"rate": [0.5, 0.7], "visits": [987, 1234]}),
+        (
+            f"store_id,time,sales / 1,{ISO[0]},5 / 2,{ISO[0]},6 / 1,{ISO[1]},7",
+            {"1": [5, 7], "2": [6]},
+        ),
+        (
+            "date;rate;visits / 2024-03-14;0,5;987 / 2024-03-15;0,7;1.234",
+            {"rate": [0.5, 0.7], "visits": [987, 1234]},
+        ),
         ("Station id,1234 / Date,Flow / 2024-03-14,5 / 2024-03-15,6", {"Flow": [5, 6]}),
+        (
+            f"Time,wait,heap / {ISO[0]},500 ms,2 KiB / {ISO[1]},2 s,1 MB",
+            {"wait": [0.5, 2], "heap": [2048, 1e6]},
+        ),
+        (f"Id,m1 / StatusCode,Complete / Label,CPU / {ISO[0]},5 / {ISO[1]},6", {"CPU": [5, 6]}),
+        ("Day Index,Visits / 3/14/24,5 / 3/15/24,6", {"Visits": [5, 6]}),
+        ("# a / Nth day,Old / 0000,5 / 0001,6 /  / # b / Nth day,New / 0000,7 / ", {"Old": [5, 6]}),
+        (
+            " /  / ".join(f"#group,,,true / ,_time,_value,room / ,{ISO[0]},1,{x}" for x in "ab"),
+            {"a": [1], "b": [1]},
+        ),
+        (
+            {
+                "MetricDataResults": [
+                    {"Id": x, "Label": "CPU", "Timestamps": ISO, "Values": [1, 2]} for x in "ab"
+                ]
+            },
+            {"CPU (a)": [1, 2], "CPU (b)": [1, 2]},
+        ),
+        (
+            {
+                "name": "m",
+                "columns": ["time", "host", "v"],
+                "values": [[ISO[0], x, 1] for x in "ab"],
+            },
+            {"m.v{host=a}": [1], "m.v{host=b}": [1]},
+        ),
     ],
-    ids=range(11),
-)  # fmt: skip
+    ids=range(18),
+)
 def test_metric_exports(content, expected, caplog):
     frame = read(write(content if isinstance(content, str) else json.dumps(content)))
     assert frame.groupby("series")["value"].agg(list).to_dict() == expected
     assert "Skipped" not in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("name", "cells"), [("health_score", STARS), ("score", np.arange(SIZE) / 7)]
+)
+def test_a_score_beside_other_measures_is_a_series(name, cells):
+    frame = read(pd.DataFrame({"time": TIME, "latency": np.arange(SIZE) * 1.5, name: cells}))
+    assert set(frame["series"]) == {"latency", name}
+
+
+def test_ratings_on_a_continuous_scale_stay_ratings():
+    frame = pd.DataFrame({"user": range(300), "rating": np.arange(300) / 30, "time": 1710406800})
+    assert read(frame)["rating"].nunique() == 300
+
+
+def test_an_item_known_by_its_content_alone_is_pointed_out(caplog):
+    layout("date:time rating:rating bank:item")[0].to_csv("log.csv", index=False)
+    assert_read("log.csv", ["item"])
+    assert "--columns item=-" in caplog.text
+    assert_read("log.csv", [], columns="item=-")
+
+
+def test_a_list_of_named_parts_is_read_as_one_object():
+    reply = {"developerComment": {"lastModified": {"seconds": 1720000000}}}
+    records = [
+        {
+            "authorName": user,
+            "comments": [
+                {
+                    "userComment": {
+                        "starRating": stars,
+                        "lastModified": {"seconds": int(time.timestamp())},
+                    }
+                },
+                reply,
+            ],
+        }
+        for user, stars, time in zip(CELLS["user"], STARS, TIME, strict=True)
+    ]
+    assert_read(write(json.dumps({"reviews": records})), ["user"])
 
 
 def test_a_decimal_comma_is_for_text_only():
@@ -373,7 +479,8 @@ def test_a_workbook_that_another_program_wrote_badly(member, change, error):
         for name in good.namelist():
             bad.writestr(name, change(good.read(name)) if name == member else good.read(name))
     if not error:
-        return assert_read("log.xlsx")
+        assert_read("log.xlsx")
+        return
     with pytest.raises(InputError, match=error):
         read("log.xlsx")
 
@@ -427,7 +534,8 @@ def test_endless_blank_lines_are_refused_at_once():
 @pytest.mark.parametrize(
     "text",
     [
-        "date,name,text,points / 2024-03-14,a,Fine by me all in all,70 / 2024-03-15,b,Not what I had hoped,20",
+        "date,name,text,points / 2024-03-14,a,Fine by me all in all,70 / "
+        "2024-03-15,b,Not what I had hoped,20",
         "time,rating,rating / 2024-03-14,5,4",
         "time,value / 03/04/2021,1",
         "time,value / 240314,1",
@@ -435,10 +543,12 @@ def test_endless_blank_lines_are_refused_at_once():
         "time,value / 2024-03-14 09:00 IST,1",
         'time,value / 2024-03-14,"1,234"',
         "time,rating / " + " / ".join(f"2024-03-14,{n if n < 3 else '?'}" for n in range(20)),
-        "time,rating,one's line,other line / " + " / ".join(f"2024-03-14,{n % 5 + 1},red{n % 2},big{n % 3}" for n in range(30)),
+        "time,rating,one's line,other line / "
+        + " / ".join(f"2024-03-14,{n % 5 + 1},red{n % 2},big{n % 3}" for n in range(30)),
+        "date,customer,requests / " + " / ".join(f"2024-03-{n + 1:02},a,{n * 90}" for n in ROWS),
     ],
-    ids=range(9),
-)  # fmt: skip
+    ids=range(10),
+)
 def test_advice_works_when_it_is_pasted(run, text):
     code, _, err = run("inspect", write(text))
     flags = re.findall(r"--[a-z-]+ (?:'.*?'(?= |$)|\S+)", err.strip())
@@ -463,8 +573,8 @@ def test_every_command_states_its_reading_and_escapes_stay_text(run):
 @pytest.mark.parametrize(
     "command",
     [
-        "detect d --out out --scores d/a.csv", "inspect d --skipped d/a.csv", "inject d/*.csv --out d/a.csv",
-        "detect d/suspects.csv --out d",
+        "detect d --out out --scores d/a.csv", "inspect d --skipped d/a.csv",
+        "inject d/*.csv --out d/a.csv", "detect d/suspects.csv --out d",
     ],
 )  # fmt: skip
 def test_an_output_never_replaces_a_part_of_the_input(run, command):

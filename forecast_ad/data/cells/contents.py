@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 
 from forecast_ad.core.errors import InputError
-from forecast_ad.data.cells.numbers import as_text, parse_ratings, undecorated
+from forecast_ad.data.cells.numbers import WITH_UNIT, as_text, parse_ratings, undecorated
 from forecast_ad.data.cells.times import NO_TIME, parse_times
 from forecast_ad.data.tables import Table
 
@@ -29,8 +29,25 @@ class Content:
         return self.cells[~self.cells.str.lower().isin(_EMPTY)]
 
     @property
+    def size(self) -> int:
+        return max(len(self.cells), 1)
+
+    @property
     def filled(self) -> float:
-        return len(self.present) / max(len(self.cells), 1)
+        return len(self.present) / self.size
+
+    @property
+    def empty(self) -> float:
+        return (len(self.cells) - len(self.present)) / self.size
+
+    @property
+    def full(self) -> bool:
+        return self.filled >= 0.9
+
+    @property
+    def single(self) -> float:
+        """The share of cells that no other equals."""
+        return (~self.present.duplicated(keep=False)).sum() / self.size
 
     @cached_property
     def distinct(self) -> int:
@@ -51,6 +68,18 @@ class Content:
     @cached_property
     def numeric(self) -> bool:
         return len(self.present) > 0 and undecorated(self._head).str.fullmatch(NUMBER).mean() > 0.7
+
+    @property
+    def quantity(self) -> bool:
+        """Numbers, with or without units."""
+        return self.numeric or self.mostly(WITH_UNIT)
+
+    @property
+    def countries(self) -> bool:
+        from babel import Locale
+
+        names = {*Locale("en").territories.values(), "USA", "UK"}
+        return bool(self._head.str.rpartition(",")[2].str.strip().isin(names).mean() > 0.7)
 
     @cached_property
     def prose(self) -> bool:
@@ -73,7 +102,10 @@ class Content:
         if not cells.str.contains(r"\d\D*\d\D*\d").any():
             return pd.Series(np.nan, cells.index)
         try:
-            time = parse_times(pa.array(cells, pa.string()), None, lambda: True, lenient=True)
+            text = pa.array(cells, pa.string())
+            time = parse_times(text, None, lambda: True, lenient=True)
+            if (time == NO_TIME).any():
+                time = np.maximum(time, parse_times(text, None, lambda: False, lenient=True))
         except InputError:
             return pd.Series(np.nan, cells.index)
         plausible = (
@@ -84,6 +116,11 @@ class Content:
     @property
     def dated(self) -> bool:
         return bool(self.times.notna().mean() > 0.7)
+
+    @property
+    def clocked(self) -> bool:
+        """Whether the times have a time of day."""
+        return bool((self.times % 86_400e6 > 0).any())
 
     def follows(self, other: "Content") -> bool:
         """Whether equal cells of the other column nearly always have equal cells here."""

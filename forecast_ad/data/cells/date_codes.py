@@ -79,5 +79,5 @@ def day_comes_first(columns: Iterable[pa.Array]) -> bool:
 def _year_may_lead(parts: np.ndarray) -> bool:
     """Dates like 24/03/14 lie closer together if the year leads than if it ends them."""
     first, second, last = parts.T
-    valid = len(parts) > 0 and second.max() <= 12 and 1 <= last.min() and last.max() <= 31
+    valid = len(parts) > 0 and second.max() <= 12 and last.min() >= 1 and last.max() <= 31
     return bool(valid and np.ptp(first) < np.ptp(last))

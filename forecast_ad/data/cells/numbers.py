@@ -28,7 +28,20 @@ _DECORATION = r"^'|^[$€£]|\s*(%|[$€£]|stars?|(/|out of)\s*\d+( stars)?)$"
 _GROUPING = r"(?<=\d)[ '](?=\d{3})"
 _ACCOUNTING = r"^\(([\d.,]+)\)$|^([\d.,]+)-$"  # (4) and 4- are both -4
 _EITHER = r"[-+]?[1-9]\d{0,2}[.,]\d{3}"
-
+# A dashboard picks the unit cell by cell, so sizes are read in bytes and durations in seconds.
+_SIZES = {"B": 1.0, "kB": 1e3} | {
+    f"{prefix}{binary}B": float(base**power)
+    for power, prefix in enumerate("KMGTP", 1)
+    for binary, base in (("", 1000), ("i", 1024))
+}
+_UNITS = (
+    _SIZES
+    | {f"{size[:-1]}{rate}": one for size, one in _SIZES.items() for rate in ("B/s", "b/s", "bps")}
+    | {"ns": 1e-9, "µs": 1e-6, "μs": 1e-6, "us": 1e-6, "ms": 1e-3, "s": 1, "min": 60, "mins": 60}
+    | {"hour": 3600, "hours": 3600, "day": 86_400, "days": 86_400}
+    | {"k": 1e3, "K": 1e3, "Mil": 1e6, "Bil": 1e9, "req/s": 1, "ops/s": 1, "°C": 1, "°F": 1}
+)
+WITH_UNIT = rf"([-+]?\d[\d.,]*) ?({'|'.join(_UNITS)})"
 
 _STARS = {
     "ONE": "1",
@@ -44,9 +57,11 @@ _PHRASES = [
     re.compile(phrase, re.IGNORECASE)
     for phrase in (
         rf"\d+つ星のうち ?{_FIGURE}",
-        rf"\D{{0,30}}?{_FIGURE}(?:[^\d.,:-]{{1,24}}?)(?:5|10|100)(?:[.,]0)?(?:\D{{1,24}})?",  # 4 out of 5
+        # 4 out of 5
+        rf"\D{{0,30}}?{_FIGURE}(?:[^\d.,:-]{{1,24}}?)(?:5|10|100)(?:[.,]0)?(?:\D{{1,24}})?",
         rf"(?:rated|rating)\W{{1,3}}{_FIGURE}\D{{0,12}}",
-        rf"{_FIGURE}[ -]?(?:star|stern|[eé]toile|estrel|stell|ster|bubble|звезд|星|分|점|★|⭐)\D{{0,16}}",
+        rf"{_FIGURE}[ -]?(?:star|stern|[eé]toile|estrel|stell|ster|bubble"
+        r"|звезд|星|分|점|★|⭐)\D{0,16}",
     )
 ]
 
@@ -77,6 +92,19 @@ def parse_numbers(
             text = text.str.replace(grouping, "", regex=True).str.replace(mark, ".")
         numbers = pd.to_numeric(text, errors="coerce").to_numpy(float)[places]
     return np.where(np.isfinite(numbers), numbers + 0.0, np.nan)
+
+
+def parse_values(
+    cells: pa.Array, decimal: Callable[[], str | None], always_ask: bool
+) -> np.ndarray:
+    """As `parse_numbers`, and a number with a unit."""
+    numbers = parse_numbers(cells, decimal, always_ask)
+    if (odd := np.isnan(numbers)).any() and "string" in str(cells.type):
+        text, places = distinct_text(cells.filter(odd))
+        parts = text.str.extract(f"^{WITH_UNIT}$")
+        figures = parse_numbers(pa.array(parts[0].fillna(""), pa.string()), decimal, always_ask)
+        numbers[odd] = (figures * parts[1].map(_UNITS).to_numpy(float))[places]
+    return numbers
 
 
 def parse_ratings(cells: pa.Array, decimal: Callable[[], str | None]) -> np.ndarray:
@@ -115,7 +143,7 @@ def decimal_mark(columns: Iterable[pa.Array]) -> str:
     """The decimal mark that the cells show, or an error if each could be read both ways."""
     votes, example = {".": 0, ",": 0}, ""
     for cells in columns:
-        text = _bare(as_text(cells.unique()))
+        text = _bare(as_text(cells.unique()).str.replace(f"^{WITH_UNIT}$", r"\1", regex=True))
         text = text[text.str.fullmatch(r"[-+]?[\d.,]*[.,]\d+([eE].*)?")]
         either = text.str.fullmatch(_EITHER)
         example = next(iter(text[either & text.str.contains(",")]), example)

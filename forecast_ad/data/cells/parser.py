@@ -20,9 +20,10 @@ from forecast_ad.data.cells.numbers import (
     as_text,
     could_be_grouped,
     decimal_mark,
+    distinct_text,
     parse_labels,
-    parse_numbers,
     parse_ratings,
+    parse_values,
 )
 from forecast_ad.data.cells.times import (
     NO_TIME,
@@ -102,8 +103,9 @@ class Parser:
             part = Rows(
                 columns.kind, self.items, self.users, found | {"item": item, "value": value}
             )
-            if columns.wide and np.isnan(value).any():  # a gap in one series of several is no fault
-                gap = as_text(chunk.cells[at]).str.lower().isin(["", "nan", "null"]).to_numpy()
+            if columns.wide and (gap := np.isnan(value)).any():  # in one of several, it is no fault
+                text, places = distinct_text(chunk.cells[at].filter(gap))
+                gap[gap.copy()] = text.str.lower().isin(["", "nan", "null"]).to_numpy()[places]
                 part = part.take(~gap | (found["time"] == NO_TIME))
             parts.append(part)
         rows = concat(parts)
@@ -115,7 +117,7 @@ class Parser:
         if TERMS[columns.kind].rated:
             return parse_ratings(cells, self.decimal)
         comma = self.options.decimal == "," or (could_be_grouped(cells) and self.decimal() == ",")
-        return parse_numbers(cells, self.decimal, comma)
+        return parse_values(cells, self.decimal, comma)
 
     def _series_names(self, table: Table, columns: Columns) -> dict[int, str]:
         """For each column of values; a name that comes again gets a number."""

@@ -6,11 +6,12 @@ to its fittest column, if that is fit enough; where another comes close, the use
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
 from forecast_ad.data.cells.contents import CLOCK, Content
-from forecast_ad.data.cells.spellings import RANKS, meanings, plain
+from forecast_ad.data.cells.spellings import RANKS, meanings, plain, role_of
 
 FIT, CLOSE, DOUBTFUL = 2.0, 0.02, 1.0
 _WHOLE, _WORD = 6.0, 4.0  # for a name that settles the role, and for one with a word for it
@@ -27,6 +28,22 @@ class Column:
     def says(self, *any_of: str) -> bool:
         return not meanings(self.name)[0].isdisjoint(any_of)
 
+    def only(self, *all_of: str) -> bool:
+        return not self.unknown and set() < meanings(self.name)[0] <= set(all_of)
+
+    @property
+    def unknown(self) -> int:
+        """How many of the name's words have no meaning here."""
+        return meanings(self.name)[1]
+
+    @property
+    def measure(self) -> bool:
+        """Whether it looks like a metric, and not like an id, a time or a review's own count."""
+        content = self.content
+        if self.says("id", "user", "item", "review", "text") or not plain(self.name):
+            return False
+        return content.distinct > 11 and content.quantity and not content.dated
+
     def named(self, role: str, *against: str) -> float:
         """What the name says: negative if it is about something else."""
         own, rank = RANKS.get(plain(self.name), ("", 0))
@@ -34,7 +51,7 @@ class Column:
             return _WHOLE - rank / 30 if own == role else -_WORD * (own != "title")
         if self.says(*against):
             return -_WORD
-        return _WORD - 0.3 * meanings(self.name)[1] if self.says(role) else 0.0
+        return _WORD - 0.3 * self.unknown if self.says(role) else 0.0
 
 
 @dataclass
@@ -47,7 +64,7 @@ class Casting:
     def cast(self, role: str, fitness: Callable[["Casting", Column], float]) -> None:
         if role in self.roles:
             return
-        free = {at: one for at, one in self.columns.items() if at not in self.roles.values()}
+        free = self.free()
         ranked = sorted((-fitness(self, one), at) for at, one in free.items())
         fit = [(-minus, at) for minus, at in ranked if -minus >= FIT]
         if not fit:
@@ -58,10 +75,37 @@ class Casting:
                 self.runners_up[role] = at, best - own
                 return
 
+    def drop(self, role: str) -> None:
+        self.roles.pop(role, None)
+        self.runners_up.pop(role, None)
+
+    def free(self) -> dict[int, Column]:
+        return {at: one for at, one in self.columns.items() if at not in self.roles.values()}
+
+    def names(self, role: str) -> bool:
+        """Whether the whole name of a column says that it has the role."""
+        return any(role_of(one.name) == role for one in self.columns.values())
+
     def of(self, role: str) -> Column | None:
         return self.columns.get(self.roles.get(role, -1))
 
     @property
+    def personal(self) -> bool:
+        """Whether it is someone's own export."""
+        own = (rating := self.of("rating")) and rating.says("own")
+        return bool(own) or any("letterboxd" in plain(one.name) for one in self.columns.values())
+
+    @property
+    def diary(self) -> bool:
+        """Whether it lists the films or books that someone rated, each once."""
+        years = any(plain(one.name) == "year" for one in self.columns.values())
+        return self.personal or (years and not self.has_reviews)
+
+    @property
+    def has_measures(self) -> bool:
+        return any(one.measure and not one.says("amount") for one in self.free().values())
+
+    @cached_property
     def has_reviews(self) -> bool:
         return any(
             one.content.prose or (one.says("review") and not one.content.numeric)
@@ -70,102 +114,117 @@ class Casting:
 
 
 def exact(role: str) -> Callable[[Casting, Column], float]:
-    return lambda _, one: one.named(role) if RANKS.get(plain(one.name), ("",))[0] == role else 0
+    return lambda _, one: one.named(role) if role_of(one.name) == role else 0
+
+
+value = exact("value")
+
+
+def series(casting: Casting, one: Column) -> float:
+    """Beside reviews, an id that never repeats is that of the review."""
+    return 0 if casting.has_reviews and not one.content.repeats else exact("series")(casting, one)
+
+
+def label(casting: Casting, one: Column) -> float:
+    return exact("label")(casting, one) and _WHOLE * (not one.content.dated)
 
 
 def time(_: Casting, one: Column) -> float:
     """A time is filled in nearly every row, and is that of the review itself."""
     content, name = one.content, one.named("time", "reply", "amount")
-    name = (
-        max(name, 3.0 * (one.says("made") or name == 0 and one.says("changed")))
-        if name >= 0
-        else name
-    )
+    if role_of(one.name) == "label":  # as the axis of a chart is headed
+        name = 0
+    if name >= 0 and one.says("made", "changed"):
+        name = max(name, _WORD - 1)
     if not content.dated and (name < _WORD - 1 or one.says("trait", "id")):
         return 0
     if not content.dated and name <= _WORD:
-        return name - 1.5 - 3 * (1 - content.filled)
+        return name - 1.5 - 3 * content.empty
     if content.numeric and not name and (one.says("id", "user", "item") or content.repeats > 0.9):
         return 0
-    about = 0.5 * one.says("made", "review") * (name <= _WORD) - 1.5 * one.says("changed")
-    about -= 2 * (one.says("other time") or one.says("user", "item")) + 2 * content.constant
-    precise = 0.05 * bool((content.times % 86_400e6 > 0).any()) * (name <= _WORD)
-    missing = 6 * (1 - content.filled) * bool(len(content.cells))
-    return name + 3 * content.dated + about + precise - missing
+    fitness = name + 3 * content.dated - 6 * content.empty - 2 * content.constant
+    fitness -= 1.5 * one.says("changed") + 2 * one.says("other time", "user", "item")
+    if name <= _WORD:
+        fitness += 0.5 * one.says("made", "review") + 0.05 * content.clocked
+    return fitness
 
 
 def rating(casting: Casting, one: Column) -> float:
-    """A rating has few levels."""
-    content, name = (
-        one.content,
-        one.named("rating", "reply", "amount", "trait", "id", "time", "text"),
-    )
-    values = content.ratings
+    """A rating has few levels. One with odd fractions is more likely the item's average."""
+    content, values = one.content, one.content.ratings
+    name = one.named("rating", "reply", "amount", "trait", "id", "time", "text")
     if not len(values):
         return name - 3 if name > _WORD and not (content.prose or content.numeric) else 0
-    if name > 0:
-        fine = len(values) > 101 and not (
-            casting.has_reviews or {"user", "item"} & casting.roles.keys()
-        )
-        about = 1.5 * one.says("own", "overall", "review") - one.says("item")
-        stars = 0.5 * (2 < len(values) <= 11) - 1.5 * (content.constant or len(values) > 21)
-        return 0 if fine else name + about * (name <= _WORD) + stars - (1 - content.filled)
-    if name < 0 or not casting.has_reviews or content.filled < 0.9:
-        return 0
-    starry = 2 < len(values) <= 10 and values.min() >= 0.5 and values.max() in (5, 10)
-    return FIT + 0.5 if starry and not (values * 2 % 1).any() else 0
+    halves = not (values * 2 % 1).any()
+    if name <= 0:
+        starry = 2 < len(values) <= 10 and values.min() >= 0.5 and values.max() in (5, 10)
+        beside_reviews = casting.has_reviews and not casting.has_measures
+        return (FIT + 0.5) * (not name and starry and halves and beside_reviews and content.full)
+    if name <= _WORD:
+        name += 1.5 * one.says("own", "overall", "review") - one.says("item")
+    unlike = content.constant or len(values) > 21 or not halves
+    return name + 0.5 * (2 < len(values) <= 11) - 1.5 * unlike - content.empty
 
 
 def item(casting: Casting, one: Column) -> float:
-    """An item repeats. By content alone, it is a name that a few reviews share."""
+    """An item repeats, unless the file is one person's."""
     content = one.content
-    name = one.named("item", "reply", "amount", "user", "rating", "time", "text", "changed")
+    name = one.named(
+        "item", "reply", "amount", "user", "rating", "time", "text", "changed", "question"
+    )
     if name > _WORD:
-        return name + 3 - 6 * (1 - content.filled) * bool(len(content.cells))
-    if name < 0 or content.filled < 0.9 or (content.dated and not one.says("id")):
+        return name + 3 - 6 * content.empty
+    if name < 0 or not content.full or (content.dated and not one.says("id")):
         return 0
     repeating = content.repeats >= 0.5 and not content.constant
-    if name or (plain(one.name) in RANKS and one.says("item")):
-        if one.says("trait") and not (one.says("id") or content.mostly(r"https?:.*")):
+    if one.says("item"):
+        if one.says("trait") and not content.mostly(r"https?:.*"):
             return 0
         about = 0.5 * one.says("id") + 0.2 * one.says("name", "title") - 1.5 * one.says("trait")
-        # A shop or a brand holds several products, so the finer column is the item.
-        return (
-            (name or _WORD)
-            + about
-            + repeating * (1 + 0.1 * np.log(content.distinct))
-            - content.prose * 1.5
-        )
-    if one.says("name") and not content.constant and _has_year(casting):
-        return FIT + 1  # a film in someone's diary
-    if not repeating or one.says("review") or content.mostly(_NOT_A_NAME):
+        finer = repeating * (1 + 0.1 * np.log(content.distinct))
+        if one.says("holder") and one.unknown == 0:  # of several products, which come first
+            return FIT + 0.55 + (about + finer) / 5
+        return (name or _WORD) + about + finer - 1.5 * content.prose
+    if one.only("name", "title") and not content.constant and casting.diary:
+        return _WORD
+    return _unnamed_item(casting, one) if repeating else 0
+
+
+def _unnamed_item(casting: Casting, one: Column) -> float:
+    """A name that reviews share, unless it is a trait of the reviewer or the verdict in words."""
+    content, rating = one.content, casting.of("rating")
+    if one.says("review") or content.mostly(_NOT_A_NAME):
         return 0
-    if one.says("id", "title", "name"):
-        return FIT + 1 + 0.5 * one.says("id") - 0.5 * one.says("trait")
-    verdict = (
-        (given := casting.of("rating")) and content.follows(given.content) and given.content.repeats
-    )
-    return 0 if one.says("trait") or content.numeric or verdict else FIT + 0.2
+    if one.says("trait") and not (one.says("id") and one.says("site")):
+        return 0
+    if one.says("id"):
+        return FIT + 1.5
+    if (casting.has_reviews and content.single > 0.3) or content.mostly(r"(?i)\w+ stars?"):
+        return 0  # headlines, of which the dullest repeat
+    if one.says("title", "name"):
+        return FIT + (0.5 if one.unknown else 1)
+    verdict = rating and rating.content.repeats and content.follows(rating.content)
+    return 0 if verdict or content.numeric or content.countries else FIT + 0.2
 
 
 def user(casting: Casting, one: Column) -> float:
     """A user mostly does not repeat, and is neither prose nor a small number."""
     content = one.content
-    if (given := casting.of("rating")) and given.says("own"):
-        return 0  # in someone's own export, an author wrote the book
+    if casting.personal:
+        return 0  # an author wrote the book
     name = one.named(
-        "user", "reply", "amount", "trait", "rating", "time", "text", "made", "changed"
+        "user", "reply", "amount", "trait", "rating", "time", "text", "made", "changed", "question"
     )
-    if name > _WORD:
-        return name - 4 * (content.filled == 0) * bool(len(content.cells))
-    if not name and one.says("name") and not one.says("item") and not meanings(one.name)[1]:
+    if name > _WORD:  # a shop gives all guests the id 0
+        return max(name - 4 * (content.empty + (content.cells == "0").sum() / content.size), FIT)
+    if not name and one.says("name") and not one.says("item") and not one.unknown:
         name = FIT + 0.5
     counted = content.numeric and not one.says("id")
-    if name <= 0 or counted or content.constant or content.prose or not content.filled:
+    trait = content.repeats > 0.9 and one.unknown and not one.says("id", "name")
+    if name <= 0 or counted or trait or content.constant or content.prose or not content.filled:
         return 0
-    return (
-        name + one.says("id") + 0.5 * one.says("name") - content.repeats - 2 * (1 - content.filled)
-    )
+    about = one.says("id") * (1 + 0.8 * one.only("user", "id")) + 0.5 * one.says("name")
+    return name + about - content.repeats - 2 * content.empty
 
 
 def title(casting: Casting, one: Column) -> float:
@@ -181,16 +240,13 @@ def title(casting: Casting, one: Column) -> float:
 
 def text(_: Casting, one: Column) -> float:
     content = one.content
-    name = one.named("text", "reply", "amount", "id", "trait", "user", "item", "time", "rating")
-    if name < 0 or content.numeric or not content.filled:
+    name = one.named("text", "reply", "amount", "id", "trait", "item", "time", "rating")
+    someone = one.says("user") and not one.says("text", "review")
+    if name < 0 or someone or content.numeric or not content.filled:
         return 0
     name = name or (_WORD - 1) * one.says("review") - 2 * one.says("title")
-    return (
-        name
-        + 2.5 * content.prose
-        + min(content.present.str.len().mean() / 100, 1)
-        - 1.5 * one.says("title")
-    )
+    length = min(content.present.str.len().mean() / 100, 1)
+    return name + 2.5 * content.prose + length - 1.5 * one.says("title")
 
 
 def clock(casting: Casting, one: Column) -> float:
@@ -199,13 +255,7 @@ def clock(casting: Casting, one: Column) -> float:
     if not day or not one.content.mostly(CLOCK) or not day.content.dated:
         return 0
     timely = one.says("time") or any(word in plain(one.name) for word in ("zeit", "hour", "time"))
-    return _WORD * (timely and not (day.content.times % 86_400e6 > 0).any())
-
-
-def _has_year(casting: Casting) -> bool:
-    return not casting.has_reviews and any(
-        plain(one.name) == "year" for one in casting.columns.values()
-    )
+    return _WORD * (timely and not day.content.clocked)
 
 
 def _alike(role: str, first: Column, second: Column) -> bool:

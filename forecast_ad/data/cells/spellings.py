@@ -9,7 +9,7 @@ _SPELLINGS = {
     "time": "timestamp timestamps unixreviewtime unixtime unixtimestamp epoch reviewtimestamp "
     "datetime ratedat createdat reviewedat reviewdate ratingdate ratingtime eventtime date time "
     "reviewtime created postedat submittedat publishedat submissiontime ts ds day week month "
-    "datum fecha zeit t",
+    "datum fecha zeit t nthday nthweek nthmonth nthhour",
     "rating": "rating ratings stars starrating star overall overallrating reviewrating "
     "reviewscore userrating ratingvalue bookrating score grade vote thumbs thumb thumbsup liked "
     "recommended votedup bewertung sterne",
@@ -30,11 +30,17 @@ RANKS = {
     for rank, spelling in enumerate(spellings.split())
 }
 ROLES = list(_SPELLINGS)
+_PARTS_OF_DATES = {
+    "year": "year yr jahr annee ano anno", "month": "month mon monat mois mes mese",
+    "day": "day tag jour dia giorno", "hour": "hour hr stunde", "minute": "minute min",
+}  # fmt: skip
+DATE_PARTS = {name: part for part, names in _PARTS_OF_DATES.items() for name in names.split()}
 
 # What single words mean. A name is read by the meanings of all of its words together.
 _WORDS = {
     "time": "date time timestamp datetime at on when millis epoch datum zeit zeitpunkt zeitstempel "
-    "fecha hora data heure tarih tanggal ngay дата время 时间 時間 日期 日付 日時 날짜 일시 작성일 تاريخ",
+    "fecha hora data heure tarih tanggal ngay дата время "
+    "时间 時間 日期 日付 日時 날짜 일시 작성일 تاريخ",
     "made": "created creation create posted post published publish submitted submit submission "
     "written reviewed rated added erstellt publication publicacion",
     "rating": "rating ratings rated star stars score grade recommended recommendation recommend "
@@ -43,12 +49,14 @@ _WORDS = {
     "betyg puan penilaian оценка рейтинг 评分 評分 評価 星级 星等 打分 평점 별점 تقييم التقييم",
     "item": "item product asin sku app application package game movie film book hotel business "
     "restaurant place listing company offering property course shop store brand isbn gmap "
+    "asins firm "
     "produkt artikel produit producto produto prodotto produk urun articulo товар продукт "
     "商品 产品 產品 製品 应用 电影 酒店 店铺 상품 제품 منتج المنتج",
     "user": "user username reviewer author customer consumer member buyer account rater nickname "
     "nick profile steamid guest visitor player critic email benutzer nutzer kunde autor verfasser "
     "utilisateur auteur client usuario cliente utente autore gebruiker uzytkownik kullanici "
-    "pengguna пользователь автор 用户 用戶 昵称 买家 作者 评论者 ユーザー 投稿者 사용자 작성자 مستخدم المستخدم",
+    "pengguna пользователь автор "
+    "用户 用戶 昵称 买家 作者 评论者 ユーザー 投稿者 사용자 작성자 مستخدم المستخدم",
     "text": "text body content comment comments message feedback description kommentar inhalt "
     "commentaire texte comentario texto testo commento tekst yorum текст комментарий "
     "内容 內容 本文 コメント 내용 تعليق",
@@ -60,6 +68,10 @@ _WORDS = {
     "id": "id ids uuid guid key handle slug code number no nr steamid asin sku isbn 编号",
     "own": "my your",
     "overall": "overall",
+    "score": "score grade note",
+    "holder": "brand shop store company firm",
+    "site": "location",
+    "question": "is has",
     # Words that make a column be about something else.
     "reply": "reply replied replies response responded answer developer owner merchant antwort "
     "reponse respuesta resposta ответ 回复 返信 답변",
@@ -74,7 +86,8 @@ _WORDS = {
     "language lang locale region city state location address device os platform source channel "
     "type category categories genre status verified sentiment polarity emotion topic tag tags "
     "gender age level badge color colour size style variant variation option format currency "
-    "flag is has class segment group department division traveler traveller room year month "
+    "territory nationality storefront marketplace cabin purpose job traveled travelled "
+    "flag class segment group department division traveler traveller room year month "
     "weekday quarter land sprache pays pais idioma 国家 地区 版本 类型 颜色",
 }
 _MEANINGS: dict[str, set[str]] = {}
@@ -110,7 +123,10 @@ def meanings(name: str) -> tuple[frozenset[str], int]:
             parts = [part for part in _UNSPACED if part in word]
         else:
             parts = _unglued(word)
-        found.update(*(_MEANINGS[part] for part in parts))
+        own = set().union(*(_MEANINGS[part] for part in parts))
+        if own & {"user", "time", "rating", "id"}:  # a comment's author is no comment
+            found.discard("text")
+        found |= own
         unknown += not parts and len(word) > 3
     return frozenset(found), unknown
 

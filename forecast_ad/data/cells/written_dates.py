@@ -10,10 +10,11 @@ from forecast_ad.core.errors import InputError
 
 _LANGUAGES = "en de fr es it pt nl sv da nb fi pl cs ro hu tr id ru uk el ar hi"
 _ZONES = {
-    "-10": "HST", "-09": "AKST", "-08": "PST AKDT", "-07": "PDT MST", "-06": "MDT", "-05": "EST CDT",
-    "-04": "EDT", "-03": "BRT", "+00": "WET", "+01": "BST CET WEST MEZ WAT", "+02": "CEST EET MESZ SAST",
-    "+03": "EEST MSK", "+07": "WIB ICT", "+08": "SGT HKT AWST PHT", "+09": "JST KST", "+10": "AEST",
-    "+11": "AEDT", "+12": "NZST", "+13": "NZDT",
+    "-10": "HST", "-09": "AKST", "-08": "PST AKDT", "-07": "PDT MST", "-06": "MDT",
+    "-05": "EST CDT", "-04": "EDT", "-03": "BRT", "+00": "WET", "+01": "BST CET WEST MEZ WAT",
+    "+02": "CEST EET MESZ SAST", "+03": "EEST MSK", "+07": "WIB ICT",
+    "+08": "SGT HKT AWST PHT", "+09": "JST KST", "+10": "AEST", "+11": "AEDT",
+    "+12": "NZST", "+13": "NZDT",
 }  # fmt: skip
 _OFFSETS = {name: f"{hours}:00" for hours, names in _ZONES.items() for name in names.split()}
 _AMBIGUOUS = {"IST": ("+05:30", "+01:00"), "CST": ("-06:00", "+08:00"), "AST": ("-04:00", "+03:00")}
@@ -28,7 +29,8 @@ _FORMS = [
     re.compile(form + _CLOCK, re.IGNORECASE)
     for form in (
         r"(?P<year>\d{4}) ?[-/.年년] ?(?P<month>\d\d?) ?[-/.月월] ?(?P<day>\d\d?)",
-        rf"(?P<day>\d\d?)(?:st|nd|rd|th|er|º|\.)?[ -](?:de |of )?{_WORD}\.?,?[ -](?:de )?(?P<year>\d{{4}})",
+        rf"(?P<day>\d\d?)(?:st|nd|rd|th|er|º|\.)?[ -](?:de |of )?{_WORD}"
+        r"\.?,?[ -](?:de )?(?P<year>\d{4})",
         rf"{_WORD}\.? (?P<day>\d\d?)(?:st|nd|rd|th)?,? (?P<year>\d{{4}})",
         rf"{_WORD}\.? (?:de )?(?P<year>\d{{4}})(?P<day>)\b",
     )

@@ -1,6 +1,8 @@
 """A JSON document as records: the answers of metric services, or any list of objects in it."""
 
 import json
+import re
+from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
@@ -9,6 +11,7 @@ from forecast_ad.data.formats.jsonlines import DECODER, TOO_DEEP, too_deep
 from forecast_ad.data.tables import MAX_LINE
 
 Record = dict[str, Any]
+_NUMBER = re.compile(r"-?[\d.]+([eE][-+]?\d+)?|True")
 
 
 def as_lines(text: str, name: str) -> bytes:
@@ -30,9 +33,10 @@ def as_lines(text: str, name: str) -> bytes:
 
 def holds_records(document: Any) -> bool:
     """Whether a lone object is a document rather than one row."""
-    return isinstance(document, dict) and any(
+    if not isinstance(document, dict):
+        return False
+    return _is_table(document) or any(
         (isinstance(one, list) and any(isinstance(x, dict | list) for x in one))
-        or _is_table(document)
         or holds_records(one)
         for one in document.values()
     )
@@ -69,20 +73,30 @@ def _metrics(node: Any) -> Iterator[Record]:
                 yield from _points(
                     f"{node.get('Label', '')}/{key}", [(point["Timestamp"], found[key])]
                 )
-    elif {"Timestamps", "Values"} <= node.keys():  # CloudWatch: get-metric-data
+    elif "MetricDataResults" in node:  # CloudWatch: get-metric-data, whose labels may be alike
+        results = node["MetricDataResults"]
+        labels = Counter({one["Id"]: one.get("Label") for one in results}.values())
+        for one in results:
+            own = labels[label := one.get("Label")] == 1
+            yield from _metrics(
+                one | {"Label": label if own or not label else f"{label} ({one['Id']})"}
+            )
+    elif {"Timestamps", "Values"} <= node.keys():
         yield from _points(
             node.get("Label") or node["Id"], zip(node["Timestamps"], node["Values"], strict=True)
         )
     elif {"target", "datapoints"} <= node.keys():  # Graphite, and Grafana's older answers
         yield from _points(node["target"], (point[::-1] for point in node["datapoints"]))
     elif {"columns", "values"} <= node.keys():  # InfluxQL
-        for at, column in enumerate(node["columns"][1:], 1):
-            name = _labelled(f"{node['name']}.{column}", node.get("tags", {}))
-            yield from _points(name, ((line[0], line[at]) for line in node["values"]))
+        yield from _influx(node)
     elif "schema" in node and isinstance(node.get("data"), dict):  # Grafana's data frames
         times, *columns = node["data"]["values"]
         for about, values in zip(node["schema"]["fields"][1:], columns, strict=True):
-            name = _labelled(about["name"], about.get("labels") or {})
+            shown = (about.get("config") or {}).get("displayNameFromDS")
+            own = about["name"] == "Value" and (
+                node["schema"].get("name") or node["schema"].get("refId")
+            )
+            name = shown or _labelled(own or about["name"], about.get("labels") or {})
             yield from _points(name, zip(times, values, strict=True))
     elif "metricHeaders" in node:  # Google Analytics' Data API
         names = [one["name"] for one in node.get("dimensionHeaders", []) + node["metricHeaders"]]
@@ -93,6 +107,18 @@ def _metrics(node: Any) -> Iterator[Record]:
         for one in node.values():
             if isinstance(one, dict | list):
                 yield from _metrics(one)
+
+
+def _influx(node: Record) -> Iterator[Record]:
+    """Unless the query groups by them, tags come as columns of text."""
+    lines, columns = node["values"], dict(enumerate(node["columns"][1:], 1))
+    tags = [at for at in columns if not all(_NUMBER.fullmatch(str(x[at] or 0)) for x in lines)]
+    for line in lines:
+        labels = node.get("tags", {}) | {columns[at]: line[at] for at in tags}
+        for at, column in columns.items():
+            if at not in tags:
+                name = _labelled(f"{node['name']}.{column}", labels)
+                yield from _points(name, [(line[0], line[at])])
 
 
 def _is_table(node: Record) -> bool:
@@ -110,7 +136,7 @@ def _is_table(node: Record) -> bool:
 
 
 def _records(node: Any) -> Iterator[Record]:
-    """The longest list of objects. Those in a list of pages or products get their holder's fields."""
+    """The longest list of objects. Those in a list of products get their product's fields."""
     if isinstance(node, list):
         for one in node:
             inner = _reviews(one) if isinstance(one, dict) else None

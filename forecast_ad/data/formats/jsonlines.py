@@ -59,8 +59,8 @@ def sniff(head: bytes, name: str) -> JsonLines:
     for text in head.decode().split("\n", 1000)[:1000]:
         record = parse(text.strip())
         if isinstance(record, dict):
-            keys |= _flattened(record)
-            nested |= any(isinstance(value, dict) for value in record.values())
+            keys |= (flat := _flattened(record))
+            nested |= flat.keys() != record.keys()
         elif record == TOO_DEEP and not keys:
             raise InputError(f"{name} has {TOO_DEEP}.")
     if not keys:
@@ -90,13 +90,20 @@ def parse(text: str) -> dict[str, Any] | str:
 
 def _flattened(record: dict[str, Any], prefix: str = "") -> dict[str, Any]:
     """With the fields of inner objects under dotted keys."""
-    found = {}
+    found: dict[str, Any] = {}
     for key, value in record.items():
+        if isinstance(value, list) and value and all(map(_is_wrapper, value)):
+            value = {name: inner for one in reversed(value) for name, inner in one.items()}
         if isinstance(value, dict):
             found |= _flattened(value, f"{prefix}{key}.")
         elif value is not None or not prefix:
             found[prefix + key] = value
     return found
+
+
+def _is_wrapper(value: Any) -> bool:
+    """Whether it only names an inner object, so that a list of such is like one object."""
+    return isinstance(value, dict) and [type(one) for one in value.values()] == [dict]
 
 
 def _column(values: list[Any]) -> pa.Array:

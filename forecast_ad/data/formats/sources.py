@@ -123,7 +123,8 @@ class _Opener:
             raise InputError(f"{name} cannot be unpacked here: {cause}. Unpack it first.") from None
 
     def several(self, files: dict[str, Path]) -> Source:
-        found, empty = Source([]), []
+        found = Source([])
+        empty: list[str] = []
         for name, file in files.items():
             try:
                 own = self.file(file, name)

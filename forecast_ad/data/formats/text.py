@@ -17,7 +17,7 @@ from typing import IO, Any
 import pyarrow as pa
 
 from forecast_ad.core.errors import InputError
-from forecast_ad.data.formats import delimited, documents, jsonlines
+from forecast_ad.data.formats import delimited, documents, jsonlines, sections
 from forecast_ad.data.tables import (
     MAX_DOCUMENT,
     MAX_LINE,
@@ -59,15 +59,22 @@ def text_table(source: Path | bytes, name: str, encoding: str | None, plain: boo
     _check_lines(head, name)
     if not head.strip():
         raise Empty(f"{name} is empty. It needs rows with a time and a rating or a value.")
-    if re.match(rb"\d+:\r?\n\d+,\d,", head):
-        return _netflix_table(blocks, name)
+    if sections.NETFLIX.match(head):
+        return sections.netflix_table(blocks, name)
     layout = layout_of(head, name)
+    stack = None
+    if layout.named and layout.preamble and head.startswith(sections.STACKED):
+        stack = sections.Stack(name, head.split(b"\n", layout.preamble)[-2].strip())
+
+    def body() -> Iterator[bytes]:
+        skip = layout.preamble
+        for block in blocks():
+            yield after_lines(block, skip)
+            skip = 0
 
     def chunks(wanted: Sequence[int]) -> Iterator[Chunk]:
-        line, waiting = 1, b""
-        for block in blocks():
-            if line == 1:
-                block, line = after_lines(block, layout.preamble), layout.preamble + 1
+        line, waiting = layout.preamble + 1, b""
+        for block in stack.rows(body(), line) if stack else body():
             block = waiting + block
             chunk, left = layout.split(block, line, wanted, final=len(waiting) > MAX_LINE)
             yield chunk
@@ -89,11 +96,8 @@ def _is_document(head: bytes) -> bool:
         return False
     first, _, rest = head.strip().partition(b"\n")
     if rest:
-        return (
-            not first.rstrip().endswith(b"}")
-            and not rest.lstrip().startswith(b'{"')
-            or first.rstrip().endswith(b"[")
-        )
+        end = first.rstrip()[-1:]
+        return end == b"[" or (end != b"}" and not rest.lstrip().startswith(b'{"'))
     return len(first) > MAX_LINE or documents.holds_records(jsonlines.parse(first.decode()))
 
 
@@ -103,26 +107,10 @@ def _whole(blocks: Iterator[bytes], name: str) -> str:
         text += block
         if len(text) > MAX_DOCUMENT:
             raise InputError(
-                f"{name} is one JSON document of over {MAX_DOCUMENT:,} bytes. Write it as JSON lines."
+                f"{name} is one JSON document of over {MAX_DOCUMENT:,} bytes. "
+                "Write it as JSON lines."
             )
     return text.decode()
-
-
-def _netflix_table(blocks: Callable[[], Iterator[bytes]], name: str) -> Table:
-    """A line such as `77:` names the item of the lines below it."""
-    layout = delimited.Delimited(",", ["item", "user", "rating", "date"], True, 0)
-
-    def chunks(wanted: Sequence[int]) -> Iterator[Chunk]:
-        line, item = 1, b""
-        for block in blocks():
-            for at, part in enumerate(re.split(rb"(?m)^(\d+):\r?\n", block)):
-                if at % 2:
-                    item, line = part + b",", line + 1
-                elif part:
-                    yield layout.split(re.sub(rb"(?m)^(?=\S)", item, part), line, wanted, True)[0]
-                    line += count_lines(part)
-
-    return Table(name, layout.header, chunks)
 
 
 def layout_of(head: bytes, name: str) -> Layout:
@@ -217,11 +205,8 @@ def _blocks(
 
 
 def _check_size(source: Path | bytes, size: int, data: bytes, name: str) -> None:
-    if (
-        len(data) >= 1 << 22
-        and count_lines(data) > len(data) * 0.45
-        and data.count(b"\n\n", 0, 1 << 16) + data.count(b"\n\r\n", 0, 1 << 16) > 1 << 13
-    ):
+    middle = data[len(data) // 2 : len(data) // 2 + 4096]
+    if len(data) >= 1 << 22 and middle.isspace() and count_lines(data) > len(data) / 8:
         raise InputError(f"{name} has millions of blank lines in a row, which no export has.")
     packed = len(source) if isinstance(source, bytes) else source.stat().st_size
     if size > UNPACKED_FREELY + MAX_SWELLING * packed:
