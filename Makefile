@@ -1,6 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt
+TORCH := torch==2.13.0
+CPU_BUILDS := https://download.pytorch.org/whl/cpu
 
 .PHONY: demo test lint weights
 
@@ -22,8 +24,12 @@ weights: .venv/.base
 	$(BIN)/python -m forecast_ad.cli.pretrain
 
 .venv/.base: pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed. Name it with PYTHON=python3.11.")'
 	$(PYTHON) -m venv .venv
-	$(INSTALL) torch==2.13.0
+	@if [ "$$(uname)" != Linux ]; then $(INSTALL) $(TORCH); \
+	elif command -v nvidia-smi >/dev/null || ! { $(INSTALL) $(TORCH)+cpu 2>/dev/null || \
+	  $(INSTALL) --retries 0 --extra-index-url $(CPU_BUILDS) $(TORCH)+cpu; }; then \
+	  echo "Installing PyTorch with CUDA, which is a download of several gigabytes."; $(INSTALL) $(TORCH); fi
 	$(INSTALL) --editable .
 	touch $@
 

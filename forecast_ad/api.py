@@ -1,7 +1,7 @@
 """The Python API, on plain pandas frames. Wherever a frame is taken, so is a path."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
@@ -72,7 +72,7 @@ class Detector:
         scored = list(local.scored_batches(self._model, log))
         _report_skipped(log)
         return _scores_frame(
-            concat(scored) if scored else local.nothing_scored(log.empty()), data, 0
+            concat(scored) if scored else local.nothing_scored(log.empty()), data, lambda rows: rows
         )
 
     def detect(self, data: Data) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -131,17 +131,17 @@ class Watch:
     def step(self, frame: pd.DataFrame) -> tuple[pd.DataFrame, list[dict[str, Any]]]:
         """The scores of the rows, taken in the order given, and the alerts that they raise.
 
-        `row` counts on from earlier steps. Malformed, late and repeated rows are logged, not used.
+        `row` counts on from earlier steps. Malformed and repeated rows are logged, not used.
         """
         check_type(frame, pd.DataFrame, "a DataFrame")
         if self._closed:
             raise InputError("This Watch is closed. A new one on the same state carries on.")
-        first = self._watcher.rows
+
         outcome = self._watcher.step_frame(frame)
         self._watcher.save()
         for reason, rows in outcome.set_aside.items():
             _notes.warning(f"Set aside {len(rows):,} rows, from row {rows[0]}: {reason}.")
-        return _scores_frame(outcome.scored, frame, first), outcome.alerts
+        return _scores_frame(outcome.scored, frame, outcome.places), outcome.alerts
 
     def close(self) -> None:
         self._closed = True
@@ -211,10 +211,10 @@ def _report_skipped(log: Log) -> None:
         _notes.warning(sentence)
 
 
-def _scores_frame(scored: Rows, data: Data, first: int) -> pd.DataFrame:
+def _scores_frame(scored: Rows, data: Data, places: Callable[[Any], Any]) -> pd.DataFrame:
     frame = scores_table(scored).to_pandas().sort_values("row", kind="stable", ignore_index=True)
     return (
-        frame.set_axis(data.index[frame["row"] - first])
+        frame.set_axis(data.index[places(frame["row"].to_numpy())])
         if isinstance(data, pd.DataFrame)
         else frame
     )

@@ -6,7 +6,6 @@ Each command imports what it needs when it runs, so that `--help` answers at onc
 import atexit
 import gc
 import io
-import os
 import sys
 from collections.abc import Sequence
 from typing import NoReturn
@@ -22,9 +21,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         app(arguments, prog_name="forecast-ad")
     except InputError as error:
         _fail(str(error))
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        sys.exit(141)
+
     except OSError as error:
         _fail(f"{error.strerror}: {error.filename}" if error.filename else str(error))
     finally:

@@ -2,9 +2,13 @@
 
 import gc
 import importlib
+import os
+import signal
+import sys
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Annotated, Any
+from urllib.parse import unquote, urlparse
 
 import typer
 from typer import Argument, Option
@@ -79,12 +83,24 @@ Scale = Annotated[
 
 
 def _run(command: str, flags: dict[str, Any]) -> None:
+    for name in ("data", "file", "history", "scores", "weights"):
+        if str(flags.get(name)).startswith("file:/"):
+            flags[name] = unquote(urlparse(flags[name]).path)
     check_outputs(flags)
     gc.set_threshold(100_000)  # or a third of start-up goes on collecting among the imports
     from forecast_ad.cli.console import showing_notes
 
-    with showing_notes():
-        importlib.import_module(f"forecast_ad.cli.{command}").run(SimpleNamespace(**flags))
+    # By leaving as for Ctrl-C, it clears away its drafts and its copy of stdin.
+    before = signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
+    try:
+        with showing_notes():
+            importlib.import_module(f"forecast_ad.cli.{command}").run(SimpleNamespace(**flags))
+        sys.stdout.flush()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(141)
+    finally:
+        signal.signal(signal.SIGTERM, before)
 
 
 def _version(asked: bool) -> None:

@@ -3,7 +3,6 @@
 from pathlib import Path
 
 import safetensors.numpy
-import torch
 import typer
 
 from forecast_ad.cli.console import showing_notes
@@ -18,7 +17,7 @@ def main(
     out: Path = _SHIPPED, seed: int = 0, sites: int = 600, epochs: int = 30, lstm: bool = True
 ) -> None:
     """With --no-lstm the LSTM is shown no weeks, which tells what it adds."""
-    torch.set_num_threads(1)  # the same sums, whatever the number of cores
+
     with showing_notes():
         weights, curve = pretrain(seed, sites, epochs, lstm)
     write_all(out.parent, {out.name: safetensors.numpy.save(weights)})

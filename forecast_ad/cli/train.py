@@ -1,5 +1,6 @@
 """forecast-ad train"""
 
+import os
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -24,6 +25,8 @@ def run(flags: SimpleNamespace) -> None:
     if flags.loss_curve and flags.loss_curve.suffix not in (".png", ".svg"):
         raise InputError(f"{flags.loss_curve} must end in .png or .svg.")
     checkpoints = out.resolve().with_name(f"{out.resolve().name}.resume")
+    if out.is_dir() and not os.access(checkpoints.parent, os.W_OK):
+        checkpoints = out / ".resume"
     config = config_of(flags)
     recipe = replace(config, checkpoints=config.checkpoints or checkpoints).recipe()
     log = Log(data_of(flags.data), config)

@@ -2,8 +2,6 @@
 
 import json
 import logging
-import signal
-import sys
 from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
@@ -35,7 +33,6 @@ def run(flags: SimpleNamespace) -> None:
                 raise
         return Log(data_of(flags.history), replace(config, columns=None))  # those were the stream's
 
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))
     rows = watch(
         model,
         flags.file,

@@ -1,6 +1,8 @@
 """Compiling the scans that NumPy cannot express."""
 
+import logging
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numba
@@ -19,7 +21,19 @@ _CACHE_LINE = 64
 
 
 def kernel(function: Callable[..., Any]) -> Any:
-    return numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
+    try:
+        return numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
+    except RuntimeError:  # neither the package's folder nor the user's home can be written to
+        _note_no_cache()
+        return numba.njit(nogil=True, **_OPTIONS)(function)
+
+
+@cache
+def _note_no_cache() -> None:
+    logging.getLogger(__name__).warning(
+        "There is nowhere to keep compiled code, so each start takes longer. "
+        "Set NUMBA_CACHE_DIR to a folder that can be written to."
+    )
 
 
 def inlined(function: Callable[..., Any]) -> Any:

@@ -3,7 +3,11 @@
 import copy
 import hashlib
 import logging
+import os
+import pickle
+import re
 import shutil
+import signal
 import tempfile
 import warnings
 from collections.abc import Callable, Iterator
@@ -15,7 +19,9 @@ from typing import Any
 import lightning
 import numpy as np
 import torch
+from lightning.fabric.plugins.environments import LightningEnvironment
 from lightning.pytorch.callbacks import EarlyStopping, ModelCheckpoint
+from lightning.pytorch.utilities.exceptions import SIGTERMException
 from torch.utils.data import DataLoader
 
 from forecast_ad.core import progress
@@ -40,6 +46,9 @@ class Schedule:
 
 
 _USUAL = Schedule()
+_LAUNCHER = re.compile(
+    r"SLURM_|TORCHELASTIC_|(LOCAL_|GROUP_|NODE_)?RANK$|(LOCAL_)?WORLD_SIZE$|MASTER_(ADDR|PORT)$"
+)
 
 
 class _Training(lightning.LightningModule):
@@ -104,8 +113,7 @@ def train(
         training = _Training(build(), epochs, schedule.rate)
         folder = (run.checkpoints or Path(scratch)) / _fingerprint(training, samples, held)
         last = folder / "last.ckpt"
-        if last.exists():
-            _notes.info("Carrying on from the last finished epoch of an interrupted run.")
+        _check_checkpoint(last)
         with progress.task("Training", epochs) as advance:
             callbacks = [
                 EarlyStopping("loss", min_delta=1e-4, patience=schedule.patience),
@@ -122,11 +130,26 @@ def train(
             trainer = _trainer(run, epochs, min(len(batches), schedule.steps), callbacks, scratch)
             try:
                 trainer.fit(training, batches, checks, ckpt_path=last if last.exists() else None)
-            except SystemExit:  # Lightning's answer to Ctrl-C and SIGTERM
+            except SIGTERMException:
+                raise SystemExit(128 + signal.SIGTERM) from None
+            except SystemExit as stop:  # Lightning's answer to Ctrl-C is 1
+                if stop.code == 128 + signal.SIGTERM:
+                    raise
                 raise KeyboardInterrupt from None
     shutil.rmtree(folder, ignore_errors=True)
     weights = {name: data.cpu().numpy() for name, data in training.best.state_dict().items()}
     return weights, training.curve[training.curve[:, 1].isfinite()].tolist()
+
+
+def _check_checkpoint(path: Path) -> None:
+    if not path.exists():
+        return
+    try:
+        torch.load(path, weights_only=True)
+        _notes.info("Carrying on from the last finished epoch of an interrupted run.")
+    except (OSError, RuntimeError, EOFError, pickle.UnpicklingError):
+        _notes.warning(f"{path} is cut short or damaged, so training starts afresh.")
+        path.unlink()
 
 
 def _trainer(
@@ -137,6 +160,7 @@ def _trainer(
             accelerator=run.accelerator,
             devices=run.devices,
             strategy="ddp_spawn" if run.devices > 1 else "auto",
+            plugins=[LightningEnvironment()],  # the run starts its own processes, also under SLURM
             max_epochs=epochs,
             limit_train_batches=steps,
             callbacks=callbacks,
@@ -153,7 +177,17 @@ def _trainer(
 
 @contextmanager
 def _contained(seed: int) -> Iterator[None]:
-    """Seed and quieten the run, and leave the caller's random state and logging as they were."""
+    """Seed and quieten the run, and leave the caller's random state and logging as they were.
+
+    The networks are so small that a second thread gains nothing, and beside other jobs costs much.
+    """
+    if "LOCAL_RANK" in os.environ and int(os.environ.get("WORLD_SIZE", 1)) > 1:
+        raise InputError(
+            "Start one process, without torchrun; `train --devices N` starts the rest."
+        )
+    launcher = {name: os.environ.pop(name) for name in list(os.environ) if _LAUNCHER.match(name)}
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
     loggers = [logging.getLogger(f"lightning.{name}") for name in ("pytorch", "fabric")]
     before = [logger.level for logger in loggers]
     with torch.random.fork_rng([]), warnings.catch_warnings(action="ignore"):
@@ -163,6 +197,8 @@ def _contained(seed: int) -> Iterator[None]:
         try:
             yield
         finally:
+            os.environ.update(launcher)
+            torch.set_num_threads(threads)
             for logger, level in zip(loggers, before, strict=True):
                 logger.setLevel(level)
 

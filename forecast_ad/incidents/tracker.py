@@ -127,7 +127,10 @@ def _track(
 
         own.quiet += 1
         if own.open:
-            own.last_alarm = own.last_alarm or time[row]  # a state of format 1 has none
+            # A state of format 1 has none, and a wrong date may have put it in the future.
+            own.last_alarm = (
+                own.last_alarm if 0 < own.last_alarm < time[row] + longest else time[row]
+            )
             waited = time[row] - own.last_alarm
             turned = alarm[row] and up != own.rising and own.quiet > turn
             calm = not alarm[row] and own.quiet >= quiet and waited >= shortest

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
+from threadpoolctl import threadpool_limits
 
 from forecast_ad import detectors
 from forecast_ad.core.errors import InputError, TooLittleData
@@ -165,6 +166,7 @@ class RatingsModel(Model):
 MODELS = {"ratings": RatingsModel, "series": Model}
 
 
+@threadpool_limits.wrap(1, "blas")  # its matrices are small, and the cores may be shared
 def fit_model(recipe: Recipe, rows: Rows) -> Model:
     check_accelerator(recipe.run.accelerator)
     method = detectors.make(recipe.name, rows.kind, recipe.parameters)

@@ -50,6 +50,8 @@ def _surprise(
         if not own.seen:
             own.born = own.day = day[row]
         own.seen += 1
+        if day[row] < own.day - _RING:  # a wrong date on a live stream
+            own.day = day[row]
         for today in range(own.day + 1, day[row] + 1):
             own.days = own.days * keep + (today - own.born >= _RING)
             for at in range(3):

@@ -1,5 +1,7 @@
 """Files into and out of Spark."""
 
+import logging
+import re
 import shutil
 import uuid
 from itertools import chain
@@ -9,10 +11,12 @@ from urllib.parse import unquote, urlparse
 import pandas as pd
 import pyarrow as pa
 import pyarrow.dataset
-from pyspark.sql import DataFrame, SparkSession, functions
+import pyarrow.parquet as pq
+from pyspark.sql import DataFrame, DataFrameReader, SparkSession, functions
 
 from forecast_ad.core.errors import InputError
 from forecast_ad.data.formats.arrow import id_column
+from forecast_ad.data.formats.columnar import partitions
 from forecast_ad.data.formats.sources import Data, data_files
 from forecast_ad.data.log import Log
 from forecast_ad.data.options import ReadOptions
@@ -20,19 +24,32 @@ from forecast_ad.data.writers.tables import is_parquet, table_writer
 from forecast_ad.engines.spark import stages as spark
 from forecast_ad.model.fitted import Model
 
+_GLOB = re.compile(r"[][*?{}\\]")
+_PLAIN = re.compile(r"u?int|float|double|bool|(large_)?string$|timestamp|date|dictionary|list")
+_notes = logging.getLogger(__name__)
+
 
 def read_parquet(session: SparkSession, data: Data, options: ReadOptions) -> DataFrame | None:
-    """A Parquet file or folder, with its rows numbered file by file in name order."""
+    """A Parquet file or folder, with its rows numbered file by file in name order.
+
+    None for all that Spark would not read as the local engine does.
+    """
     if isinstance(data, pd.DataFrame):
         return None
-    if "://" not in str(data):
-        path = Path(data).resolve()
+    reader = _with_plain_types(session)
+    if "://" in str(data):
+        frame = _remote(reader, str(data))
+    else:
+        path = Path(data).expanduser().resolve()
         files = data_files(path) if path.is_dir() else [path]
-        if not files or not all(is_parquet(file) and file.exists() for file in files):
+        if not _one_table(files):
             return None
-        data = f"file://{path}"
-    frame = _with_plain_types(session, str(data))
+        if keys := len(partitions(files[0])):
+            reader = reader.option("basePath", f"file://{files[0].parents[keys]}")
+        frame = reader.parquet(*(_GLOB.sub(r"\\\g<0>", f"file://{file}") for file in files))
     if "item" not in spark.columns_of(frame, options).roles and len(frame.inputFiles()) > 1:
+        if "://" not in str(data):
+            return None
         raise InputError("On Spark, a folder needs a column that names each row's item or series.")
     file = functions.col("_metadata.file_path").alias("_file")
     sizes = sorted(
@@ -52,31 +69,62 @@ def read_parquet(session: SparkSession, data: Data, options: ReadOptions) -> Dat
     )
 
 
-def _with_plain_types(session: SparkSession, path: str) -> DataFrame:
+def _one_table(files: list[Path]) -> bool:
+    """Whether they are Parquet, with the same plain columns and the same partition folders."""
+    if not files or not all(is_parquet(file) and file.exists() for file in files):
+        return False
+    try:
+        schemas = [pq.read_schema(file) for file in files]
+    except (pa.ArrowException, OSError):
+        return False
+    keys = [list(partitions(file)) for file in files]
+    roots = {file.parents[len(keys[0])] for file in files} if keys[0] else set()
+    plain = all(_PLAIN.match(str(kind)) for kind in schemas[0].types)
+    alike = all(one.equals(schemas[0]) for one in schemas) and all(one == keys[0] for one in keys)
+    return plain and alike and len(roots) < 2 and not any(file.name[0] == "_" for file in files)
+
+
+def _remote(reader: DataFrameReader, uri: str) -> DataFrame:
+    try:
+        frame = reader.option("mergeSchema", "true").parquet(uri)
+        every = reader.option("recursiveFileLookup", "true").parquet(uri)
+        # Spark passes over plain subfolders unless told to look, and then drops partition columns.
+        return frame if len(frame.inputFiles()) == len(every.inputFiles()) else every
+    except Exception as error:  # each file system and each kind of session has errors of its own
+        raise InputError(
+            f"Spark cannot read {uri}: {' '.join(str(error).splitlines()[:2])[:300]}"
+        ) from None
+
+
+def _with_plain_types(session: SparkSession) -> DataFrameReader:
     """Read ids in folder names as text, and pandas' nanosecond times as numbers."""
     spark.set_default(session, "spark.sql.legacy.parquet.nanosAsLong", "true")
     spark.set_default(session, "spark.sql.sources.partitionColumnTypeInference.enabled", "false")
-    return session.read.parquet(path)
+    return session.read
 
 
 def hand_over(session: SparkSession, log: Log, model: Model, path: Path) -> DataFrame:
-    """Any other format is parsed on this machine, and passed on as Parquet."""
+    """Anything else is parsed on this machine, and passed on."""
     model.check_kind(log.kind)
-    if not spark.is_local(session):
-        raise InputError(
-            "On a cluster, DATA must be Parquet at a path that the executors can read."
-        )
+
     with table_writer(path) as write:
         for rows in chain([log.empty()], log.unsorted()):
             ids = {name: id_column(rows, name) for name in ("item", "user")}
             time = pa.array(rows["time"], pa.timestamp("us", "UTC"))
             write(pa.table({"row": rows["row"], **ids, "timestamp": time, "value": rows["value"]}))
-    return session.read.parquet(f"file://{path}")
+    if spark.is_local(session):
+        return session.read.parquet(f"file://{path}")
+    _notes.warning(
+        "Only Parquet files of one layout are read by the executors; the driver reads this."
+    )
+    return session.createDataFrame(pq.read_table(path))
 
 
 def write_table(frame: DataFrame, target: str) -> None:
     """Parquet is a folder. A local one replaces an earlier result only once it is whole."""
     if "://" in target:
+        if not is_parquet(Path(target)):
+            raise InputError(f"At a URI Spark writes Parquet, so {target} must end in .parquet.")
         frame.write.parquet(target)
         return
     path = Path(target).resolve()

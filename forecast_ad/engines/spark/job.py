@@ -137,7 +137,7 @@ def _incidents(scored: DataFrame, model: Model, log_end: int) -> list[Incident]:
 
 def _titles(frame: DataFrame, options: ReadOptions, found: list[Incident]) -> dict[str, str]:
     roles = spark.columns_of(frame, options).roles
-    header = [name for name in frame.columns if name != "row"]
+    header = spark.header_of(frame)
     if not {"item", "title"} <= roles.keys():
         return {}
     item, title = (
@@ -153,7 +153,7 @@ def _texts(
 ) -> dict[int, str]:
     if (at := spark.columns_of(frame, options).roles.get("text")) is None:
         return {}
-    text = spark.column([name for name in frame.columns if name != "row"][at]).cast("string")
+    text = spark.column(spark.header_of(frame)[at]).cast("string")
     wanted = session.createDataFrame(pa.table({"row": rows.astype(np.int64)}))
     found = frame.join(functions.broadcast(wanted), "row").select("row", text).collect()
     return {row: (review or "").strip() for row, review in found}

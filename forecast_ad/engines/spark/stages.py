@@ -14,6 +14,7 @@ import numpy as np
 import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession, Window, functions
 from pyspark.sql.pandas.types import from_arrow_schema
+from pyspark.sql.utils import is_remote
 
 from forecast_ad.core.errors import InputError
 from forecast_ad.core.rows import DAY, Names, Rows, specimen
@@ -36,23 +37,30 @@ _SAMPLE = 20_000
 
 def parse(frame: DataFrame, model: Model, options: ReadOptions) -> DataFrame:
     """The columns of `Rows`, by the local reader's rules; `problem` says why a row is unusable."""
-    header = [name for name in frame.columns if name != "row"]
+    header = header_of(frame)
     columns = columns_of(frame, options)
     model.check_kind(columns.kind)
     row = (
-        functions.col("row") if "row" in frame.columns else functions.monotonically_increasing_id()
+        functions.col("row")
+        if len(header) < len(frame.columns)
+        else functions.monotonically_increasing_id()
     )
     wanted = [column(header[at]).alias(f"c{at}") for at in columns.wanted]
     work = partial(_parse, header=header, columns=columns, model=model, options=options)
     return frame.select(row.cast("long").alias("row"), *wanted).mapInArrow(work, _PARSED)
 
 
-def columns_of(frame: DataFrame, options: ReadOptions) -> Columns:
-    header = [name for name in frame.columns if name != "row"]
+def header_of(frame: DataFrame) -> list[str]:
+    """The columns of data. Whole numbers under the name `row` number the rows."""
+    return [name for name, kind in frame.dtypes if name != "row" or not kind.endswith("int")]
 
-    def sample(wanted: Sequence[int]) -> Iterator[Chunk]:  # only where the names do not tell
+
+def columns_of(frame: DataFrame, options: ReadOptions) -> Columns:
+    header = header_of(frame)
+
+    def sample(wanted: Sequence[int]) -> Iterator[Chunk]:
         table = frame.select(*(column(header[at]) for at in wanted)).limit(_SAMPLE).toArrow()
-        cells = {at: table.column(place).combine_chunks() for place, at in enumerate(wanted)}
+        cells = {at: flat(table.column(place).combine_chunks()) for place, at in enumerate(wanted)}
         yield Chunk(cells, 1 + np.arange(len(table)))
 
     columns = find_columns(Table("the frame", header, sample), options)
@@ -103,7 +111,8 @@ def scores_of(scored: DataFrame, model: Model) -> DataFrame:
 
 
 def is_local(session: SparkSession) -> bool:
-    return str(session.conf.get("spark.master", "")).startswith("local")
+    """Whether the executors see this machine's files."""
+    return not is_remote() and str(session.conf.get("spark.master", "")).startswith("local")
 
 
 def set_default(session: SparkSession, key: str, value: str | int) -> None:

@@ -6,25 +6,29 @@ stream's position and those files' lengths. A restart cuts the files back to the
 
 import logging
 import os
-from collections.abc import Callable
+import sys
+import time
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing
-from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 
 from forecast_ad.core.errors import InputError
-from forecast_ad.core.rows import specimen
+from forecast_ad.core.rows import SECOND, specimen
 from forecast_ad.data.log import Log
 from forecast_ad.data.options import ReadOptions
-from forecast_ad.data.tables import Chunk
 from forecast_ad.data.writers.tables import is_parquet, scores_table, scores_to_parquet, write_csv
 from forecast_ad.engines.local.batch import nothing_scored
-from forecast_ad.engines.watch.stream import Position, Stream
+from forecast_ad.engines.watch.lines import Recogniser
+from forecast_ad.engines.watch.offsets import already_read
+from forecast_ad.engines.watch.rotation import Family
+from forecast_ad.engines.watch.stream import Arrival, pipe
 from forecast_ad.engines.watch.watcher import Alert, Outcome, Watcher
 from forecast_ad.model.fitted import Model
 
+_MOST_SKIPPED, _SKIPPED_AT_ONCE = 10_000_000, 20_000  # bytes of skipped.csv, and lines a batch
 _notes = logging.getLogger(__name__)
 
 
@@ -41,8 +45,18 @@ def watch(
 ) -> int:
     """Watch until the source ends, and return how many rows have arrived in all runs."""
     with closing(Watcher(model, folder)) as watcher, ExitStack() as stack:
-        stream = Stream(source, follow, options, Position(**watcher.notes.get("position", {})))
-        stack.callback(stream.close)
+        recogniser, family = Recogniser(options, watcher.items, watcher.users, watcher.notes), None
+        arrivals: Iterator[Arrival | None]
+        if source != "-" and Path(source).is_file():
+            family = stack.enter_context(
+                closing(Family(Path(source), follow, recogniser, watcher.notes))
+            )
+            arrivals = family.arrivals()
+        else:
+            file = (
+                sys.stdin.buffer if source == "-" else stack.enter_context(Path(source).open("rb"))
+            )
+            arrivals = pipe(file, "stdin" if source == "-" else Path(source).name, recogniser)
         aside = stack.enter_context(closing(_Journal(folder / "skipped.csv", "skipped", watcher)))
         journal = None
         if scores:
@@ -62,22 +76,40 @@ def watch(
         watcher.save()
 
         _notes.info(f"Watching, from row {watcher.rows:,}.")
-        while True:
-            for parser, chunk in stream.chunks(watcher.items, watcher.users):
-                model.check_kind(parser.tables[0][1].kind)
-                first, outcome = watcher.rows, watcher.step_chunk(parser, chunk)
-                for one in outcome.alerts:
-                    alert(one)
-                if journal:
-                    journal.append(scores_table(outcome.scored))
-                if outcome.set_aside:
-                    aside.append(_set_aside(outcome, chunk, first, stream.name))
-                if source != "-":
-                    watcher.notes["position"] = asdict(stream.position)
-                watcher.save()
-            if not stream.replaced:
-                return watcher.rows
-            stream = Stream(source, follow, options, Position())
+        heard = time.monotonic()
+        for arrival in arrivals:
+            if arrival is None:  # the stream's time goes on, though no row tells it
+                if closed := watcher.expire(int((time.monotonic() - heard) * SECOND)):
+                    for one in closed:
+                        alert(one)
+                    watcher.save()
+                continue
+            outcome, heard = _step(watcher, arrival), time.monotonic()
+            for one in outcome.alerts:
+                alert(one)
+            if journal:
+                journal.append(scores_table(outcome.scored))
+            if outcome.set_aside:
+                table = _set_aside(outcome, arrival)
+                if watcher.notes["skipped"]["length"] < _MOST_SKIPPED:
+                    aside.append(table[:_SKIPPED_AT_ONCE])
+            if family:
+                family.note(watcher.memory.replaying)
+            watcher.save()
+        if watcher.replayed:
+            _notes.info(f"Passed over {watcher.replayed:,} rows that had been read before.")
+        return watcher.rows
+
+
+def _step(watcher: Watcher, arrival: Arrival) -> Outcome:
+    reading, known = arrival.reading, None
+    watcher.model.check_kind(reading.parser.tables[0][1].kind)
+    marks = watcher.notes.setdefault("offsets", {})
+    if arrival.expects:  # a source's own positions tell more surely than its rows
+        watcher.memory.begin("nothing" if reading.offsets and marks else arrival.expects)
+    if reading.offsets:
+        known = already_read(arrival.chunk, reading.offsets, marks)
+    return watcher.step_chunk(reading.parser, arrival.chunk, known)
 
 
 class _Journal:
@@ -119,13 +151,13 @@ def _foreign(path: Path) -> InputError:
     return InputError(f"{path} is not as this watch left it. Move it away to start a new one.")
 
 
-def _set_aside(outcome: Outcome, chunk: Chunk, first: int, file: str) -> pa.Table:
+def _set_aside(outcome: Outcome, arrival: Arrival) -> pa.Table:
     parts = []
     for reason, rows in outcome.set_aside.items():
         rows = np.unique(rows)
-        lines = chunk.lines[rows - first]
+        lines = arrival.chunk.lines[outcome.places(rows)]
         more = f" and {len(rows) - 1:,} more" * (len(rows) > 1)
         _notes.warning(f"Set aside line {lines[0]}{more}: {reason}.")
-        files, reasons = [file] * len(rows), [reason] * len(rows)
+        files, reasons = [arrival.name] * len(rows), [reason] * len(rows)
         parts.append(pa.table({"row": rows, "file": files, "line": lines, "reason": reasons}))
     return pa.concat_tables(parts).sort_by("row")

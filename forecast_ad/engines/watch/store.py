@@ -2,13 +2,16 @@
 
 Each save appends the records that changed, as one blob for each stage, in one transaction. When
 these outweigh the state itself, they are replaced by a snapshot. So a save costs what it changed,
-and the file grows with items and users, not with rows.
+and the file grows with items and users, not with rows. A seal, the sum of the checksums of all
+lines, is written with each save and checked on opening.
 """
 
 import json
 import sqlite3
+import uuid
+import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -16,13 +19,22 @@ import numpy as np
 
 from forecast_ad.core.errors import InputError
 
-FORMAT = 1
+FORMAT = 2
 _SCHEMA = """
 CREATE TABLE notes (key TEXT PRIMARY KEY, value TEXT NOT NULL);
 CREATE TABLE names (kind TEXT, code INTEGER, name TEXT, PRIMARY KEY (kind, code)) WITHOUT ROWID;
 CREATE TABLE records (id INTEGER PRIMARY KEY, stage TEXT, codes BLOB, data BLOB);
 CREATE TABLE incidents (owner TEXT PRIMARY KEY, alert TEXT NOT NULL);
 """
+_FORMAT_2 = """
+CREATE TABLE keys (id INTEGER PRIMARY KEY, data BLOB NOT NULL);
+CREATE TABLE seal (total INTEGER NOT NULL);
+INSERT INTO seal VALUES (0);
+"""
+_LINES = {
+    "notes": "key, value", "names": "kind, code, name", "records": "stage, codes, data",
+    "incidents": "owner, alert", "keys": "data",
+}  # fmt: skip
 _PAGE = 1 << 16  # records in one blob of a snapshot
 _SLACK = 1 << 20
 
@@ -30,10 +42,12 @@ _SLACK = 1 << 20
 class Store:
     def __init__(self, folder: Path) -> None:
         folder.mkdir(parents=True, exist_ok=True)
-        self.folder = folder
-        self._database = sqlite3.connect(
-            folder / "state.sqlite", timeout=0.5, check_same_thread=False
-        )
+        self.folder, path = folder, folder / "state.sqlite"
+        if not path.exists():
+            _create(path)
+        if not path.is_file() or not path.stat().st_size:
+            raise damaged(folder, f"{path.name} is {'empty' if path.is_file() else 'not a file'}")
+        self._database = sqlite3.connect(path, timeout=0.5, check_same_thread=False)
         try:
             with self._explained():
                 self._open()
@@ -51,10 +65,19 @@ class Store:
                 f"The state in {self.folder} has format {found}, newer than this release's "
                 f"{FORMAT}. Upgrade forecast-ad."
             )
-        run("PRAGMA page_size = 16384")
         run("PRAGMA journal_mode = WAL")
-        schema = "" if found else f"{_SCHEMA} PRAGMA user_version = {FORMAT};"
-        self._database.executescript(f"BEGIN EXCLUSIVE; {schema} COMMIT;")
+        self._database.executescript("BEGIN EXCLUSIVE; COMMIT;")
+        if found < 1 or (fault := run("PRAGMA integrity_check(1)").fetchone()[0]) != "ok":
+            raise ValueError(fault if found > 0 else "it has no format number")
+        with self._database:
+            if found == 1:
+                for statement in f"BEGIN; {_FORMAT_2} PRAGMA user_version = {FORMAT}".split(";"):
+                    run(statement)
+            self._sums = {table: self._sum(table) for table in _LINES}
+            if found == 1:
+                self._seal()
+        if run("SELECT total FROM seal").fetchall() != [(sum(self._sums.values()),)]:
+            raise ValueError("it does not match its checksum")
         self._size = run("SELECT total(length(data)) FROM records").fetchone()[0]
 
     def close(self) -> None:
@@ -85,38 +108,64 @@ class Store:
     def transaction(self) -> Iterator[None]:
         with self._explained(), self._database:
             yield
+            self._seal()
+
+    def keys(self) -> list[np.ndarray]:
+        """The fingerprints of the latest rows."""
+        with self._explained():
+            lines = self._database.execute("SELECT data FROM keys ORDER BY id")
+            return [np.frombuffer(data, "<u8") for (data,) in lines]
+
+    def add_keys(self, keys: list[np.ndarray], afresh: bool) -> None:
+        if afresh:
+            self._clear("keys")
+        if keys:
+            self._insert("keys", [(np.concatenate(keys).astype("<u8").tobytes(),)])
 
     def put(self, table: str, values: dict[str, Any]) -> None:
         """Set keys of `notes` or `incidents`; None removes one."""
         for key, value in values.items():
-            if value is None:
-                column = "key" if table == "notes" else "owner"
-                self._database.execute(f"DELETE FROM {table} WHERE {column} = ?", (key,))
-            else:
-                self._database.execute(
-                    f"REPLACE INTO {table} VALUES (?, ?)", (key, json.dumps(value))
-                )
+            where = f"FROM {table} WHERE {_LINES[table].split(',')[0]} = ?"
+            old = self._database.execute(f"SELECT * {where}", (key,)).fetchall()
+            new = [(key, json.dumps(value))] * (value is not None)
+            if old != new:
+                self._sums[table] -= sum(map(_checksum, old))
+                self._database.execute(f"DELETE {where}", (key,))
+                self._insert(table, new)
 
     def add_names(self, kind: str, names: list[str], first: int) -> None:
-        lines = ((kind, code, name) for code, name in enumerate(names[first:], first))
-        self._database.executemany("INSERT INTO names VALUES (?, ?, ?)", lines)
+        self._insert(
+            "names", [(kind, code, name) for code, name in enumerate(names[first:], first)]
+        )
 
     def add_records(self, stage: str, records: np.ndarray, codes: np.ndarray) -> None:
         for start in range(0, len(codes), _PAGE):
             page = codes[start : start + _PAGE].astype("<i4")
             data = _bytes(records)[page].view(np.uint8)
-            line = (stage, page.data, data.data)
-            self._database.execute(
-                "INSERT INTO records (stage, codes, data) VALUES (?, ?, ?)", line
-            )
+            self._insert("records", [(stage, page.data, data.data)])
             self._size += data.nbytes + 64
 
     def is_bloated(self, state_size: int) -> bool:
         return self._size > 3 * state_size + _SLACK
 
     def clear_records(self) -> None:
-        self._database.execute("DELETE FROM records")
+        self._clear("records")
         self._size = 0
+
+    def _insert(self, table: str, lines: list[Any]) -> None:
+        marks = ", ".join("?" * len(_LINES[table].split(",")))
+        self._database.executemany(f"INSERT INTO {table} ({_LINES[table]}) VALUES ({marks})", lines)
+        self._sums[table] += sum(map(_checksum, lines))
+
+    def _clear(self, table: str) -> None:
+        self._database.execute(f"DELETE FROM {table}")
+        self._sums[table] = 0
+
+    def _sum(self, table: str) -> int:
+        return sum(map(_checksum, self._database.execute(f"SELECT {_LINES[table]} FROM {table}")))
+
+    def _seal(self) -> None:
+        self._database.execute("UPDATE seal SET total = ?", (sum(self._sums.values()),))
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
@@ -124,7 +173,7 @@ class Store:
             yield
         except InputError:
             raise
-        except (sqlite3.DatabaseError, ValueError, IndexError) as error:
+        except (sqlite3.DatabaseError, ValueError, IndexError, MemoryError) as error:
             name = getattr(error, "sqlite_errorname", "")
             if name.startswith(("SQLITE_BUSY", "SQLITE_LOCKED")):
                 raise InputError(f"Another process is using the state in {self.folder}.") from None
@@ -132,7 +181,41 @@ class Store:
                 ("SQLITE_FULL", "SQLITE_IOERR", "SQLITE_READONLY", "SQLITE_CANTOPEN")
             ):
                 raise OSError(f"Cannot save the state in {self.folder}: {error}") from None
-            raise InputError(f"The state in {self.folder} is damaged: {error}.") from None
+            raise damaged(self.folder, str(error)) from None
+
+
+def damaged(folder: Path, cause: str) -> InputError:
+    return InputError(
+        f"The state in {folder} is damaged: {' '.join(cause.split())[:200]}. "
+        "Restore the whole folder from a backup, or move it away and start a new state "
+        "with --history."
+    )
+
+
+def _create(path: Path) -> None:
+    """A state appears whole, so an empty file is never a new one."""
+    draft = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.draft")
+    try:
+        with closing(sqlite3.connect(draft)) as database:
+            database.executescript(
+                f"PRAGMA page_size = 16384; BEGIN; {_SCHEMA} {_FORMAT_2}"
+                f"PRAGMA user_version = {FORMAT}; COMMIT;"
+            )
+        if not path.exists():
+            draft.replace(path)
+    except sqlite3.Error as error:
+        raise OSError(f"Cannot save the state in {path.parent}: {error}") from None
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _checksum(line: tuple) -> int:
+    total = 0
+    for cell in line:
+        total = zlib.crc32(
+            cell if isinstance(cell, bytes | memoryview) else str(cell).encode(), total
+        )
+    return total
 
 
 def _bytes(records: np.ndarray) -> np.ndarray:

@@ -2,8 +2,9 @@
 
 import logging
 from ast import literal_eval
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
+from time import time_ns
 from typing import Any
 
 import numpy as np
@@ -19,13 +20,15 @@ from forecast_ad.data.log import Log
 from forecast_ad.data.options import ReadOptions
 from forecast_ad.data.tables import Chunk
 from forecast_ad.engines.local.batch import nothing_scored
-from forecast_ad.engines.watch.gate import GATE, REASONS
-from forecast_ad.engines.watch.store import Store
+from forecast_ad.engines.watch.replays import FORMAT_1, REASONS, REPLAYED, Memory
+from forecast_ad.engines.watch.store import Store, damaged
 from forecast_ad.incidents.tracker import RULES, direction, drivers, incident_id, tracked_stages
 from forecast_ad.model.fitted import Model
 from forecast_ad.model.storage import fingerprint
 
 Alert = dict[str, Any]
+_OFF_SCALE = -1
+_CLOCK = 5  # rows whose median is the stream's time, which no single wrong date can move
 _notes = logging.getLogger(__name__)
 
 
@@ -35,6 +38,12 @@ class Outcome:
     alerts: list[Alert]
     set_aside: dict[str, np.ndarray]
     """For each reason, the numbers of the rows."""
+    first: int = 0
+    counted: np.ndarray = field(default_factory=lambda: np.zeros(0, int))
+    """The places in the chunk of the rows that got a number, from `first` on: all but replays."""
+
+    def places(self, rows: np.ndarray) -> np.ndarray:
+        return self.counted[rows - self.first]
 
 
 class Watcher:
@@ -49,19 +58,25 @@ class Watcher:
         self.notes: dict[str, Any] = {}
         """Saved with the state, in the same transaction."""
         self.open: dict[str, Alert] = {}
-        self._stored = [stage for stage in (GATE, *self.stages) if stage.record != NOTHING]
+        self._stored = [stage for stage in self.stages if stage.record != NOTHING]
         self._unsaved: list[Rows] = []
         self._readings: dict[tuple[str, ...], Columns] = {}
         self._changed: set[str] = set()
+        self.memory, self.replayed = Memory(self.notes.setdefault("memory", {})), 0
         self._store = Store(folder) if folder else None
         try:
             self._snapshot_due = self._restore(self._store) if self._store else False
+        except (KeyError, TypeError, AttributeError, SyntaxError) as error:
+            self.close()
+            raise damaged(Path(folder or ""), f"{error!r}") from None
         except BaseException:
             self.close()
             raise
+        self.memory.begin("any")
+        Memory({}).sift(specimen(model.kind, 0))
         self._saved_names = len(self.items), len(self.users)
         for size in (1, 2):  # compile now, not at the first row; one row has a layout of its own
-            step([GATE, *self.stages], {}, specimen(model.kind, model.scale.low, size))
+            step(self.stages, {}, specimen(model.kind, model.scale.low, size))
 
     @property
     def rows(self) -> int:
@@ -75,7 +90,8 @@ class Watcher:
         users = np.append(users, np.int32(ANONYMOUS))
         for rows in history.batches():
             rows = rows.assign(item=items[rows["item"]], user=users[rows["user"]])
-            outcome = self.step(replace(rows, items=self.items, users=self.users))
+            rows = replace(rows, items=self.items, users=self.users)
+            outcome = self._score(rows, self._sift(rows))
             for reason, numbers in outcome.set_aside.items():
                 history.skipped.add(reason, numbers)
             self._unsaved, self._snapshot_due = [], True
@@ -90,34 +106,63 @@ class Watcher:
         parser = Parser([(table, columns)], ReadOptions(), self.items, self.users)
         return self.step_chunk(parser, next(table.chunks(columns.wanted)))
 
-    def step_chunk(self, parser: Parser, chunk: Chunk) -> Outcome:
-        first = self.rows
-        rows, problems = parser.parse(chunk, 0, first, first)
+    def step_chunk(self, parser: Parser, chunk: Chunk, known: np.ndarray | None = None) -> Outcome:
+        """`known` marks the lines that are known to have been read before."""
+        first, size = self.rows, len(chunk.lines)
+        rows, problems = parser.parse(chunk, 0, 0, first)
         if parser.tables[0][1].wide:
             rows = rows.take(np.argsort(rows["row"], kind="stable"))
-        outcome = self.step(rows)
-        outcome.set_aside |= {reason: first + places for reason, places in problems.items()}
-        self.notes["rows"] = first + len(chunk.lines)
+        if known is not None:
+            rows = rows.take(~known[rows["row"]])
+        refused = self._sift(rows)
+
+        # A replay gets no numbers. An unusable line belongs to it if the line before does.
+        replayed = pd.Series(np.nan, range(size))
+        replayed.iloc[rows["row"][refused == REPLAYED]] = 1
+        replayed.iloc[rows["row"][(refused != REPLAYED) & (refused >= 0)]] = 0
+        again = (
+            replayed.ffill().bfill().fillna(self.memory.replaying).to_numpy(bool)
+            if known is None
+            else known | (replayed == 1).to_numpy()
+        )
+        number, new = first + np.cumsum(~again) - 1, ~again[rows["row"]] & (refused != REPLAYED)
+        outcome = self._score(rows.assign(row=number[rows["row"]]).take(new), refused[new])
+        for reason, places in problems.items():
+            if len(places := places[~again[places]]):
+                outcome.set_aside[reason] = number[places]
+        outcome.first, outcome.counted = first, np.flatnonzero(~again)
+        self.notes["rows"], self.replayed = (
+            first + len(outcome.counted),
+            self.replayed + int(again.sum()),
+        )
         return outcome
 
-    def step(self, rows: Rows) -> Outcome:
-        admitted = self.model.admits(rows)
-        set_aside = {self.model.scale.complaint: rows["row"][~admitted]}
-        rows = step([GATE], self.state, rows.only().take(admitted))
-        set_aside |= {
-            reason: rows["row"][rows["refused"] == code] for code, reason in REASONS.items()
+    def _sift(self, rows: Rows) -> np.ndarray:
+        refused, admitted = np.full(len(rows), _OFF_SCALE, np.int8), self.model.admits(rows)
+        refused[admitted] = self.memory.sift(rows.take(admitted))
+        return refused
+
+    def _score(self, rows: Rows, refused: np.ndarray) -> Outcome:
+        reasons = REASONS | {_OFF_SCALE: self.model.scale.complaint}
+        set_aside = {
+            reason: rows["row"][refused == code]
+            for code, reason in reasons.items()
+            if code in refused
         }
-        rows = rows.only().take(rows["refused"] == 0)
+        rows = rows.only().take(refused == 0)
+        if not len(rows):
+            return Outcome(nothing_scored(rows), [], set_aside)
         if self._store:
             self._unsaved.append(rows)
-        scored = step(self.stages, self.state, rows) if len(rows) else nothing_scored(rows)
-        alerts = self._alerts(scored) + self.expire(_now(rows)) if len(rows) else []
-        return Outcome(
-            scored, alerts, {reason: found for reason, found in set_aside.items() if len(found)}
-        )
+        scored = step(self.stages, self.state, rows)
+        self.notes["clock"] = [*self.notes.get("clock", []), *rows["time"][-_CLOCK:].tolist()][
+            -_CLOCK:
+        ]
+        return Outcome(scored, self._alerts(scored) + self.expire(), set_aside)
 
-    def expire(self, now: int) -> list[Alert]:
-        """Close the incidents of items that have gone quiet by this time."""
+    def expire(self, idle: int = 0) -> list[Alert]:
+        """Close the incidents of items that have gone quiet, `idle` after the stream's last row."""
+        now = sorted(times := self.notes.get("clock", [0]))[(len(times) - 1) // 2] + idle
         longest, alerts = RULES[self.model.kind].longest, []
         for owner, alert in list(self.open.items()):
             if now - (last := micros(alert["last_alarm"])) > longest:
@@ -127,6 +172,7 @@ class Watcher:
         return alerts
 
     def save(self) -> None:
+        unsaved, self.memory.unsaved = self.memory.unsaved, []
         if not (store := self._store):
             return
         size = sum(
@@ -146,12 +192,19 @@ class Watcher:
                 store.add_records(
                     stage.name, records(stage, self.state, self._keys()), codes[stage.key]
                 )
+            store.add_keys(
+                self.memory.keys if snapshot or self.memory.forgot else unsaved,
+                snapshot or self.memory.forgot,
+            )
+            if snapshot and len(old := self.memory.format_1):
+                store.add_records("gate", old, np.arange(len(old)))
             store.add_names("item", self.items.text, self._saved_names[0])
             store.add_names("user", self.users.text, self._saved_names[1])
             store.put("incidents", {owner: self.open.get(owner) for owner in self._changed})
             store.put("notes", self.notes)
         self._saved_names = len(self.items), len(self.users)
         self._unsaved, self._changed, self._snapshot_due = [], set(), False
+        self.memory.forgot = False
 
     def close(self) -> None:
         if self._store:
@@ -179,6 +232,15 @@ class Watcher:
             )
         self.items, self.users = Names(store.names("item")), Names(store.names("user"))
         self.open = store.mapping("incidents")
+        old = np.zeros(
+            self.notes.setdefault(
+                "format 1 items", len(self.items) * ("gate" in before["layouts"])
+            ),
+            FORMAT_1,
+        )
+        store.fill("gate", old)
+        old["count"][old["time"] > time_ns() // 1000] = 0  # a mistyped date is no sign of a replay
+        self.memory = Memory(self.notes.setdefault("memory", {}), store.keys(), old)
         retrained = before["fingerprint"] != now["fingerprint"]
         tracker = self.stages[-1]
         for stage in self._stored:
@@ -190,7 +252,7 @@ class Watcher:
                 store.fill(stage.name, earlier)
                 for name in set(earlier.dtype.names or ()) & set(own.dtype.names or ()):
                     own[name] = earlier[name]
-            elif stage in (GATE, tracker) or (same and (portable or not retrained)):
+            elif stage is tracker or (same and (portable or not retrained)):
                 store.fill(stage.name, own)
         if retrained:
             _notes.info(f"A new model takes over; {len(self.open)} open incidents carry on.")
@@ -227,7 +289,3 @@ class Watcher:
             } | ({"drivers": named} if named else {})
             alerts.append(dict(self.open[owner]))
         return alerts
-
-
-def _now(rows: Rows) -> int:
-    return int(np.median(rows["time"][-101:]))

@@ -35,7 +35,7 @@ _UNSETTLED = 0.06  # the chance of another regime from which ratings are pending
 _PATIENCE = 60.0  # days after which pending ratings are the new normal
 _FEWEST = 8  # ratings before an item has a pace
 _FLOOD = 2.0  # times the ratings that were due
-_COARSEST = 31 * DAY
+_COARSEST, _JITTER = 31 * DAY, DAY // 1440
 _ONE, _MOMENT = np.float32(1), np.float32(1e-4)
 _LIKE_USUAL = (1 - _CAMPAIGN * (1 - _DISGUISED)).astype(np.float32)
 _LEVELS = ("f4", MAX_LEVELS)
@@ -49,6 +49,7 @@ RECORD = record(
     pending=_LEVELS, waiting="f4", waited="f4", passed="f4", due="f4", unusual="f4", doubt="f4",
     seen="i4", week="i4", weeks=("u2", (WEEKS, BANDS)),
     born="i8", time="i8", tick="i8", clock="i8", site="i8",
+    before="i8", undo=("f4", 3),  # the time and the pace before the last step forward
 )  # fmt: skip
 SNAPSHOT = record(place="i8", due="f4", item=RECORD)
 
@@ -131,7 +132,15 @@ def _advance(own: Any, time: int, site: int) -> Any:
         own.site, own.tick, own.usual = site, _COARSEST, 1
         return np.float32(0)
     if time > own.time:
+        own.before, own.undo[0], own.undo[1], own.undo[2] = (
+            own.time,
+            own.ratings,
+            own.days,
+            own.others,
+        )
         own.tick, own.time = min(own.tick, time - own.time), time
+    elif time < own.time - _JITTER and (time > own.before - _JITTER or own.seen == 2):
+        _take_back(own, time)
     pace = own.ratings / max(own.days, _MOMENT)
     clock = max(own.clock, own.time)
     left = np.float32(max(own.time + own.tick - clock, 0)) if own.seen > _FEWEST else np.float32(0)
@@ -145,6 +154,15 @@ def _advance(own: Any, time: int, site: int) -> Any:
     own.passed += others
     activity = others + PHANTOMS * pace * days
     return own.ratings * activity / (own.others + PHANTOMS * own.ratings + _ONE)
+
+
+@inlined
+def _take_back(own: Any, time: int) -> None:
+    """A live stream has gone on from where it was, so the last step forward was a wrong date."""
+    own.ratings, own.days, own.others = own.undo[0], own.undo[1], own.undo[2]
+    own.waited = max(own.waited - np.float32((own.clock - time) / DAY), np.float32(0))
+    own.time = own.clock = time
+    own.born, own.week = min(own.born, time), time // (7 * DAY)
 
 
 @inlined

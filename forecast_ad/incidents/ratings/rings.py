@@ -8,6 +8,7 @@ from scipy.sparse.csgraph import connected_components
 _LIKELY = 0.25  # the probability from which a rating is on the attackers' side
 _FEWEST_SHARED = 4  # accounts that link two incidents
 _SHARED_SHARE = 0.4  # and the share of their likely fakes that those must be
+_PAIRED = 32
 _CONSISTENT = 0.5  # the share of a member's ratings that are on the attackers' side
 _OF_USUAL = 0.6  # a member's incidents, as a share of the median member's
 _EXPLAINED = 0.6  # the share of an incident's fakes that members must account for
@@ -54,7 +55,15 @@ def _recurring(seen: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
 def _linked(user: np.ndarray, incident: np.ndarray, likely: np.ndarray) -> np.ndarray:
     """A number for each incident, the same for those that share many likely fakes' accounts."""
     member = sparse.csr_array((likely, (user, incident)), dtype=bool).astype(np.int32)
-    sizes, shared = member.sum(axis=0), (member.T @ member).tocoo()
+    sizes, (account, visited) = member.sum(axis=0), member.nonzero()
+    # Each incident is paired with the account's next few alone, so that the work is linear. A
+    # ring's accounts have the same incidents in the same order, so they name the same pairs.
+    shared = sparse.csr_array((len(sizes),) * 2, dtype=np.int32)
+    for step in range(1, _PAIRED + 1):
+        same = np.flatnonzero(account[step:] == account[:-step])
+        pairs = visited[same], visited[same + step]
+        shared += sparse.csr_array((np.ones(len(same), np.int32), pairs), shared.shape)
+    shared = shared.tocoo()
     needed = _SHARED_SHARE * np.sqrt(sizes[shared.row] * sizes[shared.col].astype(float))
     linked = shared.data >= np.maximum(needed, _FEWEST_SHARED)
     links = sparse.coo_array(

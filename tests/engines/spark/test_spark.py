@@ -113,3 +113,32 @@ def test_a_csv_file_goes_through_too(session, run, counts):
         pd.read_csv("out/incidents.csv")["incident"].tolist()
         == counts.detect("log.csv")[0]["incident"].tolist()
     )
+
+
+def test_subfolders_odd_paths_and_mixed_files_are_read_as_here(session, run, counts):
+    counts.save("model")
+    log = samples.attacked_shop()[0][-6000:]
+    for folder, first in (("same [1]", log[:2000]), ("mixed", log[:2000].drop(columns="user"))):
+        Path(folder, "old").mkdir(parents=True)
+        Path(folder, "README.md").write_text("Not data.")
+        first.to_parquet(f"{folder}/a.parquet", index=False)
+        rest = log[2000:].astype({"rating": float} if folder == "mixed" else {})
+        rest.to_parquet(f"{folder}/old/b.parquet", index=False)
+        flags = ["--model", "model", "--engine", "spark", "--out", "out"]
+        code, _, err = run(
+            "detect",
+            f"file://{Path(folder).resolve()}",
+            *flags,
+            "--scores",
+            Path("s.csv").resolve().as_uri(),
+        )
+        assert code == 0, err
+        assert_same_scores(pd.read_csv("s.csv"), counts.score(folder))
+    code, _, err = run("detect", "nowhere://log.parquet", *flags)
+    assert (code, "cannot read" in err) == (2, True)
+
+
+def test_a_text_column_called_row_is_no_row_number(session, counts):
+    data = samples.shop()[:500].assign(row="A")
+    found = score(session.createDataFrame(data), counts).toArrow().to_pandas()
+    assert sorted(found["score"]) == pytest.approx(sorted(counts.score(data)["score"]), abs=1e-3)

@@ -15,6 +15,7 @@ from forecast_ad import InputError, Watch, load
 from forecast_ad.core.rows import Names, concat
 from forecast_ad.data.options import ReadOptions
 from forecast_ad.engines.watch import stream
+from forecast_ad.engines.watch.lines import Recogniser
 from tests import samples
 from tests.samples import honest, item
 
@@ -39,7 +40,7 @@ def watch(run, model):
 
 @pytest.mark.parametrize("form", ["csv", "jsonl"])
 def test_it_gives_the_scores_and_incidents_of_detect(watch, fitted, tmp_path, monkeypatch, form):
-    monkeypatch.setattr(stream, "_BLOCK", 100_000)
+    monkeypatch.setattr(stream, "BLOCK", 100_000)
     log = samples.attacked_shop()[0]
     text = (
         log.to_csv(index=False)
@@ -84,7 +85,7 @@ from forecast_ad import load
 from forecast_ad.cli import main
 from forecast_ad.cli import watch
 from forecast_ad.engines.watch import stream
-stream._BLOCK = 6000
+stream.BLOCK = 6000
 model = {str(model)!r}
 Watch(load(model))
 random.seed(0)
@@ -134,12 +135,11 @@ def test_bad_rows_are_set_aside_and_the_watch_goes_on(watch, tmp_path):
     lines += ["f,x,3,03/04/2021", "x" * 3_000_000, "g,x,3,4000000000", "h,x,3,103", "i,y,3,7"]
     (tmp_path / "log.csv").write_text("\n".join(lines))
     assert watch("log.csv", "--scores", "scores.csv")[0] == 0
-    assert pd.read_csv("scores.csv")["row"].tolist() == [0, 8, 9, 10]
+    assert pd.read_csv("scores.csv")["row"].tolist() == [0, 2, 8, 9, 10]
     aside = pd.read_csv("state/skipped.csv")
-    assert aside["line"].tolist() == [3, 4, 5, 6, 7, 8, 9]
+    assert aside["line"].tolist() == [3, 5, 6, 7, 8, 9]
     assert aside["reason"].str[:8].tolist() == [
         "rating m",
-        "late: ea",
         "the same",
         "rating o",
         "2 fields",
@@ -248,19 +248,6 @@ def test_a_file_that_the_watch_did_not_write_is_left_whole(watch, tmp_path, scor
     assert "Move it away" in err
 
 
-@pytest.mark.parametrize(
-    ("years", "used"),
-    [
-        ([2152, 2021, 2022], [0, 1, 2]),
-        ([2020, 2152, 2153, 2019, 2021], [0, 1, 2, 4]),
-        ([2150, 2153, 2150], [0, 1]),
-    ],
-)
-def test_mistyped_dates_do_not_make_the_next_rows_late(counts, years, used):
-    rows = pd.DataFrame({"item": "x", "rating": 3, "date": [f"{year}-01-01" for year in years]})
-    assert Watch(counts).step(rows)[0]["row"].tolist() == used
-
-
 def test_a_pause_in_a_pipe_changes_nothing():
     source, sink = os.pipe()
 
@@ -271,7 +258,7 @@ def test_a_pause_in_a_pipe_changes_nothing():
                 time.sleep(0.1)
 
     threading.Thread(target=write).start()
-    chunks = stream.Stream(f"/dev/fd/{source}", False, ReadOptions(), stream.Position()).chunks
-    rows = [parser.parse(chunk, 0, 0, 0)[0] for parser, chunk in chunks(Names(), Names())]
-    os.close(source)
+    with os.fdopen(source, "rb") as file:
+        arrivals = stream.pipe(file, "pipe", Recogniser(ReadOptions(), Names(), Names(), {}))
+        rows = [one.reading.parser.parse(one.chunk, 0, 0, 0)[0] for one in arrivals if one]
     assert concat(rows).frame()["timestamp"].dt.day.tolist() == [1, 13]
