@@ -84,6 +84,8 @@ LAYOUTS = {
     "asked as a question": "app_id:item date:time is_recommended:rating user_id:user",
     "film diary": "Date:time Name:item Letterboxd_URI:url Rating:rating Review:text",
     "film ratings": "Your_Rating:rating Date_Rated:time Title:item Title_Type:kind",
+    "overall beside aspects": "review_time:time review_aroma:count review_overall:rating",
+    "made and changed": "itemid:item rating_star:rating ctime:time mtime:later",
     "russian": "Товар:item Автор:user Оценка:rating Текст:text Дата:time",
 }
 
@@ -358,9 +360,10 @@ def test_metric_exports(content, expected, caplog):
 
 
 @pytest.mark.parametrize(
-    ("name", "cells"), [("health_score", STARS), ("score", np.arange(SIZE) / 7)]
+    ("name", "cells"),
+    [("health_score", STARS), ("score", np.arange(SIZE) / 7), ("user", np.arange(SIZE) + 0.25)],
 )
-def test_a_score_beside_other_measures_is_a_series(name, cells):
+def test_a_score_or_user_time_beside_other_measures_is_a_series(name, cells):
     frame = read(pd.DataFrame({"time": TIME, "latency": np.arange(SIZE) * 1.5, name: cells}))
     assert set(frame["series"]) == {"latency", name}
 
@@ -506,6 +509,11 @@ def test_a_folder_reads_each_file_or_names_it(caplog):
     assert len(read("d/*.zip")) == 8
 
 
+def test_a_stray_nul_in_a_review_does_not_make_the_file_binary():
+    text = plain_log().assign(text=CELLS["text"]).to_csv(index=False)
+    assert_read(write(text.replace("day 0", "day\0").encode()))
+
+
 def test_stray_quotes_in_a_tsv():
     lines = [
         "time\trating\ttext",
@@ -526,9 +534,10 @@ def test_an_encrypted_deflate64_or_damaged_zip(offset, byte):
         read(write(bytes(data), "log.zip"))
 
 
-def test_endless_blank_lines_are_refused_at_once():
+@pytest.mark.parametrize("line", [b"\n", b" \r\n", b",\n"])
+def test_endless_blank_lines_are_refused_at_once(line):
     with pytest.raises(InputError, match="blank lines"):
-        read(write(gzip.compress(b"time,value\n" + b"\n" * 20_000_000, 1), "log.gz"))
+        read(write(gzip.compress(b"time,value\n" + line * 20_000_000, 1), "log.gz"))
 
 
 @pytest.mark.parametrize(

@@ -84,7 +84,9 @@ class Casting:
 
     def names(self, role: str) -> bool:
         """Whether the whole name of a column says that it has the role."""
-        return any(role_of(one.name) == role for one in self.columns.values())
+        named = (one for one in self.columns.values() if role_of(one.name) == role)
+        # The `user` of a processor's times is nobody's id.
+        return any(role != "user" or not one.content.mostly(r"\d+[.,]\d*[1-9]\d*") for one in named)
 
     def of(self, role: str) -> Column | None:
         return self.columns.get(self.roles.get(role, -1))

@@ -71,9 +71,11 @@ def _numbers_rows(name: str, timed: bool) -> bool:
 
 def _keys(text: dict[int, Content], times_repeat: bool) -> list[int]:
     keys = [at for at, one in text.items() if one.repeats > 0 and not one.dated]
+    keys = [at for at in keys if not text[at].constant] or keys[:1]
     if times_repeat:
-        return [at for at in keys if not text[at].constant] or keys[:1]
-    return keys if len(text) == len(keys) == 1 and text[keys[0]].repeats >= 0.95 else []
+        return keys
+    alone = len(text) == 1 or [at for at in text if not text[at].constant] == keys
+    return keys if alone and len(keys) == 1 and text[keys[0]].repeats >= 0.95 else []
 
 
 def _layout(

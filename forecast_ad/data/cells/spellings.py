@@ -42,9 +42,9 @@ _WORDS = {
     "fecha hora data heure tarih tanggal ngay дата время "
     "时间 時間 日期 日付 日時 날짜 일시 작성일 تاريخ",
     "made": "created creation create posted post published publish submitted submit submission "
-    "written reviewed rated added erstellt publication publicacion",
+    "ctime written reviewed rated added erstellt publication publicacion",
     "rating": "rating ratings rated star stars score grade recommended recommendation recommend "
-    "voted bewertung sterne note etoiles calificacion puntuacion valoracion estrellas nota "
+    "overall voted bewertung sterne note etoiles calificacion puntuacion valoracion estrellas nota "
     "avaliacao estrelas classificacao voto valutazione stelle punteggio beoordeling sterren ocena "
     "betyg puan penilaian оценка рейтинг 评分 評分 評価 星级 星等 打分 평점 별점 تقييم التقييم",
     "item": "item product asin sku app application package game movie film book hotel business "
@@ -53,7 +53,8 @@ _WORDS = {
     "produkt artikel produit producto produto prodotto produk urun articulo товар продукт "
     "商品 产品 產品 製品 应用 电影 酒店 店铺 상품 제품 منتج المنتج",
     "user": "user username reviewer author customer consumer member buyer account rater nickname "
-    "nick profile steamid guest visitor player critic email benutzer nutzer kunde autor verfasser "
+    "reviewers nick profile steamid guest visitor player critic email benutzer nutzer "
+    "kunde autor verfasser "
     "utilisateur auteur client usuario cliente utente autore gebruiker uzytkownik kullanici "
     "pengguna пользователь автор "
     "用户 用戶 昵称 买家 作者 评论者 ユーザー 投稿者 사용자 작성자 مستخدم المستخدم",
@@ -75,7 +76,7 @@ _WORDS = {
     # Words that make a column be about something else.
     "reply": "reply replied replies response responded answer developer owner merchant antwort "
     "reponse respuesta resposta ответ 回复 返信 답변",
-    "changed": "updated update edited modified last changed",
+    "changed": "mtime updated update edited modified last changed",
     "other time": "visit visited stay stayed experience experienced travel trip purchase purchased "
     "order release released joined since birth scraped crawled fetched collected exported read "
     "start stop end played watched",

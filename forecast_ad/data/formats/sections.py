@@ -11,7 +11,7 @@ from forecast_ad.data.tables import Chunk, Table, count_lines
 NETFLIX = re.compile(rb"\d+:\r?\n\d+,\d,")
 STACKED = (b"#", b",result,table,")
 """How a file of stacked tables starts."""
-_HEADING = re.compile(rb"\n\r?\n(?:#.*\n(?:\r?\n)*+)*+(.+)\n")
+_HEADING = re.compile(rb"\n\r?\n(?:#.*\n(?:\r?\n)*+)*+(.+)(?=\n)")
 _notes = logging.getLogger(__name__)
 
 

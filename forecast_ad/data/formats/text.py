@@ -40,6 +40,7 @@ COMPRESSED: dict[bytes, Callable[..., Any]] = {
 _WINDOWS = {
     0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
 }
+_BLANK_LINES = 1_500_000  # in a block; a spreadsheet may save all its 1,048,576 rows
 _MOVIELENS = re.compile(r"u\.data|u\w\.(base|test)")
 _notes = logging.getLogger(__name__)
 
@@ -114,7 +115,7 @@ def _whole(blocks: Iterator[bytes], name: str) -> str:
 
 
 def layout_of(head: bytes, name: str) -> Layout:
-    if b"\0" in head[:4096]:
+    if head[:4096].count(b"\0") > len(head[:4096]) / 500:  # a stray one may sit in a review
         raise InputError(f"{name} is not text. Give CSV, JSON lines, Parquet or xlsx.")
     is_json = re.search(rb'^\s*\{\s*"', head[:4096], re.MULTILINE) and b"{" in head.lstrip()[:1]
     if is_json or name.endswith((".jsonl", ".ndjson")):
@@ -206,7 +207,7 @@ def _blocks(
 
 def _check_size(source: Path | bytes, size: int, data: bytes, name: str) -> None:
     middle = data[len(data) // 2 : len(data) // 2 + 4096]
-    if len(data) >= 1 << 22 and middle.isspace() and count_lines(data) > len(data) / 8:
+    if not middle.strip(b" \t\r\n,;") and count_lines(data) > _BLANK_LINES:
         raise InputError(f"{name} has millions of blank lines in a row, which no export has.")
     packed = len(source) if isinstance(source, bytes) else source.stat().st_size
     if size > UNPACKED_FREELY + MAX_SWELLING * packed:
