@@ -1,9 +1,7 @@
 """What the benchmarks share: timing a command, and making a big log from a small one."""
 
-import os
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import pandas as pd
@@ -13,16 +11,19 @@ import pyarrow.csv
 import forecast_ad
 
 COMMAND = [sys.executable, "-m", "forecast_ad"]
+# A process inherits its parent's peak memory, so a small parent stands in between.
+PARENT = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
+print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1e6)
+"""
 
 
 def timed(*command):
     """Seconds and peak gigabytes of one process."""
-    start = time.perf_counter()
-    process = subprocess.Popen([str(word) for word in command], stdout=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        sys.exit(f"Failed: {command}")
-    return time.perf_counter() - start, usage.ru_maxrss / 1e6
+    measured = subprocess.check_output([sys.executable, "-c", PARENT, *map(str, command)])
+    return tuple(map(float, measured.split()))
 
 
 def numbered(data):

@@ -11,7 +11,8 @@ from forecast_ad.cli.console import print_table, printable
 from forecast_ad.cli.inputs import config_of, data_of
 from forecast_ad.config import Config
 from forecast_ad.core.errors import InputError, TooLittleData
-from forecast_ad.core.rows import ANONYMOUS, Rows, by_item, earlier, iso
+from forecast_ad.core.names import ANONYMOUS
+from forecast_ad.core.rows import Rows, by_item, earlier, iso
 from forecast_ad.core.scale import infer_scale
 from forecast_ad.data.cells.columns import advice
 from forecast_ad.data.log import Log

@@ -1,45 +1,18 @@
 """The flat arrays that every layer passes on."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import repeat
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from forecast_ad.core.kinds import TERMS, Kind, Terms
+from forecast_ad.core.names import ANONYMOUS, Names
 
-ANONYMOUS = -1
 SECOND = 1_000_000
 DAY = 86_400 * SECOND
 BASIC = ("row", "item", "user", "time", "value")
-
-
-class Names:
-    """Ids as text, numbered in order of first appearance."""
-
-    def __init__(self, names: Iterable[str] = ()) -> None:
-        self.text = list(names)
-        self.codes = {name: code for code, name in enumerate(self.text)}
-
-    def __len__(self) -> int:
-        return len(self.text)
-
-    def encode(self, names: Sequence[str]) -> np.ndarray:
-        """The codes of the names; new names get the next ones."""
-        codes = np.fromiter(map(self.codes.get, names, repeat(-1)), np.int32, len(names))
-        for at in np.flatnonzero(codes < 0).tolist():
-            codes[at] = self.codes.setdefault(names[at], len(self.text))
-            if len(self.codes) > len(self.text):
-                self.text.append(names[at])
-        return codes
-
-    def decode(self, codes: np.ndarray) -> np.ndarray:
-        """The names of the codes, with None for an anonymous user."""
-        used, inverse = np.unique(codes, return_inverse=True)
-        names = [None if code == ANONYMOUS else self.text[code] for code in used.tolist()]
-        return np.array(names, dtype=object)[inverse]
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,13 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from forecast_ad.core import progress
 from forecast_ad.core.errors import InputError
 from forecast_ad.core.kinds import TERMS
-from forecast_ad.core.rows import Names, Rows, concat, iso
+from forecast_ad.core.names import Names
+from forecast_ad.core.rows import Rows, concat, iso
 from forecast_ad.core.threads import ahead
 from forecast_ad.data.cells.columns import Columns, find_columns, note_columns
 from forecast_ad.data.cells.numbers import as_text
@@ -55,6 +57,7 @@ class Log:
             for rows in ahead(self._read(parser, source)):
                 self._sorter.add(rows)
                 advance(len(rows))
+        pa.default_memory_pool().release_unused()
         self.tables = tables
         self.titles = parser.titles | source.titles
         self.span = self._sorter.reach()

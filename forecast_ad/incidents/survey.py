@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from forecast_ad.core.compiled import kernel
-from forecast_ad.core.rows import DAY, Names, Rows
+from forecast_ad.core.names import Names
+from forecast_ad.core.rows import DAY, Rows
 from forecast_ad.model.fitted import Model
 
 SHOWN = 20

@@ -3,7 +3,8 @@ import pytest
 from scipy import stats
 
 from forecast_ad import Detector, simulate
-from forecast_ad.core.rows import Names, Rows
+from forecast_ad.core.names import Names
+from forecast_ad.core.rows import Rows
 from forecast_ad.detectors.density import fit_gaussian, surprise
 from forecast_ad.detectors.thresholds import fit_tail, laplace_quantile
 from tests import samples

@@ -4,7 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
-from forecast_ad.core.rows import ANONYMOUS, DAY, Names, Rows
+from forecast_ad.core.names import ANONYMOUS, Names
+from forecast_ad.core.rows import DAY, Rows
 
 _NEARBY = 6  # rows
 

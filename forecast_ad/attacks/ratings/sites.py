@@ -10,7 +10,8 @@ import numpy as np
 from scipy.signal import lfilter
 from scipy.special import ndtri
 
-from forecast_ad.core.rows import ANONYMOUS, DAY, SECOND, Names, Rows
+from forecast_ad.core.names import ANONYMOUS, Names
+from forecast_ad.core.rows import DAY, SECOND, Rows
 
 HONEST, SURGE, FAKE = range(3)
 _ROWS = 100_000

@@ -13,7 +13,8 @@ import pyarrow.compute as pc
 
 from forecast_ad.core.errors import InputError
 from forecast_ad.core.kinds import TERMS
-from forecast_ad.core.rows import ANONYMOUS, SECOND, Names, Rows, concat
+from forecast_ad.core.names import ANONYMOUS, Names
+from forecast_ad.core.rows import SECOND, Rows, concat
 from forecast_ad.data.cells.columns import Columns
 from forecast_ad.data.cells.date_codes import day_comes_first
 from forecast_ad.data.cells.numbers import (
@@ -201,10 +202,10 @@ def encode(cells: pa.Array, names: Names, suffix: str = "") -> np.ndarray:
     text = unguarded(pc.utf8_trim_whitespace(ids.cast(pa.string())).fill_null(""))
     filled = pc.not_equal(text, "")
     codes = np.full(len(text), ANONYMOUS, np.int32)
-    present = text.filter(filled).to_pylist()
-    codes[filled.to_numpy(zero_copy_only=False)] = names.encode(
-        [name + suffix for name in present] if suffix else present
-    )
+    present = text.filter(filled)
+    if suffix:
+        present = pc.binary_join_element_wise(present, suffix, "")
+    codes[filled.to_numpy(zero_copy_only=False)] = names.encode(present)
     return codes[encoded.indices.to_numpy()]
 
 

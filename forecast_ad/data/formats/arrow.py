@@ -5,7 +5,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from forecast_ad.core.kinds import Kind
-from forecast_ad.core.rows import ANONYMOUS, Names, Rows
+from forecast_ad.core.names import ANONYMOUS, Names
+from forecast_ad.core.rows import Rows
 
 _FIRST = ("row", "item", "user", "time", "value")
 
@@ -20,7 +21,7 @@ def from_arrow(batch: pa.RecordBatch, kind: Kind, items: Names, users: Names) ->
     for name, cells in zip(batch.schema.names, batch.columns, strict=True):
         if name in ("item", "user"):
             encoded = pc.dictionary_encode(cells)
-            codes = (items if name == "item" else users).encode(encoded.dictionary.to_pylist())
+            codes = (items if name == "item" else users).encode(encoded.dictionary)
             columns[name] = np.append(codes, np.int32(ANONYMOUS))[
                 encoded.indices.fill_null(-1).to_numpy()
             ]

@@ -5,13 +5,16 @@ shuffled by a hash, which comes out the same for any order of the file.
 """
 
 from collections.abc import Iterator
+from itertools import chain
 
 import numpy as np
 import pandas as pd
 
-from forecast_ad.core.rows import ANONYMOUS, SECOND, Names, Rows, concat
+from forecast_ad.core.names import ANONYMOUS, Names
+from forecast_ad.core.rows import SECOND, Rows, concat
 
 REPEAT = "the same user, item, time and rating again"
+_PART = 100_000
 _HIGH = np.uint64(0xFFFFFFFF00000000)
 
 
@@ -24,7 +27,9 @@ def mix(bits: np.ndarray) -> np.ndarray:
 
 def hashes(names: Names, first: int = 0) -> np.ndarray:
     """A stable hash of each name, and a last one that the anonymous code picks."""
-    return pd.util.hash_array(np.array([*names.text[first:], ""], dtype=object), categorize=False)
+    parts = (names.packed[at : at + _PART].to_pylist() for at in range(first, len(names), _PART))
+    texts = (np.array(part, dtype=object) for part in chain(parts, [[""]]))
+    return np.concatenate([pd.util.hash_array(part, categorize=False) for part in texts])
 
 
 def tie_keys(time: np.ndarray, item_hash: np.ndarray, user_hash: np.ndarray) -> np.ndarray:

@@ -15,7 +15,8 @@ from forecast_ad.attacks.scenarios import standard_grid
 from forecast_ad.core.checked import Count, Size
 from forecast_ad.core.compiled import kernel
 from forecast_ad.core.errors import TooLittleData
-from forecast_ad.core.rows import ANONYMOUS, Rows
+from forecast_ad.core.names import ANONYMOUS
+from forecast_ad.core.rows import Rows
 from forecast_ad.core.stage import Columns, Stage, record, spread_out, step
 from forecast_ad.detectors.base import History, Method
 from forecast_ad.detectors.ratings.zscore import closed_windows

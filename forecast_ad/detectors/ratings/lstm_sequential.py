@@ -18,7 +18,8 @@ import numpy as np
 from pydantic import Field
 
 from forecast_ad.core.errors import TooLittleData
-from forecast_ad.core.rows import ANONYMOUS, Rows
+from forecast_ad.core.names import ANONYMOUS
+from forecast_ad.core.rows import Rows
 from forecast_ad.core.stage import Columns, Stage, catalog, stateless, step
 from forecast_ad.detectors.base import History
 from forecast_ad.detectors.ratings import budget

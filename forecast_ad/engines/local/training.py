@@ -9,7 +9,7 @@ from forecast_ad.core.rows import Rows, concat, earlier, positions
 from forecast_ad.data.log import Log
 from forecast_ad.data.ordering import ties
 
-MOST_TRAINING_ROWS = 1_500_000
+MOST_TRAINING_ROWS = 1_100_000
 _notes = logging.getLogger(__name__)
 
 

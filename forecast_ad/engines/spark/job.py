@@ -18,7 +18,8 @@ from pyspark.errors import AnalysisException, PySparkRuntimeError, PythonExcepti
 from pyspark.sql import DataFrame, SparkSession, functions
 
 from forecast_ad.core.errors import InputError
-from forecast_ad.core.rows import DAY, Names
+from forecast_ad.core.names import Names
+from forecast_ad.core.rows import DAY
 from forecast_ad.data.formats.arrow import from_arrow
 from forecast_ad.data.formats.sources import Data
 from forecast_ad.data.log import Log

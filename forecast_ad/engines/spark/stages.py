@@ -17,7 +17,8 @@ from pyspark.sql.pandas.types import from_arrow_schema
 from pyspark.sql.utils import is_remote
 
 from forecast_ad.core.errors import InputError
-from forecast_ad.core.rows import DAY, Names, Rows, specimen
+from forecast_ad.core.names import Names
+from forecast_ad.core.rows import DAY, Rows, specimen
 from forecast_ad.core.stage import Key, State, step
 from forecast_ad.data.cells.columns import Columns, find_columns
 from forecast_ad.data.cells.parser import Parser

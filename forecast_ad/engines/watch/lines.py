@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from forecast_ad.core.errors import InputError
-from forecast_ad.core.rows import Names
+from forecast_ad.core.names import Names
 from forecast_ad.data.cells.columns import find_columns, note_columns
 from forecast_ad.data.cells.parser import Parser
 from forecast_ad.data.formats.text import (

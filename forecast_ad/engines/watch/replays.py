@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from forecast_ad.core.compiled import kernel
-from forecast_ad.core.rows import ANONYMOUS, Rows
+from forecast_ad.core.names import ANONYMOUS
+from forecast_ad.core.rows import Rows
 from forecast_ad.core.stage import record
 from forecast_ad.data.ordering.ties import REPEAT, mix
 
@@ -77,7 +78,8 @@ class Memory:
 
     def _replays(self, keys: np.ndarray, time: np.ndarray, refused: np.ndarray) -> list[int]:
         """The places at which a replay begins: the source's first row, or where it starts over."""
-        openings, starts = self.notes.setdefault("openings", []), []
+        openings = self.notes.setdefault("openings", [])
+        starts: list[int] = []
         if not len(keys):
             return starts
         if not self._opening and self._expects != "nothing":

@@ -62,7 +62,8 @@ def pipe(file: BinaryIO, name: str, recogniser: Recogniser) -> Iterator[Arrival 
 
 def _read(descriptor: int, patience: float) -> tuple[bytes, bool]:
     """What has arrived, up to a block, and whether that is the end."""
-    parts, size, deadline = [], 0, math.inf
+    parts: list[bytes] = []
+    size, deadline = 0, math.inf
     while size < BLOCK and time.monotonic() < deadline:
         if not select.select([descriptor], [], [], 0.002 if parts else patience)[0]:
             break

@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 
 from forecast_ad.core.errors import InputError
-from forecast_ad.core.rows import ANONYMOUS, Names, Rows, iso, micros, specimen
+from forecast_ad.core.names import ANONYMOUS, Names
+from forecast_ad.core.rows import Rows, iso, micros, specimen
 from forecast_ad.core.stage import NOTHING, State, records, step
 from forecast_ad.data.cells.columns import Columns, find_columns
 from forecast_ad.data.cells.parser import Parser
@@ -86,7 +87,10 @@ class Watcher:
     def warm(self, history: Log) -> list[Alert]:
         """Take in earlier rows. Only incidents that are still open at their end are alerts."""
         self.model.check_kind(history.kind)
-        items, users = self.items.encode(history.items.text), self.users.encode(history.users.text)
+        items, users = (
+            self.items.encode(history.items.text),
+            self.users.encode(history.users.packed),
+        )
         users = np.append(users, np.int32(ANONYMOUS))
         for rows in history.batches():
             rows = rows.assign(item=items[rows["item"]], user=users[rows["user"]])

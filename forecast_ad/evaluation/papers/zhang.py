@@ -14,7 +14,8 @@ from forecast_ad.config import Config, Entry
 from forecast_ad.core import progress
 from forecast_ad.core.checked import Count, build
 from forecast_ad.core.errors import InputError, TooLittleData
-from forecast_ad.core.rows import ANONYMOUS, Rows, by_item
+from forecast_ad.core.names import ANONYMOUS
+from forecast_ad.core.rows import Rows, by_item
 from forecast_ad.data.formats.published import jester
 from forecast_ad.data.log import Log
 from forecast_ad.evaluation.findings import Curves, Exhibit, Findings, Listing, results_of, wide

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from forecast_ad.core.compiled import by_feature, inlined, kernel, visit
-from forecast_ad.core.rows import ANONYMOUS, SECOND, Rows
+from forecast_ad.core.names import ANONYMOUS
+from forecast_ad.core.rows import SECOND, Rows
 from forecast_ad.core.scale import MAX_LEVELS
 from forecast_ad.core.stage import Columns, Stage, record
 from forecast_ad.features.ratings.tastes import TASTES

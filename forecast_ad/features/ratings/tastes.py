@@ -3,7 +3,8 @@
 import numpy as np
 
 from forecast_ad.core.compiled import kernel
-from forecast_ad.core.rows import ANONYMOUS, Rows
+from forecast_ad.core.names import ANONYMOUS
+from forecast_ad.core.rows import Rows
 
 TASTES = 6
 _RIDGE = 12.0

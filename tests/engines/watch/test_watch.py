@@ -12,7 +12,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from forecast_ad import InputError, Watch, load
-from forecast_ad.core.rows import Names, concat
+from forecast_ad.core.names import Names
+from forecast_ad.core.rows import concat
 from forecast_ad.data.options import ReadOptions
 from forecast_ad.engines.watch import stream
 from forecast_ad.engines.watch.lines import Recogniser

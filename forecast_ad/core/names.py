@@ -1,0 +1,119 @@
+"""Ids as numbers. A shop has millions of one-time users, so ids are kept as packed bytes."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pyarrow as pa
+
+from forecast_ad.core.compiled import kernel
+
+ANONYMOUS = -1
+
+
+class Names:
+    """Ids as text, numbered in order of first appearance."""
+
+    def __init__(self, names: Iterable[str] = ()) -> None:
+        self._size, self._table = 0, np.zeros(0, np.int32)
+        self._edges, self._bytes = np.zeros(1, np.int64), np.zeros(0, np.uint8)
+        self._text: list[str] = []
+        self._codes: dict[str, int] = {}
+        self.encode(list(names))
+
+    def __len__(self) -> int:
+        return self._size
+
+    @property
+    def packed(self) -> pa.Array:
+        buffers = map(pa.py_buffer, (self._edges, self._bytes))
+        return pa.LargeStringArray.from_buffers(self._size, *buffers)
+
+    @property
+    def text(self) -> list[str]:
+        """Like `codes`, it is made only when asked for, and takes several times the memory."""
+        if (known := len(self._text)) < self._size:
+            self._text[known:] = self.packed[known:].to_pylist()
+        return self._text
+
+    @property
+    def codes(self) -> dict[str, int]:
+        known = len(self._codes)
+        self._codes.update(zip(self.text[known:], range(known, self._size), strict=True))
+        return self._codes
+
+    def encode(self, names: list[str] | pa.Array) -> np.ndarray:
+        """The codes of the names; new names get the next ones."""
+        if not len(names):
+            return np.zeros(0, np.int32)
+        given = (pa.array(names) if isinstance(names, list) else names).cast(pa.large_string())
+        _, offsets, data = given.buffers()
+        edges = np.frombuffer(offsets, np.int64)[given.offset :][: len(given) + 1].copy()
+        letters, most = np.frombuffer(data or b"", np.uint8).copy(), self._size + len(given)
+        self._bytes = _with_room(self._bytes, self._edges[self._size] + edges[-1] - edges[0])
+        self._edges = _with_room(self._edges, most + 1)
+        if 2 * most > len(self._table):
+            self._table = np.full(1 << (2 * most).bit_length(), -1, np.int32)
+            _number(self._table, self._edges, self._bytes, 0, self._edges, self._bytes, self._size)
+        own = self._table, self._edges, self._bytes, self._size
+        codes = _number(*own, edges, letters, len(given))
+        self._size = max(self._size, int(codes.max()) + 1)
+        return codes
+
+    def decode(self, codes: np.ndarray) -> np.ndarray:
+        """The names of the codes, with None for an anonymous user."""
+        used, inverse = np.unique(codes, return_inverse=True)
+        names = self.packed.take(pa.array(used, pa.int64(), mask=used == ANONYMOUS))
+        return names.to_numpy(zero_copy_only=False)[inverse]
+
+
+def _with_room(data: np.ndarray, size: int) -> np.ndarray:
+    if size <= len(data):
+        return data
+    grown = np.zeros(2 * size, data.dtype)
+    grown[: len(data)] = data
+    return grown
+
+
+@kernel
+def _number(
+    table: np.ndarray,
+    edges: np.ndarray,
+    letters: np.ndarray,
+    size: int,
+    new_edges: np.ndarray,
+    new_letters: np.ndarray,
+    count: int,
+) -> np.ndarray:
+    """Looks each name up in a hash table, and appends those that are not there."""
+    codes, mask = np.empty(count, np.int32), len(table) - 1
+    for at in range(count):
+        name = new_letters[new_edges[at] : new_edges[at + 1]]
+        slot = _hash(name) & mask
+        while table[slot] >= 0:
+            if _same(letters[edges[table[slot]] : edges[table[slot] + 1]], name):
+                break
+            slot = (slot + 1) & mask
+        if table[slot] < 0:
+            for place in range(len(name)):
+                letters[edges[size] + place] = name[place]
+            edges[size + 1] = edges[size] + len(name)
+            table[slot], size = size, size + 1
+        codes[at] = table[slot]
+    return codes
+
+
+@kernel
+def _hash(name: np.ndarray) -> int:
+    bits = np.uint64(len(name))
+    for letter in name:
+        bits = (bits ^ np.uint64(letter)) * np.uint64(0x9E3779B97F4A7C15)
+        bits ^= bits >> np.uint64(32)
+    return np.int64(bits >> np.uint64(1))  # type: ignore[return-value]
+
+
+@kernel
+def _same(one: np.ndarray, other: np.ndarray) -> bool:
+    same = len(one) == len(other)
+    for place in range(min(len(one), len(other))):
+        same &= one[place] == other[place]
+    return same
