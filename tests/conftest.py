@@ -50,3 +50,8 @@ def run(capsys, tmp_path, monkeypatch):
         return (stop.value.code, *capsys.readouterr())
 
     return command
+
+
+@pytest.fixture
+def here(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
