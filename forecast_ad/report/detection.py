@@ -17,6 +17,7 @@ from forecast_ad.report import render
 _LIKELY = 0.2
 _DETAILED, _LISTED, _FEW = 100, 200, 10  # so many incidents list so many suspects; others, few
 _QUOTED = 400  # characters
+_TELLING = 30  # rows of one item
 
 
 def write_detection(
@@ -38,6 +39,12 @@ def write_detection(
 
 
 def chance_sentence(detection: Detection, model: Model) -> str:
+    most = detection.survey.busiest["rows"].max()
+    if most < _TELLING and detection.verdict.incidents.empty:
+        terms = model.terms
+        return (
+            f"That is too little data to tell: no {terms.item} has over {most:.0f} {terms.value}s."
+        )
     expected = model.chance_rate * detection.rows
     amount = f"about {expected:,.0f}" if expected >= 1 else f"less than one ({expected:.2f})"
     return f"Chance alone would give {amount} in this much data."

@@ -266,3 +266,8 @@ def test_scores_that_groupby_rearranged_go_to_their_own_rows(run, tmp_path):
     run("detect", "log.csv", "--out", "out", "--detector", "grouped.py:Own", "--scores", "s.csv")
     scores = pd.read_csv("s.csv").sort_values("row")
     assert (-scores["score"]).tolist() == log["rating"].tolist()
+
+
+def test_a_tiny_log_is_not_called_clean(run):
+    samples.product()[:12].to_csv("log.csv", index=False)
+    assert "too little data to tell" in run("detect", "log.csv", "--out", "out")[1]
