@@ -93,7 +93,8 @@ def run_stages(parsed: DataFrame, model: Model) -> DataFrame:
 def _numbered(frame: DataFrame) -> DataFrame:
     """What `SITE` adds: the rows of earlier days, and the row's place in its own."""
     frame = frame.withColumn("_day", functions.expr(f"time div {DAY}"))
-    before = functions.sum("count").over(Window.orderBy("_day")) - functions.col("count")
+    days = Window.partitionBy(functions.col("count") > 0).orderBy("_day")  # one, with no warning
+    before = functions.sum("count").over(days) - functions.col("count")
     starts = frame.groupBy("_day").count().select("_day", before.alias("_start"))
     place = functions.row_number().over(Window.partitionBy("_day").orderBy(*_ORDER)) - 1
     frame = frame.join(functions.broadcast(starts), "_day")
