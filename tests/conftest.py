@@ -55,3 +55,8 @@ def run(capsys, tmp_path, monkeypatch):
 @pytest.fixture
 def here(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+def pytest_collection_modifyitems(items):
+    """Spark's tests take longest, so they start first."""
+    items.sort(key=lambda item: "spark" not in item.path.name)

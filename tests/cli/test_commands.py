@@ -142,7 +142,7 @@ def test_inspect(run):
         assert fact in out
     assert pd.read_csv("skipped.csv")["line"].tolist() == [3]
     samples.traffic(series=1).to_csv("series.csv", index=False)
-    assert run("inspect", "series.csv")[1].split("host0")[1].split()[:2] == ["0.97", "high"]
+    assert run("inspect", "series.csv")[1].split("host0")[-1].split()[:2] == ["0.97", "high"]
 
 
 def test_inject_then_evaluate_on_its_labels(run, log):

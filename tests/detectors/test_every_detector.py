@@ -17,7 +17,8 @@ EVERY = [(kind, name) for kind, names in detectors.REGISTRY.items() for name in 
 CAUSAL = [case for case in EVERY if detectors.make(case[1], case[0], {}).causal]
 every = pytest.mark.parametrize(("kind", "name"), EVERY)
 causal = pytest.mark.parametrize(("kind", "name"), CAUSAL)
-skilled = pytest.mark.parametrize(("kind", "name"), [case for case in EVERY if case[1] != "random"])
+BLIND = ("random", "poisson")  # to ratings that are overwritten
+skilled = pytest.mark.parametrize(("kind", "name"), [one for one in EVERY if one[1] not in BLIND])
 
 
 def assert_same(first, second):

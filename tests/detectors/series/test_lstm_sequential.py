@@ -60,8 +60,8 @@ def test_early_large_spikes_do_not_hide_later_ones():
 
 
 def test_clean_series_give_about_as_many_incidents_as_stated():
-    found = incidents_of(frame(sines(300, 1800), "5min"), false_alarms=5)
-    assert 0.5 < len(found) / (300 * 1800 * 5e-5) < 2
+    found = incidents_of(frame(sines(1000, 1800), "5min"))
+    assert 0.5 < len(found) / (1000 * 1800 * 2e-5) < 2
 
 
 def test_rows_inside_a_long_event_rank_above_those_outside():
