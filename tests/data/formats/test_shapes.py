@@ -181,7 +181,7 @@ def test_a_folder_with_a_file_for_each_series_and_nab_labels(file, tmp_path):
         ('{"a":' * 5000 + "1" + "}" * 5000, "deeper than the limit"),
         (",".join(f"c{n}" for n in range(20_000)) + "\n", "limit is 10,000"),
         (np.random.default_rng(0).bytes(5000), "not text"),
-        (gzip.compress(b"time,value\n1,2\n" * 99)[:30], "cut short"),
+        (gzip.compress(b"time,value\n1,2\n" * 99, mtime=0)[:30], "cut short"),
         (b"PAR1 and no more", "cut short"),
     ],
     ids=lambda value: str(value)[:20],
