@@ -14,6 +14,7 @@ class Disguise:
     def __init__(self, rows: Rows, rng: np.random.Generator) -> None:
         self.rows, self.rng = rows, rng
         self.users = Names(rows.users.text)
+        self._taken = set(rows.users.text)
         self.has_users = bool((rows["user"] != ANONYMOUS).any())
 
     @cached_property
@@ -62,17 +63,21 @@ class Disguise:
     def new(self, count: int) -> np.ndarray:
         if not self.has_users:
             return np.full(count, ANONYMOUS, np.int32)
-        return np.array([self.users.encode([self._unused()])[0] for _ in range(count)], np.int32)
+        names = []
+        for _ in range(count):
+            names.append(self._unused())
+            self._taken.add(names[-1])
+        return self.users.encode(names)
 
     def _unused(self) -> str:
         """The head of one real id and the tail of another; where those run out, the next number."""
         for _ in range(8):
             head, tail = (self._ids[at] for at in self.rng.integers(len(self._ids), size=2))
             cut = self.rng.integers(1, max(len(head), 2))
-            if (name := head[:cut] + tail[cut:]) not in self.users.codes:
+            if (name := head[:cut] + tail[cut:]) not in self._taken:
                 return name
         stem = head.rstrip("0123456789")
-        number = len(self.users)
-        while (name := stem + str(number).zfill(len(head) - len(stem))) in self.users.codes:
+        number = len(self._taken)
+        while (name := stem + str(number).zfill(len(head) - len(stem))) in self._taken:
             number += 1
         return name
