@@ -3,6 +3,7 @@
 import logging
 import tempfile
 from collections.abc import Callable, Iterator
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -128,13 +129,16 @@ class Log:
 
     def batches(self, keep: Callable[[Rows], np.ndarray] | None = None) -> Iterator[Rows]:
         """The rows, or those that `keep` marks, in scoring order and without repeats."""
-        item_hash, user_hash = ties.hashes(self.items), ties.hashes(self.users)
         for rows in self._sorter.spans():
             rows = rows.take(np.flatnonzero(keep(rows))) if keep else rows
             if len(rows):
-                rows, repeats = ties.in_order(rows, item_hash, user_hash)
+                rows, repeats = ties.in_order(rows, *self._hashes)
                 self.skipped.add(ties.REPEAT, repeats)
                 yield rows.only("label")
+
+    @cached_property
+    def _hashes(self) -> tuple[np.ndarray, np.ndarray]:
+        return ties.hashes(self.items), ties.hashes(self.users)
 
 
 def _with_columns(tables: list[Table], options: ReadOptions) -> list[tuple[Table, Columns]]:

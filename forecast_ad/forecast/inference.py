@@ -1,13 +1,17 @@
 """Runs trained weights. On the CPU this needs no PyTorch, which takes seconds to import."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
+from forecast_ad.core.compiled import inlined, kernel
 from forecast_ad.core.errors import InputError
 from forecast_ad.forecast.run import Accelerator, Weights
 
 _BLOCK = 1024  # sequences at a time: their gates then stay in the processor's cache
+_HALF, _SATURATED = np.float32(0.5), np.float32(9)
+_LAMBERT = np.array([378, 17_325, 135_135, 28, 3150, 62_370], np.float32)
 
 
 def gpu_device() -> str | None:
@@ -47,12 +51,25 @@ def linear(weights: Weights, name: str, inputs: np.ndarray) -> np.ndarray:
     return outputs
 
 
+def rectified(weights: Weights, name: str, inputs: np.ndarray) -> np.ndarray:
+    """`linear`, and a ReLU."""
+    return _rectify(weights[f"{name}.weight"] @ inputs, weights[f"{name}.bias"])
+
+
+@kernel
+def _rectify(outputs: np.ndarray, bias: np.ndarray) -> np.ndarray:
+    for unit in range(len(outputs)):
+        line, shift = outputs[unit], bias[unit]
+        for at in range(len(line)):
+            line[at] = max(line[at] + shift, np.float32(0))
+    return outputs
+
+
 def _layer(weights: Weights, number: int) -> np.ndarray:
-    """One matrix for (1, input, state), with the gates ordered and halved for a single tanh."""
+    """One matrix for (1, input, state)."""
     names = ("bias_ih", "bias_hh", "weight_ih", "weight_hh")
     bias, other, inputs, state = (weights[f"lstm.{name}_l{number}"] for name in names)
-    enter, forget, new, leave = np.split(np.column_stack([bias + other, inputs, state]), 4)
-    return np.concatenate([enter / 2, forget / 2, leave / 2, new])
+    return np.column_stack([bias + other, inputs, state])
 
 
 def _last_state(layers: list[np.ndarray], sequences: np.ndarray) -> np.ndarray:
@@ -64,13 +81,31 @@ def _last_state(layers: list[np.ndarray], sequences: np.ndarray) -> np.ndarray:
     for below in sequences.transpose(1, 2, 0):
         for layer, stacked, cell in zip(layers, inputs, cells, strict=True):
             stacked[1:-width] = below
-            gates = layer @ stacked
-            np.tanh(gates, out=gates)
-            gates[: 3 * width] += 1  # twice the logistic function
-            enter, forget, leave, new = gates.reshape(4, width, count)
-            cell *= forget
-            cell += np.multiply(enter, new, out=new)
-            cell *= 0.5
-            below = np.multiply(np.tanh(cell, out=new), leave, out=stacked[-width:])
-            below *= 0.5
+            below = stacked[-width:]
+            _advance((layer @ stacked).reshape(4, -1), cell.ravel(), below.ravel())
     return inputs[-1][-width:]
+
+
+@kernel
+def _advance(gates: np.ndarray, cell: np.ndarray, state: np.ndarray) -> None:
+    enter, forget, new, leave = gates[0], gates[1], gates[2], gates[3]
+    for at in range(len(cell)):
+        cell[at] = _logistic(forget[at]) * cell[at] + _logistic(enter[at]) * _tanh(new[at])
+    for at in range(len(cell)):
+        state[at] = _logistic(leave[at]) * _tanh(cell[at])
+
+
+@inlined
+def _logistic(x: Any) -> Any:
+    return _HALF + _HALF * _tanh(_HALF * x)
+
+
+@inlined
+def _tanh(x: Any) -> Any:
+    """Exact to single precision, and several times as quick as NumPy's: Lambert's continued
+    fraction for half of x, and the formula for a double angle."""
+    half = _HALF * min(max(x, -_SATURATED), _SATURATED)
+    square = half * half
+    over = half * (((square + _LAMBERT[0]) * square + _LAMBERT[1]) * square + _LAMBERT[2])
+    under = ((_LAMBERT[3] * square + _LAMBERT[4]) * square + _LAMBERT[5]) * square + _LAMBERT[2]
+    return (over + over) * under / (over * over + under * under)

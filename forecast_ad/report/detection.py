@@ -89,16 +89,18 @@ def _page(detection: Detection, model: Model, source: str, notes: list[str]) -> 
 def _listed(suspects: pd.DataFrame) -> dict[str, dict]:
     """Each incident's likeliest suspects, as many as keep the page light."""
     likely = suspects[suspects["probability"].astype(float) >= _LIKELY]
-    listed = {}
-    for rank, (incident, own) in enumerate(likely.groupby("incident", sort=False)):
-        most = own.sort_values("probability", ascending=False, kind="stable")
-        most = most[: _LISTED if rank < _DETAILED else _FEW].sort_values("timestamp", kind="stable")
-        texts = most["text"].str[:_QUOTED] if "text" in most else ""
-        most = most.assign(text=texts)[
-            ["timestamp", "user", "rating", "probability", "group", "text"]
-        ]
-        lines = json.loads(most.to_json(orient="values", date_format="iso"))
-        listed[str(incident)] = {"count": len(own), "lines": lines}
+    if likely.empty:
+        return {}
+    own = likely.groupby("incident", sort=False)
+    room = np.where(own.ngroup() < _DETAILED, _LISTED, _FEW)
+    most = likely[own["probability"].rank("first", ascending=False) <= room]
+    most = most.sort_values(["timestamp", "probability"], ascending=[True, False])
+    most = most.assign(text=most["text"].str[:_QUOTED] if "text" in most else "")
+    shown = most[["timestamp", "user", "rating", "probability", "group", "text"]]
+    lines = json.loads(shown.to_json(orient="values", date_format="iso"))
+    listed = {incident: {"count": count, "lines": []} for incident, count in own.size().items()}
+    for incident, line in zip(most["incident"], lines, strict=True):
+        listed[incident]["lines"].append(line)
     return listed
 
 

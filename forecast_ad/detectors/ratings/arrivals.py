@@ -14,7 +14,7 @@ from forecast_ad.core.rows import Rows
 from forecast_ad.core.stage import Columns, Stage
 from forecast_ad.features.ratings import clock
 from forecast_ad.features.ratings.snapshots import network_inputs
-from forecast_ad.forecast.inference import forecaster, linear
+from forecast_ad.forecast.inference import forecaster, linear, rectified
 from forecast_ad.forecast.run import Accelerator, Weights
 
 WEIGHTS = "arrivals.safetensors"
@@ -55,7 +55,6 @@ def arrivals(prior: list[float], weights: Weights, accelerator: Accelerator) -> 
 
 
 def _judge(weights: Weights, inputs: np.ndarray) -> np.ndarray:
-    hidden = np.maximum(linear(weights, "first", inputs.T), 0)
-    hidden = np.maximum(linear(weights, "second", hidden), 0)
+    hidden = rectified(weights, "second", rectified(weights, "first", inputs.T))
     honest, surge, fake = linear(weights, "verdict", hidden)
     return fake - np.logaddexp(honest, surge + np.log(_SURGE_WEIGHT))

@@ -30,7 +30,7 @@ from forecast_ad.features.ratings.counts import Counts
 from forecast_ad.features.ratings.lookback import FEATURES
 from forecast_ad.features.ratings.site import SITE
 from forecast_ad.features.ratings.tastes import TASTES, fit_tastes
-from forecast_ad.forecast.inference import linear
+from forecast_ad.forecast.inference import linear, rectified
 from forecast_ad.forecast.run import Weights
 
 Signal = Literal["clock", "network", "counts", "density"]
@@ -216,18 +216,19 @@ class LstmSequential(Lstm):
 
     def _chances(self, rows: Rows) -> np.ndarray:
         """The forecast of each rating: what `RatingForecaster` computes, hedged with the counts."""
-        logits = np.log(rows["chances"]).T + rows["context"][:, 2:].T
-        inputs = np.empty((self.weights_["rater.weight"].shape[1], _BLOCK), np.float32)
+        counted = rows["chances"].T
+        logits = np.log(counted)
+        logits += rows["context"][:, 2:].T
         for start in range(0, len(rows), _BLOCK):
-            block = logits[:, start : start + _BLOCK]
-            parts = [*(rows[name][start : start + _BLOCK].T for name in _TRAITS), block]
-            hidden = linear(
-                self.weights_, "rater", np.concatenate(parts, out=inputs[:, : block.shape[1]])
-            )
-            block += linear(self.weights_, "verdict", np.maximum(hidden, 0, out=hidden))
-        odds = np.exp(logits - logits.max(axis=0))
+            block = slice(start, start + _BLOCK)
+            inputs = np.concatenate([*(rows[name][block].T for name in _TRAITS), logits[:, block]])
+            hidden = rectified(self.weights_, "rater", inputs)
+            logits[:, block] += linear(self.weights_, "verdict", hidden)
+        logits -= logits.max(axis=0)
+        odds = np.exp(logits, out=logits)
         odds *= (1 - _HEDGE) / odds.sum(axis=0)
-        return odds.T + _HEDGE * rows["chances"]
+        odds += _HEDGE * counted
+        return odds.T
 
     def _learn_tastes(self, rows: Rows, seed: int) -> None:
         tastes = fit_tastes(rows, self.spread_, seed)

@@ -20,6 +20,8 @@ from forecast_ad.incidents.tracker import SCORED, tracked_stages
 from forecast_ad.incidents.verdict import Detection, conclude, describe
 from forecast_ad.model.fitted import Model
 
+_THREADS = 3
+
 
 def scored_batches(model: Model, log: Log) -> Iterator[Rows]:
     """The log's usable rows in scoring order, with scores, alarms and incident numbers."""
@@ -29,12 +31,11 @@ def scored_batches(model: Model, log: Log) -> Iterator[Rows]:
         batches = (rows for rows in [concat([log.empty().only(), *batches])])
     state: State = {}
     stages = tracked_stages(model)
-    # Sorting and the first half of the stages run one batch ahead, in a thread of their own.
-    flow: Iterator[Rows] = (rows for rows in batches if len(rows))
-    half = len(stages) // 2
-    flow = map(
-        partial(step, stages[half:], state), ahead(map(partial(step, stages[:half], state), flow))
-    )
+    # Sorting and each part of the stages have a thread of their own, a batch apart.
+    flow = ahead(rows for rows in batches if len(rows))
+    for part in range(_THREADS):
+        start, stop = (len(stages) * edge // _THREADS for edge in (part, part + 1))
+        flow = ahead(map(partial(step, stages[start:stop], state), flow))
     with progress.task("Scoring", log.size) as advance, threadpool_limits(1, "blas"):
         for rows in flow:
             yield rows.only(*SCORED)

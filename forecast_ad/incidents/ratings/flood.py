@@ -62,31 +62,36 @@ def _viterbi(
     honest = np.log1p(_RATES)
     score = np.full((3, len(_RATES)), -np.inf)
     ends = np.zeros((3, len(_RATES), 2), np.int64)
-    following = score.copy()
+    waited, carried, best = score.copy(), ends.copy(), np.zeros(3, np.int64)
     score[0] = -_TURN
     score[0, _USUAL] = 0
     for row in range(len(level)):
-        waited, carried = score - _RATES * due[row], ends.copy()
+        ends, carried, leaving = carried, ends, 0
         for phase in range(3):
-            best, turn = waited[phase].argmax(), _TURN_WITHIN if phase == 1 else _TURN
+            best[phase] = 0
+            for at in range(len(_RATES)):
+                waited[phase, at] = score[phase, at] - _RATES[at] * due[row]
+                if waited[phase, at] > waited[phase, best[phase]]:
+                    best[phase] = at
+                if phase == 1 and score[1, at] > score[1, leaving]:
+                    leaving = at
+        # The wait before a campaign is still at the earlier rate, and that after it at the later.
+        entering = waited[0, best[0]] - _TURN if row <= latest_start else -np.inf
+        ended = score[1, leaving] if row > earliest_end else -np.inf
+        for phase in range(3):
+            turning = waited[phase, best[phase]] - (_TURN_WITHIN if phase == 1 else _TURN)
             for at in range(len(_RATES)):
                 source, rate, top = phase, at, waited[phase, at]
-                if waited[phase, best] - turn > top:
-                    rate, top = best, waited[phase, best] - turn
-                if phase == 1 and row <= latest_start:  # the wait was still at the earlier rate
-                    entry = waited[0].argmax()
-                    if waited[0, entry] - _TURN > top:
-                        source, rate, top = 0, entry, waited[0, entry] - _TURN
-                if phase == 2 and row > earliest_end:  # the wait is at the later rate already
-                    leaving = score[1].argmax()
-                    left = score[1, leaving] - _RATES[at] * due[row] - _TURN * (at != _USUAL)
-                    if left > top:
-                        source, rate, top = 1, leaving, left
-                ends[phase, at] = carried[source, rate]
-                if phase == 1:
-                    ends[1, at, 0], ends[1, at, 1] = row if source == 0 else ends[1, at, 0], row
-                following[phase, at] = top + (during[level[row], at] if phase == 1 else honest[at])
-        score[:] = following
+                if turning > top:
+                    rate, top = best[phase], turning
+                if phase == 1 and entering > top:
+                    source, rate, top = 0, best[0], entering
+                left = ended - _RATES[at] * due[row] - _TURN * (at != _USUAL)
+                if phase == 2 and left > top:
+                    source, rate, top = 1, leaving, left
+                ends[phase, at, 0] = row if source == 0 else carried[source, rate, 0]
+                ends[phase, at, 1] = row if phase == 1 else carried[source, rate, 1]
+                score[phase, at] = top + (during[level[row], at] if phase == 1 else honest[at])
     phase = 1 if score[1].max() > score[2].max() else 2
     start, end = ends[phase, score[phase].argmax()]
     return start, end, score[phase].max() - score[0].max()
