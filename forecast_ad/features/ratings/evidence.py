@@ -72,9 +72,10 @@ def weigh(state: Any, table: np.ndarray, level: int, chance: float) -> float:
     the honest ratings after an attack raise no alarms. `state.peak` is 0 between episodes.
     """
     total, surprise = np.float32(0), np.float32(1 / chance)
-    for kind in range(_KINDS):
-        odds = state.odds[kind] * table[1, kind] + table[0, kind]
-        odds *= table[2, kind] + table[3 + level, kind] * surprise
+    onset, survival, honest, fake = table[0], table[1], table[2], table[3 + level]
+    for kind in range(len(fake)):  # a constant length would be unrolled, and not vectorised
+        odds = state.odds[kind] * survival[kind] + onset[kind]
+        odds *= honest[kind] + fake[kind] * surprise
         state.odds[kind] = odds
         total += odds
     evidence = np.log(total) + state.shift
