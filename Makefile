@@ -4,6 +4,9 @@ INSTALL := $(BIN)/pip install --quiet --no-compile --constraint constraints.txt
 TORCH := torch==2.13.0
 CPU_BUILDS := https://download.pytorch.org/whl/cpu
 
+# The installs leave compiling to the first import, and every later start depends on what it keeps.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test lint weights
 
 demo: .venv/.base
