@@ -8,6 +8,7 @@ from forecast_ad.core.rows import DAY, Rows
 from forecast_ad.features.ratings.clock import PHANTOMS
 
 _DAYS, _RATINGS = 45, 40  # the usual pace is taken from whichever is more
+_RUSH, _DEVIATIONS = 2, 3  # a day with so many times the ratings due, and so much beyond chance
 
 
 @dataclass
@@ -30,7 +31,7 @@ class Timeline:
         site = rows["site"] if "site" in rows else np.arange(len(rows))
         return cls(time, days, np.maximum(np.diff(site, prepend=site[0]) - 1, 0), tick)
 
-    def due(self, start: int, usual: np.ndarray) -> np.ndarray:
+    def due(self, start: int, usual: np.ndarray, rushes: bool = True) -> np.ndarray:
         """The ratings due before each one, at the pace of the usual ones before `start`.
 
         It follows the site's activity as the clock signal does.
@@ -38,6 +39,17 @@ class Timeline:
         known = np.flatnonzero(usual[:start])[::-1] if start > 1 else np.arange(len(usual))
         enough = (np.cumsum(self.days[known]) >= _DAYS) & (np.arange(len(known)) >= _RATINGS)
         known = known[: np.append(enough, True).argmax() + 1]
+        return self._at_pace_of(known if rushes else self._without_rushes(known))
+
+    def _without_rushes(self, known: np.ndarray) -> np.ndarray:
+        """A sale or a mention in the news says little of the weeks after it."""
+        _, day, came = np.unique(self.time[known] // DAY, return_inverse=True, return_counts=True)
+        pace = len(known) / self.days[known].sum()
+        due = np.maximum(np.bincount(day, self._at_pace_of(known)[known]), pace)
+        ordinary = known[(came <= _RUSH * due + _DEVIATIONS * np.sqrt(due + 1))[day]]
+        return ordinary if len(ordinary) >= _RATINGS / 2 else known
+
+    def _at_pace_of(self, known: np.ndarray) -> np.ndarray:
         pace = len(known) / self.days[known].sum()
         activity = self.others + PHANTOMS * pace * self.days
         return activity * len(known) / activity[known].sum()

@@ -138,6 +138,9 @@ class Hindsight:
             wins = found.gain > mixed.gain if rival else plain or found.gain > mixed.gain / 2
             found = found if found.flooded and wins else mixed
             start = found.start
+        if not found.flooded:
+            # A flood must outdo the item's rushes too. Here the pace is only shown, not judged by.
+            found.due = self.timeline.due(start, self.usual, rushes=False)
         if start < LAUNCH:
             found = self._launch(first, last, found)
         elif not self._is_campaign(found):
@@ -188,7 +191,6 @@ class Hindsight:
         )
 
     def _normal(self, start: int) -> np.ndarray:
-
         known = np.flatnonzero(self.usual[:start])[-_NORMAL:]
         counts = np.bincount(self.level[known], minlength=len(self.prior)) + _PRIOR * self.prior
         return counts / counts.sum()

@@ -40,6 +40,16 @@ def test_the_reason_can_be_checked_against_the_export(detector):
     assert int(expected) == pytest.approx(8, abs=2)
 
 
+def test_an_earlier_rush_does_not_raise_what_was_expected(detector):
+    rush = product(honest(150, 3), days=2, pace=2).query("label")
+    rush = rush.assign(timestamp=rush["timestamp"] - 20 * DAY)
+    log = product(pace=2)
+    log.loc[log["timestamp"].between(DAY_500, DAY_500 + 19 * DAY), "rating"] = 1
+    (reason,) = detector.detect(pd.concat([log, rush]))[0]["reason"]
+    days, expected = map(int, re.search(r"in (\d+) days, where about (\d+)", reason).groups())
+    assert expected == pytest.approx(2 * days, rel=0.25)
+
+
 def test_honest_raters_drawn_by_the_news_are_not_counted(detector):
     log = product([1] * 300 + honest(300, 4))
     assert detector.detect(log)[0]["fakes"].tolist() == [pytest.approx(300, rel=0.2)]
@@ -74,7 +84,6 @@ def test_an_item_that_was_always_disliked_is_a_launch(detector):
 
 
 def test_an_alarm_after_the_end_is_said_to_be_late(fitted):
-
     log = item(honest(300) + [1] * 16 + [4] * 4 + honest(99, 1))
     (line,) = fitted("ratings", "chi2").detect(log)[0].itertuples()
     assert line.end < line.first_alarm
