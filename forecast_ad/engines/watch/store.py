@@ -18,6 +18,7 @@ from typing import Any
 import numpy as np
 
 from forecast_ad.core.errors import InputError
+from forecast_ad.core.names import Names
 
 FORMAT = 2
 _SCHEMA = """
@@ -133,10 +134,10 @@ class Store:
                 self._database.execute(f"DELETE {where}", (key,))
                 self._insert(table, new)
 
-    def add_names(self, kind: str, names: list[str], first: int) -> None:
-        self._insert(
-            "names", [(kind, code, name) for code, name in enumerate(names[first:], first)]
-        )
+    def add_names(self, kind: str, names: Names, first: int) -> None:
+        for start in range(first, len(names), _PAGE):
+            page = enumerate(names.packed[start : start + _PAGE].to_pylist(), start)
+            self._insert("names", [(kind, code, name) for code, name in page])
 
     def add_records(self, stage: str, records: np.ndarray, codes: np.ndarray) -> None:
         for start in range(0, len(codes), _PAGE):

@@ -202,8 +202,8 @@ class Watcher:
             )
             if snapshot and len(old := self.memory.format_1):
                 store.add_records("gate", old, np.arange(len(old)))
-            store.add_names("item", self.items.text, self._saved_names[0])
-            store.add_names("user", self.users.text, self._saved_names[1])
+            store.add_names("item", self.items, self._saved_names[0])
+            store.add_names("user", self.users, self._saved_names[1])
             store.put("incidents", {owner: self.open.get(owner) for owner in self._changed})
             store.put("notes", self.notes)
         self._saved_names = len(self.items), len(self.users)
