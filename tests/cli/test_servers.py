@@ -1,6 +1,8 @@
 import os
+import platform
 import signal
 import subprocess
+import sys
 import time
 from pathlib import Path
 
@@ -17,6 +19,25 @@ def test_without_a_place_for_the_cache_a_scan_still_runs(monkeypatch, caplog):
     compiled._note_no_cache.cache_clear()
     assert compiled.kernel(lambda x: 2 * x)(4) == 8
     assert "NUMBA_CACHE_DIR" in caplog.text
+
+
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="only glibc has these heaps")
+@pytest.mark.parametrize(("asked", "heaps"), [({}, 1), ({"MALLOC_ARENA_MAX": "2"}, 2)])
+def test_a_commands_threads_share_one_heap_unless_told_otherwise(monkeypatch, asked, heaps):
+    monkeypatch.delenv("MALLOC_ARENA_MAX", raising=False)
+    script = """
+import contextlib, ctypes, threading, forecast_ad.cli
+with contextlib.suppress(SystemExit):
+    forecast_ad.cli.main(["--help"])
+thread = threading.Thread(target=bytearray, args=[50_000])
+thread.start()
+thread.join()
+ctypes.CDLL(None).malloc_stats()
+"""
+    done = subprocess.run(
+        [sys.executable, "-c", script], env=os.environ | asked, capture_output=True, check=True
+    )
+    assert done.stderr.count(b"Arena ") == heaps
 
 
 def test_slurms_variables_do_not_reach_the_training(monkeypatch, fitted):
