@@ -7,6 +7,7 @@ from forecast_ad.attacks.ratings.added import Additions, campaign_grid, honest_s
 from forecast_ad.core.rows import DAY, earlier
 from forecast_ad.core.scale import Scale
 from forecast_ad.detectors.ratings.pretraining import pretrain
+from forecast_ad.forecast.inference import forecaster
 from tests import samples
 
 
@@ -76,3 +77,10 @@ def test_pretraining_is_seeded_and_gives_weights_like_the_shipped_ones():
     }
     assert all(np.array_equal(first[name], second[name]) for name in first)
     assert sum(one.nbytes for one in shipped.values()) < 1e6
+
+
+def test_without_its_lstm_the_network_is_blind_to_the_weeks():
+    weights, _ = pretrain(seed=1, sites=2, epochs=1, lstm=False)
+    weeks = np.random.default_rng(0).normal(size=(2, 8, weights["lstm.weight_ih_l0"].shape[1]))
+    one, other = forecaster(weights, "cpu")(weeks)
+    assert one == pytest.approx(other)

@@ -38,7 +38,10 @@ def pretrain(seed: int, sites: int, epochs: int, lstm: bool = True) -> tuple[Wei
     held = arrays.pop("held")
     build = partial(ArrivalsNetwork, arrays["weeks"].shape[2], arrays["present"].shape[1])
     schedule = Schedule(steps=500, batch=512, checked=100_000, patience=epochs, rate=0.005)
-    return train(build, Samples(arrays), held, epochs, Run(seed, "cpu"), schedule)
+    weights, curve = train(build, Samples(arrays), held, epochs, Run(seed, "cpu"), schedule)
+    if not lstm:  # or real weeks would reach it in use, through weights that never trained
+        weights["lstm.weight_ih_l0"] = np.zeros_like(weights["lstm.weight_ih_l0"])
+    return weights, curve
 
 
 def _samples(site: Site, rng: np.random.Generator) -> dict[str, np.ndarray]:
