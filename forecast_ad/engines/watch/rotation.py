@@ -1,10 +1,5 @@
-"""Rows of a file that grows and is rotated.
+"""Rows of a file that grows and is rotated."""
 
-A file is known by what it holds, not by its name: its first bytes, and the last ones read. So one
-that was renamed or copied carries on where it was, and one that was overwritten starts afresh.
-"""
-
-import hashlib
 import logging
 import os
 import re
@@ -17,43 +12,12 @@ from typing import Any
 from forecast_ad.data.tables import MAX_LINE
 from forecast_ad.engines.watch import stream
 from forecast_ad.engines.watch.lines import Reading, Recogniser
+from forecast_ad.engines.watch.positions import Piece, Position
 from forecast_ad.engines.watch.stream import Arrival
 
-_EDGE = 4096  # bytes at each end by which a file is known
 _KEPT = 200  # files
 _LINGERING = 60  # seconds for which a removed file is still read
 _notes = logging.getLogger(__name__)
-
-
-@dataclass
-class Position:
-    """How far a file has been read, and how to know it again."""
-
-    offset: int = 0
-    line: int = 1
-    head: int = 0
-    digest: str = ""
-    tail: str = ""
-    inode: int = 0
-    replay: bool = False
-    begun: bool = True
-    """Whether a row has been read. A header alone would fit any file."""
-
-    def fits(self, descriptor: int) -> bool:
-        if os.fstat(descriptor).st_size < self.offset:
-            return False
-        head = _digest(os.pread(descriptor, self.head, 0))
-        return not self.offset or (
-            head == self.digest and self.tail in ("", self._tail(descriptor))
-        )
-
-    def move(self, descriptor: int, offset: int, line: int) -> None:
-        self.offset, self.line, self.head = offset, line, min(offset, _EDGE)
-        self.digest, self.tail = _digest(os.pread(descriptor, self.head, 0)), self._tail(descriptor)
-
-    def _tail(self, descriptor: int) -> str:
-        size = min(self.offset, _EDGE)
-        return _digest(os.pread(descriptor, size, self.offset - size))
 
 
 @dataclass
@@ -133,10 +97,12 @@ class Family:
             if found[path].st_ino not in self.files and self._open(path, recent):
                 return True
         while self._awaited:
-            _notes.warning(
-                f"The file that was read as {self.path.name} is replaced, with no plain copy "
-                f"beside it. Any rows after line {self._awaited.pop().line - 1:,} are lost."
-            )
+            position = self._awaited.pop()
+            if not any(position.fits(file.descriptor) for file in self.files.values()):
+                _notes.warning(
+                    f"The file that was read as {self.path.name} is replaced, with no plain copy "
+                    f"beside it. Any rows after line {position.line - 1:,} are lost."
+                )
         return False
 
     def _names(self) -> list[Path]:
@@ -157,7 +123,6 @@ class Family:
         position = Position(begun=False)
         if fitting:
             position = max(fitting, key=lambda one: (one.offset, one.inode == inode))
-        self._awaited = [one for one in self._awaited if one not in fitting]
         if not fitting or any(file.position is position for file in self.files.values()):
             self.positions.append(position := replace(position))
         position.inode = inode
@@ -166,8 +131,7 @@ class Family:
 
     def _is_a_copy(self, descriptor: int) -> bool:
         """Whether an open file holds all that this one does."""
-        whole = Position()
-        whole.move(descriptor, os.fstat(descriptor).st_size, 0)
+        whole = Position.at_end(descriptor)
         return any(whole.fits(file.descriptor) for file in self.files.values())
 
     def _drain(self, file: _File) -> Iterator[Arrival]:
@@ -177,11 +141,9 @@ class Family:
                 file.size, file.since = size, time.monotonic()
             if size <= position.offset or not (file.reading or self._recognise(file)):
                 return
-            data = os.pread(descriptor, reach, position.offset)
-            if (
-                not position.fits(descriptor) or not file.reading
-            ):  # after reading: it may just have changed
+            if not (piece := position.read(descriptor, reach)) or not file.reading:
                 return
+            data = piece.data
             at_end = position.offset + len(data) >= size
             overdue = time.monotonic() - file.since > stream.QUOTE_PATIENCE
             whole = at_end and (not self.follow or (overdue and file.path != self.path))
@@ -191,17 +153,14 @@ class Family:
             if not used and not at_end and reach == stream.BLOCK:  # a long line, or an open quote
                 reach += MAX_LINE
                 continue
-            lines, reach = data.count(b"\n", 0, used), stream.BLOCK
-            if not used and not at_end:
-                used, lines, chunk = (
-                    _line_end(descriptor, position.offset),
-                    1,
-                    file.reading.too_long(position.line),
-                )
-            if not used:
+            if used:
+                position.move(piece, used, data.count(b"\n", 0, used))
+            elif at_end:
                 return
-
-            position.move(descriptor, position.offset + used, position.line + lines)
+            else:
+                chunk = file.reading.too_long(position.line)
+                _skip_line(position, descriptor)
+            reach = stream.BLOCK
             if chunk and len(chunk.lines):
                 switched, self.current = file is not self.current, file
                 fresh, position.begun = not position.begun, True
@@ -217,16 +176,15 @@ class Family:
         ):
             file.reading = known[0]
             if not file.position.offset:
-                file.position.move(file.descriptor, known[1], known[2] + 1)
+                file.position.move(Piece(data), known[1], known[2])
         return bool(known)
 
 
-def _line_end(descriptor: int, start: int) -> int:
-    """The length of the line that starts there."""
-    length = 0
-    while (data := os.pread(descriptor, MAX_LINE, start + length)) and b"\n" not in data:
-        length += len(data)
-    return length + data.find(b"\n") + 1
+def _skip_line(position: Position, descriptor: int) -> None:
+    end = b""
+    while not end and (piece := position.read(descriptor, MAX_LINE)) and piece.data:
+        part, end, _ = piece.data.partition(b"\n")
+        position.move(piece, len(part + end), len(end))
 
 
 def _status(path: Path) -> os.stat_result | None:
@@ -234,7 +192,3 @@ def _status(path: Path) -> os.stat_result | None:
         return path.stat()
     except FileNotFoundError:
         return None
-
-
-def _digest(data: bytes) -> str:
-    return hashlib.sha256(data).hexdigest()[:16]

@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -12,6 +13,7 @@ from numpy.testing import assert_allclose
 
 from forecast_ad import Detector, InputError, Watch, load
 from forecast_ad.engines.watch import job, replays
+from forecast_ad.engines.watch.lines import Reading, Recogniser
 from tests import samples
 from tests.samples import honest, item, product
 
@@ -139,6 +141,27 @@ def test_rotation_while_stopped_loses_nothing_that_can_be_had(watch, detector, h
     scores, err = watch()
     assert ("are lost" in err) == (how in new)
     assert_allclose(scores["score"], detector.score(item(honest(4000)))["score"], atol=1e-3)
+
+
+@pytest.mark.parametrize("header", [True, False])
+@pytest.mark.parametrize("more", [10, 500])
+@pytest.mark.parametrize("step", [(Recogniser, "recognise"), (Reading, "take")])
+def test_rotation_between_reading_and_parsing_loses_nothing(watch, monkeypatch, step, more, header):
+    log, parse = Path("log.csv"), getattr(*step)
+
+    def rotate_then_parse(*arguments):
+        if not Path("log.csv.1").exists():
+            shutil.copy(log, "log.csv.1")
+            log.write_text(lines(100, 100 + more, header))
+        return parse(*arguments)
+
+    log.write_text(lines(0, 100))
+    monkeypatch.setattr(*step, rotate_then_parse)
+    scores, err = watch()
+    assert sorted(pd.to_datetime(scores["timestamp"])) == [
+        *item(honest(4000))["timestamp"][: 100 + more]
+    ]
+    assert not re.search("are lost|Set aside|read before", err)
 
 
 def test_kills_rotations_and_replays_leave_each_row_scored_once(detector, tmp_path):
