@@ -43,12 +43,11 @@ class Position:
         """None if this is not, or no longer, the file that was read so far."""
         data = os.pread(descriptor, size, self.offset)  # first, so that the checks vouch for it
         edge = min(self.offset, _EDGE)
-        first = os.pread(descriptor, max(edge, self.head), 0)  # format 1 has other heads
-        last = os.pread(descriptor, edge, self.offset - edge)
-        same = _digest(first[: self.head]) == self.digest and self.tail in ("", _digest(last))
-        if self.offset and not (same and len(last) == edge):
+        if len(last := os.pread(descriptor, edge, self.offset - edge)) < edge:
             return None
-        return Piece(data, first[:edge], last)
+        first = os.pread(descriptor, max(edge, self.head), 0)  # format 1 has other heads
+        same = _digest(first[: self.head]) == self.digest and self.tail in ("", _digest(last))
+        return Piece(data, first[:edge], last) if same or not self.offset else None
 
     def fits(self, descriptor: int) -> bool:
         return self.read(descriptor, 0) is not None
