@@ -1,6 +1,6 @@
 # Campaigns of shapes that the campaign grid lacks.
 protocol: campaigns
-detectors: [lstm-sequential, poisson, counts-sequential]
+detectors: [lstm-sequential, filter-sequential, poisson, counts-sequential]
 scenarios:
   - {name: push in hours, n: 15, duration: 6h}
   - {name: push building up, n: 35, duration: 14D, shape: ramp}

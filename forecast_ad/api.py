@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, Self
 
 import pandas as pd
+import pyarrow as pa
 
 from forecast_ad.config import Config, load_config
 from forecast_ad.core.checked import build
@@ -22,6 +23,7 @@ from forecast_ad.engines.local.training import training_rows
 from forecast_ad.engines.watch.watcher import Watcher
 from forecast_ad.forecast.run import Accelerator
 from forecast_ad.model.fitted import Model, fit_model
+from forecast_ad.model.forecasts import forecast_stages, forecasts_table
 from forecast_ad.model.storage import load_model, save_model
 
 _notes = logging.getLogger(__name__)
@@ -68,12 +70,13 @@ class Detector:
 
         Every call starts from nothing, so include the items' history. `Watch` carries on instead.
         """
-        log = Log(data)
-        scored = list(local.scored_batches(self._model, log))
-        _report_skipped(log)
-        return _scores_frame(
-            concat(scored) if scored else local.nothing_scored(log.empty()), data, lambda rows: rows
-        )
+        return _frame(scores_table(self._scored(data)), data)
+
+    def forecast(self, data: Data) -> pd.DataFrame:
+        """Indexed like `score`: after each rating, the forecast of its item's next 20, and what
+        then came."""
+        forecast_stages(self._model)  # if there is none, say so before the work
+        return _frame(forecasts_table(self._model, self._scored(data)), data)
 
     def detect(self, data: Data) -> tuple[pd.DataFrame, pd.DataFrame]:
         """The tables of incidents.csv and suspects.csv."""
@@ -99,6 +102,12 @@ class Detector:
         )
         detector._fitted = model
         return detector
+
+    def _scored(self, data: Data) -> Rows:
+        log = Log(data)
+        scored = list(local.scored_batches(self._model, log))
+        _report_skipped(log)
+        return concat(scored) if scored else local.nothing_scored(log.empty())
 
     def _config(self) -> Config:
         names = ("false_alarms", "seed", "scale", "accelerator", "devices")
@@ -141,7 +150,7 @@ class Watch:
         self._watcher.save()
         for reason, rows in outcome.set_aside.items():
             _notes.warning(f"Set aside {len(rows):,} rows, from row {rows[0]}: {reason}.")
-        return _scores_frame(outcome.scored, frame, outcome.places), outcome.alerts
+        return _frame(scores_table(outcome.scored), frame, outcome.places), outcome.alerts
 
     def close(self) -> None:
         self._closed = True
@@ -211,8 +220,10 @@ def _report_skipped(log: Log) -> None:
         _notes.warning(sentence)
 
 
-def _scores_frame(scored: Rows, data: Data, places: Callable[[Any], Any]) -> pd.DataFrame:
-    frame = scores_table(scored).to_pandas().sort_values("row", kind="stable", ignore_index=True)
+def _frame(
+    table: pa.Table, data: Data, places: Callable[[Any], Any] = lambda rows: rows
+) -> pd.DataFrame:
+    frame = table.to_pandas().sort_values("row", kind="stable", ignore_index=True)
     return (
         frame.set_axis(data.index[places(frame["row"].to_numpy())])
         if isinstance(data, pd.DataFrame)

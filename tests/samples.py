@@ -47,7 +47,9 @@ def history(kind):
 
 
 def quick(name="lstm-sequential", **settings):
-    return Detector(name, **({"epochs": 3} if name.startswith("lstm") else {}) | settings)
+    return Detector(
+        name, **({"epochs": 3} if name.startswith(("lstm", "filter")) else {}) | settings
+    )
 
 
 def item(ratings, name="new", start="2026-01-01"):

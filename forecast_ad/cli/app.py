@@ -83,7 +83,7 @@ Scale = Annotated[
 
 
 def _run(command: str, flags: dict[str, Any]) -> None:
-    for name in ("data", "file", "history", "scores", "weights"):
+    for name in ("data", "file", "history", "scores", "weights", "forecasts"):
         if str(flags.get(name)).startswith("file:/"):
             flags[name] = unquote(urlparse(flags[name]).path)
     check_outputs(flags)
@@ -134,6 +134,10 @@ def detect(
             "FILE",
             "Write the log with a weight for each rating, to train a recommender on.",
         ),
+    ] = None,
+    forecasts: Annotated[
+        str | None,
+        _text("--forecasts", "FILE", "Write each rating's forecast, and what then came."),
     ] = None,
     no_report: Annotated[bool, Option("--no-report", help="Leave out report.html.")] = False,
     engine: Annotated[str, _text("--engine", "local|spark", "Default: local.")] = "local",

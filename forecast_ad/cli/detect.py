@@ -25,11 +25,12 @@ from forecast_ad.data.writers.tables import (
     table_writer,
     weights_table,
 )
-from forecast_ad.detectors import DEFAULT, FORMER_DEFAULT
+from forecast_ad.detectors import DEFAULT, was_default
 from forecast_ad.engines.local import batch as local
 from forecast_ad.engines.local.training import training_rows
 from forecast_ad.incidents.verdict import ACCOUNTS, Detection
 from forecast_ad.model.fitted import PER, Model, Recipe, fit_or_fall_back
+from forecast_ad.model.forecasts import forecast_stages, forecasts_tables
 from forecast_ad.model.storage import load_model
 from forecast_ad.report.detection import chance_sentence, news_sentence, write_detection
 
@@ -44,7 +45,9 @@ def run(flags: SimpleNamespace) -> None:
     if flags.engine not in ("local", "spark"):
         raise unknown("engine", flags.engine, ["local", "spark"])
     check_folder(flags.out)
-    outputs = {name: path for name in ("scores", "weights") if (path := getattr(flags, name))}
+    outputs = {
+        name: path for name in ("scores", "weights", "forecasts") if (path := getattr(flags, name))
+    }
     for path in outputs.values():
         check_table_name(Path(path))
     if flags.engine == "spark" and not find_spec("pyspark"):
@@ -54,6 +57,8 @@ def run(flags: SimpleNamespace) -> None:
     model = _model(flags, config, log)
     if flags.weights and not model.terms.rated:
         raise InputError("--weights is for ratings, and this data holds series.")
+    if flags.forecasts:
+        forecast_stages(model)  # if there is none, say so before the work
 
     earlier = earlier_incidents(flags.out / "incidents.csv", model.terms.item)
     if flags.engine == "spark":
@@ -76,7 +81,7 @@ def _model(flags: SimpleNamespace, config: Config, log: Callable[[], Log]) -> Mo
         )
         return model.configured(None, config.accelerator)
     model = load_model(flags.model)
-    names = {None, model.recipe.name, *[DEFAULT] * (model.recipe.name == FORMER_DEFAULT)}
+    names = {None, model.recipe.name, *[DEFAULT] * was_default(model.recipe.name, model.kind)}
     if flags.set or flags.scale or flags.detector not in names:
         raise InputError(
             "--detector, --set and --scale are fixed at training; they cannot change a --model."
@@ -124,6 +129,10 @@ def _detect_here(
                 write(
                     weights_table(rows, 1 - fake.reindex(rows["row"], fill_value=0).to_numpy(float))
                 )
+    if flags.forecasts:
+        with table_writer(Path(flags.forecasts)) as write:
+            for table in forecasts_tables(model, scored):
+                write(table)
     return detection
 
 

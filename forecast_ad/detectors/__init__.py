@@ -14,12 +14,13 @@ from forecast_ad.core.kinds import Kind
 from forecast_ad.detectors.base import Method
 
 DEFAULT = "lstm-sequential"
-FORMER_DEFAULT = "lstm-records"
-"""What a model of format 1 means by the default for series."""
+FORMER_DEFAULTS = {"ratings": ("filter-sequential", 2), "series": ("lstm-records", 1)}
+"""What a stored model means by the default, up to which format."""
 FALLBACK = {"ratings": "counts-sequential", "series": "zscore"}
 REGISTRY = {
     "ratings": {
         "lstm-sequential": "lstm_sequential:LstmSequential",
+        "filter-sequential": "former.filter_sequential:FilterSequential",
         "counts-sequential": "counts_sequential:CountsSequential",
         "poisson": "poisson:Poisson",
         "lstm": "lstm:Lstm",
@@ -62,6 +63,17 @@ def make(name: str, kind: Kind, parameters: Mapping[str, Any]) -> Method:
         return External(name, dict(parameters))
     if name not in REGISTRY[kind]:
         raise InputError(f"{name} is not for {kind}. These are: {', '.join(REGISTRY[kind])}.")
+    method = _build(name, kind, parameters)
+    if not getattr(method, "pretrained", True):  # that asks for the filter's own odds
+        return _build(FORMER_DEFAULTS[kind][0], kind, parameters)
+    return method
+
+
+def was_default(name: str, kind: Kind) -> bool:
+    return name == FORMER_DEFAULTS[kind][0]
+
+
+def _build(name: str, kind: Kind, parameters: Mapping[str, Any]) -> Method:
     module, cls = REGISTRY[kind][name].split(":")
     method = getattr(importlib.import_module(f"{__name__}.{kind}.{module}"), cls)
     return build(method, parameters, f"parameter of {name}")

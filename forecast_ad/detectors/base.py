@@ -78,6 +78,10 @@ class Method:
         """The scoring step. The last stage adds `score`, which is NaN for no verdict."""
         raise NotImplementedError
 
+    def forecaster(self) -> Stage | None:
+        """A stage that adds the forecast to scored rows, if the detector has one to show."""
+        return None
+
     @property
     def lag(self) -> int:
         """Rows of an item by which an alarm can trail its cause."""

@@ -18,8 +18,8 @@ from forecast_ad.evaluation.trial import Trial
 
 DETECTORS = {
     "ratings": [
-        "lstm-sequential", "counts-sequential", "poisson", "lstm", "zscore", "ewma", "chi2", "dc1",
-        "zscore-offline", "random",
+        "lstm-sequential", "filter-sequential", "counts-sequential", "poisson", "lstm", "zscore",
+        "ewma", "chi2", "dc1", "zscore-offline", "random",
     ],
     "series": [
         "lstm-sequential", "lstm-records", "lstm", "ridge", "zscore", "ewma", "adaptive-threshold",

@@ -90,18 +90,18 @@ def _last_state(layers: list[np.ndarray], sequences: np.ndarray) -> np.ndarray:
 def _advance(gates: np.ndarray, cell: np.ndarray, state: np.ndarray) -> None:
     enter, forget, new, leave = gates[0], gates[1], gates[2], gates[3]
     for at in range(len(cell)):
-        cell[at] = _logistic(forget[at]) * cell[at] + _logistic(enter[at]) * _tanh(new[at])
+        cell[at] = _logistic(forget[at]) * cell[at] + _logistic(enter[at]) * tanh(new[at])
     for at in range(len(cell)):
-        state[at] = _logistic(leave[at]) * _tanh(cell[at])
+        state[at] = _logistic(leave[at]) * tanh(cell[at])
 
 
 @inlined
 def _logistic(x: Any) -> Any:
-    return _HALF + _HALF * _tanh(_HALF * x)
+    return _HALF + _HALF * tanh(_HALF * x)
 
 
 @inlined
-def _tanh(x: Any) -> Any:
+def tanh(x: Any) -> Any:
     """Exact to single precision, and several times as quick as NumPy's: Lambert's continued
     fraction for half of x, and the formula for a double angle."""
     half = _HALF * min(max(x, -_SATURATED), _SATURATED)

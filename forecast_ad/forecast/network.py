@@ -14,8 +14,6 @@ from forecast_ad.forecast.run import Weights
 Batch = dict[str, Tensor]
 _RATER_WIDTH = 24
 _DEPARTURE_WEIGHT = 0.1
-_MEASURES, _WEEK_WEIGHT = 3, 0.03
-_REMARKS = 6  # further outputs of the LSTM, free to say what helps the verdict
 
 
 class Forecaster(nn.Module):
@@ -56,30 +54,6 @@ class RatingForecaster(Forecaster):
         each = cross_entropy(logits.T[None], batch["level"][None], reduction="none")[0]
         surprise = (each * batch["trust"]).sum() / batch["trust"].sum().clamp(min=1)
         return surprise + _DEPARTURE_WEIGHT * _miss(context[:, :2], batch)
-
-
-class ArrivalsNetwork(Forecaster):
-    """Forecasts an item's next week, by count, average and entropy, each with its deviation. From
-    that forecast, the week so far and the item's present state, it tells honest ratings, those of
-    a surge and those of a campaign apart."""
-
-    def __init__(self, features: int, present: int) -> None:
-        super().__init__(features, 2 * _MEASURES + _REMARKS, width=16, depth=2)
-        self.first = nn.Linear(self.output.out_features + features + present, 64)
-        self.second, self.verdict = nn.Linear(64, 32), nn.Linear(32, 3)
-
-    def loss(self, batch: Batch) -> Tensor:
-        weeks = batch["weeks"]
-        outputs = self.output(self.lstm(weeks)[0])
-        mean, log_deviation = outputs[:, :-1, : 2 * _MEASURES].split(_MEASURES, dim=2)
-        log_deviation = log_deviation.clamp(min=-2)
-        errors = (weeks[:, 1:, :_MEASURES] - mean) * torch.exp(-log_deviation)
-        forecast = ((errors**2 / 2 + log_deviation) * weeks[:, 1:, -1:]).mean()
-
-        inputs = torch.cat([outputs[:, -1], batch["running"], batch["present"]], 1)
-        logits = self.verdict(self.second(self.first(inputs).relu()).relu())
-        each = cross_entropy(logits, batch["truth"], reduction="none")
-        return (each * batch["weight"]).sum() / batch["weight"].sum() + _WEEK_WEIGHT * forecast
 
 
 def _miss(forecast: Tensor, batch: Batch) -> Tensor:

@@ -1,4 +1,4 @@
-"""The training loop. This is the only module that imports Lightning."""
+"""Trains a network on samples, with early stopping and checkpoints."""
 
 import copy
 import hashlib
@@ -84,7 +84,7 @@ class _Training(lightning.LightningModule):
         return [optimizer], [torch.optim.lr_scheduler.ExponentialLR(optimizer, decay)]
 
 
-class _Progress(lightning.Callback):
+class Progress(lightning.Callback):
     def __init__(self, advance: progress.Advance | None) -> None:
         self.advance = advance
 
@@ -93,7 +93,7 @@ class _Progress(lightning.Callback):
             self.advance(1)
 
     def __reduce__(self) -> tuple[type, tuple[None]]:
-        return _Progress, (None,)  # the display stays with the first process
+        return Progress, (None,)  # the display stays with the first process
 
 
 def train(
@@ -109,7 +109,7 @@ def train(
     fit, check = np.flatnonzero(~held), np.flatnonzero(held)
     check = check[:: -(-len(check) // schedule.checked)]
     size = int(np.clip(len(fit) // schedule.steps, 32, schedule.batch))
-    with _contained(run.seed), tempfile.TemporaryDirectory() as scratch:
+    with contained(run.seed), tempfile.TemporaryDirectory() as scratch:
         training = _Training(build(), epochs, schedule.rate)
         folder = (run.checkpoints or Path(scratch)) / _fingerprint(training, samples, held)
         last = folder / "last.ckpt"
@@ -117,7 +117,7 @@ def train(
         with progress.task("Training", epochs) as advance:
             callbacks = [
                 EarlyStopping("loss", min_delta=1e-4, patience=schedule.patience),
-                _Progress(advance),
+                Progress(advance),
             ]
             if run.checkpoints:
                 callbacks.append(
@@ -127,7 +127,9 @@ def train(
                 )
             batches = DataLoader(fit.tolist(), size, shuffle=True, collate_fn=samples)  # type: ignore[arg-type,var-annotated]
             checks = DataLoader(check.tolist(), 2048, collate_fn=samples)  # type: ignore[arg-type,var-annotated]
-            trainer = _trainer(run, epochs, min(len(batches), schedule.steps), callbacks, scratch)
+            trainer = trainer_for(
+                run, epochs, min(len(batches), schedule.steps), callbacks, scratch
+            )
             try:
                 trainer.fit(training, batches, checks, ckpt_path=last if last.exists() else None)
             except SIGTERMException:
@@ -152,7 +154,7 @@ def _check_checkpoint(path: Path) -> None:
         path.unlink()
 
 
-def _trainer(
+def trainer_for(
     run: Run, epochs: int, steps: int, callbacks: list[lightning.Callback], scratch: str
 ) -> lightning.Trainer:
     try:
@@ -176,7 +178,7 @@ def _trainer(
 
 
 @contextmanager
-def _contained(seed: int) -> Iterator[None]:
+def contained(seed: int) -> Iterator[None]:
     """Seed and quieten the run, and leave the caller's random state and logging as they were.
 
     The networks are so small that a second thread gains nothing, and beside other jobs costs much.

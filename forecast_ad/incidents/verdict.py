@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from forecast_ad.core.rows import Rows, by_item
+from forecast_ad.core.stage import step
 from forecast_ad.incidents.ids import settle_ids
 from forecast_ad.incidents.incident import Context, Incident, as_instants
 from forecast_ad.incidents.ratings.describe import describe_item
@@ -14,7 +15,9 @@ from forecast_ad.incidents.ratings.harm import weigh
 from forecast_ad.incidents.series.describe import describe_series
 from forecast_ad.incidents.series.together import number_groups
 from forecast_ad.incidents.survey import Survey
+from forecast_ad.incidents.tracker import SCORED
 from forecast_ad.model.fitted import Model
+from forecast_ad.model.forecasts import forecast_stages
 
 _TIMES = ("start", "first_alarm", "end")
 
@@ -90,6 +93,9 @@ def describe(rows: Rows, model: Model, log_end: int) -> list[Incident]:
     one = ACCOUNTS[model.kind].describe
     if model.method.scope == "all":
         return one(rows, model, log_end)
+    if model.method.forecaster():
+        rows = step(forecast_stages(model), {}, rows)
+        rows = rows.only(*SCORED, "average", "average_sd", "average_actual")
     order, offsets = by_item(rows)
     alarmed = np.unique(rows["item"][rows["alarm"]])
     parts = (rows.take(order[offsets[item] : offsets[item + 1]]) for item in alarmed)

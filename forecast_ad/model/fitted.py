@@ -197,7 +197,7 @@ def fit_or_fall_back(recipe: Recipe, rows: Rows) -> Model:
     try:
         return fit_model(recipe, rows)
     except TooLittleData as error:
-        if not recipe.name.startswith("lstm"):
+        if not recipe.name.startswith(("lstm", "filter")):
             raise
         fallback = detectors.FALLBACK[rows.kind]
         known = asdict(detectors.make(fallback, rows.kind, {}))

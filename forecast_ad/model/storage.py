@@ -21,7 +21,7 @@ from forecast_ad.detectors.thresholds import Tail
 from forecast_ad.forecast.run import Run
 from forecast_ad.model.fitted import MODELS, Model, Recipe
 
-FORMAT = 2
+FORMAT = 3
 _INDEX = "model.json"
 
 
@@ -66,7 +66,7 @@ def load_model(folder: Path) -> Model:
 def fingerprint(model: Model) -> str:
     """The same for two models that give the same scores, whatever their thresholds."""
     description = _serialise(model)[0]
-    if description["detector"] == detectors.FORMER_DEFAULT:  # as a state of format 1 knows it
+    if detectors.was_default(model.recipe.name, model.kind):  # as stored states know it
         description["detector"] = detectors.DEFAULT
     return _digest({key: description[key] for key in ("detector", "learned", "weights", "scale")})
 
@@ -106,8 +106,9 @@ def _serialise(model: Model) -> tuple[dict[str, Any], bytes]:
 
 def _restore(description: dict[str, Any], arrays: dict[str, np.ndarray]) -> Model:
     name, kind, parameters = (description[key] for key in ("detector", "kind", "parameters"))
-    if (description["format"], kind, name) == (1, "series", detectors.DEFAULT):
-        name = detectors.FORMER_DEFAULT
+    former, until = detectors.FORMER_DEFAULTS[kind]
+    if name == detectors.DEFAULT and description["format"] <= until:
+        name = former
     if name not in detectors.NAMES:  # loading a model never imports code that it names
         raise InputError(f"The model needs the detector {name!r}, which this release lacks.")
     method = detectors.make(name, kind, parameters)

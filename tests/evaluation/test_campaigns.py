@@ -6,8 +6,6 @@ from forecast_ad import Detector, evaluate
 from forecast_ad.attacks.ratings.added import Additions, campaign_grid, honest_surges
 from forecast_ad.core.rows import DAY, earlier
 from forecast_ad.core.scale import Scale
-from forecast_ad.detectors.ratings.pretraining import pretrain
-from forecast_ad.forecast.inference import forecaster
 from tests import samples
 
 
@@ -65,22 +63,3 @@ def test_by_default_both_grids_run_and_only_volume_flags_honest_surges(run):
     assert (
         caught["lstm-sequential", "honest surges"] < 0.3 < 0.8 < caught["poisson", "honest surges"]
     )
-
-
-def test_pretraining_is_seeded_and_gives_weights_like_the_shipped_ones():
-    from forecast_ad.detectors.ratings.arrivals import shipped_weights
-
-    first, second = (pretrain(seed=1, sites=2, epochs=1)[0] for _ in range(2))
-    shipped = shipped_weights()
-    assert {name: one.shape for name, one in first.items()} == {
-        n: w.shape for n, w in shipped.items()
-    }
-    assert all(np.array_equal(first[name], second[name]) for name in first)
-    assert sum(one.nbytes for one in shipped.values()) < 1e6
-
-
-def test_without_its_lstm_the_network_is_blind_to_the_weeks():
-    weights, _ = pretrain(seed=1, sites=2, epochs=1, lstm=False)
-    weeks = np.random.default_rng(0).normal(size=(2, 8, weights["lstm.weight_ih_l0"].shape[1]))
-    one, other = forecaster(weights, "cpu")(weeks)
-    assert one == pytest.approx(other)

@@ -51,7 +51,7 @@ def test_both_kinds_are_stored():
         ("model.json", lambda data: data[:200], "damaged"),
         ("model.json", lambda data: b"[]", "damaged"),
         ("model.json", lambda data: data.replace(b'"window": 20', b'"window": 21'), "checksum"),
-        ("model.json", lambda data: data.replace(b'"format": 2', b'"format": 99'), "newer"),
+        ("model.json", lambda data: data.replace(b'"format": ', b'"format": 9'), "newer"),
         ("*.safetensors", lambda data: data[:-1] + b"?", "checksum"),
     ],
 )

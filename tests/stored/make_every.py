@@ -34,7 +34,7 @@ def main():
         for name in detectors.REGISTRY[kind]:
             if (folder / name).exists():
                 continue
-            small = {"width": 4} if name in ("lstm", "lstm-sequential") else {}
+            small = {"width": 4} if name in ("lstm", "lstm-sequential", "filter-sequential") else {}
             detector = samples.quick(name, **small).fit(samples.history(kind))
             detector.save(folder / name)
             scores = detector.score(log)[["score", "alarm"]].round(4)

@@ -1,7 +1,7 @@
 """Arrays and batches set aside for a later pass: in memory up to a limit, the rest on disk."""
 
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from typing import IO
 
@@ -41,14 +41,22 @@ class Shelf:
 
 
 class Spool:
-    def __init__(self) -> None:
+    def __init__(self, batches: Iterable[Rows] = ()) -> None:
         self._shelf = Shelf()
         self._batches: list[tuple[Rows, int, dict[str, Fetch]]] = []
+        for rows in batches:
+            self.append(rows)
 
     def append(self, rows: Rows) -> None:
         columns = {name: self._shelf.put(data) for name, data in rows.columns.items()}
         self._batches.append((replace(rows, columns={}), len(rows), columns))
 
+    def __len__(self) -> int:
+        return len(self._batches)
+
+    def __getitem__(self, number: int) -> Rows:
+        blank, size, columns = self._batches[number]
+        return replace(blank, columns={name: fetch(0, size) for name, fetch in columns.items()})
+
     def __iter__(self) -> Iterator[Rows]:
-        for blank, size, columns in self._batches:
-            yield replace(blank, columns={name: fetch(0, size) for name, fetch in columns.items()})
+        return (self[number] for number in range(len(self)))

@@ -1,7 +1,7 @@
 """Tables out, as CSV or Parquet."""
 
 import io
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO
@@ -84,15 +84,23 @@ def csv_bytes(frame: pd.DataFrame) -> bytes:
 
 
 def scores_table(rows: Rows) -> pa.Table:
-    return pa.table(
-        {
-            "row": rows["row"],
-            rows.terms.item: id_column(rows, "item"),
-            "timestamp": pa.array(rows["time"], INSTANT),
-            "score": pa.array(rows["score"], pa.float64(), from_pandas=True),
-            "alarm": rows["alarm"],
-        }
-    )
+    return rows_table(rows, ("score", "alarm"))
+
+
+def rows_table(rows: Rows, names: Sequence[str]) -> pa.Table:
+    """The named columns, after those that say which row it is. Whole numbers are times."""
+
+    def cells(data: np.ndarray) -> pa.Array:
+        if data.dtype == np.int64:
+            return pa.array(data.view("datetime64[us]"), INSTANT, from_pandas=True)
+        return pa.array(data if data.dtype == bool else data.astype(float), from_pandas=True)
+
+    first = {
+        "row": rows["row"],
+        rows.terms.item: id_column(rows, "item"),
+        "timestamp": pa.array(rows["time"], INSTANT),
+    }
+    return pa.table(first | {name: cells(rows[name]) for name in names})
 
 
 def weights_table(rows: Rows, weights: np.ndarray) -> pa.Table:

@@ -28,19 +28,19 @@ class Line:
         return self.level + self.slope * np.log(ALIGNED_AT / rate)
 
 
-# Where nothing was trained, the signals stand as they ship. Below the clock's level honest surges
-# would raise many alarms, and below that of the counts, the slow drift of real items.
-_USUAL = {"counts": Line(21.0, 2.5), "clock": Line(1.0, 1.0)}
+def share_budget(
+    rows: Rows, held: np.ndarray, signals: list[str], window: int, shipped: dict[str, Line]
+) -> dict[str, Line]:
+    """The clock takes what it can use of its share, and the signals of order the rest.
 
-
-def share_budget(rows: Rows, held: np.ndarray, signals: list[str], window: int) -> dict[str, Line]:
-    """The clock takes what it can use of its share, and the signals of order the rest."""
+    Where nothing was trained, the signals keep their `shipped` lines.
+    """
     ordered = [name for name in _SHARES if name in signals]
     lines, left, last = {}, ALIGNED_AT, {}
-    if "clock" in signals and set(signals) <= _USUAL.keys():
-        return {name: line for name, line in _USUAL.items() if name in signals}
+    if "clock" in signals and set(signals) <= shipped.keys():
+        return {name: line for name, line in shipped.items() if name in signals}
     if "clock" in signals:
-        tail, usual = _tail(rows, "clock"), _USUAL["clock"]  # it has seen none of the history
+        tail, usual = _tail(rows, "clock"), shipped["clock"]  # it has seen none of the history
         level = np.clip(tail.level(ALIGNED_AT * _CLOCK_SHARE), usual.level, usual.level + _DOUBTED)
         last = {"clock": Line(float(level), usual.slope)}
         left -= min(tail.rate(level), _CLOCK_SHARE * ALIGNED_AT)

@@ -1,9 +1,10 @@
-"""The default: when ratings arrive, and evidence gathered rating by rating.
+"""The default: a stacked LSTM that reads each item's ratings, and tests of their order beside it.
 
 Four signals share the false-alarm budget:
 
-- `clock`: extra, one-sided ratings, judged by the shipped network. It needs no training.
-- `counts`: the sequential test against the item's counts, which groomed accounts cannot fool.
+- `clock`: the shipped LSTM's odds of extra, one-sided ratings. It needs no training.
+- `counts`: the sequential test against the item's counts. It sees what adds no ratings: accounts
+  taken over, and lasting changes.
 - `network`: the same test against a network trained on the log, which knows who is rating.
 - `density`: the window test of `lstm`, which sees shapes that are neither push nor nuke.
 
@@ -22,8 +23,7 @@ from forecast_ad.core.names import ANONYMOUS
 from forecast_ad.core.rows import Rows
 from forecast_ad.core.stage import Columns, Stage, catalog, stateless, step
 from forecast_ad.detectors.base import History
-from forecast_ad.detectors.ratings import budget
-from forecast_ad.detectors.ratings.arrivals import arrivals, shipped_weights
+from forecast_ad.detectors.ratings import budget, shipped
 from forecast_ad.detectors.ratings.lstm import Lstm
 from forecast_ad.features.ratings import evidence, news, raters
 from forecast_ad.features.ratings.counts import Counts
@@ -43,6 +43,10 @@ _FOLDS = 4
 # Far fewer put it as much above them, since they have seen little of what can happen.
 _LONG, _SLACK = 40_000, 0.5
 
+# Below the clock's level honest surges would raise many alarms, and below that of the counts, the
+# slow drift of real items.
+_USUAL = {"counts": budget.Line(21.0, 2.5), "clock": budget.Line(0.0, 1.0)}
+_SURE = 30.0
 _ROOM = 0.7  # slopes by which a history can raise it from there
 _BLOCK = 2000
 
@@ -54,12 +58,12 @@ class LstmSequential(Lstm):
     )
     raters: bool = True
     pretrained: bool = True
-    """Without the shipped network, `clock` is the plain likelihood ratio."""
+    """Without shipped weights there is no LSTM to run, and `filter-sequential` stands in."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
         self.weights_: Weights = {}
-        self.arrivals_: Weights = {}  # a stored model leaves out what is empty
+        self.shipped_: Weights = {}  # a stored model leaves out what is empty
 
     def check_history(self, rows: Rows, held: np.ndarray) -> None:
         if "clock" not in self.signals:
@@ -79,15 +83,19 @@ class LstmSequential(Lstm):
         rows, trained = self._windowed(history), self.trains(history.rows, history.held)
         if trained:
             self._train(rows, history)
-        if "clock" in self.signals:
-            self.arrivals_ = shipped_weights() if self.pretrained else {}
+        usual = self._take_shipped()
         signals: list[str] = [name for name in self.signals if trained or name not in _TRAINED]
         rows = step(self._signal_stages(), {}, history.rows)
-        lines = budget.share_budget(rows, history.held, signals, self.window)
+        lines = budget.share_budget(rows, history.held, signals, self.window, usual)
         self.alignment_, first = budget.alignment(lines), next(iter(lines.values()))
         length = history.held.sum() / _LONG if self.calibrates(history.held.sum()) else 1
         slack = _SLACK * min(2 * length - 1, 1) * first.slope
         self.floor_ = asdict(replace(first, level=float(first.level - slack)))
+
+    def _take_shipped(self) -> dict[str, budget.Line]:
+        """The model keeps its own copy of the weights. Gives the lines that go with them."""
+        self.shipped_ = shipped.shipped_weights() if "clock" in self.signals else {}
+        return _USUAL
 
     def _train(self, rows: Rows, history: History) -> None:
         samples = self._samples(rows, history.held)
@@ -137,6 +145,11 @@ class LstmSequential(Lstm):
         reads, adds = " ".join(self.alignment_) + " side" * clock, "score" + " lean" * clock
         return [*self._signal_stages(), stateless("score", score, reads, adds)]
 
+    def forecaster(self) -> Stage | None:
+        if "clock" not in self.signals:
+            return None
+        return shipped.forecaster(self.shipped_, self.counts_["prior"], self.scale)
+
     def least_threshold(self, rate: float) -> float:
         if "clock" in self.signals:
             return budget.Line(**self.floor_).at(rate)
@@ -168,10 +181,14 @@ class LstmSequential(Lstm):
 
     def _signal_stages(self) -> list[Stage]:
         stages = self._order_stages() if self.weights_ else self._counts_stages()
-        if "clock" not in self.signals:
-            return stages
-        clock = arrivals(self.counts_["prior"], self.arrivals_, self.accelerator)
-        return [SITE, clock, *stages]
+        return [SITE, self._clock(), *stages] if "clock" in self.signals else stages
+
+    def _clock(self) -> Stage:
+        return shipped.judge(self.shipped_, self.counts_["prior"])
+
+    def _bounded(self, evidence: np.ndarray) -> np.ndarray:
+        """A lasting change piles up evidence without end, and must not outrank a flood."""
+        return np.minimum(evidence, _SURE + np.log1p(np.maximum(evidence - _SURE, 0)))
 
     def _counts(self) -> Stage:
         return Counts(**self.counts_).stage(clocked="clock" in self.signals)
@@ -179,7 +196,7 @@ class LstmSequential(Lstm):
     def _counts_stages(self) -> list[Stage]:
         def tell(state: np.ndarray, rows: Rows) -> Columns:
             told = news.news(state, rows["item"], rows["evidence"])
-            return {"counts": told, "expected": rows["normal"]}
+            return {"counts": self._bounded(told), "expected": rows["normal"]}
 
         told = Stage("news", "item", news.RECORD, tell, True, "evidence normal", "counts expected")
         return [self._counts(), told]

@@ -46,7 +46,7 @@ def detect(
     model: Model, log: Log, spool: Spool | None = None, earlier: pd.DataFrame | None = None
 ) -> Detection:
     """The log's incidents. The scored rows are left in the spool, if one is given."""
-    spool, alarmed = spool or Spool(), np.zeros(len(log.items), bool)
+    spool, alarmed = Spool() if spool is None else spool, np.zeros(len(log.items), bool)
     count, times, surveyor = 0, [], Surveyor(model, log.items)
     for rows in scored_batches(model, log):
         spool.append(rows)
@@ -72,7 +72,8 @@ def detect(
 
 
 def nothing_scored(rows: Rows) -> Rows:
-    return rows.take(slice(0)).assign(score=np.zeros(0), alarm=np.zeros(0, bool))
+    rows = rows.take(slice(0))
+    return rows.assign(score=np.zeros(0), alarm=np.zeros(0, bool), site=rows["row"])
 
 
 def _admitted(model: Model, log: Log, rows: Rows) -> Rows:

@@ -16,10 +16,11 @@ import pyarrow as pa
 import pyarrow.dataset
 from pyspark.errors import AnalysisException, PySparkRuntimeError, PythonException
 from pyspark.sql import DataFrame, SparkSession, functions
+from pyspark.sql.pandas.types import from_arrow_schema
 
 from forecast_ad.core.errors import InputError
 from forecast_ad.core.names import Names
-from forecast_ad.core.rows import DAY
+from forecast_ad.core.rows import DAY, specimen
 from forecast_ad.data.formats.arrow import from_arrow
 from forecast_ad.data.formats.sources import Data
 from forecast_ad.data.log import Log
@@ -31,6 +32,7 @@ from forecast_ad.incidents.incident import Context, Incident
 from forecast_ad.incidents.survey import SHOWN, Survey
 from forecast_ad.incidents.verdict import Detection, conclude, describe
 from forecast_ad.model.fitted import Model
+from forecast_ad.model.forecasts import forecasts_table
 
 _notes = logging.getLogger(__name__)
 
@@ -43,7 +45,7 @@ def detect_on_spark(
     outputs: dict[str, str],
     earlier: pd.DataFrame | None,
 ) -> Detection:
-    """`outputs` may name a path for `scores` and one for `weights`."""
+    """`outputs` may name a path for each of `scores`, `weights` and `forecasts`."""
     with _session() as session, tempfile.TemporaryDirectory() as scratch:
         frame, local = read_parquet(session, data, options), None
         if frame is None:
@@ -66,6 +68,8 @@ def detect_on_spark(
             write_table(spark.scores_of(scored, model), path)
         if path := outputs.get("weights"):
             write_table(_weights(session, scored, verdict.suspects), path)
+        if path := outputs.get("forecasts"):
+            write_table(_forecasts(scored, model), path)
         scored.unpersist()
     return Detection(
         verdict,
@@ -134,6 +138,17 @@ def _incidents(scored: DataFrame, model: Model, log_end: int) -> list[Incident]:
         pickle.loads(line[0])
         for line in involved.groupBy("owner").applyInArrow(work, "incident binary").collect()
     ]
+
+
+def _forecasts(scored: DataFrame, model: Model) -> DataFrame:
+    def work(table: pa.Table) -> pa.Table:
+        return forecasts_table(
+            model, from_arrow(spark.in_order(table), model.kind, Names(), Names())
+        )
+
+    example = specimen(model.kind, model.scale.low).assign(site=np.zeros(1, np.int64))
+    schema = from_arrow_schema(forecasts_table(model, example).schema)
+    return scored.groupBy("item").applyInArrow(work, schema)
 
 
 def _titles(frame: DataFrame, options: ReadOptions, found: list[Incident]) -> dict[str, str]:

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from forecast_ad.core.rows import DAY, SECOND
+from forecast_ad.core.rows import DAY, SECOND, Rows
 from forecast_ad.core.scale import Scale
+from forecast_ad.features.ratings.outlook import WINDOW
 from forecast_ad.incidents.incident import rounded
 from forecast_ad.incidents.ratings.reasons import FORESEEN
 from forecast_ad.incidents.ratings.stretches import Hindsight, Stretch
@@ -11,6 +12,8 @@ from forecast_ad.incidents.ratings.stretches import Hindsight, Stretch
 _BARS = 100
 _STEPS = [DAY // 24, DAY // 4, DAY, 7 * DAY, 28 * DAY, 91 * DAY, 364 * DAY]
 _AROUND = 21 * DAY
+_POINTS, _BEFORE = 100, 100  # of a forecast's chart; and ratings around its incident, at least
+_BAND = 1.645  # deviations, for 90%
 
 
 def bars(
@@ -40,6 +43,27 @@ def close_up(found: Stretch, item: Hindsight, scale: Scale) -> dict:
     if found.verdict == "campaign" or (found.verdict == "shift" and end - start <= FORESEEN * DAY):
         chart["expected"] = rounded(item.timeline.due_between(found.due, edges))
     return chart
+
+
+def forecast(found: Stretch, rows: Rows) -> dict:
+    """For ratings around an incident: the average of the window that ends with each, and the band
+    that was forecast before that window began."""
+    around = max(_BEFORE, (found.end - found.start) // 2)
+    first = max(found.start - around, WINDOW)
+    last = min(max(found.end, found.first_alarm) + around, len(rows) - 1)
+    if last <= first:
+        return {}
+    ends = np.unique(np.linspace(first, last, _POINTS).round().astype(int))
+    average, margin = rows["average"][ends - WINDOW], _BAND * rows["average_sd"][ends - WINDOW]
+    return {
+        "window": WINDOW,
+        "ratings": (ends - first).tolist(),
+        "times": (rows["time"][np.linspace(first, last, 5).round().astype(int)] // SECOND).tolist(),
+        "marks": [int(max(at - first, 0)) for at in (found.start, found.first_alarm, found.end)],
+        "average": rounded(average, 3),
+        "margin": rounded(margin, 3),
+        "actual": rounded(rows["average_actual"][ends - WINDOW], 3),
+    }
 
 
 def history(value: np.ndarray, fake: np.ndarray, item: Hindsight, scale: Scale) -> dict:

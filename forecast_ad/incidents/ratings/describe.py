@@ -49,6 +49,8 @@ def describe_item(rows: Rows, model: Model, log_end: int) -> list[Incident]:
             "close": charts.close_up(found, item, model.scale),
             "history": history,
         }
+        if "average_sd" in rows:
+            chart["forecast"] = charts.forecast(found, rows)
         change = abs((rows["value"][start : end + 1] - found.normal @ model.scale.values).sum())
         incidents.append(
             Incident(line, chart, suspects, total, change, _reviews(found, item, rows))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from forecast_ad.core.rows import DAY, Rows
-from forecast_ad.features.ratings.clock import PHANTOMS
+from forecast_ad.features.ratings.readings import PHANTOMS
 
 _DAYS, _RATINGS = 45, 40  # the usual pace is taken from whichever is more
 _RUSH, _DEVIATIONS = 2, 3  # a day with so many times the ratings due, and so much beyond chance
@@ -34,7 +34,7 @@ class Timeline:
     def due(self, start: int, usual: np.ndarray, rushes: bool = True) -> np.ndarray:
         """The ratings due before each one, at the pace of the usual ones before `start`.
 
-        It follows the site's activity as the clock signal does.
+        It follows the site's activity as the LSTM's inputs do.
         """
         known = np.flatnonzero(usual[:start])[::-1] if start > 1 else np.arange(len(usual))
         enough = (np.cumsum(self.days[known]) >= _DAYS) & (np.arange(len(known)) >= _RATINGS)

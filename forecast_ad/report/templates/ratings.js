@@ -62,6 +62,27 @@ function drawRatings(parent, one, data, others, levels) {
   const averages = calendar(third, history, 170, Math.min(...lines), Math.max(...lines), share ? "%" : "");
   if (one.fakes) averages.line(xs, kept, "without");
   averages.line(xs, given);
+  if (data.forecast?.window) drawForecast(parent, data.forecast, levels);
+}
+
+// Along the item's ratings, not the calendar: a day's flood would leave no room to see it.
+function drawForecast(parent, data, levels) {
+  const share = levels.length === 2, end = data.ratings.at(-1);
+  const shown = (value) => {
+    const held = Math.min(Math.max(value, levels[0]), levels.at(-1));
+    return share ? thumbs(held, levels) : held;
+  };
+  const [lows, middle, highs] = [-1, 0, 1].map((side) => data.average.map((value, at) => shown(value + side * data.margin[at])));
+  const actual = data.actual.map(shown);
+  const [figure] = figures(parent, [
+    `${share ? "Share of thumbs up in" : "Average of"} the last ${data.window} ratings, rating by rating, and its forecast from before they came (dashed, with a 90% band)`,
+  ]);
+  const chart = new Chart(figure, 190, end, Math.min(...lows, ...actual), Math.max(...highs, ...actual), share ? "%" : "");
+  chart.band(data.ratings, lows, highs);
+  chart.marks(data.marks);
+  chart.line(data.ratings, middle, "without");
+  chart.line(data.ratings, actual);
+  chart.timeline(end, (x) => data.times[Math.round((4 * x) / end)]);
 }
 
 function showWords(parent, words) {

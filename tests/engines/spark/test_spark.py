@@ -77,12 +77,18 @@ def test_the_command_equals_the_local_engine_on_parquet_folders(session, run, mo
     log[9000:].to_parquet("log/b.parquet", index=False)
     for engine in ("local", "spark"):
         files = ["--out", engine, "--scores", f"{engine}.parquet", "--weights", f"{engine}.csv"]
+        files += ["--forecasts", f"{engine}-forecasts.parquet"]
         code, _, err = run("detect", "log", "--model", model, "--engine", engine, *files)
         assert code == 0, err
         assert "off the scale" in err
         assert "rating again" in err
     assert Path("spark.parquet").is_dir()
     assert_same_scores(pd.read_parquet("spark.parquet"), pd.read_parquet("local.parquet"))
+    found, expected = (pd.read_parquet(f"{one}-forecasts.parquet") for one in ("spark", "local"))
+    assert found["full_at_actual"].count() == expected["full_at_actual"].count()
+    assert_same_scores(
+        *(one.loc[:, ~one.columns.str.contains("full_at")] for one in (found, expected))
+    )
     for name in ("{}/incidents.csv", "{}/suspects.csv", "{}.csv"):
         found, expected = (pd.read_csv(name.format(engine)) for engine in ("spark", "local"))
         assert len(expected)

@@ -6,11 +6,11 @@ from forecast_ad import Detector
 from forecast_ad.core.rows import DAY
 from forecast_ad.core.scale import Scale
 from forecast_ad.core.stage import step
-from forecast_ad.features.ratings import clock
+from forecast_ad.detectors.ratings.former import clock
 from forecast_ad.features.ratings.site import SITE
 from forecast_ad.features.windows import levels
 from tests import samples
-from tests.samples import honest, product
+from tests.samples import product
 
 
 def snapshots_of(log):
@@ -44,24 +44,6 @@ def test_on_dates_alone_as_many_ratings_are_due_as_come(pace):
     assert np.median(odds) < 0.02
 
 
-def alarms(log):
-    log = log.sort_values("timestamp", ignore_index=True)
-    found = Detector(false_alarms=10).fit(log[: len(log) // 2]).score(log)["alarm"]
-    return log[found]
-
-
-@pytest.mark.parametrize(
-    ("chances", "fake"), [([0.35, 0.65], 1), (samples.USUAL, 5), ([0.1] * 10, 10)]
-)
-def test_added_ratings_alarm_only_if_they_are_one_sided(chances, fake):
-    def log(added):
-        frame = product(added, chances=chances).drop(columns="user")
-        return frame.assign(rating=frame["rating"] - (len(chances) == 2))
-
-    assert alarms(log([fake] * 25))["label"].any()
-    assert alarms(log(honest(100, 5, chances))).empty
-
-
 def test_a_site_wide_rush_of_top_ratings_is_less_news_than_one_items():
     def score(rushed):
         parts = [product([5] * 8 * (n < rushed), days=2, name=f"p{n}", seed=n) for n in range(150)]
@@ -71,13 +53,12 @@ def test_a_site_wide_rush_of_top_ratings_is_less_news_than_one_items():
     assert score(1) > 10 * score(150)
 
 
-def test_an_export_that_reaches_further_back_for_some_items_is_no_surge():
-    parts = [product(pace=2 * 3**n, name=f"p{n}", seed=n)[-1400:] for n in range(4)]
-    assert alarms(pd.concat(parts)).empty
-
-
-def test_a_flood_never_becomes_the_normal():
-    log = product([1] * 2000, pace=3)
-    assert alarms(log)["timestamp"].max() <= log.query("label")["timestamp"].max() + pd.Timedelta(
-        "2D"
-    )
+def test_asking_for_no_shipped_weights_gives_the_filters_own_odds():
+    log = product([5] * 12)
+    odds = snapshots_of(log)[1]
+    scores = [
+        Detector(name, pretrained=False, signals=["clock"]).fit(log).score(log)["score"]
+        for name in ("lstm-sequential", "filter-sequential")
+    ]
+    assert scores[0].equals(scores[1])
+    assert scores[0].max() == pytest.approx(np.log(odds.max()), abs=0.5)

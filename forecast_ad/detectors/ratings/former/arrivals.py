@@ -1,6 +1,6 @@
 """The signal that reads the clock: extra ratings, and one-sided ones.
 
-The filter of `features.ratings.clock` picks the few rows that may belong to a campaign. For those
+The filter of `clock` picks the few rows that may belong to a campaign. For those
 a stacked LSTM reads the item's last weeks and forecasts the running one, and a small network on top
 gives the odds of a campaign against honest ratings. Both learned on simulated sites alone.
 """
@@ -12,8 +12,8 @@ import safetensors.numpy
 
 from forecast_ad.core.rows import Rows
 from forecast_ad.core.stage import Columns, Stage
-from forecast_ad.features.ratings import clock
-from forecast_ad.features.ratings.snapshots import network_inputs
+from forecast_ad.detectors.ratings.former import clock
+from forecast_ad.detectors.ratings.former.snapshots import network_inputs
 from forecast_ad.forecast.inference import forecaster, linear, rectified
 from forecast_ad.forecast.run import Accelerator, Weights
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from forecast_ad.core.rows import DAY
-from forecast_ad.features.ratings.clock import BANDS, WEEKS, bands, with_prior
+from forecast_ad.detectors.ratings.former.clock import BANDS, WEEKS, bands, with_prior
 from forecast_ad.features.windows import entropy
 
 _UNITS = np.linspace(0, 1, BANDS, dtype=np.float32)

@@ -1,0 +1,82 @@
+"""The stacked LSTM that ships with the package. It reads each item's ratings and keeps its state.
+
+After every rating it forecasts the item's next window, and gives the odds that the rating belongs
+to a campaign and how large that is so far. It learned on simulated sites alone.
+"""
+
+import zlib
+from collections.abc import Callable
+from importlib.resources import files
+
+import numpy as np
+import safetensors.numpy
+
+from forecast_ad.core.rows import Rows
+from forecast_ad.core.scale import Scale
+from forecast_ad.core.stage import Columns, Stage, record
+from forecast_ad.features.ratings import outlook, readings
+from forecast_ad.forecast.recurrent import memory_fields, stepper
+from forecast_ad.forecast.run import Weights
+
+WEIGHTS = "shipped.safetensors"
+OUTPUTS = [2, 1, 3, 3]
+"""The log odds of a push and of a nuke; the log size; the forecasts; and their log deviations."""
+_SMALL, _SIZE_WEIGHT = np.log(20), 3
+_FLOOD = np.log(2)  # times the ratings that were due
+_AT_ONCE = 1 << 14  # rows, whose inputs then stay in the processor's cache
+
+_Telling = Callable[[Rows, readings.Inputs, np.ndarray], Columns]
+
+
+def shipped_weights() -> Weights:
+    return safetensors.numpy.load(files(__package__).joinpath(WEIGHTS).read_bytes())
+
+
+def judge(weights: Weights, prior: list[float]) -> Stage:
+    """Adds the score `clock`; the `side`, above 0 for a push; and whether a `flood` is on."""
+
+    def tell(rows: Rows, inputs: readings.Inputs, outputs: np.ndarray) -> Columns:
+        odds, size = _campaign(outputs)
+        chance = 1 / (1 + np.exp(-odds))
+        return {
+            # The odds level off in a flood. Its size lets it outrank a small doubt.
+            "clock": odds + _SIZE_WEIGHT * chance * np.maximum(size - np.float32(_SMALL), 0),
+            "side": outputs[:, 0] - outputs[:, 1],
+            "flood": (odds > -2) & (inputs.logged[:, readings.RUSH] > _FLOOD),
+        }
+
+    return _stage(weights, prior, tell, "clock side flood")
+
+
+def forecaster(weights: Weights, prior: list[float], scale: Scale) -> Stage:
+    def tell(rows: Rows, inputs: readings.Inputs, outputs: np.ndarray) -> Columns:
+        odds, size = _campaign(outputs)
+        means, log_deviations = np.split(outputs[:, 3:], 2, axis=1)
+        found = outlook.forecasts(rows, inputs, means, np.exp(log_deviations), scale)
+        return found | {"campaign_log_odds": odds, "campaign_size": np.exp(size)}
+
+    return _stage(weights, prior, tell, None)
+
+
+def _campaign(outputs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Its log odds, either way, and its log size."""
+    push, nuke, size = outputs[:, :3].T.copy()
+    return np.maximum(push, nuke) + np.log(1 + np.exp(-abs(push - nuke))), np.maximum(size, 0)
+
+
+def _stage(weights: Weights, prior: list[float], tell: _Telling, adds: str | None) -> Stage:
+    step, shares = stepper(weights), np.array(prior, np.float32)
+
+    def part(state: np.ndarray, rows: Rows) -> Columns:
+        inputs = readings.read(state, rows, shares)
+        return tell(rows, inputs, step(state, rows["item"], tuple(inputs)))
+
+    def run(state: np.ndarray, rows: Rows) -> Columns:
+        starts = range(0, max(len(rows), 1), _AT_ONCE)
+        parts = [part(state, rows.take(slice(at, at + _AT_ONCE))) for at in starts]
+        return {name: np.concatenate([one[name] for one in parts]) for name in parts[0]}
+
+    # A state outlives a new training on the log, but means nothing to other shipped weights.
+    name = f"lstm {zlib.crc32(weights['lstm.weight_ih_l0'].tobytes()):08x}"
+    fields = record(**readings.FIELDS, **memory_fields(weights))
+    return Stage(name, "item", fields, run, reads="site level", adds=adds)

@@ -1,0 +1,149 @@
+"""Trains a stacked LSTM that keeps its state, on many items' rows side by side.
+
+Each item is cut into chunks, which a stream reads in order. The state goes on from one chunk to
+the next, and the gradient does not.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, cast
+
+import lightning
+import numpy as np
+import torch
+from lightning.pytorch.core.optimizer import LightningOptimizer
+from torch import Tensor, nn
+
+from forecast_ad.core import progress
+from forecast_ad.core.rows import ranges
+from forecast_ad.core.stage import Columns
+from forecast_ad.forecast.network import Batch
+from forecast_ad.forecast.run import Run, Weights
+from forecast_ad.forecast.training import Progress, contained, trainer_for
+
+Loss = Callable[[Tensor, Batch], Tensor]
+_CHUNK, _STREAMS = 64, 96
+_WIDTH, _DEPTH, _HEAD = 24, 2, 24
+_RATE = 6e-3
+
+
+class Recurrent(nn.Module):
+    """The outputs come from a small layer that sees the LSTM's state and the row itself."""
+
+    def __init__(self, inputs: int, outputs: int, memory: bool = True) -> None:
+        super().__init__()
+        self.lstm = nn.LSTM(inputs, _WIDTH, _DEPTH, batch_first=True)
+        self.head, self.output = nn.Linear(inputs + _WIDTH, _HEAD), nn.Linear(_HEAD, outputs)
+        forget = slice(_WIDTH, 2 * _WIDTH)
+        for name, part in self.lstm.named_parameters():
+            if "bias_ih" in name:  # memories of many lengths, or a gate that is shut for good
+                part.data[forget] = torch.linspace(0, 4, _WIDTH) if memory else -100
+            if "weight_hh" in name and not memory:
+                part.requires_grad_(False).zero_()
+
+    def forward(self, inputs: Tensor, state: Any = None) -> tuple[Tensor, Any]:
+        hidden, state = self.lstm(inputs, state)
+        return self.output(self.head(torch.cat([inputs, hidden], -1)).relu()), state
+
+
+class Chunks:
+    """Items' columns, padded with zeros to whole chunks. One column is the `inputs`."""
+
+    def __init__(self, parts: Iterable[tuple[np.ndarray, Columns]]) -> None:
+        """Each part has its items' numbers of rows, and their columns item by item."""
+        counts = []
+        tables: list[Columns] = []
+        for sizes, columns in parts:
+            counts.append(-(-sizes[sizes > 0] // _CHUNK))
+            places = ranges((np.cumsum(counts[-1]) - counts[-1]) * _CHUNK, sizes[sizes > 0])
+            tables.append({})
+            for name, data in (columns | {"real": np.ones(len(places))}).items():
+                padded = np.zeros((counts[-1].sum() * _CHUNK, *data.shape[1:]), np.float16)
+                padded[places] = data
+                tables[-1][name] = padded.reshape(-1, _CHUNK, *data.shape[1:])
+        self.counts = np.concatenate(counts)
+        self.tables = {
+            name: np.concatenate([one.pop(name) for one in tables]) for name in list(tables[0])
+        }
+
+    def __len__(self) -> int:
+        return int(self.counts.sum()) // _STREAMS
+
+    def __iter__(self) -> Iterator[Batch]:
+        items, firsts = (
+            torch.randperm(len(self.counts)).numpy(),
+            np.cumsum(self.counts) - self.counts,
+        )
+        order = ranges(firsts[items], self.counts[items])[: len(self) * _STREAMS]
+        steps = order.reshape(_STREAMS, -1).T
+        for chunks, carried in zip(steps, ~np.isin(steps, firsts), strict=True):
+            batch = {name: data[chunks] for name, data in self.tables.items()} | {
+                "carried": carried
+            }
+            yield {name: torch.from_numpy(data).float() for name, data in batch.items()}
+
+    def moments(self) -> tuple[Tensor, Tensor]:
+        """The inputs' means and deviations."""
+        sample = torch.from_numpy(
+            self.tables["inputs"][::20][self.tables["real"][::20] > 0]
+        ).float()
+        return sample.mean(0), sample.std(0).clamp(min=1e-3)
+
+
+class _Training(lightning.LightningModule):
+    centre: Tensor
+    spread: Tensor
+
+    def __init__(self, network: Recurrent, loss: Loss, moments: tuple[Tensor, Tensor]) -> None:
+        super().__init__()
+        self.network, self.loss = network, loss
+        self.state: tuple[Tensor, ...] = ()
+        self.automatic_optimization = False  # there are two optimizers
+        self.register_buffer("centre", moments[0])
+        self.register_buffer("spread", moments[1])
+
+    def training_step(self, batch: Batch, number: int) -> None:
+        self.zero_grad()
+        self.manual_backward(self._step(batch, number))
+        nn.utils.clip_grad_norm_(self.parameters(), 0.5)
+        done = self.global_step / (2 * self.trainer.estimated_stepping_batches)
+        for optimizer in cast(list[LightningOptimizer], self.optimizers()):
+            optimizer.param_groups[0]["lr"] = _RATE * min(0.04 + 20 * done, 1 - done)
+            optimizer.step()
+
+    def validation_step(self, batch: Batch, number: int) -> None:
+        self.log("loss", self._step(batch, number), batch_size=1)
+
+    def _step(self, batch: Batch, number: int) -> Tensor:
+        carried = batch["carried"][:, None]
+        state = [part.detach() * carried for part in self.state] if number else None
+        outputs, self.state = self.network((batch["inputs"] - self.centre) / self.spread, state)
+        return self.loss(outputs, batch)
+
+    def configure_optimizers(self) -> Any:
+        """Muon gets as far as AdamW in a fraction of the steps, but takes only matrices."""
+        free = [part for part in self.parameters() if part.requires_grad]
+        matrices, biases = ([part for part in free if part.ndim == n] for n in (2, 1))
+        return [
+            torch.optim.Muon(matrices, weight_decay=0.01, adjust_lr_fn="match_rms_adamw"),
+            torch.optim.AdamW(biases, weight_decay=0, fused=True),
+        ]
+
+    def weights(self) -> Weights:
+        """For inputs as they come: their centres and spreads are folded in."""
+        found = self.network.state_dict()
+        for weight, bias in ("lstm.weight_ih_l0", "lstm.bias_ih_l0"), ("head.weight", "head.bias"):
+            direct = found[weight][:, : len(self.centre)]
+            direct /= self.spread
+            found[bias] -= direct @ self.centre
+        return {name: data.cpu().numpy() for name, data in found.items()}
+
+
+def train_streams(
+    build: Callable[[], Recurrent], loss: Loss, fit: Chunks, held: Chunks, epochs: int, run: Run
+) -> tuple[Weights, float]:
+    """The weights, and their loss on the held-back items."""
+    with contained(run.seed), progress.task("Training", epochs) as advance:
+        training = _Training(build(), loss, fit.moments())
+        trainer = trainer_for(run, epochs, len(fit), [Progress(advance)], ".")
+        trainer.fit(training, fit, held)
+    return training.weights(), float(trainer.callback_metrics["loss"])
