@@ -14,7 +14,7 @@ _SHIPPED = Path(shipped.__file__).with_name(shipped.WEIGHTS)
 
 
 def main(
-    out: Path = _SHIPPED, seed: int = 0, sites: int = 600, epochs: int = 30, lstm: bool = True
+    out: Path = _SHIPPED, seed: int = 0, sites: int = 2500, epochs: int = 7, lstm: bool = True
 ) -> None:
     """With --no-lstm it keeps nothing from one rating to the next, to show what memory adds."""
     with showing_notes():

@@ -5,6 +5,7 @@ of each item, then the second, and each layer is one matrix product for a whole 
 """
 
 from collections.abc import Callable
+from itertools import starmap
 from typing import Any
 
 import numpy as np
@@ -23,24 +24,27 @@ _HALF = np.float32(0.5)
 
 
 def memory_fields(weights: Weights) -> dict[str, Any]:
-    """What an item's record must hold."""
-    shape = sum("weight_hh" in name for name in weights), weights["lstm.weight_hh_l0"].shape[1]
-    return {"hidden": ("f4", shape), "cell": ("f4", shape)}
+    """What an item's record must hold: the layers' states, with a spare place before each."""
+    return dict.fromkeys(["hidden", "cell"], ("f4", sum(_widths(weights)) + len(_widths(weights))))
+
+
+def _widths(weights: Weights) -> list[int]:
+    return [weights[name].shape[1] for name in sorted(weights) if "weight_hh" in name]
 
 
 def stepper(weights: Weights) -> Step:
     """What `streams.Recurrent` computes."""
-    depth, width = memory_fields(weights)["cell"][1]
-    # A logistic function is half a tanh of half the argument, so one tanh serves all four gates.
-    halves = np.repeat(np.array([0.5, 0.5, 1, 0.5], np.float32), width)[:, None]
 
-    def layer(number: int) -> np.ndarray:
+    def layer(number: int, width: int) -> np.ndarray:
         names = ("weight_ih", "weight_hh", "bias_ih", "bias_hh")
-        below, own, *biases = (weights[f"lstm.{name}_l{number}"] for name in names)
-        return np.column_stack([below, sum(biases), own]) * halves
+        below, own, *biases = (weights[f"layers.{number}.{name}_l0"] for name in names)
+        # A logistic function is half a tanh of half the argument, so one tanh serves all gates.
+        halves = np.repeat(np.array([0.5, 0.5, 1, 0.5], np.float32), width)
+        return np.column_stack([below, sum(biases), own]) * halves[:, None]
 
-    layers = tuple(map(layer, range(depth)))
-    head = np.insert(weights["head.weight"], -width, weights["head.bias"], axis=1)
+    widths = _widths(weights)
+    layers, ones = tuple(starmap(layer, enumerate(widths))), -np.cumsum(widths[::-1])
+    head = np.insert(weights["head.weight"], ones, weights["head.bias"][:, None] / len(ones), 1)
     output = np.column_stack([weights["output.weight"], weights["output.bias"]])
     return lambda state, item, inputs: _run(state, item, inputs, layers, head, output)
 
@@ -56,27 +60,24 @@ def _run(
 ) -> np.ndarray:
     """Every table has a column for each row of the wave. In `stack` lie the inputs, and then for
     each layer a one and its state: so a layer reads one slice, with its bias in the middle."""
-    found, width = np.empty((len(item), len(output)), np.float32), len(layers[0]) // 4
-    first, memory = head.shape[1] - width, len(layers) * (width + 1) - 1
+    found, height = np.empty((len(item), len(output)), np.float32), head.shape[1]
     order, edges = _waves(item, len(state))
-    keys = item[order]
-    space = np.empty((4, _WIDEST * (first + memory + 4 * width + len(head))), np.float32)
+    keys, space = item[order], np.empty((4, _WIDEST * 4 * height), np.float32)
     for wave in range(len(edges) - 1):
         start, stop = edges[wave], edges[wave + 1]
         rows, size = order[start:stop], stop - start
-        stack, cells = _table(space[0], first + memory, size), _table(space[1], memory, size)
-        gates, units = _table(space[2], 4 * width, size), _table(space[3], len(head) + 1, size)
-        _gather(inputs, rows, stack)
-        _recall(state, keys[start:], stack[first:], cells)
-        stack[first - 1 :: width + 1] = units[-1] = 1
-        for number, layer in enumerate(layers):
-            own = number * (width + 1)
-            end = first + own + width
+        stack, cells = _table(space[0], height, size), _table(space[1], height, size)
+        first = end = _gather(inputs, rows, stack)
+        _recall(state, keys[start:], stack[first:], cells[first:])
+        for layer in layers:
+            stack[end], gates = 1, _table(space[2], len(layer), size)
+            own, end = end + 1, end + 1 + len(layer) // 4
             np.dot(layer, stack[end - layer.shape[1] : end], gates)
-            _advance(gates.reshape(4, -1), cells[own : own + width], stack[end - width : end])
-        _remember(state, keys[start:], stack[first:], cells)
-        _copy(stack[-width:].ravel(), stack[first:].ravel())  # the head reads the last layer
-        np.dot(head, stack[: first + width], units[:-1])
+            _advance(gates.reshape(4, -1), cells[own:end], stack[own:end])
+        _remember(state, keys[start:], stack[first:], cells[first:])
+        units = _table(space[3], len(head) + 1, size)
+        np.dot(head, stack, units[:-1])
+        units[-1] = 1
         _rectify(units.ravel())
         _scatter(np.dot(output, units), rows, found)
     return found
@@ -88,12 +89,14 @@ def _table(space: np.ndarray, lines: int, columns: int) -> np.ndarray:
 
 
 @kernel
-def _gather(inputs: tuple[np.ndarray, ...], rows: np.ndarray, stack: np.ndarray) -> None:
+def _gather(inputs: tuple[np.ndarray, ...], rows: np.ndarray, stack: np.ndarray) -> int:
+    filled = 0
     for table in inputs:
+        lines, filled = stack[filled:], filled + table.shape[1]
         for column, row in enumerate(rows):
             for at in range(table.shape[1]):
-                stack[at, column] = table[row, at]
-        stack = stack[table.shape[1] :]
+                lines[at, column] = table[row, at]
+    return filled
 
 
 @kernel
@@ -107,28 +110,16 @@ def _scatter(outputs: np.ndarray, rows: np.ndarray, found: np.ndarray) -> None:
 def _recall(state: np.ndarray, keys: np.ndarray, hidden: np.ndarray, cells: np.ndarray) -> None:
     for column in range(cells.shape[1]):
         own = visit(state, keys, column)
-        depth, width = own.cell.shape
-        for layer in range(depth):
-            for at in range(width):
-                line = layer * (width + 1) + at
-                hidden[line, column], cells[line, column] = (
-                    own.hidden[layer, at],
-                    own.cell[layer, at],
-                )
+        for at in range(len(own.cell)):
+            hidden[at, column], cells[at, column] = own.hidden[at], own.cell[at]
 
 
 @kernel
 def _remember(state: np.ndarray, keys: np.ndarray, hidden: np.ndarray, cells: np.ndarray) -> None:
     for column in range(cells.shape[1]):
         own = state[keys[column]]
-        depth, width = own.cell.shape
-        for layer in range(depth):
-            for at in range(width):
-                line = layer * (width + 1) + at
-                own.hidden[layer, at], own.cell[layer, at] = (
-                    hidden[line, column],
-                    cells[line, column],
-                )
+        for at in range(len(own.cell)):
+            own.hidden[at], own.cell[at] = hidden[at, column], cells[at, column]
 
 
 @kernel
@@ -141,12 +132,6 @@ def _advance(gates: np.ndarray, cells: np.ndarray, states: np.ndarray) -> None:
         cell[at] = _HALF * (cell[at] * forget[at] + cell[at] + new[at] * enter[at] + new[at])
     for at in range(len(cell)):
         hidden[at] = (_HALF * leave[at] + _HALF) * tanh(cell[at])
-
-
-@kernel
-def _copy(source: np.ndarray, target: np.ndarray) -> None:
-    for at in range(len(source)):
-        target[at] = source[at]
 
 
 @kernel

@@ -5,6 +5,7 @@ the next, and the gradient does not.
 """
 
 from collections.abc import Callable, Iterable, Iterator
+from itertools import pairwise
 from typing import Any, cast
 
 import lightning
@@ -22,27 +23,33 @@ from forecast_ad.forecast.training import Progress, contained, trainer_for
 
 Loss = Callable[[Tensor, Batch], Tensor]
 _CHUNK, _STREAMS = 64, 96
-_WIDTH, _DEPTH, _HEAD = 24, 2, 24
+_WIDTHS, _HEAD = (24, 8), 24
 _RATE = 6e-3
 
 
 class Recurrent(nn.Module):
-    """The outputs come from a small layer that sees the LSTM's state and the row itself."""
+    """The outputs come from a small layer that sees the row itself and each layer's state."""
 
     def __init__(self, inputs: int, outputs: int, memory: bool = True) -> None:
         super().__init__()
-        self.lstm = nn.LSTM(inputs, _WIDTH, _DEPTH, batch_first=True)
-        self.head, self.output = nn.Linear(inputs + _WIDTH, _HEAD), nn.Linear(_HEAD, outputs)
-        forget = slice(_WIDTH, 2 * _WIDTH)
-        for name, part in self.lstm.named_parameters():
-            if "bias_ih" in name:  # memories of many lengths, or a gate that is shut for good
-                part.data[forget] = torch.linspace(0, 4, _WIDTH) if memory else -100
+        sizes = pairwise((inputs, *_WIDTHS))
+        self.layers = nn.ModuleList(nn.LSTM(*size, batch_first=True) for size in sizes)
+        self.head, self.output = nn.Linear(inputs + sum(_WIDTHS), _HEAD), nn.Linear(_HEAD, outputs)
+        for name, part in self.layers.named_parameters():
+            width = len(part) // 4
+            if (
+                "bias_ih" in name
+            ):  # memories of many lengths, or a forget gate that is shut for good
+                part.data[width : 2 * width] = torch.linspace(0, 4, width) if memory else -100
             if "weight_hh" in name and not memory:
                 part.requires_grad_(False).zero_()
 
-    def forward(self, inputs: Tensor, state: Any = None) -> tuple[Tensor, Any]:
-        hidden, state = self.lstm(inputs, state)
-        return self.output(self.head(torch.cat([inputs, hidden], -1)).relu()), state
+    def forward(self, inputs: Tensor, state: Any = ()) -> tuple[Tensor, Any]:
+        seen, after = [inputs], []
+        for number, layer in enumerate(self.layers):
+            hidden, own = layer(seen[-1], state[number] if state else None)
+            seen, after = [*seen, hidden], [*after, own]
+        return self.output(self.head(torch.cat(seen, -1)).relu()), after
 
 
 class Chunks:
@@ -96,7 +103,7 @@ class _Training(lightning.LightningModule):
     def __init__(self, network: Recurrent, loss: Loss, moments: tuple[Tensor, Tensor]) -> None:
         super().__init__()
         self.network, self.loss = network, loss
-        self.state: tuple[Tensor, ...] = ()
+        self.state: list[tuple[Tensor, Tensor]] = []
         self.automatic_optimization = False  # there are two optimizers
         self.register_buffer("centre", moments[0])
         self.register_buffer("spread", moments[1])
@@ -115,7 +122,7 @@ class _Training(lightning.LightningModule):
 
     def _step(self, batch: Batch, number: int) -> Tensor:
         carried = batch["carried"][:, None]
-        state = [part.detach() * carried for part in self.state] if number else None
+        state = [[part.detach() * carried for part in own] for own in self.state if number]
         outputs, self.state = self.network((batch["inputs"] - self.centre) / self.spread, state)
         return self.loss(outputs, batch)
 
@@ -131,7 +138,10 @@ class _Training(lightning.LightningModule):
     def weights(self) -> Weights:
         """For inputs as they come: their centres and spreads are folded in."""
         found = self.network.state_dict()
-        for weight, bias in ("lstm.weight_ih_l0", "lstm.bias_ih_l0"), ("head.weight", "head.bias"):
+        for weight, bias in (
+            ("layers.0.weight_ih_l0", "layers.0.bias_ih_l0"),
+            ("head.weight", "head.bias"),
+        ):
             direct = found[weight][:, : len(self.centre)]
             direct /= self.spread
             found[bias] -= direct @ self.centre

@@ -68,7 +68,7 @@ def _pace(chance: Chance, kind: Kind, age: np.ndarray) -> np.ndarray:
         + chance.uniform(0, 0.6, each) * np.sin(2 * np.pi * (age / 365 + chance.random(each)))
         + 0.5 * chance.spells(age.shape, chance.between(0.03, 0.7))
     )
-    rushed = (chance.random(each) < chance.uniform(0, kind.launches)) * (age[:, :1] <= 0)
+    rushed = (chance.random(each) < kind.launches * chance.random() ** 0.5) * (age[:, :1] <= 0)
     fading = (1 + np.maximum(age, 0) / chance.lognormal(1.5, 1, each)) ** -1.5
     return pace * (1 + rushed * chance.lognormal(2.5, 1, each) * fading) * (age >= 0)
 

@@ -28,6 +28,8 @@ class Kind:
     """How far items differ in what is thought of them, in deviations of one rater's opinion."""
     swings: Range
     """How far that moves with time."""
+    hitches: Range
+    """The share of ratings that a handful of complaints follow."""
     sales: Range
     """A year, for each item. Likewise releases and prompts."""
     releases: Range
@@ -36,24 +38,24 @@ class Kind:
 
 KINDS = [
     Kind(
-        "shop", share=0.42, scales=(5, 5, 5, 5, 5, 5, 10, 11), polar=0.4, dated=0.65,
+        "shop", share=0.48, scales=(5, 5, 5, 5, 5, 5, 10, 11), polar=0.4, dated=0.65,
         pace=(0.03, 1.0), lumps=(0.05, 0.4), launches=0.3, spread=(0.4, 0.8), swings=(0.08, 0.3),
-        sales=(0.02, 1.0), releases=(0.02, 0.3),
+        hitches=(2e-4, 3e-3), sales=(0.02, 1.0), releases=(0.02, 0.3),
     ),
     Kind(
-        "film site", share=0.16, scales=(5, 5, 10, 10, 11), polar=0.05, dated=0.2,
+        "film site", share=0.13, scales=(5, 5, 10, 10, 11), polar=0.05, dated=0.2,
         pace=(0.02, 3.0), lumps=(0.3, 1.4), launches=0.8, spread=(0.3, 0.7), swings=(0.02, 0.15),
-        sales=(0.02, 0.5), releases=(0.01, 0.05),
+        hitches=(1e-4, 1e-3), sales=(0.02, 0.5), releases=(0.01, 0.05),
     ),
     Kind(
-        "game store", share=0.16, scales=(2,), polar=1.0, dated=0.3,
+        "game store", share=0.15, scales=(2,), polar=1.0, dated=0.3,
         pace=(0.05, 5.0), lumps=(0.05, 0.4), launches=1.0, spread=(0.3, 0.8), swings=(0.08, 0.4),
-        sales=(0.5, 6.0), releases=(0.05, 1.5),
+        hitches=(3e-3, 2e-2), sales=(0.5, 6.0), releases=(0.05, 1.5),
     ),
     Kind(
-        "app store", share=0.26, scales=(5,), polar=0.95, dated=0.25,
+        "app store", share=0.24, scales=(5,), polar=0.95, dated=0.25,
         pace=(0.4, 60.0), lumps=(0.05, 0.2), launches=0.6, spread=(0.5, 1.0), swings=(0.1, 0.6),
-        sales=(0.1, 3.0), releases=(0.5, 12.0), prompts=1.0,
+        hitches=(5e-4, 8e-3), sales=(0.1, 3.0), releases=(0.5, 12.0), prompts=1.0,
     ),
 ]  # fmt: skip
 
@@ -72,7 +74,7 @@ def draw_shares(chance: Chance, kind: Kind) -> np.ndarray:
     shares = np.exp(-0.5 * ((unit - chance.uniform(0.6, 1.1)) / chance.uniform(0.2, 0.4)) ** 2)
     shares += chance.between(0.01, 0.15)
     if chance.happens(kind.polar):
-        ends, low = chance.between(0.5, 5), chance.uniform(0.1, 0.65)
+        ends, low = chance.between(0.5, 5), chance.uniform(0.1, 0.8)
         shares[[0, -1]] += shares.sum() * ends * np.array([low, 1 - low])
     shares *= chance.lognormal(0, 0.15, levels)
     if levels == 10 and chance.happens(0.6):

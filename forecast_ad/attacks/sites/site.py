@@ -16,7 +16,7 @@ from forecast_ad.core.rows import DAY, SECOND, Rows
 from forecast_ad.core.stage import Columns
 
 _ROWS = 8000  # honest ones of a site, roughly
-_BETWEEN = 300  # honest ratings for each planted event
+_BETWEEN = 130  # honest ratings for each planted event
 
 
 @dataclass
@@ -65,14 +65,22 @@ class _World:
         opinion = np.array([crowd.opinion for crowd in self.crowds]).ravel()[cells]
         when, level = day + chance.random(len(day)), self.rate(opinion)
 
+        def company(share: float, more: float, days: float) -> tuple[np.ndarray, np.ndarray]:
+            """Some ratings are followed by about so many more: whose, and when."""
+            sizes = chance.geometric(1 / more, len(day)) * (chance.random(len(day)) < share)
+            first = np.repeat(np.arange(len(day)), sizes)
+            return first, when[first] + chance.exponential(days, len(first))
+
         # Friends and families rate together, within hours, and mostly alike.
-        party = chance.geometric(0.7, len(day)) * (
-            chance.random(len(day)) < chance.between(1e-3, 0.03)
+        host, together = company(chance.between(1e-3, 0.03), 1.4, chance.between(0.01, 0.3))
+        alike = np.where(chance.random(len(host)) < 0.8, level[host], self.rate(opinion[host]))
+        # A hitch, such as a bad night or a faulty box, brings a handful of complaints.
+        hitch, after = company(chance.between(*self.kind.hitches), 3, chance.between(0.3, 3))
+        return _part(
+            np.concatenate([item, item[host], item[hitch]]),
+            np.concatenate([when, together, after]),
+            np.concatenate([level, alike, self.rate(opinion[hitch], -3)]),
         )
-        first = np.repeat(np.arange(len(day)), party)
-        later = when[first] + chance.exponential(chance.between(0.01, 0.3), len(first))
-        alike = np.where(chance.random(len(first)) < 0.8, level[first], self.rate(opinion[first]))
-        return _part(np.append(item, item[first]), np.append(when, later), np.append(level, alike))
 
     def events(self, honest: Columns) -> Iterator[Columns]:
         """Most fall anywhere in an item's life. Some open it, and some follow on another."""

@@ -26,11 +26,11 @@ from forecast_ad.forecast.run import Run, Weights
 from forecast_ad.forecast.streams import Chunks, Recurrent, train_streams
 
 # What the parts of the loss weigh.
-_ALARMS, _ODDS, _SIZE, _FORECAST = 20.0, 0.3, 0.02, 0.05
+_ALARMS, _ODDS, _SIZE, _FORECAST = 20.0, 0.3, 0.03, 0.09
 _FORECASTS = (0.7, 0.2, 0.1)  # of that: the average, the entropy, and when the window is full
 # Costs of alarms, where a missed campaign costs 1: to let all its ratings in before the alarm, to
 # flag an honest surge, and to flag an ordinary rating.
-_DELAY, _FLAGGED, _FALSE = 1.5, 1.3, 0.12
+_DELAY, _FLAGGED, _FALSE = 3.0, 1.35, 0.18
 # In the log loss, where an ordinary rating weighs 1: a campaign's first ratings together, each of
 # its later ones, and each of a surge's first.
 _CAMPAIGN, _LATER, _SURGE = 10.0, 0.06, 4.0

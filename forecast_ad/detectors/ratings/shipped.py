@@ -21,8 +21,9 @@ from forecast_ad.forecast.run import Weights
 WEIGHTS = "shipped.safetensors"
 OUTPUTS = [2, 1, 3, 3]
 """The log odds of a push and of a nuke; the log size; the forecasts; and their log deviations."""
+_NUKES = 0.37  # their weight: they are easier to see, so they get less of the false alarms
 _SMALL, _SIZE_WEIGHT = np.log(20), 3
-_FLOOD = np.log(2)  # times the ratings that were due
+_POSSIBLE, _FLOOD = 0.12, np.log(2)  # a chance of a campaign, and times the ratings that were due
 _AT_ONCE = 1 << 14  # rows, whose inputs then stay in the processor's cache
 
 _Telling = Callable[[Rows, readings.Inputs, np.ndarray], Columns]
@@ -36,13 +37,14 @@ def judge(weights: Weights, prior: list[float]) -> Stage:
     """Adds the score `clock`; the `side`, above 0 for a push; and whether a `flood` is on."""
 
     def tell(rows: Rows, inputs: readings.Inputs, outputs: np.ndarray) -> Columns:
-        odds, size = _campaign(outputs)
-        chance = 1 / (1 + np.exp(-odds))
+        push, nuke, size = _campaign(outputs)
+        odds = np.log(push + _NUKES * nuke)
+        chance = (push + nuke) / (1 + push + nuke)
         return {
             # The odds level off in a flood. Its size lets it outrank a small doubt.
             "clock": odds + _SIZE_WEIGHT * chance * np.maximum(size - np.float32(_SMALL), 0),
             "side": outputs[:, 0] - outputs[:, 1],
-            "flood": (odds > -2) & (inputs.logged[:, readings.RUSH] > _FLOOD),
+            "flood": (chance > _POSSIBLE) & (inputs.logged[:, readings.RUSH] > _FLOOD),
         }
 
     return _stage(weights, prior, tell, "clock side flood")
@@ -50,18 +52,18 @@ def judge(weights: Weights, prior: list[float]) -> Stage:
 
 def forecaster(weights: Weights, prior: list[float], scale: Scale) -> Stage:
     def tell(rows: Rows, inputs: readings.Inputs, outputs: np.ndarray) -> Columns:
-        odds, size = _campaign(outputs)
+        push, nuke, size = _campaign(outputs)
         means, log_deviations = np.split(outputs[:, 3:], 2, axis=1)
         found = outlook.forecasts(rows, inputs, means, np.exp(log_deviations), scale)
-        return found | {"campaign_log_odds": odds, "campaign_size": np.exp(size)}
+        return found | {"campaign_log_odds": np.log(push + nuke), "campaign_size": np.exp(size)}
 
     return _stage(weights, prior, tell, None)
 
 
-def _campaign(outputs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Its log odds, either way, and its log size."""
-    push, nuke, size = outputs[:, :3].T.copy()
-    return np.maximum(push, nuke) + np.log(1 + np.exp(-abs(push - nuke))), np.maximum(size, 0)
+def _campaign(outputs: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The odds of a push and of a nuke, and the log size."""
+    push, nuke, size = outputs[:, :3].T.copy().clip(-50, 50)
+    return np.exp(push), np.exp(nuke), np.maximum(size, 0)
 
 
 def _stage(weights: Weights, prior: list[float], tell: _Telling, adds: str | None) -> Stage:
@@ -77,6 +79,6 @@ def _stage(weights: Weights, prior: list[float], tell: _Telling, adds: str | Non
         return {name: np.concatenate([one[name] for one in parts]) for name in parts[0]}
 
     # A state outlives a new training on the log, but means nothing to other shipped weights.
-    name = f"lstm {zlib.crc32(weights['lstm.weight_ih_l0'].tobytes()):08x}"
+    name = f"lstm {zlib.crc32(weights['head.weight'].tobytes()):08x}"
     fields = record(**readings.FIELDS, **memory_fields(weights))
     return Stage(name, "item", fields, run, reads="site level", adds=adds)
