@@ -20,9 +20,9 @@ print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).
 """
 
 
-def timed(*command):
+def timed(*command, cwd=None):
     """Seconds and peak gigabytes of one process."""
-    measured = subprocess.check_output([sys.executable, "-c", PARENT, *map(str, command)])
+    measured = subprocess.check_output([sys.executable, "-c", PARENT, *map(str, command)], cwd=cwd)
     return tuple(map(float, measured.split()))
 
 

@@ -16,13 +16,17 @@ from typing import NoReturn
 from forecast_ad.cli.app import app
 from forecast_ad.core.errors import InputError, printable
 
-_M_ARENA_MAX = -8  # from glibc's malloc.h
+_MALLOC = {  # the variable that overrides it, its number in glibc's malloc.h, and its value
+    "MALLOC_ARENA_MAX": (-8, 1),
+    "MALLOC_MMAP_THRESHOLD_": (-3, 16 << 20),
+    "MALLOC_TRIM_THRESHOLD_": (-1, 128 << 20),
+}
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a title may not fit the terminal's encoding
-    _share_one_heap()
+    _tune_heap()
     try:
         app(arguments, prog_name="forecast-ad")
     except InputError as error:
@@ -34,10 +38,12 @@ def main(arguments: Sequence[str] | None = None) -> None:
         atexit.register(gc.freeze)
 
 
-def _share_one_heap() -> None:
-    """With a heap for each thread, what one step frees is lost to the next: a fifth more memory."""
-    if platform.libc_ver()[0] == "glibc" and "MALLOC_ARENA_MAX" not in os.environ:
-        ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
+def _tune_heap() -> None:
+    """With a heap for each thread, what one step frees is lost to the next: a fifth more memory.
+    And a batch's arrays, if handed back to the system, must be faulted in again for the next."""
+    for name, (option, value) in _MALLOC.items():
+        if platform.libc_ver()[0] == "glibc" and name not in os.environ:
+            ctypes.CDLL(None).mallopt(option, value)
 
 
 def _fail(message: str) -> NoReturn:

@@ -6,6 +6,7 @@ to a campaign and how large that is so far. It learned on simulated sites alone.
 
 import zlib
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from importlib.resources import files
 
 import numpy as np
@@ -25,6 +26,7 @@ _NUKES = 0.37  # their weight: they are easier to see, so they get less of the f
 _SMALL, _SIZE_WEIGHT = np.log(20), 3
 _POSSIBLE, _FLOOD = 0.12, np.log(2)  # a chance of a campaign, and times the ratings that were due
 _AT_ONCE = 1 << 14  # rows, whose inputs then stay in the processor's cache
+_THREADS = 2  # each with items of its own: this is nearly half the work of scoring
 
 _Telling = Callable[[Rows, readings.Inputs, np.ndarray], Columns]
 
@@ -74,9 +76,23 @@ def _stage(weights: Weights, prior: list[float], tell: _Telling, adds: str | Non
         return tell(rows, inputs, step(state, rows["item"], tuple(inputs)))
 
     def run(state: np.ndarray, rows: Rows) -> Columns:
-        starts = range(0, max(len(rows), 1), _AT_ONCE)
-        parts = [part(state, rows.take(slice(at, at + _AT_ONCE))) for at in starts]
-        return {name: np.concatenate([one[name] for one in parts]) for name in parts[0]}
+        rows = rows.only("site", "level")
+        if len(rows) <= _AT_ONCE:
+            return part(state, rows)
+        found = {
+            name: np.empty(len(rows), data.dtype)
+            for name, data in part(state, rows.take(slice(0))).items()
+        }
+
+        def share(number: int) -> None:
+            own = np.flatnonzero(rows["item"] % _THREADS == number)
+            for places in np.split(own, range(_AT_ONCE, len(own), _AT_ONCE)):
+                for name, data in part(state, rows.take(places)).items():
+                    found[name][places] = data
+
+        with ThreadPoolExecutor(_THREADS) as threads:
+            list(threads.map(share, range(_THREADS)))
+        return found
 
     # A state outlives a new training on the log, but means nothing to other shipped weights.
     name = f"lstm {zlib.crc32(weights['head.weight'].tobytes()):08x}"
