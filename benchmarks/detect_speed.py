@@ -48,16 +48,14 @@ def main(data, huge, beside):
         medians = dict(zip(cases, np.median(runs, axis=0), strict=True))
         print(f"{20 * len(log):,} ratings, median of 3:")
         for name, (seconds, memory) in medians.items():
-            print(
-                f"  {name}: {seconds:.1f} s, ratio {seconds / medians['DuckDB'][0]:.2f}, {memory:.2f} GB"
-            )
+            ratio = seconds / medians["DuckDB"][0]
+            print(f"  {name}: {seconds:.1f} s, ratio {ratio:.2f}, {memory:.2f} GB")
         if huge:
             write_copies(log, 100, big)
             seconds, memory = cases["detect"]()
             print(f"{100 * len(log):,} ratings: {seconds:.1f} s")
-            print(
-                f"  {seconds / medians['detect'][0]:.2f} times the time of a fifth as many, {memory:.2f} GB"
-            )
+            ratio = seconds / medians["detect"][0]
+            print(f"  {ratio:.2f} times the time of a fifth as many, {memory:.2f} GB")
 
 
 if __name__ == "__main__":

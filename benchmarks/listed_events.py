@@ -22,12 +22,19 @@ def detect(path, flags):
     with tempfile.TemporaryDirectory() as out:
         scores = Path(out, "scores.parquet")
         timed(*COMMAND, "detect", path, "--out", out, "--no-report", "--scores", scores, *flags)
-        return pd.read_parquet(scores).assign(log=path.stem)
+        found = with_times(pd.read_csv(Path(out, "incidents.csv"), dtype={"item": str}))
+        return pd.read_parquet(scores).assign(log=path.stem), found.assign(log=path.stem)
+
+
+def with_times(table):
+    return table.assign(**{x: pd.to_datetime(table[x], utc=True) for x in ("start", "end")})
 
 
 def own(table, event):
-    table = table[table["log"] == event.log]
-    return table[table["item"] == event.item] if table["item"].nunique() > 1 else table
+    """A log of one item has the item's name."""
+    return table[
+        (table["log"] == event.log) & ((table["item"] == event.item) | (event.item == event.log))
+    ]
 
 
 def alarmed(scores, events):
@@ -48,13 +55,43 @@ def alarmed(scores, events):
     return np.array(peaks) > rest["score"].iloc[count - 1]
 
 
-def main(folder, flags):
-    events = pd.read_csv(folder / "events.csv")
-    events = events.assign(**{x: pd.to_datetime(events[x], utc=True) for x in ("start", "end")})
-    logs = sorted((folder / "events").glob("*.parquet"))
-    scores = pd.concat([detect(path, flags) for path in logs], ignore_index=True)
-    events["alarmed"] = alarmed(scores, events)
+def told(incidents, event):
+    """The first incident that tells the event, with its true dates."""
+    found = own(incidents, event)
+    latest = event.end + DAY + max(event.end + DAY - event.start, 7 * DAY)
+    found = found[
+        (found["verdict"] != "shift")
+        & ((found["direction"] == event.direction) | (found["verdict"] == "surge"))
+        & ((found["start"].dt.floor("D") - event.start).abs() <= 4 * DAY)
+        & (found["end"] < latest)
+    ]
+    return found[["verdict", "fakes"]].iloc[0] if len(found) else pd.Series({"verdict": None})
+
+
+def report(incidents, events):
+    tellings = pd.DataFrame([told(incidents, event) for event in events.itertuples()])
+    events = events.join(tellings.set_axis(events.index))
     print(events.drop(columns="item").to_string())
+    ratios = (events["fakes"] / events["extra"])[events["verdict"] == "campaign"]
+    others = incidents[incidents["verdict"] == "campaign"]
+    for event in events.itertuples():
+        found = own(others, event)
+        overlaps = (found["start"] < event.end + DAY) & (found["end"] >= event.start)
+        others = others.drop(found.index[overlaps & (found["direction"] == event.direction)])
+    print(f"Told: {events['verdict'].count()} of {len(events)}")
+    print(f"Of the right size: {ratios.between(1 / 1.5, 1.5).sum()} of {len(ratios)} campaigns")
+    print(f"Other campaigns: {len(others)}")
+    return others
+
+
+def main(folder, flags):
+    events = with_times(pd.read_csv(folder / "events.csv"))
+    runs = [detect(path, flags) for path in sorted((folder / "events").glob("*.parquet"))]
+    scores, incidents = (pd.concat(tables, ignore_index=True) for tables in zip(*runs, strict=True))
+    ends = scores.groupby("log")["timestamp"].max()
+    incidents["end"] = incidents["end"].fillna(incidents["log"].map(ends))
+    events["alarmed"] = alarmed(scores, events)
+    report(incidents, events)
     unprompted = events["alarmed"][events["kind"] != "prompt"]
     print(f"Alarmed: {unprompted.sum()} of {len(unprompted)} that are no prompt")
 

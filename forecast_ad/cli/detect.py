@@ -149,14 +149,26 @@ def _print(detection: Detection, model: Model, source: str) -> None:
     )
     if (new := detection.verdict.new) is not None:
         print(news_sentence(new))
+    surge = incidents.get("verdict", pd.Series(index=incidents.index)) == "surge"
+    _print_lines(incidents[~surge], ACCOUNTS[model.kind].summary, model, new or [], _SHOWN)
+    if surge.any():
+        print(f"Surges, which are many ratings but not one-sided: {surge.sum():,}.")
+        _print_lines(
+            incidents[surge], ["item", "title", "verdict", "start"], model, new or [], _SHOWN // 2
+        )
+
+
+def _print_lines(
+    incidents: pd.DataFrame, columns: list[str], model: Model, new: list[str], most: int
+) -> None:
     if len(incidents):
-        shown = incidents[ACCOUNTS[model.kind].summary].assign(
+        shown = incidents[columns].assign(
             start=incidents["start"].dt.strftime("%Y-%m-%d %H:%M"),
-            new=np.where(incidents["incident"].isin(new or []), "new", ""),
+            new=np.where(incidents["incident"].isin(new), "new", ""),
         )
         for name in shown.columns.intersection(["average_with", "average_without"]):
             shown[name] = shown[name].map(model.scale.average)
-        shown = shown.sort_values("new", ascending=False, kind="stable")[:_SHOWN]
+        shown = shown.sort_values("new", ascending=False, kind="stable")[:most]
         console.print_table(shown.loc[:, (shown != "").any()])
-    if len(incidents) > _SHOWN:
-        print(f"... and {len(incidents) - _SHOWN:,} more.")
+    if len(incidents) > most:
+        print(f"... and {len(incidents) - most:,} more.")

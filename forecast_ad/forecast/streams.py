@@ -45,7 +45,7 @@ class Recurrent(nn.Module):
                 part.requires_grad_(False).zero_()
 
     def forward(self, inputs: Tensor, state: Any = ()) -> tuple[Tensor, Any]:
-        seen, after = [inputs], []
+        seen, after = [inputs], list[Any]()
         for number, layer in enumerate(self.layers):
             hidden, own = layer(seen[-1], state[number] if state else None)
             seen, after = [*seen, hidden], [*after, own]

@@ -10,7 +10,7 @@ from forecast_ad.incidents.incident import Incident
 def settle_ids(found: list[Incident], earlier: pd.DataFrame | None, owner: str) -> None:
     """An incident whose id the earlier results lack takes that of one there that it overlaps."""
     taken: set[str] = set()
-    for one in sorted(found, key=lambda one: one.line["first_alarm"]):
+    for one in sorted(found, key=lambda one: one.line["first_alarm"] or one.line["start"]):
         if one.line["incident"] in taken:
             seed = f"{one.line['incident']} {one.line['start']}"
             one.line["incident"] = hashlib.sha256(seed.encode()).hexdigest()[:12]

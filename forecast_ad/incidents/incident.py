@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from forecast_ad.incidents.ratings.bursts import Site
+
 
 @dataclass
 class Incident:
@@ -18,11 +20,19 @@ class Incident:
     item_total: tuple[float, int] = (0.0, 0)
     """The sum and the number of all of the item's ratings."""
     change: float = 0.0
-    """By how many rating points its ratings differ from the normal."""
+    """By how many rating points its ratings differ from the normal; in a surge, the extra ones."""
     reviews: tuple[np.ndarray, ...] = ()
     """The rows whose words tell of it, and usual ones."""
     step: float = 0.0
     """The usual time from one of a series' rows to the next."""
+
+
+@dataclass
+class Backdrop:
+    """What one item's incidents need to know of the whole log."""
+
+    end: int
+    site: Site | None = None
 
 
 @dataclass

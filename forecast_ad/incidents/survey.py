@@ -39,6 +39,10 @@ class Surveyor:
                 pd.DataFrame({"day": day[0] + since, "level": level, "rows": counts[counts > 0]})
             )
 
+    @property
+    def sizes(self) -> np.ndarray:
+        return self.tally[:, 0].astype(np.int64)
+
     def survey(self) -> Survey:
         table = pd.DataFrame(self.tally, columns=["rows", "total", "peak"]).assign(
             item=self.items.text

@@ -89,6 +89,11 @@ def incident_id(owner: str, onset: int, rising: bool) -> str:
     return hashlib.sha256(f"{onset} {bool(rising)} {owner}".encode()).hexdigest()[:12]
 
 
+def burst_id(owner: str, start: int) -> str:
+    """For what raised no alarm. `detect` and `watch` agree if they find the same first day."""
+    return hashlib.sha256(f"day {start // DAY} {owner}".encode()).hexdigest()[:12]
+
+
 def direction(model: Model, rising: bool) -> str:
     return model.terms.directions[bool(rising)]
 

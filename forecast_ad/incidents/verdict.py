@@ -9,7 +9,7 @@ import pandas as pd
 from forecast_ad.core.rows import Rows, by_item
 from forecast_ad.core.stage import step
 from forecast_ad.incidents.ids import settle_ids
-from forecast_ad.incidents.incident import Context, Incident, as_instants
+from forecast_ad.incidents.incident import Backdrop, Context, Incident, as_instants
 from forecast_ad.incidents.ratings.describe import describe_item
 from forecast_ad.incidents.ratings.harm import weigh
 from forecast_ad.incidents.series.describe import describe_series
@@ -28,7 +28,7 @@ _SUSPECTS = ["incident", "row", "item", "user", "timestamp", "rating", "probabil
 class Account:
     """How the incidents of one kind of data are told."""
 
-    describe: Callable[[Rows, Model, int], list[Incident]]
+    describe: Callable[[Rows, Model, Backdrop], list[Incident]]
     weigh: Callable[[pd.DataFrame, list[Incident], Context], tuple[np.ndarray, pd.DataFrame]]
     """Completes the table, and gives its order and the suspects."""
     columns: list[str]
@@ -88,18 +88,18 @@ class Detection:
     survey: Survey
 
 
-def describe(rows: Rows, model: Model, log_end: int) -> list[Incident]:
-    """The incidents in scored rows, which must include all rows of each item with an alarm."""
+def describe(rows: Rows, model: Model, log: Backdrop) -> list[Incident]:
+    """The incidents in scored rows, which must include all rows of each of their items."""
     one = ACCOUNTS[model.kind].describe
     if model.method.scope == "all":
-        return one(rows, model, log_end)
+        return one(rows, model, log)
     if model.method.forecaster():
         rows = step(forecast_stages(model), {}, rows)
         rows = rows.only(*SCORED, "average", "average_sd", "average_actual")
     order, offsets = by_item(rows)
-    alarmed = np.unique(rows["item"][rows["alarm"]])
-    parts = (rows.take(order[offsets[item] : offsets[item + 1]]) for item in alarmed)
-    return [incident for part in parts for incident in one(part, model, log_end)]
+    present = np.flatnonzero(np.diff(offsets))
+    parts = (rows.take(order[offsets[item] : offsets[item + 1]]) for item in present)
+    return [incident for part in parts for incident in one(part, model, log)]
 
 
 def conclude(found: list[Incident], model: Model, context: Context) -> Verdict:

@@ -45,8 +45,8 @@ _LONG, _SLACK = 40_000, 0.5
 
 # Below the clock's level honest surges would raise many alarms, and below that of the counts, the
 # slow drift of real items.
-_USUAL = {"counts": budget.Line(23.5, 1.9), "clock": budget.Line(-0.2, 1.0)}
-_SURE = 29.0  # evidence of the counts
+_USUAL = {"counts": budget.Line(22.8, 1.5), "clock": budget.Line(0.1, 1.0)}
+_SURE = 27.5  # evidence of the counts
 _ROOM = 0.7  # slopes by which a history can raise it from there
 _BLOCK = 2000
 
@@ -188,7 +188,7 @@ class LstmSequential(Lstm):
 
     def _bounded(self, evidence: np.ndarray) -> np.ndarray:
         """A lasting change piles up evidence without end, and must not outrank a flood."""
-        return np.minimum(evidence, _SURE + np.log1p(np.maximum(evidence - _SURE, 0)) / 2)
+        return np.minimum(evidence, _SURE + np.log1p(np.maximum(evidence - _SURE, 0)) * 0.4)
 
     def _counts(self) -> Stage:
         return Counts(**self.counts_).stage(clocked="clock" in self.signals)

@@ -10,6 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 from importlib.resources import files
 
 import numpy as np
+import pandas as pd
 import safetensors.numpy
 
 from forecast_ad.core.rows import Rows
@@ -84,8 +85,12 @@ def _stage(weights: Weights, prior: list[float], tell: _Telling, adds: str | Non
             for name, data in part(state, rows.take(slice(0))).items()
         }
 
+        # Items are dealt by their order in time. Their codes would let the file's order show in
+        # the scores' last digits.
+        thread = pd.factorize(rows["item"])[0] % _THREADS
+
         def share(number: int) -> None:
-            own = np.flatnonzero(rows["item"] % _THREADS == number)
+            own = np.flatnonzero(thread == number)
             for places in np.split(own, range(_AT_ONCE, len(own), _AT_ONCE)):
                 for name, data in part(state, rows.take(places)).items():
                     found[name][places] = data

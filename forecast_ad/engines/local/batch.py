@@ -14,7 +14,8 @@ from forecast_ad.core.stage import State, step
 from forecast_ad.core.threads import ahead
 from forecast_ad.data.log import Log
 from forecast_ad.data.ordering.spool import Spool
-from forecast_ad.incidents.incident import Context
+from forecast_ad.incidents.incident import Backdrop, Context
+from forecast_ad.incidents.ratings.bursts import Ledger
 from forecast_ad.incidents.survey import Surveyor
 from forecast_ad.incidents.tracker import SCORED, tracked_stages
 from forecast_ad.incidents.verdict import Detection, conclude, describe
@@ -63,9 +64,14 @@ def detect(
             f"{model.scale.high:g}. Train a model on this log, or correct --scale."
         )
     alarmed |= alarmed.any() and model.method.scope == "all"
-    involved = concat([rows.take(np.flatnonzero(alarmed[rows["item"]])) for rows in spool])
+    backdrop, eventful = Backdrop(times[-1]), alarmed
+    if model.terms.rated:
+        ledger = Ledger(spool, surveyor.sizes, model.scale)
+        backdrop.site = ledger.site()
+        eventful = alarmed | ledger.bursting(backdrop.site)
+    involved = concat([rows.take(eventful[rows["item"]]) for rows in spool])
     context = Context(log.titles, log.texts, earlier)
-    verdict = conclude(describe(involved, model, times[-1]), model, context)
+    verdict = conclude(describe(involved, model, backdrop), model, context)
     return Detection(
         verdict, count, len(log.items), (times[0], times[-1]), skipped, surveyor.survey()
     )

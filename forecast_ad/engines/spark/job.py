@@ -28,7 +28,8 @@ from forecast_ad.data.options import ReadOptions
 from forecast_ad.data.ordering import ties
 from forecast_ad.engines.spark import stages as spark
 from forecast_ad.engines.spark.files import hand_over, read_parquet, write_table
-from forecast_ad.incidents.incident import Context, Incident
+from forecast_ad.incidents.incident import Backdrop, Context, Incident
+from forecast_ad.incidents.ratings.bursts import EXTRA, Ledger, Site
 from forecast_ad.incidents.survey import SHOWN, Survey
 from forecast_ad.incidents.verdict import Detection, conclude, describe
 from forecast_ad.model.fitted import Model
@@ -122,22 +123,35 @@ def _note_skipped(parsed: DataFrame, scored: int, local: Log | None) -> None:
 
 
 def _incidents(scored: DataFrame, model: Model, log_end: int) -> list[Incident]:
+    log = Backdrop(log_end, _site(scored) if model.terms.rated else None)
+
     def work(table: pa.Table) -> pa.Table:
-        found = describe(
-            from_arrow(spark.in_order(table.drop_columns("owner")), model.kind, Names(), Names()),
-            model,
-            log_end,
-        )
+        rows = from_arrow(spark.in_order(table.drop_columns("owner")), model.kind, Names(), Names())
+        eventful = rows["alarm"].any()
+        if log.site and not eventful:
+            eventful = Ledger([rows], np.array([len(rows)]), model.scale).bursting(log.site).any()
+        found = describe(rows, model, log) if eventful else []
         return pa.table({"incident": pa.array(map(pickle.dumps, found), pa.binary())})
 
     owned = scored.withColumn(
         "owner", functions.lit("") if model.method.scope == "all" else functions.col("item")
     )
-    involved = owned.join(owned.where("alarm").select("owner").distinct(), "owner", "left_semi")
+    owners = owned.groupBy("owner").agg(
+        functions.max("alarm").alias("alarm"), functions.count("*").alias("rows")
+    )
+    owners = owners.where(f"alarm OR rows >= {EXTRA}" if log.site else "alarm").select("owner")
+    involved = owned.join(owners, "owner", "left_semi")
     return [
         pickle.loads(line[0])
         for line in involved.groupBy("owner").applyInArrow(work, "incident binary").collect()
     ]
+
+
+def _site(scored: DataFrame) -> Site:
+    counts = scored.groupBy(functions.expr(f"floor(time / {DAY})").alias("day"), "item").count()
+    days = counts.groupBy("day").agg(functions.expr("sum(count) - max(count)"))
+    day, rest = np.transpose(days.collect())
+    return Site.of(day.min(), np.bincount(day - day.min(), rest))
 
 
 def _forecasts(scored: DataFrame, model: Model) -> DataFrame:

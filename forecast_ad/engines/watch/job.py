@@ -21,11 +21,12 @@ from forecast_ad.data.log import Log
 from forecast_ad.data.options import ReadOptions
 from forecast_ad.data.writers.tables import is_parquet, scores_table, scores_to_parquet, write_csv
 from forecast_ad.engines.local.batch import nothing_scored
+from forecast_ad.engines.watch.alerts import Alert
 from forecast_ad.engines.watch.lines import Recogniser
 from forecast_ad.engines.watch.offsets import already_read
 from forecast_ad.engines.watch.rotation import Family
 from forecast_ad.engines.watch.stream import Arrival, pipe
-from forecast_ad.engines.watch.watcher import Alert, Outcome, Watcher
+from forecast_ad.engines.watch.watcher import Outcome, Watcher
 from forecast_ad.model.fitted import Model
 
 _MOST_SKIPPED, _SKIPPED_AT_ONCE = 10_000_000, 20_000  # bytes of skipped.csv, and lines a batch

@@ -12,7 +12,7 @@ import pandas as pd
 
 from forecast_ad.core.errors import InputError
 from forecast_ad.core.names import ANONYMOUS, Names
-from forecast_ad.core.rows import Rows, iso, micros, specimen
+from forecast_ad.core.rows import Rows, specimen
 from forecast_ad.core.stage import NOTHING, State, records, step
 from forecast_ad.data.cells.columns import Columns, find_columns
 from forecast_ad.data.cells.parser import Parser
@@ -21,13 +21,12 @@ from forecast_ad.data.log import Log
 from forecast_ad.data.options import ReadOptions
 from forecast_ad.data.tables import Chunk
 from forecast_ad.engines.local.batch import nothing_scored
+from forecast_ad.engines.watch.alerts import Alert, Alerts, watched_stages
 from forecast_ad.engines.watch.replays import FORMAT_1, REASONS, REPLAYED, Memory
 from forecast_ad.engines.watch.store import Store, damaged
-from forecast_ad.incidents.tracker import RULES, direction, drivers, incident_id, tracked_stages
 from forecast_ad.model.fitted import Model
 from forecast_ad.model.storage import fingerprint
 
-Alert = dict[str, Any]
 _OFF_SCALE = -1
 _CLOCK = 5  # rows whose median is the stream's time, which no single wrong date can move
 _notes = logging.getLogger(__name__)
@@ -53,16 +52,15 @@ class Watcher:
             raise InputError(
                 f"{model.recipe.name} needs the whole log at once, so it cannot watch."
             )
-        self.model, self.stages = model, tracked_stages(model)
+        self.model, self.stages = model, watched_stages(model)
         self.items, self.users = Names(), Names()
         self.state: State = {}
         self.notes: dict[str, Any] = {}
         """Saved with the state, in the same transaction."""
-        self.open: dict[str, Alert] = {}
+        self.alerts = Alerts(model)
         self._stored = [stage for stage in self.stages if stage.record != NOTHING]
         self._unsaved: list[Rows] = []
         self._readings: dict[tuple[str, ...], Columns] = {}
-        self._changed: set[str] = set()
         self.memory, self.replayed = Memory(self.notes.setdefault("memory", {})), 0
         self._store = Store(folder) if folder else None
         try:
@@ -99,7 +97,7 @@ class Watcher:
             for reason, numbers in outcome.set_aside.items():
                 history.skipped.add(reason, numbers)
             self._unsaved, self._snapshot_due = [], True
-        return [dict(alert) for alert in self.open.values()]
+        return [dict(alert) for alert in self.alerts.open.values()]
 
     def step_frame(self, frame: pd.DataFrame) -> Outcome:
         table = frame_table(frame)
@@ -162,18 +160,12 @@ class Watcher:
         self.notes["clock"] = [*self.notes.get("clock", []), *rows["time"][-_CLOCK:].tolist()][
             -_CLOCK:
         ]
-        return Outcome(scored, self._alerts(scored) + self.expire(), set_aside)
+        return Outcome(scored, self.alerts.of(scored) + self.expire(), set_aside)
 
     def expire(self, idle: int = 0) -> list[Alert]:
         """Close the incidents of items that have gone quiet, `idle` after the stream's last row."""
         now = sorted(times := self.notes.get("clock", [0]))[(len(times) - 1) // 2] + idle
-        longest, alerts = RULES[self.model.kind].longest, []
-        for owner, alert in list(self.open.items()):
-            if now - (last := micros(alert["last_alarm"])) > longest:
-                closing = {"event": "close", "row": None, "timestamp": iso(last + longest)}
-                alerts.append(self.open.pop(owner) | closing)
-                self._changed.add(owner)
-        return alerts
+        return self.alerts.expire(now)
 
     def save(self) -> None:
         unsaved, self.memory.unsaved = self.memory.unsaved, []
@@ -204,10 +196,12 @@ class Watcher:
                 store.add_records("gate", old, np.arange(len(old)))
             store.add_names("item", self.items, self._saved_names[0])
             store.add_names("user", self.users, self._saved_names[1])
-            store.put("incidents", {owner: self.open.get(owner) for owner in self._changed})
+            store.put(
+                "incidents", {owner: self.alerts.open.get(owner) for owner in self.alerts.changed}
+            )
             store.put("notes", self.notes)
         self._saved_names = len(self.items), len(self.users)
-        self._unsaved, self._changed, self._snapshot_due = [], set(), False
+        self._unsaved, self.alerts.changed, self._snapshot_due = [], set(), False
         self.memory.forgot = False
 
     def close(self) -> None:
@@ -235,7 +229,7 @@ class Watcher:
                 f"incidents by {before['scope']}). Give this one a state folder of its own."
             )
         self.items, self.users = Names(store.names("item")), Names(store.names("user"))
-        self.open = store.mapping("incidents")
+        self.alerts.open = store.mapping("incidents")
         old = np.zeros(
             self.notes.setdefault(
                 "format 1 items", len(self.items) * ("gate" in before["layouts"])
@@ -259,37 +253,5 @@ class Watcher:
             elif stage is tracker or (same and (portable or not retrained)):
                 store.fill(stage.name, own)
         if retrained:
-            _notes.info(f"A new model takes over; {len(self.open)} open incidents carry on.")
+            _notes.info(f"A new model takes over; {len(self.alerts.open)} open incidents carry on.")
         return before != now
-
-    def _alerts(self, rows: Rows) -> list[Alert]:
-        alerts = []
-        for at in np.flatnonzero(rows["incident"] | rows["closed"]).tolist():
-            name = rows.items.text[rows["item"][at]]
-            time, row = rows["time"][at], int(rows["row"][at])
-            owner = "" if self.model.method.scope == "all" else name
-            self._changed.add(owner)
-            if rows["closed"][at] and owner in self.open:
-                alerts.append(
-                    self.open.pop(owner) | {"event": "close", "row": row, "timestamp": iso(time)}
-                )
-            if not rows["incident"][at]:
-                continue
-            score = float(rows["score"][at])
-            if known := self.open.get(owner):
-                known |= {"last_alarm": iso(time), "score": max(known["score"], score)}
-                continue
-            named = drivers(self.model, rows, at)
-            self.open[owner] = {
-                "event": "open",
-                "id": incident_id(owner, rows["onset"][at], rows["rising"][at]),
-                rows.terms.item: named[0] if named else name,
-                "direction": direction(self.model, rows["rising"][at]),
-                "row": row,
-                "timestamp": iso(time),
-                "first_alarm": iso(time),
-                "last_alarm": iso(time),
-                "score": score,
-            } | ({"drivers": named} if named else {})
-            alerts.append(dict(self.open[owner]))
-        return alerts

@@ -25,10 +25,11 @@ _ONE, _LITTLE, _COARSEST = _f(1), _f(0.02), 31 * DAY
 _PER_DAY, _LONGEST = _f(1 / DAY), _f(360)  # a longer wait counts as so many days
 
 LOGGED, PLAIN = 16, 8
-PACE, RUSH = 0, 3
-"""Among the logged: ratings a day, and those of the last days against the number due."""
-MEAN = 0
-"""Among the plain: the item's average of late, from 0 to 1."""
+PACE, DUE, RUSH, AGE = 0, 1, 3, 8
+"""Among the logged: ratings a day; those due since the last; those of the last days against the
+number due; and the item's age in days."""
+MEAN, SURPRISE = 0, 1
+"""Among the plain: the item's average of late, from 0 to 1, and the rating less that."""
 
 FIELDS: dict[str, Any] = {
     **dict.fromkeys(["clock", "last", "before", "tick", "site"], "i8"),
@@ -80,13 +81,13 @@ def _read(
         own.recent_days = (own.recent_days + gap) * keep
         weight = min((_TIMES * own.recent_due + _SOME) / own.recent, _ONE)
         ratios[row, PACE] = pace
-        ratios[row, 1] = due + _LITTLE
+        ratios[row, DUE] = due + _LITTLE
         ratios[row, 2] = gap * pace + _LITTLE
         ratios[row, RUSH] = (own.recent + _ONE) / (own.recent_due + _ONE)
         ratios[row, 4] = (own.recent_due + _ONE) / (own.recent_days * pace + _ONE)
         ratios[row, 5] = _against_long_run(own, pace)
         ratios[row, 6] = _ONE + pace * _f(own.tick) * _PER_DAY
-        ratios[row, 7], ratios[row, 8] = own.seen, own.age + gap + _ONE
+        ratios[row, 7], ratios[row, AGE] = own.seen, own.age + gap + _ONE
 
         # What it says, against the item's mix.
         usual = alike = high = low = _f(0)
@@ -106,7 +107,11 @@ def _read(
         before = own.lately if own.seen > 1 else usual
         surprise = _f(given) * step - before
         own.lately = before + surprise / min(own.seen + _PRIOR_RATINGS, _LATELY)
-        plain[row, MEAN], plain[row, 1], plain[row, 2] = own.lately, surprise, usual - own.lately
+        plain[row, MEAN], plain[row, SURPRISE], plain[row, 2] = (
+            own.lately,
+            surprise,
+            usual - own.lately,
+        )
         plain[row, 3], plain[row, 4] = given >= top - near, given <= near
         plain[row, 5] = _f(given == top) - _f(given == 0)
         plain[row, 6], plain[row, 7] = min(due, _TIMES), step

@@ -3,11 +3,10 @@
 import numpy as np
 
 from forecast_ad.core.rows import DAY, SECOND, Rows
-from forecast_ad.core.scale import Scale
 from forecast_ad.features.ratings.outlook import WINDOW
 from forecast_ad.incidents.incident import rounded
 from forecast_ad.incidents.ratings.reasons import FORESEEN
-from forecast_ad.incidents.ratings.stretches import Hindsight, Stretch
+from forecast_ad.incidents.ratings.stretch import Item, Stretch
 
 _BARS = 100
 _STEPS = [DAY // 24, DAY // 4, DAY, 7 * DAY, 28 * DAY, 91 * DAY, 364 * DAY]
@@ -33,15 +32,16 @@ def bars(
     return {"origin": int(edges[0] // SECOND), "step": step // SECOND, "counts": counts}, edges
 
 
-def close_up(found: Stretch, item: Hindsight, scale: Scale) -> dict:
+def close_up(found: Stretch, item: Item) -> dict:
     """The weeks around an incident, with the ratings that were expected."""
-    time = item.timeline.time
-    start, end = time[found.start], max(time[found.end], time[found.first_alarm])
-    around = max(min(_AROUND, 12 * (end - start + item.timeline.tick)), (end - start) // 2, 2 * DAY)
+    time = item.time
+    start, end = time[found.start], time[max([found.end, *found.alarms[:1]])]
+    whole = end - start + (DAY if found.added else item.tick)
+    around = max(min(_AROUND, 12 * whole), (end - start) // 2, 2 * DAY)
     span = max(start - around, time[0]), min(end + around, time[-1])
-    chart, edges = bars(time, item.level, scale.levels, span, item.timeline.tick)
-    if found.verdict == "campaign" or (found.verdict == "shift" and end - start <= FORESEEN * DAY):
-        chart["expected"] = rounded(item.timeline.due_between(found.due, edges))
+    chart, edges = bars(time, item.level, len(found.normal), span, item.tick)
+    if found.pace and (found.verdict != "shift" or end - start <= FORESEEN * DAY):
+        chart["expected"] = rounded(found.pace * item.days.elapsed(edges))
     return chart
 
 
@@ -50,7 +50,7 @@ def forecast(found: Stretch, rows: Rows) -> dict:
     that was forecast before that window began."""
     around = max(_BEFORE, (found.end - found.start) // 2)
     first = max(found.start - around, WINDOW)
-    last = min(max(found.end, found.first_alarm) + around, len(rows) - 1)
+    last = min(max([found.end, *found.alarms[:1]]) + around, len(rows) - 1)
     if last <= first:
         return {}
     ends = np.unique(np.linspace(first, last, _POINTS).round().astype(int))
@@ -59,17 +59,17 @@ def forecast(found: Stretch, rows: Rows) -> dict:
         "window": WINDOW,
         "ratings": (ends - first).tolist(),
         "times": (rows["time"][np.linspace(first, last, 5).round().astype(int)] // SECOND).tolist(),
-        "marks": [int(max(at - first, 0)) for at in (found.start, found.first_alarm, found.end)],
+        "marks": [None if at is None else int(max(at - first, 0)) for at in found.marks],
         "average": rounded(average, 3),
         "margin": rounded(margin, 3),
         "actual": rounded(rows["average_actual"][ends - WINDOW], 3),
     }
 
 
-def history(value: np.ndarray, fake: np.ndarray, item: Hindsight, scale: Scale) -> dict:
+def history(item: Item, fake: np.ndarray) -> dict:
     """The item's whole life, and its average to date with and without the suspect ratings."""
-    time = item.timeline.time
-    chart, edges = bars(time, item.level, scale.levels, (time[0], time[-1]), item.timeline.tick)
+    time, value = item.time, item.rows["value"]
+    chart, edges = bars(time, item.level, item.model.scale.levels, (time[0], time[-1]), item.tick)
     upto = np.maximum(np.searchsorted(time, edges[1:]) - 1, 0)
     for name, weight in (("with", np.ones(len(fake))), ("without", 1 - fake)):
         average = np.cumsum(weight * value) / np.maximum(np.cumsum(weight), 1e-9)

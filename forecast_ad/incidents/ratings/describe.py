@@ -3,11 +3,12 @@
 import numpy as np
 
 from forecast_ad.core.rows import DAY, SECOND, Rows
-from forecast_ad.incidents.incident import Incident
+from forecast_ad.incidents.incident import Backdrop, Incident
 from forecast_ad.incidents.ratings import charts
 from forecast_ad.incidents.ratings.reasons import reason
-from forecast_ad.incidents.ratings.stretches import Hindsight, Stretch
-from forecast_ad.incidents.tracker import direction, incident_id
+from forecast_ad.incidents.ratings.stretch import Item, Stretch
+from forecast_ad.incidents.ratings.stretches import find_stretches
+from forecast_ad.incidents.tracker import burst_id, direction, incident_id
 from forecast_ad.model.fitted import Model
 
 _RECENT = 5  # ratings
@@ -15,64 +16,68 @@ _ACTIVE = 7 * DAY
 _COMPARED = 1500  # reviews of an incident, and usual ones, at most
 
 
-def describe_item(rows: Rows, model: Model, log_end: int) -> list[Incident]:
-    item, time = Hindsight(rows, model), rows["time"]
+def describe_item(rows: Rows, model: Model, log: Backdrop) -> list[Incident]:
+    assert log.site
+    item, time = Item(rows, model, log.site), rows["time"]
     name, total = rows.items.text[rows["item"][0]], (rows["value"].sum(), len(rows))
-    stretches, fake = item.stretches(), np.zeros(len(rows))
+    stretches, fake, incidents = find_stretches(item), np.zeros(len(rows)), []
     for found in stretches:
-        fake[found.suspects] = found.probability
-    history = charts.history(rows["value"], fake, item, model.scale)
+        fake[found.start : found.start + len(found.fake)] = found.fake
+    history = charts.history(item, fake) if stretches else {}
 
-    incidents = []
     for found in stretches:
-        first, start, end = found.first_alarm, found.start, found.end
-        running = _is_running(found, time, log_end)
+        if running := _is_running(found, time, log.end):
+            found.end = len(rows) - 1
+        start, first, end = found.marks
         line = {
-            "incident": incident_id(name, rows["onset"][first], rows["rising"][first]),
+            "incident": burst_id(name, time[start])
+            if first is None
+            else incident_id(name, rows["onset"][first], rows["rising"][first]),
             "item": name,
             "verdict": found.verdict,
             "direction": direction(model, found.rising),
             "start": time[start],
-            "first_alarm": time[first],
+            "first_alarm": None if first is None else time[first],
             "end": None if running else time[end],
             "running": running,
             "at_launch": found.verdict == "launch",
-            "peak_score": np.nanmax(rows["score"][first : found.last_alarm + 1]),
-            "reason": reason(found, item, model.scale),
+            "peak_score": np.fmax.reduce(rows["score"][start : found.alarms.max(initial=end) + 1]),
+            "reason": reason(found, item),
         }
-        own = rows.take(found.suspects)
-        suspects = {column: own[column] for column in ("row", "time", "value")}
-        suspects |= {"user": rows.users.decode(own["user"]), "probability": found.probability}
+        own = slice(start, start + len(found.fake))
+        suspects = {column: rows[column][own] for column in ("row", "user", "time", "value")}
+        suspects |= {"user": rows.users.decode(suspects["user"]), "probability": found.fake}
         chart = {
-            "marks": (time[[start, first, end]] // SECOND).tolist(),
-            "tick": item.timeline.tick // SECOND,
-            "close": charts.close_up(found, item, model.scale),
+            "marks": [None if at is None else int(time[at] // SECOND) for at in found.marks],
+            "tick": item.tick // SECOND,
+            "close": charts.close_up(found, item),
             "history": history,
+            "forecast": charts.forecast(found, rows) if "average_sd" in rows else {},
         }
-        if "average_sd" in rows:
-            chart["forecast"] = charts.forecast(found, rows)
-        change = abs((rows["value"][start : end + 1] - found.normal @ model.scale.values).sum())
-        incidents.append(
-            Incident(line, chart, suspects, total, change, _reviews(found, item, rows))
-        )
+        change = abs((rows["value"][found.places] - found.normal @ model.scale.values).sum())
+        if found.verdict == "surge":
+            change = end + 1 - start - found.pace * item.length(start, end)
+        incidents.append(Incident(line, chart, suspects, total, change, _reviews(found, item)))
     return incidents
 
 
 def _is_running(found: Stretch, time: np.ndarray, log_end: int) -> bool:
     last = found.end >= len(time) - _RECENT
-    if found.flooded:  # its next rating would have come by now
+    if found.added:  # its next rating would have come by now
         usual_gap = (time[found.end] - time[found.start]) / (found.end + 1 - found.start)
+        last = last or time[-1] // DAY - time[found.end] // DAY <= 1
         return bool(last and log_end - time[found.end] <= max(2 * DAY, 5 * usual_gap))
     return bool(last and log_end - time[-1] <= max(_ACTIVE, time[found.end] - time[found.start]))
 
 
-def _reviews(found: Stretch, item: Hindsight, rows: Rows) -> tuple[np.ndarray, np.ndarray]:
+def _reviews(found: Stretch, item: Item) -> tuple[np.ndarray, np.ndarray]:
     """The rows whose words tell of the incident, and usual ones to set them against."""
-    place = np.arange(found.start, found.end + 1)
-    leaning = np.sign(item.level[place] - found.normal @ np.arange(len(found.normal)))
-    telling = place[leaning == (1 if found.rising else -1)]
+    telling = np.arange(found.start, found.end + 1)
+    if found.verdict != "surge":
+        above = item.level[telling] > found.normal @ np.arange(len(found.normal))
+        telling = telling[above == found.rising]
     outside = item.usual.copy()
-    outside[place] = False
+    outside[found.places] = False
     usual = np.flatnonzero(outside)
     usual = usual[np.argsort(np.abs(usual - found.start), kind="stable")[:_COMPARED]]
-    return rows["row"][telling[:: len(telling) // _COMPARED + 1]], rows["row"][usual]
+    return item.rows["row"][telling[:: len(telling) // _COMPARED + 1]], item.rows["row"][usual]

@@ -5,7 +5,7 @@ import pandas as pd
 
 from forecast_ad.incidents.incident import Context, Incident, as_instants
 
-_VERDICTS = ["campaign", "shift", "launch"]
+_VERDICTS = ["campaign", "shift", "launch", "surge"]
 
 
 def weigh(
@@ -32,7 +32,7 @@ def _suspects(found: list[Incident]) -> pd.DataFrame:
     suspects = pd.DataFrame(columns).rename(columns={"value": "rating"})
     suspects["timestamp"] = as_instants(suspects["time"])
     suspects["group"] = find_rings(suspects)
-    suspects["probability"] = with_ring_evidence(suspects["probability"], suspects["group"])
+    suspects["probability"] = with_ring_evidence(suspects)
     return suspects
 
 

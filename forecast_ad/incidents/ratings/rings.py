@@ -72,6 +72,18 @@ def _linked(user: np.ndarray, incident: np.ndarray, likely: np.ndarray) -> np.nd
     return connected_components(links, directed=False)[1]
 
 
-def with_ring_evidence(probability: pd.Series, groups: pd.Series) -> pd.Series:
-    raised = _MEMBER_ODDS * probability / (1 + (_MEMBER_ODDS - 1) * probability)
-    return probability.where(groups.isna(), raised)
+def with_ring_evidence(suspects: pd.DataFrame) -> pd.Series:
+    """Among an incident's ratings of one value, the blame moves to members. Its sum stays, so that
+    other items have no say in this one's corrected average."""
+    probability, member = suspects["probability"], suspects["group"].notna()
+    if not member.any():
+        return probability
+    raised = member * _MEMBER_ODDS * probability / (1 + (_MEMBER_ODDS - 1) * probability)
+    parts = pd.DataFrame({"all": probability, "members": raised, "others": probability * ~member})
+    sums = parts.groupby([suspects["incident"], suspects["rating"]]).transform("sum")
+    left = (sums["all"] - sums["members"]).clip(lower=0) / sums["others"]
+    return (
+        (raised * (sums["all"] / sums["members"]).clip(upper=1))
+        .where(member, probability * left)
+        .fillna(0)
+    )

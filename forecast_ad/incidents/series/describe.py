@@ -3,7 +3,7 @@
 import numpy as np
 
 from forecast_ad.core.rows import SECOND, Rows
-from forecast_ad.incidents.incident import Incident, rounded
+from forecast_ad.incidents.incident import Backdrop, Incident, rounded
 from forecast_ad.incidents.tracker import direction, drivers, incident_id
 from forecast_ad.model.fitted import Model
 
@@ -12,7 +12,7 @@ _POINTS = 400
 _UNUSUAL = 2.5
 
 
-def describe_series(rows: Rows, model: Model, log_end: int) -> list[Incident]:
+def describe_series(rows: Rows, model: Model, log: Backdrop) -> list[Incident]:
     alarms = np.flatnonzero(rows["incident"])
     groups = np.split(alarms, np.flatnonzero(np.diff(rows["incident"][alarms])) + 1)
     return [_describe(rows, model, group) for group in groups if len(group)]

@@ -59,8 +59,9 @@ class Chart {
   }
 
   marks([start, alarm, end]) {
-    const x = this.x(alarm), late = x > this.width - 70;
     this.add("rect", { class: "during", x: this.x(start), width: Math.max(this.x(end) - this.x(start), 2), y: 12, height: this.bottom - 12 });
+    if (alarm === null) return;
+    const x = this.x(alarm), late = x > this.width - 70;
     this.add("line", { class: "alarm", x1: x, x2: x, y1: 2, y2: this.bottom });
     this.add("text", { x: x + (late ? -4 : 4), y: 10, "text-anchor": late ? "end" : "start" }, "first alarm");
   }

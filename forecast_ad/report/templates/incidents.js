@@ -14,13 +14,14 @@ const groups = new Map();
 for (const one of incidents.filter((own) => own.together)) (groups.get(one.together) ?? groups.set(one.together, []).get(one.together)).push(one);
 const when = (time) => time.slice(0, 16).replace("T00:00", "").replace("T", " ");
 const lean = (one) => (one.verdict === "campaign" ? one.direction : { push: "up", nuke: "down" }[one.direction]);
+const isSurge = (one) => one.verdict === "surge";
 const figure = (value) => value.toLocaleString("en", { maximumSignificantDigits: 3 });
 // Heading, what it sorts by, what it shows, and whether a phone leaves it out.
 const COLUMNS = [
   [ratings ? "Item" : "Series", (one) => one.name],
-  ratings ? ["Verdict", (one) => `${one.verdict}, ${lean(one)}`] : ["Direction", (one) => one.direction],
+  ratings ? ["Verdict", (one) => (isSurge(one) ? one.verdict : `${one.verdict}, ${lean(one)}`)] : ["Direction", (one) => one.direction],
   ["Start", (one) => one.start, (one) => when(one.start), true],
-  ["First alarm", (one) => one.first_alarm, (one) => when(one.first_alarm), true],
+  ["First alarm", (one) => one.first_alarm ?? "~", (one) => (one.first_alarm ? when(one.first_alarm) : "none"), true],
   ["End", (one) => one.end ?? "~", (one) => (one.running ? "still running" : when(one.end)), true],
   ...(ratings
     ? [
@@ -34,7 +35,7 @@ const COLUMNS = [
         ["Score", (one) => one.peak_score, (one) => figure(one.peak_score)],
       ]),
 ];
-const view = { column: null, sign: 1, page: 0, lines: incidents };
+const view = { column: null, sign: 1, page: 0, lines: [], surges: incidents.every(isSurge) };
 
 function toggle(row, one) {
   const opening = row.classList.toggle("open");
@@ -82,7 +83,17 @@ function show() {
 
 function select() {
   const words = byId("search").value.toLowerCase().split(/\s+/);
-  view.lines = incidents.filter((one) => words.every((word) => one.haystack.includes(word)));
+  const matches = incidents.filter((one) => words.every((word) => one.haystack.includes(word)));
+  const list = (surges) => matches.filter((one) => isSurge(one) === surges);
+  if (matches.length && !list(view.surges).length) view.surges = !view.surges;
+  view.lines = list(view.surges);
+  document.querySelectorAll("#lists button").forEach((button, at) => {
+    const count = list(at === 1).length;
+    button.lastChild.textContent = count.toLocaleString("en");
+    button.disabled = !count;
+    button.setAttribute("aria-pressed", view.surges === (at === 1));
+    button.onclick = () => { view.surges = at === 1; select(); };
+  });
   if (view.column !== null) {
     const key = COLUMNS[view.column][1];
     view.lines.sort((a, b) => view.sign * ((key(a) > key(b)) - (key(a) < key(b))));
@@ -105,7 +116,7 @@ function showTable() {
   byId("search").oninput = select;
   byId("previous").onclick = () => { view.page--; show(); };
   byId("next").onclick = () => { view.page++; show(); };
-  show();
+  select();
   toggle(byId("incidents").firstChild, incidents[0]);
 }
 

@@ -48,7 +48,7 @@ function drawRatings(parent, one, data, others, levels) {
   ]);
   parent.style.gridTemplateColumns = parent.clientWidth > 600 ? "1fr 1fr" : "1fr";
   const [start, alarm, end] = data.marks.map((time) => time - close.origin);
-  drawBars(first, close, levels, 220).marks([start, alarm + tick / 2, end + tick]);
+  drawBars(first, close, levels, 220).marks([start, one.first_alarm ? alarm + tick / 2 : null, end + tick]);
 
   const whole = drawBars(second, history, levels, 170);
   for (const [other, [from, , to]] of others) {
@@ -85,9 +85,9 @@ function drawForecast(parent, data, levels) {
   chart.timeline(end, (x) => data.times[Math.round((4 * x) / end)]);
 }
 
-function showWords(parent, words) {
+function showWords(parent, words, leaning) {
   const panel = element("div", parent, { class: "panel" });
-  element("h3", panel, {}, `The words of ${words.reviews.toLocaleString("en")} reviews that lean this way`);
+  element("h3", panel, {}, `The words of ${words.reviews.toLocaleString("en")} reviews${leaning ? " that lean this way" : ""}`);
   if (!words.terms.length) element("p", panel, { class: "soft" }, "No word stands out against the item's usual reviews.");
   for (const [term, here, usual] of words.terms) {
     const chip = element("span", panel, { class: "term" });
@@ -120,6 +120,6 @@ function showSuspects(parent, { count, lines }, levels) {
 
 function showRatings(cell, one, data, others, stored) {
   drawRatings(element("div", cell, { class: "charts" }), one, data, others, stored.levels);
-  if (data.words?.reviews) showWords(cell, data.words);
+  if (data.words?.reviews) showWords(cell, data.words, one.verdict !== "surge");
   if (stored.suspects[one.incident]) showSuspects(cell, stored.suspects[one.incident], stored.levels);
 }

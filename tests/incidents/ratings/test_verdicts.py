@@ -45,7 +45,7 @@ def test_an_earlier_rush_does_not_raise_what_was_expected(detector):
     rush = rush.assign(timestamp=rush["timestamp"] - 20 * DAY)
     log = product(pace=2)
     log.loc[log["timestamp"].between(DAY_500, DAY_500 + 19 * DAY), "rating"] = 1
-    (reason,) = detector.detect(pd.concat([log, rush]))[0]["reason"]
+    reason, _ = detector.detect(pd.concat([log, rush]))[0]["reason"]
     days, expected = map(int, re.search(r"in (\d+) days, where about (\d+)", reason).groups())
     assert expected == pytest.approx(2 * days, rel=0.25)
 

@@ -1,0 +1,95 @@
+"""What a watch says: that an incident opens or closes, and that an item has a surge."""
+
+from typing import Any
+
+import numpy as np
+
+from forecast_ad.core.rows import Rows, iso, micros
+from forecast_ad.core.stage import Stage
+from forecast_ad.features.ratings.site import SITE
+from forecast_ad.incidents.ratings.surges import surges
+from forecast_ad.incidents.tracker import (
+    RULES,
+    burst_id,
+    direction,
+    drivers,
+    incident_id,
+    tracked_stages,
+)
+from forecast_ad.model.fitted import Model
+
+Alert = dict[str, Any]
+
+
+def watched_stages(model: Model) -> list[Stage]:
+    """The tracker of incidents comes last."""
+    *stages, tracker = tracked_stages(model)
+    if model.terms.rated:
+        stages += [*[SITE] * (SITE not in stages), surges(model.scale.levels)]
+    return [*stages, tracker]
+
+
+class Alerts:
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self.open: dict[str, Alert] = {}
+        self.changed: set[str] = set()
+        """The owners of the incidents that are not saved as they stand."""
+
+    def of(self, rows: Rows) -> list[Alert]:
+        alerts = []
+        surging = rows["surge"][:, 0] > 0 if "surge" in rows else np.zeros(len(rows), bool)
+        for at in np.flatnonzero(rows["incident"] | rows["closed"] | surging).tolist():
+            name, time = rows.items.text[rows["item"][at]], iso(rows["time"][at])
+            now = {"row": int(rows["row"][at]), "timestamp": time}
+            owner = "" if self.model.method.scope == "all" else name
+            self.changed.add(owner)
+            if rows["closed"][at] and owner in self.open:
+                alerts.append(self.open.pop(owner) | {"event": "close"} | now)
+            score = float(rows["score"][at])
+            if known := self.open.get(owner):
+                if rows["incident"][at]:
+                    known |= {"last_alarm": time, "score": max(known["score"], score)}
+            elif rows["incident"][at]:
+                named = drivers(self.model, rows, at)
+                self.open[owner] = {
+                    "event": "open",
+                    "id": incident_id(owner, rows["onset"][at], rows["rising"][at]),
+                    rows.terms.item: named[0] if named else name,
+                    "direction": direction(self.model, rows["rising"][at]),
+                    **now,
+                    "first_alarm": time,
+                    "last_alarm": time,
+                    "score": score,
+                } | ({"drivers": named} if named else {})
+                alerts.append(dict(self.open[owner]))
+            elif surging[at]:
+                alerts.append(self._surge(rows, at, name, now))
+        return alerts
+
+    def expire(self, now: int) -> list[Alert]:
+        """Close the incidents of items that have gone quiet."""
+        longest, alerts = RULES[self.model.kind].longest, []
+        for owner, alert in list(self.open.items()):
+            if now - (last := micros(alert["last_alarm"])) > longest:
+                closing = {"event": "close", "row": None, "timestamp": iso(last + longest)}
+                alerts.append(self.open.pop(owner) | closing)
+                self.changed.add(owner)
+        return alerts
+
+    def _surge(self, rows: Rows, at: int, name: str, now: Alert) -> Alert:
+        """It has every key of an incident's alert, for programs that read those."""
+        (came, due, lean), score = rows["surge"][at].tolist(), float(rows["score"][at])
+        return {
+            "event": "surge",
+            "id": burst_id(name, rows["surge_onset"][at]),
+            "item": name,
+            "direction": direction(self.model, lean > 0),
+            **now,
+            "first_alarm": None,
+            "last_alarm": None,
+            "score": score if np.isfinite(score) else None,
+            "start": iso(rows["surge_onset"][at]),
+            "ratings": round(came),
+            "expected": round(due, 1),
+        }

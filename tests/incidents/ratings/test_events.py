@@ -1,0 +1,201 @@
+"""Each kind of event that real logs hold, in a small simulated one."""
+
+import math
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from forecast_ad import Detector, Watch
+from forecast_ad.incidents.ratings.bursts import runs
+from tests.samples import USUAL, honest, item
+
+DAY, ORIGIN = pd.Timedelta("1D"), pd.Timestamp("2023-01-01", tz="UTC")
+DISLIKED, LOVED = [0.76, 0.08, 0.04, 0.04, 0.08], [0.03, 0.01, 0.02, 0.06, 0.88]
+FIVES, ONES = [0, 0, 0, 0, 1], [1, 0, 0, 0, 0]
+
+
+def app(*spells, name="app", seed=0, dated=True):
+    """Each spell is a first day, a number of days, ratings a day, and their chances by level."""
+    rng, when, ratings = np.random.default_rng(seed), [], []
+    for first, days, pace, chances in spells:
+        size = rng.poisson(days * pace)
+        when += (first + days * rng.random(size)).tolist()
+        ratings += honest(size, rng.integers(1000), chances)
+    time = (ORIGIN + pd.to_timedelta(when, "D")).floor("D" if dated else "s")
+    return item(ratings, name).assign(timestamp=time).sort_values("timestamp", ignore_index=True)
+
+
+def steady(pace=5, chances=USUAL):
+    return 0, 400, pace, chances
+
+
+@pytest.fixture(scope="module")
+def detector():
+    return Detector().fit(app(steady(1), seed=9))
+
+
+@pytest.fixture(scope="module")
+def deaf():
+    return Detector(threshold=1e9).fit(app(steady(1), seed=9))
+
+
+def told(detector, log):
+    """Each incident's verdict, first day and last day; and the table."""
+    found = detector.detect(log)[0].sort_values("start", ignore_index=True)
+    days = [(found[name] - ORIGIN).dt.days.fillna(-1).astype(int) for name in ("start", "end")]
+    return list(zip(found["verdict"], *days, strict=True)), found
+
+
+def test_a_run_goes_through_a_weekend_and_ends_at_its_last_busy_day():
+    count = np.array([1, 0, 20, 20, 0, 0, 20, 2, 1, 1, 1, 1, 30, 9, 1], float)
+    assert runs(count, np.ones(15), 30.0) == [(2, 7), (12, 14)]
+    assert runs(count, np.ones(15), 40.0) == [(2, 7)]
+
+
+def test_a_wave_on_an_item_with_hardly_any_history_is_a_running_campaign(detector):
+    log = app((0, 26, 0.4, USUAL), (26, 30, 80, FIVES))
+    lines, found = told(detector, log)
+    assert [(verdict, end) for verdict, _, end in lines] == [("campaign", -1)]
+    assert found["fakes"][0] == pytest.approx(2400, rel=0.1)
+
+
+def test_an_outage_of_an_item_that_is_disliked_anyway_is_a_surge_and_is_not_corrected():
+    log = app(steady(5, DISLIKED), (200, 1, 130, DISLIKED))
+    detector = Detector().fit(log)
+    lines, found = told(detector, log)
+    assert lines == [("surge", 200, 200)]
+    assert (found["fakes"][0], found["average_without"][0]) == (0, found["average_with"][0])
+    assert pd.isna(found["first_alarm"][0]) and "raised no alarm" in found["reason"][0]
+    assert detector.detect(log)[1].empty and not detector.score(log)["alarm"].any()
+
+
+def test_a_burst_is_told_and_corrected_without_any_alarm(deaf):
+    lines, found = told(deaf, app(steady(), (200, 3, 50, ONES)))
+    assert lines == [("campaign", 200, 202)]
+    assert found["fakes"][0] == pytest.approx(150, rel=0.2)
+    assert pd.isna(found["first_alarm"][0]) and "raised no alarm" in found["reason"][0]
+
+
+def test_ordinary_complaints_between_waves_of_fives_are_no_fakes(detector):
+    waves = [(first, 10, 60, FIVES) for first in (40, 70, 100)]
+    lines, found = told(detector, app(steady(3, DISLIKED), (0, 2, 120, FIVES), *waves))
+    assert lines == [("launch", 0, 1), *[("campaign", first, first + 9) for first, *_ in waves]]
+    assert set(found["direction"]) == {"push"}
+    expected = found["reason"][1:].str.extract(r"about (\d+) were")[0].astype(int)
+    assert expected.tolist() == pytest.approx([30] * 3, rel=0.25)
+
+
+def test_two_bursts_a_week_apart_are_two_incidents(detector):
+    lines, _ = told(detector, app(steady(), (200, 7, 45, ONES), (214, 14, 45, ONES)))
+    assert lines == [("campaign", 200, 206), ("campaign", 214, 227)]
+
+
+def test_a_bombing_amid_a_long_rush_stands_out_of_it(deaf):
+    log = app(steady(5, DISLIKED), (200, 25, 60, [0.6, 0.1, 0.1, 0.1, 0.1]), (210, 1, 600, ONES))
+    assert ("campaign", 210, 210) in told(deaf, log)[0]
+
+
+@pytest.mark.parametrize(
+    "spell", [(0, 10, 100, LOVED), (200, 200, 25, LOVED)], ids=["launch rush", "lasting rise"]
+)
+def test_more_of_the_same_at_launch_or_for_good_is_no_incident(spell):
+    log = app(steady(3, LOVED), spell)
+    assert told(Detector().fit(log), log)[0] == []
+
+
+def test_a_slow_items_first_ratings_are_no_launch(detector):
+    log = app((0, 500, 0.04, [0.7, 0.2, 0.1, 0, 0]), (500, 900, 0.3, LOVED))
+    found = told(detector, log)[1]
+    assert "launch" not in set(found["verdict"]) and not found["fakes"].any()
+
+
+def site(sale):
+    return pd.concat(
+        app(steady(2), (200, 5, sale * (1 + n % 3), USUAL), name=f"p{n}", seed=n) for n in range(30)
+    )
+
+
+def test_a_site_wide_sale_is_no_surge_but_hides_no_flood(detector, deaf):
+    log = pd.concat([site(10), app(steady(2), (200, 5, 250, ONES))])
+    lines, found = told(deaf, log)
+    assert (lines, found["item"].tolist()) == ([("campaign", 200, 204)], ["app"])
+    alerts = Watch(detector).step(
+        log.sort_values("timestamp")
+        .sample(frac=1, random_state=0)
+        .sort_values("timestamp", kind="stable")
+    )[1]
+    assert "surge" not in {alert["event"] for alert in alerts if alert["item"] != "app"}
+
+
+def test_other_items_have_no_say_in_a_corrected_average():
+    own = app(steady(), (200, 9, 60, [0.8, 0.1, 0, 0, 0.1]))
+    others = [
+        app((50 * n, 400, 10 * n, LOVED), (202, 3, 500 * (n == 2), ONES), name=f"p{n}", seed=n)
+        for n in (1, 2, 3)
+    ]
+    alone, among = (
+        Detector().fit(log).detect(log)[0].query("item == 'app'")
+        for log in (own, pd.concat([own, *others]))
+    )
+    assert alone["average_without"].tolist() == among["average_without"].tolist()
+    assert alone["average_without"].item() == pytest.approx(np.arange(1, 6) @ USUAL, abs=0.07)
+
+
+@pytest.mark.parametrize("dated", [True, False])
+@pytest.mark.parametrize("name", ["lstm-sequential", "counts-sequential"])
+def test_watch_tells_of_a_surge_once_on_its_first_day(name, dated, tmp_path):
+    log = app(steady(40), (200, 6, 400, USUAL), dated=dated).sample(frac=1, random_state=0)
+    log = log.sort_values("timestamp", kind="stable")
+    detector, alerts = Detector(name).fit(log[:5000]), []
+    for part in np.array_split(np.arange(len(log)), 9):
+        with Watch(detector, tmp_path) as watch:
+            alerts += watch.step(log.iloc[part])[1]
+    (alert,) = [one for one in alerts if one["event"] == "surge"]
+    assert (pd.Timestamp(alert["timestamp"]) - ORIGIN).days == 200
+    assert alert["ratings"] > 3 * alert["expected"] > 90
+    (later,) = detector.detect(log)[0].query("verdict == 'surge'").itertuples()
+    assert alert["id"] == later.incident or not dated
+    assert abs(pd.Timestamp(alert["start"]) - later.start) < pd.Timedelta("6h")
+
+
+SPELLS = st.tuples(
+    st.sampled_from([0, 20, 150, 165, 390]),
+    st.sampled_from([0.1, 1, 8, 100]),
+    st.sampled_from([10, 40, 400]),
+    st.sampled_from([ONES, FIVES, USUAL, DISLIKED]),
+).map(lambda spell: (*spell[:2], spell[2] / spell[1], spell[3]))
+REASON = re.compile(
+    r"(?:On|From) (.+?)(?: to (.+?))?, ([\d,]+) ratings? came in ([\d,]+) (day|hour).*?\. "
+    r"(\d+)% were (\d)(?: or (\d))?, .* averaged ([\d.]+) against"
+)
+
+
+@given(
+    st.lists(SPELLS, min_size=1, max_size=3),
+    st.sampled_from([0.2, 4]),
+    st.booleans(),
+    st.booleans(),
+)
+def test_a_reason_counts_the_rows_from_start_to_end(detector, counts, spells, pace, dated, keen):
+    log = app(steady(pace), *spells, dated=dated)
+    incidents, suspects = (counts if keen else detector).detect(log)
+    assert incidents["incident"].is_unique and suspects["row"].is_unique
+    for line in incidents.itertuples():
+        time = log["timestamp"]
+        own = log[(time >= line.start) & ~(time > line.end)]
+        first, last, came, length, unit, share, low, high, mean = REASON.match(line.reason).groups()
+        start, end = own["timestamp"].iloc[[0, -1]]
+        assert str(start).startswith(first) and str(end).startswith(last or first)
+        assert int(came.replace(",", "")) == len(own) >= line.fakes
+        if ":" not in first:
+            start, end = start.floor("D"), end.floor("D") + DAY
+        assert int(length) == max(math.ceil((end - start) / pd.Timedelta(1, unit)), 1)
+        piled = own["rating"].between(int(low), int(high or low))
+        assert int(share) == pytest.approx(100 * piled.mean(), abs=0.51)
+        assert float(mean) == pytest.approx(own["rating"].mean(), abs=0.051)
+        if line.verdict == "campaign" and end - start > 61 * DAY:
+            assert len(own) > pace * ((end - start) / DAY)
