@@ -3,6 +3,5 @@ protocol: both
 detectors:
   - {name: lstm-sequential, label: whole}
   - {name: lstm-sequential, label: without raters, set: {signals: [clock, counts]}}
-  - {name: lstm-sequential, label: clock alone, set: {signals: [clock]}}
-  - {name: lstm-sequential, label: likelihood ratio alone, set: {signals: [clock], pretrained: false}}
-  - {name: lstm-sequential, label: without the clock, set: {signals: [network, counts, density]}}
+  - {name: lstm-sequential, label: shipped LSTM alone, set: {signals: [clock]}}
+  - {name: lstm-sequential, label: without the shipped LSTM, set: {signals: [network, counts, density]}}

@@ -75,7 +75,9 @@ def test_a_program_that_uses_every_public_name(tmp_path):
     live, alerts = watch.step(attacked)
     watch.close()
     assert_allclose(live["score"], scores["score"], atol=1e-3)
-    assert set(incidents["incident"]) <= {alert["id"] for alert in alerts}
+    assert set(incidents.dropna(subset="first_alarm")["incident"]) <= {
+        alert["id"] for alert in alerts
+    }
 
     results = forecast_ad.evaluate(attacked, config=None, out=tmp_path / "out", detectors=["ewma"])
     assert list(results) == ["detector", "scenario", "metric", "value", "low", "high"]

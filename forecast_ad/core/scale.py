@@ -1,6 +1,7 @@
 """A rating scale: its ends, and the levels that ratings are counted in."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -23,7 +24,7 @@ class Scale:
         binned = self.step < (self.high - self.low) / (self.levels - 1) * 0.999
         return f"{self.low:g} to {self.high:g}, {'binned into ' * binned}{self.levels} levels"
 
-    @property
+    @cached_property
     def values(self) -> np.ndarray:
         return np.linspace(self.low, self.high, self.levels)
 

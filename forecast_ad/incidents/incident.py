@@ -1,6 +1,5 @@
 """One incident, as it is passed from the item's rows to the tables and the page."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
@@ -48,10 +47,8 @@ class Context:
 
 def rounded(values: np.ndarray, digits: int = 2) -> list[float | None]:
     """For JSON, which has no NaN."""
-    return [
-        value if math.isfinite(value) else None
-        for value in np.round(values.astype(float), digits).tolist()
-    ]
+    found, finite = values.astype(float).round(digits), np.isfinite(values)
+    return (found if finite.all() else np.where(finite, found.astype(object), None)).tolist()
 
 
 def as_instants(micros: pd.Series) -> pd.Series:

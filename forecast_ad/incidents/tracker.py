@@ -90,7 +90,7 @@ def incident_id(owner: str, onset: int, rising: bool) -> str:
 
 
 def burst_id(owner: str, start: int) -> str:
-    """For what raised no alarm. `detect` and `watch` agree if they find the same first day."""
+    """For what raised no alarm."""
     return hashlib.sha256(f"day {start // DAY} {owner}".encode()).hexdigest()[:12]
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from forecast_ad.core.rows import Rows, by_item
 from forecast_ad.core.stage import step
+from forecast_ad.core.threads import ahead
 from forecast_ad.incidents.ids import settle_ids
 from forecast_ad.incidents.incident import Backdrop, Context, Incident, as_instants
 from forecast_ad.incidents.ratings.describe import describe_item
@@ -19,6 +20,7 @@ from forecast_ad.incidents.tracker import SCORED
 from forecast_ad.model.fitted import Model
 from forecast_ad.model.forecasts import forecast_stages
 
+_SHARE = 1 << 19  # rows
 _TIMES = ("start", "first_alarm", "end")
 
 _SUSPECTS = ["incident", "row", "item", "user", "timestamp", "rating", "probability", "group"]
@@ -93,13 +95,21 @@ def describe(rows: Rows, model: Model, log: Backdrop) -> list[Incident]:
     one = ACCOUNTS[model.kind].describe
     if model.method.scope == "all":
         return one(rows, model, log)
+    if not len(rows):
+        return []
+    # While one share of the items is described, the next is forecast in another thread.
+    shares = len(rows) // _SHARE + 1
+    prepared = (_by_item(rows.take(rows["item"] % shares == n), model) for n in range(shares))
+    return [found for items in ahead(prepared) for item in items for found in one(item, model, log)]
+
+
+def _by_item(rows: Rows, model: Model) -> list[Rows]:
     if model.method.forecaster():
         rows = step(forecast_stages(model), {}, rows)
         rows = rows.only(*SCORED, "average", "average_sd", "average_actual")
     order, offsets = by_item(rows)
-    present = np.flatnonzero(np.diff(offsets))
-    parts = (rows.take(order[offsets[item] : offsets[item + 1]]) for item in present)
-    return [incident for part in parts for incident in one(part, model, log)]
+    rows = rows.take(order)
+    return [rows.take(slice(*offsets[at : at + 2])) for at in np.flatnonzero(np.diff(offsets))]
 
 
 def conclude(found: list[Incident], model: Model, context: Context) -> Verdict:

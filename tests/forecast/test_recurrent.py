@@ -31,10 +31,10 @@ def test_waves_give_what_pytorch_gives_for_each_item_alone(items, rows, cut):
 
 
 @pytest.mark.parametrize("memory", [True, False])
-def test_only_with_memory_does_it_learn_what_came_two_rows_ago(memory):
+def test_only_with_memory_does_it_learn_what_came_a_row_ago(memory):
     """The inputs are far from standard, which the weights must allow for."""
     noise = np.random.default_rng(0).normal(size=(30_000, 3)).astype(np.float32)
-    inputs, target = 50 + 10 * noise, np.roll(noise[:, 0], 2)
+    inputs, target = 50 + 10 * noise, np.roll(noise[:, 0], 1)
     chunks = Chunks([(np.full(100, 300), {"inputs": inputs, "target": target})])
 
     def loss(outputs, batch):

@@ -14,7 +14,7 @@ from forecast_ad.data.log import Log
 from forecast_ad.engines.local.batch import detect
 from forecast_ad.report.detection import write_detection
 from tests import samples
-from tests.samples import honest, item
+from tests.samples import honest, item, product
 
 NAMES = ("chromium", "chromium-browser", "google-chrome")
 CHROMIUM = next(filter(None, map(shutil.which, NAMES)), None)
@@ -166,3 +166,19 @@ def test_the_comparison(tmp_path, visit, width):
         f"Missed by {HOSTILE}",
     ):
         assert heading in page.inner_text("main")
+
+
+def test_surges_are_listed_apart_and_the_forecast_is_drawn(tmp_path, visit):
+    log = pd.concat([product([1] * 60), product(honest(300, 1), name="lamp", seed=1)])
+    write(Detector().fit(log), log, tmp_path)
+    page = visit()
+    assert names(page) == ["kettle"]
+    assert page.locator(".detail .band").count() == 1
+    assert page.locator(".detail .alarm").count() == 2
+    page.get_by_role("button", name="Surges: 1").click()
+    assert names(page) == ["lamp"]
+    page.click(".incident")
+    assert "raised no alarm" in page.inner_text(".detail")
+    assert page.locator(".detail .alarm").count() == 0
+    page.fill("#search", "kettle")
+    assert names(page) == ["kettle"]

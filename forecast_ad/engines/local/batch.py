@@ -15,7 +15,7 @@ from forecast_ad.core.threads import ahead
 from forecast_ad.data.log import Log
 from forecast_ad.data.ordering.spool import Spool
 from forecast_ad.incidents.incident import Backdrop, Context
-from forecast_ad.incidents.ratings.bursts import Ledger
+from forecast_ad.incidents.ratings.ledger import Ledger
 from forecast_ad.incidents.survey import Surveyor
 from forecast_ad.incidents.tracker import SCORED, tracked_stages
 from forecast_ad.incidents.verdict import Detection, conclude, describe
@@ -64,14 +64,15 @@ def detect(
             f"{model.scale.high:g}. Train a model on this log, or correct --scale."
         )
     alarmed |= alarmed.any() and model.method.scope == "all"
-    backdrop, eventful = Backdrop(times[-1]), alarmed
+    backdrop, eventful = Backdrop(times[-1]), alarmed.copy()
     if model.terms.rated:
         ledger = Ledger(spool, surveyor.sizes, model.scale)
         backdrop.site = ledger.site()
-        eventful = alarmed | ledger.bursting(backdrop.site)
+        eventful[ledger.bursting(backdrop.site)] = True
     involved = concat([rows.take(eventful[rows["item"]]) for rows in spool])
     context = Context(log.titles, log.texts, earlier)
-    verdict = conclude(describe(involved, model, backdrop), model, context)
+    with threadpool_limits(1, "blas"):
+        verdict = conclude(describe(involved, model, backdrop), model, context)
     return Detection(
         verdict, count, len(log.items), (times[0], times[-1]), skipped, surveyor.survey()
     )

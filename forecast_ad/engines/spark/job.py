@@ -29,7 +29,8 @@ from forecast_ad.data.ordering import ties
 from forecast_ad.engines.spark import stages as spark
 from forecast_ad.engines.spark.files import hand_over, read_parquet, write_table
 from forecast_ad.incidents.incident import Backdrop, Context, Incident
-from forecast_ad.incidents.ratings.bursts import EXTRA, Ledger, Site
+from forecast_ad.incidents.ratings.bursts import EXTRA, Site
+from forecast_ad.incidents.ratings.ledger import Ledger
 from forecast_ad.incidents.survey import SHOWN, Survey
 from forecast_ad.incidents.verdict import Detection, conclude, describe
 from forecast_ad.model.fitted import Model
@@ -129,7 +130,7 @@ def _incidents(scored: DataFrame, model: Model, log_end: int) -> list[Incident]:
         rows = from_arrow(spark.in_order(table.drop_columns("owner")), model.kind, Names(), Names())
         eventful = rows["alarm"].any()
         if log.site and not eventful:
-            eventful = Ledger([rows], np.array([len(rows)]), model.scale).bursting(log.site).any()
+            eventful = Ledger([rows], np.array([len(rows)]), model.scale).bursting(log.site).size
         found = describe(rows, model, log) if eventful else []
         return pa.table({"incident": pa.array(map(pickle.dumps, found), pa.binary())})
 

@@ -3,27 +3,27 @@
 An item is a table of its days, with three lines: low ratings, high ones, and all.
 """
 
-from collections.abc import Iterable
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from forecast_ad.core.compiled import kernel
-from forecast_ad.core.rows import DAY, Rows
 from forecast_ad.core.scale import Scale
 
 LOW, HIGH, ALL = range(3)
-EXTRA = 30
+EXTRA = 30.0
 """The fewest ratings beyond those due that are told without an alarm."""
 AROUND, WEEK = 60, 7
 """Days on each side that give the normal; and the fewest that say anything."""
 TIMES = 2.6
 """A day counts towards a burst if it has so many times the ratings that were due."""
-_SOME = 1.2  # ratings more, on top of that
+SOME = 1.2
+"""And so many more, on top of that."""
 _LEAST, _LULL = 2.0, 2.2  # in days at twice that bar; and in days without any rating
 _ROUGH = 0.3  # a quantile of weeks so low that bursts, even many, do not raise it
 _SITE_WIDE, _FEW = 2, 5  # times the site's usual day; and ratings, which steady a small site's
-_UNEVEN = 3
+_UNEVEN = 3  # times the site's own rise
 
 
 class Site(NamedTuple):
@@ -38,28 +38,11 @@ class Site(NamedTuple):
         return cls(first, rest.astype(float), _quantile(rest.astype(float), 0.5, 0) + _FEW)
 
 
+@cache
 def sides(scale: Scale) -> np.ndarray:
     """The line of each level. Those in the middle count only among `ALL`."""
     unit = np.linspace(0, 1, scale.levels)
     return np.select([unit < 0.31, unit > 0.69], [LOW, HIGH], ALL)
-
-
-class Ledger:
-    """The day and side of every rating of a log, item by item, in four bytes each."""
-
-    def __init__(self, batches: Iterable[Rows], sizes: np.ndarray, scale: Scale) -> None:
-        self.offsets = np.append(0, np.cumsum(sizes))
-        self.cells, places = np.empty(self.offsets[-1], np.int32), self.offsets.copy()
-        for rows in batches:
-            side = sides(scale)[scale.level(rows["value"])]
-            _enter(self.cells, places, rows["item"], rows["time"], side)
-
-    def site(self) -> Site:
-        return Site.of(*_rest(self.cells, self.offsets))
-
-    def bursting(self, site: Site) -> np.ndarray:
-        """Marks the items that have a burst."""
-        return _bursting(self.cells, self.offsets, site)
 
 
 @kernel
@@ -107,7 +90,7 @@ def runs(count: np.ndarray, due: np.ndarray, extra: float) -> list[tuple[int, in
     found = []
     first, stop, total, best = 0, 0, 0.0, 0.0
     for day in range(len(count) + 1):
-        total += count[day] / (TIMES * due[day] + _SOME) - 1 if day < len(count) else -np.inf
+        total += count[day] / (TIMES * due[day] + SOME) - 1 if day < len(count) else -np.inf
         if total > best:
             best, stop = total, day + 1
         if total <= 0 or total < best - _LULL:
@@ -157,42 +140,3 @@ def _busier_side(
             if b - a >= WEEK:
                 pace = max(pace, (came[b] - came[a]) / (days[b] - days[a]))
         due[day], passed = np.inf if pace < 0 else pace * allowed[day], after
-
-
-@kernel
-def _enter(
-    cells: np.ndarray, places: np.ndarray, item: np.ndarray, time: np.ndarray, side: np.ndarray
-) -> None:
-    for row in range(len(item)):
-        cells[places[item[row]]] = time[row] // DAY * 3 + side[row]
-        places[item[row]] += 1
-
-
-@kernel
-def _rest(cells: np.ndarray, offsets: np.ndarray) -> tuple[int, np.ndarray]:
-    first = cells.min() // 3
-    total, most = np.zeros((2, cells.max() // 3 - first + 1))
-    for item in range(len(offsets) - 1):
-        last = count = 0
-        for cell in cells[offsets[item] : offsets[item + 1]]:
-            day = cell // 3 - first
-            last, count = day, count * (day == last) + 1
-            total[day], most[day] = total[day] + 1, max(most[day], count)
-    return first, total - most
-
-
-@kernel
-def _bursting(cells: np.ndarray, offsets: np.ndarray, site: Site) -> np.ndarray:
-    found = np.zeros(len(offsets) - 1, np.bool_)
-    for item in np.flatnonzero(np.diff(offsets) >= EXTRA):
-        own = cells[offsets[item] : offsets[item + 1]]
-        first = own[0] // 3
-        table = np.zeros((3, own[-1] // 3 - first + 1))
-        for cell in own:
-            table[ALL, cell // 3 - first] += 1
-            table[cell % 3, cell // 3 - first] += cell % 3 != ALL
-        due, ordinary = find_bursts(table, site_factor(site, first, table[ALL]))
-        if not ordinary.all():
-            for line in range(3):
-                found[item] |= len(runs(table[line], due[line], EXTRA)) > 0
-    return found

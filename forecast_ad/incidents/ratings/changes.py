@@ -25,7 +25,9 @@ def from_order(item: Item, alarms: np.ndarray, low: int, high: int, since: int) 
         found = _fit(item, alarms, low, min(alarms[-1] + _RETURN, high), high, before)
         if not found.passed:
             found = _fit(item, alarms, low, min(alarms[-1] + _AFTER, high), high, before)
-        start = found.start
+        start, moved = found.start, abs(found.start - start)
+        if moved < len(before) / 10:
+            break
     if launch := _launch(item, found, first):
         return launch
     if found.passed:

@@ -11,7 +11,7 @@ from forecast_ad.incidents.ratings.stretch import Item, Stretch
 _BARS = 100
 _STEPS = [DAY // 24, DAY // 4, DAY, 7 * DAY, 28 * DAY, 91 * DAY, 364 * DAY]
 _AROUND = 21 * DAY
-_POINTS, _BEFORE = 100, 100  # of a forecast's chart; and ratings around its incident, at least
+_POINTS, _BEFORE = 60, 100  # of a forecast's chart; and ratings around its incident, at least
 _BAND = 1.645  # deviations, for 90%
 
 
@@ -53,16 +53,17 @@ def forecast(found: Stretch, rows: Rows) -> dict:
     last = min(max([found.end, *found.alarms[:1]]) + around, len(rows) - 1)
     if last <= first:
         return {}
-    ends = np.unique(np.linspace(first, last, _POINTS).round().astype(int))
+    steps = min(_POINTS, last - first)
+    ends = first + np.arange(steps + 1) * (last - first) // steps
     average, margin = rows["average"][ends - WINDOW], _BAND * rows["average_sd"][ends - WINDOW]
     return {
         "window": WINDOW,
         "ratings": (ends - first).tolist(),
-        "times": (rows["time"][np.linspace(first, last, 5).round().astype(int)] // SECOND).tolist(),
+        "times": (rows["time"][first + np.arange(5) * (last - first) // 4] // SECOND).tolist(),
         "marks": [None if at is None else int(max(at - first, 0)) for at in found.marks],
-        "average": rounded(average, 3),
-        "margin": rounded(margin, 3),
-        "actual": rounded(rows["average_actual"][ends - WINDOW], 3),
+        "average": rounded(average),
+        "margin": rounded(margin),
+        "actual": rounded(rows["average_actual"][ends - WINDOW]),
     }
 
 

@@ -1,10 +1,11 @@
 """One item's table of days, and what is usual around any run of them."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy.special import xlogy
 
+from forecast_ad.core.compiled import kernel
 from forecast_ad.core.rows import DAY
 from forecast_ad.incidents.ratings import bursts
 from forecast_ad.incidents.ratings.bursts import ALL, AROUND, WEEK, Site
@@ -16,16 +17,19 @@ _REACH = 45  # days around an alarm in which its ratings are sought
 
 @dataclass
 class Usual:
-    """The ordinary days on both sides of a run. Each array has a place for each level."""
+    """The ordinary days on both sides of a run."""
 
-    counts: np.ndarray
+    sides: np.ndarray
+    """The ratings of each level before, and after."""
     days: float
     busier: np.ndarray
-    """The ratings a day, on whichever side has more of them."""
-    sides: list[np.ndarray]
-    """The counts before, and after."""
+    """Each level's ratings a day, on whichever side has more of them."""
 
-    @property
+    @cached_property
+    def counts(self) -> np.ndarray:
+        return self.sides.sum(axis=0)
+
+    @cached_property
     def mix(self) -> np.ndarray:
         return (self.counts + 0.5) / (self.counts + 0.5).sum()
 
@@ -59,14 +63,7 @@ class Days:
         return int(self.of.searchsorted(first)), int(self.of.searchsorted(stop)) - 1
 
     def usual(self, first: int, stop: int) -> Usual:
-        ordinary, parts = np.flatnonzero(self.ordinary), []
-        for side in ordinary[ordinary < first][::-1], ordinary[ordinary >= stop]:
-            side = side[: max(self.table[ALL, side].cumsum().searchsorted(_RATINGS) + 1, AROUND)]
-            parts.append((self.counts[side].sum(axis=0), self.factor[side].sum()))
-        counts, days = (before + after for before, after in zip(*parts, strict=True))
-        paces = [came / length for came, length in parts if length >= WEEK]
-        busier = np.max([counts / (days + 0.5), *paces], axis=0)
-        return Usual(counts, days, busier, [came for came, _ in parts])
+        return Usual(*_usual(self.counts, self.factor, self.ordinary, first, stop))
 
     def elapsed(self, times: np.ndarray) -> np.ndarray:
         """The days from each moment to the next. One of a site-wide surge counts as several."""
@@ -77,13 +74,42 @@ class Days:
         """The run around a day that has most surely more than was due, by Kulldorff's scan; and
         its log likelihood ratio. It lies within the run from `low` to `high`."""
         low, high = max(low, day - _REACH), min(high, day + _REACH)
-        came = np.append(0, self.table[line, low:high].cumsum())
-        days = np.append(0, bursts.leeway(self.factor[low:high]).cumsum())
-        first, stop, cut = day - WEEK, day + WEEK, day - low + 1
+        count, days = self.table[line, low:high], bursts.leeway(self.factor[low:high])
+        first, stop = day - WEEK, day + WEEK
         for _ in range(2):  # the run and its normal each depend on the other
             pace = self.usual(first, stop).busier @ self.lines[line] + 1 / AROUND
-            count, due = came[cut:] - came[:cut, None], pace * (days[cut:] - days[:cut, None])
-            gain = (xlogy(count, count / due) - count + due) * (count > due)
-            a, b = divmod(int(gain.argmax()), gain.shape[1])
-            first, stop = low + a, low + cut + b
-        return first, stop, gain[a, b]
+            first, stop, gain = _scan(count, pace * days, day - low)
+            first, stop = low + first, low + stop
+        return first, stop, gain
+
+
+@kernel
+def _usual(
+    counts: np.ndarray, factor: np.ndarray, ordinary: np.ndarray, first: int, stop: int
+) -> tuple[np.ndarray, float, np.ndarray]:
+    sides, days = np.zeros((2, counts.shape[1])), np.zeros(2)
+    for side, (day, way) in enumerate(((first - 1, -1), (stop, 1))):
+        taken = ratings = 0
+        while 0 <= day < len(factor) and (taken < AROUND or ratings < _RATINGS):
+            if ordinary[day]:
+                for level, count in enumerate(counts[day]):
+                    sides[side, level], ratings = sides[side, level] + count, ratings + count
+                days[side], taken = days[side] + factor[day], taken + 1
+            day += way
+    busier = (sides[0] + sides[1]) / (days.sum() + 0.5)
+    for side in np.flatnonzero(days >= WEEK):
+        busier = np.maximum(busier, sides[side] / days[side])
+    return sides, days.sum(), busier
+
+
+@kernel
+def _scan(count: np.ndarray, due: np.ndarray, day: int) -> tuple[int, int, float]:
+    run, best = (day, day + 1), 0.0
+    for first in range(day + 1):
+        came, expected = count[first:day].sum(), due[first:day].sum()
+        for last in range(day, len(count)):
+            came, expected = came + count[last], expected + due[last]
+            gain = came * np.log(came / expected) - came + expected if came > expected else 0.0
+            if gain > best:
+                run, best = (first, last + 1), gain
+    return run[0], run[1], best

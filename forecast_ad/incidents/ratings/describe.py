@@ -8,6 +8,7 @@ from forecast_ad.incidents.ratings import charts
 from forecast_ad.incidents.ratings.reasons import reason
 from forecast_ad.incidents.ratings.stretch import Item, Stretch
 from forecast_ad.incidents.ratings.stretches import find_stretches
+from forecast_ad.incidents.ratings.surges import surges
 from forecast_ad.incidents.tracker import burst_id, direction, incident_id
 from forecast_ad.model.fitted import Model
 
@@ -30,9 +31,7 @@ def describe_item(rows: Rows, model: Model, log: Backdrop) -> list[Incident]:
             found.end = len(rows) - 1
         start, first, end = found.marks
         line = {
-            "incident": burst_id(name, time[start])
-            if first is None
-            else incident_id(name, rows["onset"][first], rows["rising"][first]),
+            "incident": _id(found, item, name),
             "item": name,
             "verdict": found.verdict,
             "direction": direction(model, found.rising),
@@ -59,6 +58,19 @@ def describe_item(rows: Rows, model: Model, log: Backdrop) -> list[Incident]:
             change = end + 1 - start - found.pace * item.length(start, end)
         incidents.append(Incident(line, chart, suspects, total, change, _reviews(found, item)))
     return incidents
+
+
+def _id(found: Stretch, item: Item, name: str) -> str:
+    """The one that `watch` gave to its first alarm, or else to its surge."""
+    rows, start = item.rows, item.time[found.start]
+    for first in found.alarms[:1]:
+        return incident_id(name, rows["onset"][first], rows["rising"][first])
+    if "site" in rows:
+        stage, earlier = surges(item.model.scale.levels), slice(found.end + 1)
+        alone = rows.assign(item=np.zeros_like(rows["item"]), level=item.level).take(earlier)
+        onsets = stage.run(np.zeros(1, stage.record), alone)["surge_onset"][found.start :]
+        start = next(iter(onsets[onsets != 0]), start)
+    return burst_id(name, start)
 
 
 def _is_running(found: Stretch, time: np.ndarray, log_end: int) -> bool:

@@ -38,14 +38,9 @@ def fit_mixture(
     # With hindsight, as when a hit's later ratings are as good as its first, little may be left.
     attacked = 1 / (1 + np.exp(_CHANCE_GAIN - max(gains[best], -50)))
 
-    path, place = np.cumsum(np.append(0, steps[best, level])), np.arange(len(level))
-    starts = np.where(place <= latest_start, -path[:-1], -np.inf)
-    ends = np.where(place >= earliest_end, path[1:], -np.inf)
-    begun, unfinished = np.logaddexp.accumulate(starts), np.logaddexp.accumulate(ends[::-1])[::-1]
-    inside = np.exp(begun + unfinished - np.logaddexp.reduce(starts + unfinished))
-    end = int((ends + np.maximum.accumulate(starts)).argmax())
+    start, end, inside = _posterior(steps[best].take(level), latest_start, earliest_end)
     fake = attacked * inside * (share[best] * fakes[best] / normal / ratios[best])[level]
-    return Mixture(int(starts[: end + 1].argmax()), end, fake, fakes[best], gains[best])
+    return Mixture(start, end, fake, fakes[best], gains[best])
 
 
 @kernel
@@ -54,13 +49,38 @@ def _best_stretches(
 ) -> np.ndarray:
     """For each hypothesis, the highest log likelihood ratio of any allowed stretch."""
     best = np.full(len(steps), -np.inf)
-    for kind in range(len(steps)):
-        gain = 0.0
-        for row in range(len(level)):
-            gain = (max(gain, 0.0) if row <= latest_start else gain) + steps[kind, level[row]]
-            if row >= earliest_end:
-                best[kind] = max(best[kind], gain)
+    gain, by_level = np.zeros(len(steps)), steps.T.copy()
+    for row in range(len(level)):
+        floor, own = 0.0 if row <= latest_start else -np.inf, by_level[level[row]]
+        for kind in range(len(gain)):
+            gain[kind] = max(gain[kind], floor) + own[kind]
+            best[kind] = max(best[kind], gain[kind]) if row >= earliest_end else best[kind]
     return best
+
+
+@kernel
+def _posterior(
+    steps: np.ndarray, latest_start: int, earliest_end: int
+) -> tuple[int, int, np.ndarray]:
+    """The likeliest start and end, and each row's probability of lying between the two."""
+    path, inside = np.cumsum(steps), np.empty(len(steps))
+    begun = top = best = -np.inf
+    first = start = end = 0
+    for row in range(len(steps)):
+        if row <= latest_start:
+            begun = np.logaddexp(begun, steps[row] - path[row])
+            if steps[row] - path[row] > top:
+                top, first = steps[row] - path[row], row
+        if row >= earliest_end and top + path[row] > best:
+            best, start, end = top + path[row], first, row
+        inside[row] = begun
+    unfinished = total = -np.inf
+    for row in range(len(steps) - 1, -1, -1):
+        if row >= earliest_end:
+            unfinished = np.logaddexp(unfinished, path[row])
+            total = np.logaddexp(total, inside[row] + path[row])
+        inside[row] += unfinished
+    return start, end, np.exp(inside - total)
 
 
 @cache

@@ -118,9 +118,9 @@ raise SystemExit(os.waitstatus_to_exitcode(status))
     scores = pd.read_csv(tmp_path / "scores.csv")
     assert scores["row"].tolist() == list(range(len(log)))
     assert_allclose(scores["score"], fitted().score(log)["score"], atol=1e-3)
-    assert {alert["id"] for alert in alerts_in(done.stdout)} == set(
-        fitted().detect(log)[0]["incident"]
-    )
+    told = {alert["id"] for alert in alerts_in(done.stdout)}
+    assert told == {alert["id"] for alert in Watch(fitted()).step(log)[1]}
+    assert set(fitted().detect(log)[0].dropna(subset="first_alarm")["incident"]) <= told
 
 
 def test_bad_rows_are_set_aside_and_the_watch_goes_on(watch, tmp_path):

@@ -158,7 +158,7 @@ def test_watch_tells_of_a_surge_once_on_its_first_day(name, dated, tmp_path):
     assert (pd.Timestamp(alert["timestamp"]) - ORIGIN).days == 200
     assert alert["ratings"] > 3 * alert["expected"] > 90
     (later,) = detector.detect(log)[0].query("verdict == 'surge'").itertuples()
-    assert alert["id"] == later.incident or not dated
+    assert alert["id"] == later.incident or name != "lstm-sequential"
     assert abs(pd.Timestamp(alert["start"]) - later.start) < pd.Timedelta("6h")
 
 
@@ -170,7 +170,7 @@ SPELLS = st.tuples(
 ).map(lambda spell: (*spell[:2], spell[2] / spell[1], spell[3]))
 REASON = re.compile(
     r"(?:On|From) (.+?)(?: to (.+?))?, ([\d,]+) ratings? came in ([\d,]+) (day|hour).*?\. "
-    r"(\d+)% were (\d)(?: or (\d))?, .* averaged ([\d.]+) against"
+    r"(\d+)% were (\d)(?: (?:or|to) (\d))?, .* averaged ([\d.]+) against"
 )
 
 
