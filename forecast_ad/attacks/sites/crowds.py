@@ -75,15 +75,12 @@ def _pace(chance: Chance, kind: Kind, age: np.ndarray) -> np.ndarray:
 
 def _opinion(chance: Chance, kind: Kind, age: np.ndarray, swings: float) -> np.ndarray:
     each = (len(age), 1)
-    turns = chance.onsets(age.shape, 0.2 * chance.between(*kind.releases))
     return (
         chance.normal(0, chance.uniform(*kind.spread), each)
         + swings * chance.wander(age.shape, chance.between(40, 900))
         + swings * chance.uniform(0, 0.6) * chance.wander(age.shape, chance.between(0.7, 15))
         # Lasting changes: a worse batch, a renovation, a redesign.
         + 0.45 * chance.spells(age.shape, swings * chance.between(0.1, 3))
-        # Now and then a release changes everything, and more often for the worse.
-        + np.cumsum(turns * chance.normal(-0.3, 1, age.shape), axis=-1).clip(-2, 2)
         # The first raters are the keenest.
         + chance.normal(0.15, 0.25, each) * np.exp(-np.maximum(age, 0) / chance.between(5, 60))
     )

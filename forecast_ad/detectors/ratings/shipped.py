@@ -24,7 +24,7 @@ WEIGHTS = "shipped.safetensors"
 OUTPUTS = [2, 1, 3, 3]
 """The log odds of a push and of a nuke; the log size; the forecasts; and their log deviations."""
 _NUKES = 0.37  # their weight: they are easier to see, so they get less of the false alarms
-_SMALL, _SIZE_WEIGHT = np.log(20), 3
+_SMALL, _LASTING, _SIZE_WEIGHT = np.log(20), np.log(100), 3
 _POSSIBLE, _FLOOD = 0.12, np.log(2)  # a chance of a campaign, and times the ratings that were due
 _AT_ONCE = 1 << 14  # rows, whose inputs then stay in the processor's cache
 _THREADS = 2  # each with items of its own: this is nearly half the work of scoring
@@ -43,11 +43,15 @@ def judge(weights: Weights, prior: list[float]) -> Stage:
         push, nuke, size = _campaign(outputs)
         odds = np.log(push + _NUKES * nuke)
         chance = (push + nuke) / (1 + push + nuke)
+        rush = inputs.logged[:, readings.RUSH] > _FLOOD
+        # The odds level off in a flood. Its size lets it outrank a small doubt.
+        score = odds + _SIZE_WEIGHT * chance * np.maximum(size - np.float32(_SMALL), 0)
+        # So many ratings without a rush are a lasting change, which is for the counts to tell.
+        lasting = (size > _LASTING) & ~rush
         return {
-            # The odds level off in a flood. Its size lets it outrank a small doubt.
-            "clock": odds + _SIZE_WEIGHT * chance * np.maximum(size - np.float32(_SMALL), 0),
+            "clock": np.where(lasting, np.minimum(odds, np.float32(np.log(_POSSIBLE))), score),
             "side": outputs[:, 0] - outputs[:, 1],
-            "flood": (chance > _POSSIBLE) & (inputs.logged[:, readings.RUSH] > _FLOOD),
+            "flood": (chance > _POSSIBLE) & rush,
         }
 
     return _stage(weights, prior, tell, "clock side flood")
