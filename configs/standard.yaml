@@ -4,4 +4,20 @@ train_share: 0.6
 false_alarms: 25
 runs: 12
 detectors:
-  [lstm-sequential, filter-sequential, counts-sequential, lstm, zscore, ewma, chi2, dc1, zscore-offline, random]
+  - lstm-sequential
+  - filter-sequential
+  - counts-sequential
+  - dc1
+  - chi2
+  - zscore-offline
+  - random
+  # A verdict at every rating.
+  - lstm
+  - {name: lstm, label: lstm untrained, set: {learning_rate: 1.0e-12, epochs: 1}}
+  - {name: zscore, label: zscore stride=1, set: {stride: 1}}
+  - {name: ewma, label: ewma stride=1, set: {stride: 1}}
+  # A verdict once a window.
+  - {name: lstm, label: lstm stride=20, set: {stride: 20}}
+  - lstm-blocks
+  - zscore
+  - ewma

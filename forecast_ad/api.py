@@ -1,11 +1,13 @@
 """The Python API, on plain pandas frames. Wherever a frame is taken, so is a path."""
 
 import logging
-from collections.abc import Callable, Mapping
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
@@ -17,7 +19,7 @@ from forecast_ad.data.formats.sources import Data
 from forecast_ad.data.log import Log
 from forecast_ad.data.options import ReadOptions
 from forecast_ad.data.writers.tables import scores_table
-from forecast_ad.detectors import DEFAULT
+from forecast_ad.detectors import DEFAULT, check_parameters
 from forecast_ad.engines.local import batch as local
 from forecast_ad.engines.local.training import training_rows
 from forecast_ad.engines.watch.watcher import Watcher
@@ -27,6 +29,7 @@ from forecast_ad.model.forecasts import forecast_stages, forecasts_table
 from forecast_ad.model.storage import load_model, save_model
 
 _notes = logging.getLogger(__name__)
+_SETTINGS = ("false_alarms", "seed", "scale", "accelerator", "devices")
 
 
 class Detector:
@@ -58,8 +61,40 @@ class Detector:
         settings = {"false_alarms": self.false_alarms, **self.parameters}
         return f"Detector({self.name!r}, {', '.join(f'{k}={v!r}' for k, v in settings.items())})"
 
-    def fit(self, data: Data) -> Self:
-        """Train on all of the data, forgetting any earlier fit."""
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """The constructor's keywords, with the detector's parameters that were given."""
+        return {
+            "name": self.name,
+            **{key: getattr(self, key) for key in _SETTINGS},
+        } | self.parameters
+
+    def set_params(self, **params: Any) -> Self:
+        """They apply from the next fit; `false_alarms` and `accelerator` at once."""
+        settings = {key: params.pop(key) for key in ("name", *_SETTINGS) if key in params}
+        check_parameters(settings.get("name", self.name), params)
+        vars(self).update(settings, parameters=self.parameters | params)
+        return self
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return self._fitted is not None
+
+    def __sklearn_tags__(self) -> Any:
+        from sklearn.base import BaseEstimator  # slow to import, so it is no base class
+
+        return BaseEstimator().__sklearn_tags__()
+
+    def fit(self, X: Data | None = None, y: Any = None, *, data: Data | None = None) -> Self:
+        """Train on all of the data, forgetting any earlier fit. `data` is another name for `X`.
+
+        `y` marks a frame's fake rows, for a supervised detector. The others never see it.
+        """
+        data = data if X is None else X
+        if data is None:
+            raise InputError("fit needs a log: a frame or a path.")
+        if y is not None:
+            if not isinstance(data, pd.DataFrame) or len(y) != len(data):
+                raise InputError("y must have one label for each row of a DataFrame.")
+            data = data.assign(label=np.asarray(y))
         self._fitted, recipe, log = None, self._config().recipe(), Log(data)
         self._fitted = fit_model(recipe, training_rows(log))
         _report_skipped(log)
@@ -73,8 +108,8 @@ class Detector:
         return _frame(scores_table(self._scored(data)), data)
 
     def forecast(self, data: Data) -> pd.DataFrame:
-        """Indexed like `score`: after each rating, the forecast of its item's next 20, and what
-        then came."""
+        """Indexed like `score`, with what then came: after each rating, the forecast of its item's
+        next window; for a series, the forecast of each value from those before it."""
         forecast_stages(self._model)  # if there is none, say so before the work
         return _frame(forecasts_table(self._model, self._scored(data)), data)
 
@@ -89,6 +124,11 @@ class Detector:
     def threshold_(self) -> float:
         """A score above this is an alarm. It follows `false_alarms` without a new fit."""
         return self._model.threshold
+
+    @property
+    def history_(self) -> pd.DataFrame:
+        """Each epoch's `train_loss` and `val_loss`. Empty if no network was trained."""
+        return self._model.history
 
     def save(self, folder: str | Path) -> None:
         save_model(self._model, Path(folder))
@@ -110,8 +150,7 @@ class Detector:
         return concat(scored) if scored else local.nothing_scored(log.empty())
 
     def _config(self) -> Config:
-        names = ("false_alarms", "seed", "scale", "accelerator", "devices")
-        settings = {name: getattr(self, name) for name in names}
+        settings = {name: getattr(self, name) for name in _SETTINGS}
         return build(Config, settings | {"detector": self.name, "set": self.parameters}, "setting")
 
     @property
@@ -203,16 +242,40 @@ def evaluate(
     """Compare detectors, and return the table of results.csv.
 
     Keywords are a config's keys, and override the file's. With `out`, the report is written there.
+    `detectors` may also hold a `Detector`, and a class or an instance with `fit` and `score`. Each
+    is fitted anew, as a copy.
     """
     from forecast_ad.evaluation.protocols import run_protocol
     from forecast_ad.report.evaluation import write_evaluation
 
+    if isinstance(settings.get("detectors"), list | tuple):
+        settings["detectors"] = _entries(settings["detectors"])
     findings = run_protocol(data, load_config(config, settings))
     if out:
         write_evaluation(
             Path(out), findings, "a frame" if isinstance(data, pd.DataFrame) else Path(data).name
         )
     return findings.results
+
+
+def _entries(detectors: Sequence[Any]) -> list[Any]:
+    """As a config lists them. An object is labelled by its name and the settings given to it."""
+    entries, taken = [], Counter(one for one in detectors if isinstance(one, str))
+    for one in detectors:
+        if isinstance(one, Detector):
+            given = one.parameters | ({"seed": one.seed} if one.seed else {})
+            label = " ".join([one.name, *(f"{key}={value}" for key, value in given.items())])
+            label = label if len(label) < 60 else one.name  # a loaded one has all its parameters
+            entry = {"name": one.name, "set": one.parameters, "seed": one.seed or None}
+        elif isinstance(one, str | Mapping):
+            entries.append(one)
+            continue
+        else:
+            cls = one if isinstance(one, type) else type(one)
+            label, entry = cls.__name__, {"name": f"{cls.__module__}:{cls.__name__}", "own": one}
+        taken[label] += 1
+        entries.append(entry | {"label": label + f" ({taken[label]})" * (taken[label] > 1)})
+    return entries
 
 
 def _report_skipped(log: Log) -> None:

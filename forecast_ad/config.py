@@ -1,6 +1,6 @@
 """The settings of a command: a YAML file, overridden by flags. docs/configs.md lists the keys."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -9,7 +9,7 @@ import yaml
 from pydantic import Field
 
 from forecast_ad import detectors
-from forecast_ad.core.checked import Count, Fraction, Probability, Share, build
+from forecast_ad.core.checked import Count, Fraction, Probability, Seed, Share, build
 from forecast_ad.core.errors import InputError
 from forecast_ad.data.options import ReadOptions
 from forecast_ad.forecast.run import Run
@@ -26,6 +26,15 @@ class Entry:
     label: str = ""
     set: dict[str, Any] = field(default_factory=dict)
     sweep: dict[str, Annotated[list[Any], Field(min_length=1)]] = field(default_factory=dict)
+    seed: Seed | None = None
+    """For its training, in place of the comparison's."""
+    own: Any = None
+    """From Python: a user's own class or instance."""
+
+    def settled(self) -> dict[str, Any]:
+        """As a config holds it, once nothing is left to sweep."""
+        seed = {} if self.seed is None else {"seed": self.seed}
+        return {"name": self.name, "label": self.label, "set": self.set, "sweep": {}} | seed
 
     @property
     def title(self) -> str:
@@ -56,9 +65,11 @@ class Config(ReadOptions, Run):
     def recipe(self, entry: Entry | None = None, false_alarms: float = 2.0) -> Recipe:
         entry = entry or Entry(self.detector or detectors.DEFAULT, set=self.set)
         run = Run(**{one.name: getattr(self, one.name) for one in fields(Run)})
-        return Recipe(entry.name, entry.set, self.false_alarms or false_alarms, self.scale, run)
+        run = run if entry.seed is None else replace(run, seed=entry.seed)
+        budget = self.false_alarms or false_alarms
+        return Recipe(entry.name, entry.set, budget, self.scale, run, entry.own)
 
-    def entries(self, default: list[str]) -> list[Entry]:
+    def entries(self, default: Sequence[str | dict]) -> list[Entry]:
         """The detectors to compare."""
         if self.detector:
             return [Entry(self.detector, set=self.set)]

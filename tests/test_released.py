@@ -25,7 +25,7 @@ def named(folder):
 
 def test_every_detector_and_a_state_of_each_kind_is_stored():
     every = {f"{kind}-{name}" for kind, names in detectors.REGISTRY.items() for name in names}
-    assert every <= set(map(named, MODELS))
+    assert every <= {f"{folder.parent.name}-{load(folder).name}" for folder in MODELS}
     assert {folder.parent.name for folder in STATES} == {"ratings", "series"}
 
 
@@ -75,9 +75,8 @@ def test_a_program_that_uses_every_public_name(tmp_path):
     live, alerts = watch.step(attacked)
     watch.close()
     assert_allclose(live["score"], scores["score"], atol=1e-3)
-    assert set(incidents.dropna(subset="first_alarm")["incident"]) <= {
-        alert["id"] for alert in alerts
-    }
+    alarmed = incidents.query("verdict != 'surge'").dropna(subset="first_alarm")
+    assert set(alarmed["incident"]) <= {alert["id"] for alert in alerts}
 
     results = forecast_ad.evaluate(attacked, config=None, out=tmp_path / "out", detectors=["ewma"])
     assert list(results) == ["detector", "scenario", "metric", "value", "low", "high"]

@@ -137,7 +137,7 @@ def detect(
     ] = None,
     forecasts: Annotated[
         str | None,
-        _text("--forecasts", "FILE", "Write each rating's forecast, and what then came."),
+        _text("--forecasts", "FILE", "Write each row's forecast, and what then came."),
     ] = None,
     no_report: Annotated[bool, Option("--no-report", help="Leave out report.html.")] = False,
     engine: Annotated[str, _text("--engine", "local|spark", "Default: local.")] = "local",
@@ -173,6 +173,9 @@ def train(
     ] = None,
     loss_curve: Annotated[
         Path | None, _text("--loss-curve", "FILE", "Plot the losses to a .png or .svg file.")
+    ] = None,
+    logger: Annotated[
+        str | None, _text("--logger", "csv|tensorboard", "Log each epoch's losses to MODEL/logs.")
     ] = None,
     columns: Columns = None,
     kind: Kind = None,

@@ -25,7 +25,7 @@ from forecast_ad.data.writers.tables import (
     table_writer,
     weights_table,
 )
-from forecast_ad.detectors import DEFAULT, was_default
+from forecast_ad.detectors import first_name
 from forecast_ad.engines.local import batch as local
 from forecast_ad.engines.local.training import training_rows
 from forecast_ad.incidents.verdict import ACCOUNTS, Detection
@@ -81,7 +81,7 @@ def _model(flags: SimpleNamespace, config: Config, log: Callable[[], Log]) -> Mo
         )
         return model.configured(None, config.accelerator)
     model = load_model(flags.model)
-    names = {None, model.recipe.name, *[DEFAULT] * was_default(model.recipe.name, model.kind)}
+    names = {None, model.recipe.name, first_name(model.recipe.name, model.kind)}
     if flags.set or flags.scale or flags.detector not in names:
         raise InputError(
             "--detector, --set and --scale are fixed at training; they cannot change a --model."

@@ -18,9 +18,9 @@ def main(
 ) -> None:
     """With --no-lstm it keeps nothing from one rating to the next, to show what memory adds."""
     with showing_notes():
-        weights, loss = pretrain(seed, sites, epochs, lstm)
+        weights, curve = pretrain(seed, sites, epochs, lstm)
     write_all(out.parent, {out.name: safetensors.numpy.save(weights)})
-    print(f"Wrote {out}. Loss on the held-back sites: {loss:.4f}")
+    print(f"Wrote {out}. Loss on the held-back sites: {min(loss for _, loss in curve):.4f}")
 
 
 if __name__ == "__main__":

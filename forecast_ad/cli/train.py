@@ -7,6 +7,7 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 
 from forecast_ad.cli.inputs import config_of, data_of, name_of, note_skipped
 from forecast_ad.core.errors import InputError
@@ -28,7 +29,8 @@ def run(flags: SimpleNamespace) -> None:
     if out.is_dir() and not os.access(checkpoints.parent, os.W_OK):
         checkpoints = out / ".resume"
     config = config_of(flags)
-    recipe = replace(config, checkpoints=config.checkpoints or checkpoints).recipe()
+    config = replace(config, checkpoints=config.checkpoints or checkpoints)
+    recipe = replace(config, logs=config.logs or out / "logs").recipe()
     log = Log(data_of(flags.data), config)
     rows = training_rows(log)
     model = fit_model(recipe, rows)
@@ -40,9 +42,11 @@ def run(flags: SimpleNamespace) -> None:
 
     scale = f" on the scale {model.scale}" * model.terms.rated
     print(f"Trained {recipe.name} on {len(rows):,} rows of {name_of(flags.data)}{scale}.")
-    if curve := getattr(model.method, "curve_", None):
-        _show_curve(np.array(curve), flags.loss_curve)
-    elif flags.loss_curve:
+    if len(model.history):
+        _show_history(model.history, flags.loss_curve)
+        if config.logger:
+            print(f"Logged to {recipe.run.logs}")
+    elif flags.loss_curve or config.logger:
         print("No network was trained, so there is no loss curve.")
     print(
         f"Threshold {model.threshold:.4g}, "
@@ -51,18 +55,18 @@ def run(flags: SimpleNamespace) -> None:
     print(f"Wrote {out}")
 
 
-def _show_curve(curve: np.ndarray, path: Path | None) -> None:
-    losses = curve[:, 1]
-    heights = (losses - losses.min()) / (np.ptp(losses) or 1) * (len(_BARS) - 1)
-    bars = "".join(_BARS[round(height)] for height in heights)
-    print(f"Validation loss over {len(losses)} epochs: {losses[0]:.4f} {bars} {losses.min():.4f}")
+def _show_history(history: pd.DataFrame, path: Path | None) -> None:
+    lines = {}
+    for network, own in history.groupby("network", sort=False):
+        losses, whose = own["val_loss"].to_numpy(), " of the shipped LSTM" * (network == "shipped")
+        heights = (losses - losses.min()) / (np.ptp(losses) or 1) * (len(_BARS) - 1)
+        course = f"{losses[0]:.4f} {''.join(_BARS[round(h)] for h in heights)} {losses.min():.4f}"
+        print(f"Validation loss{whose} over {len(losses)} epochs: {course}")
+        lines[f"training{whose}"] = own["epoch"], own["train_loss"]
+        lines[f"validation{whose}"] = own["epoch"], losses
     if path:
         from forecast_ad.evaluation.findings import Curves
         from forecast_ad.report.plots import drawing
 
-        epochs = np.arange(1, len(curve) + 1)
-        lines = {"training": (epochs, curve[:, 0]), "validation": (epochs, losses)}
-        write_all(
-            path.parent,
-            {path.name: drawing(Curves("Loss", "epoch", "loss", lines), path.suffix[1:])},
-        )
+        plot = drawing(Curves("Loss", "epoch", "loss", lines), path.suffix[1:])
+        write_all(path.parent, {path.name: plot})

@@ -5,7 +5,8 @@ evaluator and the common test suite need.
 """
 
 import importlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from dataclasses import fields
 from typing import Any
 
 from forecast_ad.core.checked import build
@@ -14,8 +15,12 @@ from forecast_ad.core.kinds import Kind
 from forecast_ad.detectors.base import Method
 
 DEFAULT = "lstm-sequential"
-FORMER_DEFAULTS = {"ratings": ("filter-sequential", 2), "series": ("lstm-records", 1)}
-"""What a stored model means by the default, up to which format."""
+FORMER = {
+    ("ratings", DEFAULT): ("filter-sequential", 2),
+    ("ratings", "lstm"): ("lstm-blocks", 2),
+    ("series", DEFAULT): ("lstm-records", 1),
+}
+"""What a stored model means by a name, up to which format."""
 FALLBACK = {"ratings": "counts-sequential", "series": "zscore"}
 REGISTRY = {
     "ratings": {
@@ -24,6 +29,7 @@ REGISTRY = {
         "counts-sequential": "counts_sequential:CountsSequential",
         "poisson": "poisson:Poisson",
         "lstm": "lstm:Lstm",
+        "lstm-blocks": "lstm_blocks:LstmBlocks",
         "zscore": "zscore:ZScore",
         "zscore-offline": "zscore_offline:ZScoreOffline",
         "ewma": "ewma:Ewma",
@@ -55,25 +61,44 @@ def is_import_path(name: str) -> bool:
     return ":" in name or "." in name
 
 
-def make(name: str, kind: Kind, parameters: Mapping[str, Any]) -> Method:
+def make(name: str, kind: Kind, parameters: Mapping[str, Any], own: Any = None) -> Method:
+    """`own` is a user's class or instance, which then needs no import."""
     check_name(name)
     if is_import_path(name):
         from forecast_ad.detectors.external import External
 
-        return External(name, dict(parameters))
+        return External(name, dict(parameters), own)
     if name not in REGISTRY[kind]:
         raise InputError(f"{name} is not for {kind}. These are: {', '.join(REGISTRY[kind])}.")
     method = _build(name, kind, parameters)
     if not getattr(method, "pretrained", True):  # that asks for the filter's own odds
-        return _build(FORMER_DEFAULTS[kind][0], kind, parameters)
+        return _build(FORMER[kind, DEFAULT][0], kind, parameters)
     return method
 
 
-def was_default(name: str, kind: Kind) -> bool:
-    return name == FORMER_DEFAULTS[kind][0]
+def check_parameters(name: str, keys: Iterable[str]) -> None:
+    """As far as can be told before the kind of data is known."""
+    check_name(name)
+    classes = [_class(name, kind) for kind, names in REGISTRY.items() if name in names]
+    known = {one.name for cls in classes for one in fields(cls)}
+    if classes and (odd := set(keys) - known):
+        raise unknown(f"parameter of {name}", min(odd), sorted(known))
+
+
+def name_today(name: str, kind: Kind, stored_format: int) -> str:
+    today, until = FORMER.get((kind, name), (name, 0))
+    return today if stored_format <= until else name
+
+
+def first_name(name: str, kind: Kind) -> str:
+    """The name under which the detector was released."""
+    return next((key[1] for key, to in FORMER.items() if (key[0], to[0]) == (kind, name)), name)
 
 
 def _build(name: str, kind: Kind, parameters: Mapping[str, Any]) -> Method:
+    return build(_class(name, kind), parameters, f"parameter of {name}")
+
+
+def _class(name: str, kind: str) -> type[Method]:
     module, cls = REGISTRY[kind][name].split(":")
-    method = getattr(importlib.import_module(f"{__name__}.{kind}.{module}"), cls)
-    return build(method, parameters, f"parameter of {name}")
+    return getattr(importlib.import_module(f"{__name__}.{kind}.{module}"), cls)

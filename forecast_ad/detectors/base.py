@@ -78,9 +78,14 @@ class Method:
         """The scoring step. The last stage adds `score`, which is NaN for no verdict."""
         raise NotImplementedError
 
-    def forecaster(self) -> Stage | None:
-        """A stage that adds the forecast to scored rows, if the detector has one to show."""
-        return None
+    def forecast_stages(self) -> list[Stage]:
+        """Stages that add the forecast to scored rows, if the detector has one to show."""
+        return []
+
+    @property
+    def horizon(self) -> int:
+        """The ratings in the window that it forecasts."""
+        return self.lag
 
     @property
     def lag(self) -> int:

@@ -1,8 +1,9 @@
-"""A user's own detector: any class with `fit(frame)` and `score(frame)`, named by import path."""
+"""A user's own detector: any class with `fit(frame)` and `score(frame)`."""
 
 import importlib
 import inspect
 import sys
+from copy import deepcopy
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -18,14 +19,20 @@ from forecast_ad.detectors.base import History, Method
 class External(Method):
     causal: ClassVar[bool] = False
 
-    def __init__(self, path: str, parameters: dict[str, Any]) -> None:
+    def __init__(self, path: str, parameters: dict[str, Any], own: Any = None) -> None:
+        """Each fit is of a copy of the user's `own` instance, which stays as it is."""
         super().__init__()
-        cls = _load(path)
+        own = _load(path) if own is None else own
+        if not all(callable(getattr(own, method, None)) for method in ("fit", "score")):
+            raise InputError(f"{path} needs the methods fit(frame) and score(frame).")
+        cls = own if isinstance(own, type) else type(own)
         accepted = inspect.signature(cls).parameters
         if not any(one.kind is one.VAR_KEYWORD for one in accepted.values()):
             for key in parameters.keys() - accepted.keys():
                 raise unknown(f"parameter of {path}", key, accepted)
-        self.path, self.detector = path, cls(**parameters)
+        self.path, self.detector = path, cls(**parameters) if own is cls else deepcopy(own)
+        for key in () if own is cls else parameters:
+            setattr(self.detector, key, parameters[key])
         self.supervised = getattr(self.detector, "supervised", False)  # type: ignore[misc]
 
     def fit(self, history: History) -> None:
@@ -64,11 +71,8 @@ def _load(path: str) -> type:
     sys.path.insert(0, str(folder))
     try:
         importlib.invalidate_caches()
-        cls = getattr(importlib.import_module(where), name)
+        return getattr(importlib.import_module(where), name)
     except (ImportError, AttributeError, SyntaxError, ValueError) as error:
         raise InputError(f"Cannot import the detector {path}: {error}.") from None
     finally:
         sys.path.remove(str(folder))
-    if not all(callable(getattr(cls, method, None)) for method in ("fit", "score")):
-        raise InputError(f"{path} needs the methods fit(frame) and score(frame).")
-    return cls

@@ -40,6 +40,7 @@ def run_campaigns(trial: Trial) -> Findings:
     }
     for scenarios, number in progress.track(runs, "Adding campaigns"):
         attacked = additions.run(scenarios, number)
+        trial.example = trial.example or attacked
         episodes = episodes_in_time(attacked)
         for title, trace in traces.items():
             trace.add(episodes, trial.models[title].score(attacked.rows))

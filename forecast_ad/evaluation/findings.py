@@ -28,6 +28,24 @@ class HeatMaps:
 
 
 @dataclass
+class Band:
+    x: np.ndarray
+    actual: np.ndarray
+    forecast: np.ndarray
+    margin: np.ndarray
+    marks: np.ndarray
+
+
+@dataclass
+class Bands:
+    title: str
+    x: str
+    y: str
+    panels: dict[str, Band]
+    caption: str = ""
+
+
+@dataclass
 class Listing:
     title: str
     table: pd.DataFrame
@@ -35,7 +53,8 @@ class Listing:
     folded: bool = False
 
 
-Exhibit = Curves | HeatMaps | Listing
+Plot = Curves | HeatMaps | Bands
+Exhibit = Plot | Listing
 
 
 @dataclass

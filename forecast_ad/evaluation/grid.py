@@ -13,13 +13,16 @@ from forecast_ad.evaluation.campaigns import run_campaigns
 from forecast_ad.evaluation.events import run_events
 from forecast_ad.evaluation.exhibits import grid_exhibits, ranking, sweep_table
 from forecast_ad.evaluation.findings import Findings, results_of
+from forecast_ad.evaluation.forecasts import run_forecasts
 from forecast_ad.evaluation.metrics import summary
 from forecast_ad.evaluation.trial import Trial
 
-DETECTORS = {
+DETECTORS: dict[str, list[str | dict]] = {
     "ratings": [
         "lstm-sequential", "filter-sequential", "counts-sequential", "poisson", "lstm", "zscore",
-        "ewma", "chi2", "dc1", "zscore-offline", "random",
+        {"name": "zscore", "label": "zscore stride=1", "set": {"stride": 1}}, "ewma",
+        {"name": "ewma", "label": "ewma stride=1", "set": {"stride": 1}},
+        "chi2", "dc1", "zscore-offline", "random",
     ],
     "series": [
         "lstm-sequential", "lstm-records", "lstm", "ridge", "zscore", "ewma", "adaptive-threshold",
@@ -56,6 +59,10 @@ def run_grid(
         findings.headlines[:0] = parts[0].headlines
         findings.exhibits += parts[0].exhibits
         findings.resolved.clear()  # each grid has runs and scenarios of its own
+    forecasts = run_forecasts(trial)
+    findings.lines += forecasts.lines
+    findings.headlines += forecasts.headlines
+    findings.exhibits[:0] = forecasts.exhibits
     findings.lines += [line for _, tried in swept for line in tried]
     if any(tried for _, tried in swept):
         findings.exhibits.append(sweep_table(findings.results))
@@ -63,9 +70,7 @@ def run_grid(
         "false_alarms": trial.false_alarms,
         "detector": None,
         "set": {},
-        "detectors": [
-            asdict(replace(entry, sweep={})) for entry, _ in swept if entry.title in trial.models
-        ],
+        "detectors": [entry.settled() for entry, _ in swept if entry.title in trial.models],
     }
     return findings
 
@@ -100,7 +105,7 @@ def _sweep(rows: Rows, config: Config, entry: Entry) -> tuple[Entry, list[tuple]
     for values in product(*entry.sweep.values()):
         chosen = dict(zip(entry.sweep, values, strict=True))
         label = " ".join(f"{key}={value}" for key, value in chosen.items())
-        candidates[label] = Entry(entry.name, label, entry.set | chosen)
+        candidates[label] = replace(entry, label=label, set=entry.set | chosen)
     trial.train(list(candidates.values()))
     traces = trial.traces()
     areas = {label: trial.measure(trace)["all", "amoc"][0] for label, trace in traces.items()}

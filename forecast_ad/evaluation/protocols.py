@@ -87,5 +87,11 @@ def _recorded(
         "skipped": reading[1:],
         "versions": versions | {name: version(name) for name in _LIBRARIES},
     }
-    findings.resolved = asdict(config) | findings.resolved | {"provenance": record}
+    named = [
+        one if isinstance(one, str) else {key: one[key] for key in one if key != "own"}
+        for one in config.detectors
+    ]
+    findings.resolved = (
+        asdict(replace(config, detectors=named)) | findings.resolved | {"provenance": record}
+    )
     return findings

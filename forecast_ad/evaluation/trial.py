@@ -43,6 +43,8 @@ class Trial:
         self.models: dict[str, Model] = {}
         self.untouched: dict[str, np.ndarray] = {}
         self.looks_ahead: dict[str, bool] = {}
+        self.example: Attacked | None = None
+        """The first run of attacks, to draw."""
         known = rows.take(earlier(rows, config.train_share))
         if not len(known):
             raise TooLittleData(f"There is too little data to evaluate on: {len(rows)} rows.")
@@ -82,6 +84,7 @@ class Trial:
             title: self._trace(model, self.untouched[title]) for title, model in self.models.items()
         }
         for attacked in self._attacks():
+            self.example = self.example or attacked
             episodes = find_episodes(attacked)
             for title, trace in traces.items():
                 trace.add(episodes, self._under_attack(self.models[title], attacked, trace))

@@ -38,9 +38,17 @@ class Profile:
     smoothing: float = 1.0
     """Below 1, a run of moderately high z-scores is outlying too."""
 
-    def z_scores(self, state: np.ndarray, item: np.ndarray, values: np.ndarray) -> np.ndarray:
+    def z_scores(
+        self,
+        state: np.ndarray,
+        item: np.ndarray,
+        values: np.ndarray,
+        kept: np.ndarray | None = None,
+    ) -> np.ndarray:
+        """Values that are not `kept` are judged, and leave no trace."""
+        kept = np.ones(len(item), bool) if kept is None else kept
         return _z_scores(
-            state, item, values - np.array(self.mean), np.array(self.variance),
+            state, item, values - np.array(self.mean), kept, np.array(self.variance),
             np.array(self.mean_weight), self.variance_weight, 1 - 1 / self.memory, self.patience,
             self.smoothing,
         )  # fmt: skip
@@ -68,6 +76,7 @@ def _z_scores(
     state: np.ndarray,
     item: np.ndarray,
     values: np.ndarray,
+    kept: np.ndarray,
     variance: np.ndarray,
     mean_weight: np.ndarray,
     variance_weight: float,
@@ -83,6 +92,9 @@ def _z_scores(
             steadied = own.squares[at] + variance_weight * variance[at]
             spread = np.sqrt(steadied / (own.count + variance_weight) * (1 + 1 / weight))
             z[row, at] = (values[row, at] - own.total[at] / weight) / spread
+        if not kept[row]:
+            continue
+        for at in range(measures):
             own.drift[at] += smoothing * (z[row, at] - own.drift[at])
             run = own.drift[at] * np.sqrt(2 / smoothing - 1)
             # A run counts only while the latest value carries it on.

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import torch
@@ -14,23 +15,40 @@ from forecast_ad.forecast.run import Weights
 Batch = dict[str, Tensor]
 _RATER_WIDTH = 24
 _DEPARTURE_WEIGHT = 0.1
+_NARROWEST = -1.5  # log deviation; on a constant item it would fall without end
 
 
 class Forecaster(nn.Module):
     """A stacked LSTM that reads a sequence and forecasts what follows it."""
 
-    def __init__(self, features: int, outputs: int, width: int, depth: int) -> None:
+    def __init__(
+        self, features: int, outputs: int, width: int, depth: int, dropout: float = 0
+    ) -> None:
         super().__init__()
-        self.lstm = nn.LSTM(features, width, depth, batch_first=True)
+        self.lstm = nn.LSTM(features, width, depth, batch_first=True, dropout=dropout * (depth > 1))
+        self.dropout = nn.Dropout(dropout)
         self.output = nn.Linear(width, outputs)
         nn.init.zeros_(self.output.weight)
         nn.init.zeros_(self.output.bias)
 
     def forward(self, sequences: Tensor) -> Tensor:
-        return self.output(self.lstm(sequences)[0][:, -1])
+        return self.output(self.dropout(self.lstm(sequences)[0][:, -1]))
 
     def loss(self, batch: Batch) -> Tensor:
         return _miss(self(batch["sequence"]), batch)
+
+
+class GaussianForecaster(Forecaster):
+    """Its outputs are the means, and then the logarithms of their deviations."""
+
+    def __init__(self, features: int, outputs: int, **shape: Any) -> None:
+        super().__init__(features, 2 * outputs, **shape)
+
+    def loss(self, batch: Batch) -> Tensor:
+        mean, log_deviation = self(batch["sequence"]).chunk(2, dim=1)
+        log_deviation = log_deviation.clamp(min=_NARROWEST)
+        errors = (batch["target"] - mean) * torch.exp(-log_deviation)
+        return _weighed(_robust(errors) + log_deviation, batch)
 
 
 class RatingForecaster(Forecaster):
@@ -39,8 +57,8 @@ class RatingForecaster(Forecaster):
     The LSTM's correction knows nothing of accounts. A small layer on top adds the rater.
     """
 
-    def __init__(self, features: int, levels: int, traits: int, width: int, depth: int) -> None:
-        super().__init__(features, 2 + levels, width, depth)
+    def __init__(self, features: int, levels: int, traits: int, **shape: Any) -> None:
+        super().__init__(features, 2 + levels, **shape)
         self.rater = nn.Linear(traits + levels, _RATER_WIDTH)
         self.verdict = nn.Linear(_RATER_WIDTH, levels)
         nn.init.zeros_(self.verdict.weight)
@@ -57,9 +75,16 @@ class RatingForecaster(Forecaster):
 
 
 def _miss(forecast: Tensor, batch: Batch) -> Tensor:
-    """Squared error, except that an outlier pulls no harder than three deviations do."""
-    misses = 2 * huber_loss(forecast, batch["target"], reduction="none", delta=3.0).mean(1)
-    return (misses * batch["weight"]).sum() / batch["weight"].sum().clamp(min=1)
+    return _weighed(2 * _robust(forecast - batch["target"]), batch)
+
+
+def _robust(errors: Tensor) -> Tensor:
+    """Half the square, except that an outlier pulls no harder than three deviations do."""
+    return huber_loss(errors, torch.zeros_like(errors), reduction="none", delta=3.0)
+
+
+def _weighed(losses: Tensor, batch: Batch) -> Tensor:
+    return (losses.mean(1) * batch["weight"]).sum() / batch["weight"].sum().clamp(min=1)
 
 
 @dataclass

@@ -5,21 +5,20 @@ the next, and the gradient does not.
 """
 
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any, cast
 
-import lightning
 import numpy as np
 import torch
 from lightning.pytorch.core.optimizer import LightningOptimizer
 from torch import Tensor, nn
 
-from forecast_ad.core import progress
 from forecast_ad.core.rows import ranges
 from forecast_ad.core.stage import Columns
 from forecast_ad.forecast.network import Batch
-from forecast_ad.forecast.run import Run, Weights
-from forecast_ad.forecast.training import Progress, contained, trainer_for
+from forecast_ad.forecast.run import Curve, Run, Schedule, Weights
+from forecast_ad.forecast.training import Keeping, contained, run_epochs
 
 Loss = Callable[[Tensor, Batch], Tensor]
 _CHUNK, _STREAMS = 64, 96
@@ -30,16 +29,15 @@ _RATE = 6e-3
 class Recurrent(nn.Module):
     """The outputs come from a small layer that sees the row itself and each layer's state."""
 
-    def __init__(self, inputs: int, outputs: int, memory: bool = True) -> None:
+    def __init__(self, inputs: int, outputs: int, memory: bool = True, dropout: float = 0) -> None:
         super().__init__()
+        self.dropout = nn.Dropout(dropout)
         sizes = pairwise((inputs, *_WIDTHS))
         self.layers = nn.ModuleList(nn.LSTM(*size, batch_first=True) for size in sizes)
         self.head, self.output = nn.Linear(inputs + sum(_WIDTHS), _HEAD), nn.Linear(_HEAD, outputs)
         for name, part in self.layers.named_parameters():
             width = len(part) // 4
-            if (
-                "bias_ih" in name
-            ):  # memories of many lengths, or a forget gate that is shut for good
+            if "bias_ih" in name:  # memories of many lengths, or a forget gate shut for good
                 part.data[width : 2 * width] = torch.linspace(0, 4, width) if memory else -100
             if "weight_hh" in name and not memory:
                 part.requires_grad_(False).zero_()
@@ -48,14 +46,14 @@ class Recurrent(nn.Module):
         seen, after = [inputs], list[Any]()
         for number, layer in enumerate(self.layers):
             hidden, own = layer(seen[-1], state[number] if state else None)
-            seen, after = [*seen, hidden], [*after, own]
+            seen, after = [*seen, self.dropout(hidden)], [*after, own]
         return self.output(self.head(torch.cat(seen, -1)).relu()), after
 
 
 class Chunks:
     """Items' columns, padded with zeros to whole chunks. One column is the `inputs`."""
 
-    def __init__(self, parts: Iterable[tuple[np.ndarray, Columns]]) -> None:
+    def __init__(self, parts: Iterable[tuple[np.ndarray, Columns]], streams: int | None = None):
         """Each part has its items' numbers of rows, and their columns item by item."""
         counts = []
         tables: list[Columns] = []
@@ -68,20 +66,21 @@ class Chunks:
                 padded[places] = data
                 tables[-1][name] = padded.reshape(-1, _CHUNK, *data.shape[1:])
         self.counts = np.concatenate(counts)
+        self.streams = min(streams or _STREAMS, int(self.counts.sum()))
         self.tables = {
             name: np.concatenate([one.pop(name) for one in tables]) for name in list(tables[0])
         }
 
     def __len__(self) -> int:
-        return int(self.counts.sum()) // _STREAMS
+        return int(self.counts.sum()) // self.streams
 
     def __iter__(self) -> Iterator[Batch]:
         items, firsts = (
             torch.randperm(len(self.counts)).numpy(),
             np.cumsum(self.counts) - self.counts,
         )
-        order = ranges(firsts[items], self.counts[items])[: len(self) * _STREAMS]
-        steps = order.reshape(_STREAMS, -1).T
+        order = ranges(firsts[items], self.counts[items])[: len(self) * self.streams]
+        steps = order.reshape(self.streams, -1).T
         for chunks, carried in zip(steps, ~np.isin(steps, firsts), strict=True):
             batch = {name: data[chunks] for name, data in self.tables.items()} | {
                 "carried": carried
@@ -96,13 +95,15 @@ class Chunks:
         return sample.mean(0), sample.std(0).clamp(min=1e-3)
 
 
-class _Training(lightning.LightningModule):
+class _Training(Keeping):
     centre: Tensor
     spread: Tensor
 
-    def __init__(self, network: Recurrent, loss: Loss, moments: tuple[Tensor, Tensor]) -> None:
-        super().__init__()
-        self.network, self.loss = network, loss
+    def __init__(
+        self, network: Recurrent, loss: Loss, moments: tuple[Tensor, Tensor], schedule: Schedule
+    ) -> None:
+        super().__init__(network, schedule.epochs)
+        self.loss, self.rate = loss, schedule.rate or _RATE
         self.state: list[tuple[Tensor, Tensor]] = []
         self.automatic_optimization = False  # there are two optimizers
         self.register_buffer("centre", moments[0])
@@ -114,17 +115,17 @@ class _Training(lightning.LightningModule):
         nn.utils.clip_grad_norm_(self.parameters(), 0.5)
         done = self.global_step / (2 * self.trainer.estimated_stepping_batches)
         for optimizer in cast(list[LightningOptimizer], self.optimizers()):
-            optimizer.param_groups[0]["lr"] = _RATE * min(0.04 + 20 * done, 1 - done)
+            optimizer.param_groups[0]["lr"] = self.rate * min(0.04 + 20 * done, 1 - done)
             optimizer.step()
 
     def validation_step(self, batch: Batch, number: int) -> None:
-        self.log("loss", self._step(batch, number), batch_size=1)
+        self._step(batch, number)
 
     def _step(self, batch: Batch, number: int) -> Tensor:
         carried = batch["carried"][:, None]
         state = [[part.detach() * carried for part in own] for own in self.state if number]
         outputs, self.state = self.network((batch["inputs"] - self.centre) / self.spread, state)
-        return self.loss(outputs, batch)
+        return self.log_loss(self.loss(outputs, batch), 1)
 
     def configure_optimizers(self) -> Any:
         """Muon gets as far as AdamW in a fraction of the steps, but takes only matrices."""
@@ -135,25 +136,32 @@ class _Training(lightning.LightningModule):
             torch.optim.AdamW(biases, weight_decay=0, fused=True),
         ]
 
-    def weights(self) -> Weights:
-        """For inputs as they come: their centres and spreads are folded in."""
-        found = self.network.state_dict()
-        for weight, bias in (
-            ("layers.0.weight_ih_l0", "layers.0.bias_ih_l0"),
-            ("head.weight", "head.bias"),
-        ):
-            direct = found[weight][:, : len(self.centre)]
-            direct /= self.spread
-            found[bias] -= direct @ self.centre
-        return {name: data.cpu().numpy() for name, data in found.items()}
-
 
 def train_streams(
-    build: Callable[[], Recurrent], loss: Loss, fit: Chunks, held: Chunks, epochs: int, run: Run
-) -> tuple[Weights, float]:
-    """The weights, and their loss on the held-back items."""
-    with contained(run.seed), progress.task("Training", epochs) as advance:
-        training = _Training(build(), loss, fit.moments())
-        trainer = trainer_for(run, epochs, len(fit), [Progress(advance)], ".")
-        trainer.fit(training, fit, held)
-    return training.weights(), float(trainer.callback_metrics["loss"])
+    build: Callable[[], Recurrent],
+    loss: Loss,
+    data: tuple[Chunks, Chunks],
+    schedule: Schedule,
+    run: Run,
+    start: Weights | None = None,
+) -> tuple[Weights, Curve]:
+    """The weights that did best on the second of the data, for inputs as they come."""
+    centre, spread = moments = data[0].moments()
+    with contained(run.seed):
+        network = build()
+        if start:
+            network.load_state_dict(_rescaled(start, -centre / spread, 1 / spread))
+        training = _Training(network, loss, moments, schedule)
+        run_epochs(training, data, len(data[0]), replace(run, devices=1, checkpoints=None), "")
+    weights, curve = training.outcome()
+    return {name: data.numpy() for name, data in _rescaled(weights, *moments).items()}, curve
+
+
+def _rescaled(weights: Weights, centre: Tensor, spread: Tensor) -> dict[str, Tensor]:
+    """Weights that do for x what these do for (x - centre) / spread."""
+    found = {name: torch.tensor(data) for name, data in weights.items()}
+    for weight in ("layers.0.weight_ih_l0", "head.weight"):
+        direct = found[weight][:, : len(centre)]
+        direct /= spread
+        found[weight.replace("weight", "bias")] -= direct @ centre
+    return found

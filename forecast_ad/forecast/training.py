@@ -12,7 +12,6 @@ import tempfile
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +20,7 @@ import numpy as np
 import torch
 from lightning.fabric.plugins.environments import LightningEnvironment
 from lightning.pytorch.callbacks import EarlyStopping, ModelCheckpoint
+from lightning.pytorch.loggers import CSVLogger, Logger, TensorBoardLogger
 from lightning.pytorch.utilities.exceptions import SIGTERMException
 from torch.utils.data import DataLoader
 
@@ -28,55 +28,57 @@ from forecast_ad.core import progress
 from forecast_ad.core.errors import InputError
 from forecast_ad.forecast.inference import check_accelerator
 from forecast_ad.forecast.network import Batch, Forecaster, Samples
-from forecast_ad.forecast.run import Run, Weights
+from forecast_ad.forecast.run import Curve, Run, Schedule, Weights
 
 _notes = logging.getLogger(__name__)
-
-
-@dataclass(frozen=True)
-class Schedule:
-    steps: int = 100
-    """In an epoch, at most."""
-    batch: int = 256
-    checked: int = 8192
-    """Held-back samples, at most."""
-    patience: int = 4
-    """Epochs without progress."""
-    rate: float = 0.01
-
-
-_USUAL = Schedule()
+_STEPS, _BATCH, _CHECKED = 100, 256, 8192  # at most: in an epoch, in a step, and to validate on
+_PATIENCE, _RATE = 4, 0.01
+_LOSSES = ("train_loss", "val_loss")
+_LOGGERS = {"csv": CSVLogger, "tensorboard": TensorBoardLogger}
 _LAUNCHER = re.compile(
     r"SLURM_|TORCHELASTIC_|(LOCAL_|GROUP_|NODE_)?RANK$|(LOCAL_)?WORLD_SIZE$|MASTER_(ADDR|PORT)$"
 )
 
 
-class _Training(lightning.LightningModule):
-    """The best weights and the curve are buffers, so checkpoints and worker processes keep them."""
+class Keeping(lightning.LightningModule):
+    """Keeps the best weights and the curve. As buffers, checkpoints and workers keep them too."""
 
     curve: torch.Tensor
 
-    def __init__(self, network: Forecaster, epochs: int, rate: float) -> None:
+    def __init__(self, network: torch.nn.Module, epochs: int) -> None:
         super().__init__()
-        self.network, self.rate = network, rate
+        self.network: Any = network
         self.best = copy.deepcopy(network).requires_grad_(False)
         self.register_buffer("curve", torch.full((epochs, 2), torch.inf))
-        self.losses: list[torch.Tensor] = []
 
-    def training_step(self, batch: Batch) -> torch.Tensor:
-        loss = self.network.loss(batch)
-        self.losses.append(loss.detach())
+    def log_loss(self, loss: torch.Tensor, size: int) -> torch.Tensor:
+        name = _LOSSES[self.trainer.validating]
+        self.log(name, loss, on_step=False, on_epoch=True, batch_size=size, sync_dist=True)
         return loss
 
-    def validation_step(self, batch: Batch) -> None:
-        self.log("loss", self.network.loss(batch), batch_size=len(batch["weight"]), sync_dist=True)
-
-    def on_validation_end(self) -> None:
-        loss = self.trainer.callback_metrics["loss"]
-        if not self.current_epoch or loss < self.curve[:, 1].min():
+    def on_train_epoch_end(self) -> None:
+        losses = torch.stack([self.trainer.callback_metrics[name] for name in _LOSSES])
+        if not self.current_epoch or losses[1] < self.curve[:, 1].min():
             self.best.load_state_dict(self.network.state_dict())
-        self.curve[self.current_epoch] = torch.stack([torch.stack(self.losses).mean(), loss])
-        self.losses.clear()
+        self.curve[self.current_epoch] = losses
+
+    def outcome(self) -> tuple[Weights, Curve]:
+        curve = self.curve[self.curve[:, 1].isfinite()].tolist()
+        if not curve:
+            raise InputError("Training diverged: no loss is finite. Lower learning_rate.")
+        return {name: data.cpu().numpy() for name, data in self.best.state_dict().items()}, curve
+
+
+class _Training(Keeping):
+    def __init__(self, network: Forecaster, schedule: Schedule) -> None:
+        super().__init__(network, schedule.epochs)
+        self.rate = schedule.rate or _RATE
+
+    def training_step(self, batch: Batch) -> torch.Tensor:
+        return self.log_loss(self.network.loss(batch), len(batch["weight"]))
+
+    def validation_step(self, batch: Batch) -> None:
+        self.training_step(batch)
 
     def configure_optimizers(self) -> Any:
         optimizer = torch.optim.Adam(self.network.parameters(), lr=self.rate, fused=True)
@@ -84,7 +86,7 @@ class _Training(lightning.LightningModule):
         return [optimizer], [torch.optim.lr_scheduler.ExponentialLR(optimizer, decay)]
 
 
-class Progress(lightning.Callback):
+class _Progress(lightning.Callback):
     def __init__(self, advance: progress.Advance | None) -> None:
         self.advance = advance
 
@@ -93,54 +95,55 @@ class Progress(lightning.Callback):
             self.advance(1)
 
     def __reduce__(self) -> tuple[type, tuple[None]]:
-        return Progress, (None,)  # the display stays with the first process
+        return _Progress, (None,)  # the display stays with the first process
 
 
 def train(
     build: Callable[[], Forecaster],
     samples: Samples,
     held: np.ndarray,
-    epochs: int,
+    schedule: Schedule,
     run: Run,
-    schedule: Schedule = _USUAL,
-) -> tuple[Weights, list[list[float]]]:
+) -> tuple[Weights, Curve]:
     """The weights that did best on the held samples, and each epoch's two losses."""
-    check_accelerator(run.accelerator)
     fit, check = np.flatnonzero(~held), np.flatnonzero(held)
-    check = check[:: -(-len(check) // schedule.checked)]
-    size = int(np.clip(len(fit) // schedule.steps, 32, schedule.batch))
-    with contained(run.seed), tempfile.TemporaryDirectory() as scratch:
-        training = _Training(build(), epochs, schedule.rate)
-        folder = (run.checkpoints or Path(scratch)) / _fingerprint(training, samples, held)
+    check = check[:: -(-len(check) // _CHECKED)]
+    size = schedule.batch or int(np.clip(len(fit) // _STEPS, 32, _BATCH))
+    with contained(run.seed):
+        training = _Training(build(), schedule)
+        batches = DataLoader(fit.tolist(), size, shuffle=True, collate_fn=samples)  # type: ignore[arg-type,var-annotated]
+        checks = DataLoader(check.tolist(), 2048, collate_fn=samples)  # type: ignore[arg-type,var-annotated]
+        arrays = [*samples.samples.values(), *(samples.ratings or {}).values(), held]
+        job = _fingerprint(training, schedule, arrays)
+        run_epochs(training, (batches, checks), min(len(batches), _STEPS), run, job)
+    return training.outcome()
+
+
+def run_epochs(training: Keeping, data: tuple[Any, Any], steps: int, run: Run, job: str) -> None:
+    """Until validation stops improving. An interrupted run of the same `job` carries on."""
+    check_accelerator(run.accelerator)
+    epochs = len(training.curve)
+    with tempfile.TemporaryDirectory() as scratch, progress.task("Training", epochs) as advance:
+        folder = (run.checkpoints or Path(scratch)) / job
         last = folder / "last.ckpt"
         _check_checkpoint(last)
-        with progress.task("Training", epochs) as advance:
-            callbacks = [
-                EarlyStopping("loss", min_delta=1e-4, patience=schedule.patience),
-                Progress(advance),
-            ]
-            if run.checkpoints:
-                callbacks.append(
-                    ModelCheckpoint(
-                        folder, "last", save_on_train_epoch_end=True, enable_version_counter=False
-                    )
+        callbacks = [EarlyStopping(_LOSSES[1], 1e-4, _PATIENCE), _Progress(advance)]
+        if run.checkpoints:
+            callbacks.append(
+                ModelCheckpoint(
+                    folder, "last", save_on_train_epoch_end=True, enable_version_counter=False
                 )
-            batches = DataLoader(fit.tolist(), size, shuffle=True, collate_fn=samples)  # type: ignore[arg-type,var-annotated]
-            checks = DataLoader(check.tolist(), 2048, collate_fn=samples)  # type: ignore[arg-type,var-annotated]
-            trainer = trainer_for(
-                run, epochs, min(len(batches), schedule.steps), callbacks, scratch
             )
-            try:
-                trainer.fit(training, batches, checks, ckpt_path=last if last.exists() else None)
-            except SIGTERMException:
-                raise SystemExit(128 + signal.SIGTERM) from None
-            except SystemExit as stop:  # Lightning's answer to Ctrl-C is 1
-                if stop.code == 128 + signal.SIGTERM:
-                    raise
-                raise KeyboardInterrupt from None
+        trainer = _trainer(run, epochs, steps, callbacks, scratch)
+        try:
+            trainer.fit(training, *data, ckpt_path=last if last.exists() else None)
+        except SIGTERMException:
+            raise SystemExit(128 + signal.SIGTERM) from None
+        except SystemExit as stop:  # Lightning's answer to Ctrl-C is 1
+            if stop.code == 128 + signal.SIGTERM:
+                raise
+            raise KeyboardInterrupt from None
     shutil.rmtree(folder, ignore_errors=True)
-    weights = {name: data.cpu().numpy() for name, data in training.best.state_dict().items()}
-    return weights, training.curve[training.curve[:, 1].isfinite()].tolist()
 
 
 def _check_checkpoint(path: Path) -> None:
@@ -154,7 +157,7 @@ def _check_checkpoint(path: Path) -> None:
         path.unlink()
 
 
-def trainer_for(
+def _trainer(
     run: Run, epochs: int, steps: int, callbacks: list[lightning.Callback], scratch: str
 ) -> lightning.Trainer:
     try:
@@ -168,7 +171,7 @@ def trainer_for(
             callbacks=callbacks,
             default_root_dir=scratch,
             num_sanity_val_steps=0,
-            logger=False,
+            logger=_logger(run),
             enable_checkpointing=run.checkpoints is not None,
             enable_progress_bar=False,
             enable_model_summary=False,
@@ -205,9 +208,17 @@ def contained(seed: int) -> Iterator[None]:
                 logger.setLevel(level)
 
 
-def _fingerprint(training: _Training, samples: Samples, held: np.ndarray) -> str:
-    digest = hashlib.sha256()
-    start = [data.numpy() for data in training.state_dict().values()]
-    for data in (*start, *samples.samples.values(), *(samples.ratings or {}).values(), held):
+def _logger(run: Run) -> Logger | bool:
+    if not run.logger:
+        return False
+    try:
+        return _LOGGERS[run.logger](run.logs or "lightning_logs", name="")
+    except ModuleNotFoundError:
+        raise InputError("This logger needs TensorBoard: pip install tensorboard.") from None
+
+
+def _fingerprint(training: Keeping, schedule: Schedule, arrays: list[np.ndarray]) -> str:
+    digest = hashlib.sha256(f"{schedule} {training.network}".encode())
+    for data in (*(data.numpy() for data in training.state_dict().values()), *arrays):
         digest.update(np.ascontiguousarray(data).data)
     return digest.hexdigest()[:16]

@@ -48,7 +48,7 @@ class Context:
 def rounded(values: np.ndarray, digits: int = 2) -> list[float | None]:
     """For JSON, which has no NaN."""
     found, finite = values.astype(float).round(digits), np.isfinite(values)
-    return (found if finite.all() else np.where(finite, found.astype(object), None)).tolist()
+    return (found if finite.all() else np.where(finite, found, np.array(None))).tolist()
 
 
 def as_instants(micros: pd.Series) -> pd.Series:

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from forecast_ad.core.rows import Rows, by_item
-from forecast_ad.core.stage import step
 from forecast_ad.core.threads import ahead
 from forecast_ad.incidents.ids import settle_ids
 from forecast_ad.incidents.incident import Backdrop, Context, Incident, as_instants
@@ -16,11 +15,11 @@ from forecast_ad.incidents.ratings.harm import weigh
 from forecast_ad.incidents.series.describe import describe_series
 from forecast_ad.incidents.series.together import number_groups
 from forecast_ad.incidents.survey import Survey
-from forecast_ad.incidents.tracker import SCORED
 from forecast_ad.model.fitted import Model
-from forecast_ad.model.forecasts import forecast_stages
+from forecast_ad.model.forecasts import forecast
 
 _SHARE = 1 << 19  # rows
+_CHARTED = ("average", "average_sd", "average_actual")
 _TIMES = ("start", "first_alarm", "end")
 
 _SUSPECTS = ["incident", "row", "item", "user", "timestamp", "rating", "probability", "group"]
@@ -104,9 +103,9 @@ def describe(rows: Rows, model: Model, log: Backdrop) -> list[Incident]:
 
 
 def _by_item(rows: Rows, model: Model) -> list[Rows]:
-    if model.method.forecaster():
-        rows = step(forecast_stages(model), {}, rows)
-        rows = rows.only(*SCORED, "average", "average_sd", "average_actual")
+    if model.terms.rated and model.method.forecast_stages():
+        found = forecast(model, rows)
+        rows = rows.assign(**{name: found[name] for name in _CHARTED})
     order, offsets = by_item(rows)
     rows = rows.take(order)
     return [rows.take(slice(*offsets[at : at + 2])) for at in np.flatnonzero(np.diff(offsets))]

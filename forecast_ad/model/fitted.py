@@ -7,6 +7,7 @@ from dataclasses import asdict, dataclass, field, replace
 from typing import Annotated, Any
 
 import numpy as np
+import pandas as pd
 from pydantic import Field
 from threadpoolctl import threadpool_limits
 
@@ -41,6 +42,8 @@ class Recipe:
     false_alarms: FalseAlarms = 2.0
     scale: tuple[float, float] | None = None
     run: Run = field(default_factory=Run)
+    own: Any = None
+    """A user's own class or instance, which `name` then only names."""
 
     def __post_init__(self) -> None:
         detectors.check_name(self.name)
@@ -78,6 +81,17 @@ class Model:
         if self.method.threshold == "budget" or self.tail is None:
             return self.recipe.false_alarms / PER
         return self.tail.rate(self.threshold)
+
+    @property
+    def history(self) -> pd.DataFrame:
+        """A line for each epoch of each network that was trained on the log."""
+        curves = {"shipped": "tuning_curve_", "own": "curve_"}
+        lines = [
+            (network, epoch, *losses)
+            for network, name in curves.items()
+            for epoch, losses in enumerate(getattr(self.method, name, []), 1)
+        ]
+        return pd.DataFrame(lines, columns=["network", "epoch", "train_loss", "val_loss"])
 
     def configured(self, false_alarms: float | None, accelerator: Accelerator = "auto") -> "Model":
         """The same fit, for another budget or device."""
@@ -169,7 +183,7 @@ MODELS = {"ratings": RatingsModel, "series": Model}
 @threadpool_limits.wrap(1, "blas")  # its matrices are small, and the cores may be shared
 def fit_model(recipe: Recipe, rows: Rows) -> Model:
     check_accelerator(recipe.run.accelerator)
-    method = detectors.make(recipe.name, rows.kind, recipe.parameters)
+    method = detectors.make(recipe.name, rows.kind, recipe.parameters, recipe.own)
     rows = rows.only("label") if method.supervised else rows.only()
     rows = MODELS[rows.kind].prepare(method, rows, recipe)
     held = ~earlier(rows, 1 - method.held_back)

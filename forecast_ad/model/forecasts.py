@@ -6,38 +6,55 @@ import pyarrow as pa
 
 from forecast_ad.core.errors import InputError
 from forecast_ad.core.rows import Rows
-from forecast_ad.core.stage import Stage, State, step
+from forecast_ad.core.stage import Stage, State, stateless, step
 from forecast_ad.data.ordering.spool import Spool
 from forecast_ad.data.writers.tables import rows_table
-from forecast_ad.detectors import DEFAULT
-from forecast_ad.features.ratings import outlook
+from forecast_ad.features.ratings.outlook import hindsight
+from forecast_ad.features.ratings.site import numbered
 from forecast_ad.features.windows import levels
 from forecast_ad.model.fitted import Model
 
+BAND = 1.645
+"""Deviations on each side of a forecast, to hold 90% of what comes."""
 _COLUMNS = (
     "average", "average_sd", "average_actual", "entropy", "entropy_sd", "entropy_actual",
     "full_at", "full_at_actual", "campaign_log_odds", "campaign_size",
+    "expected", "expected_sd", "actual",
 )  # fmt: skip
-_HINDSIGHT = Stage("hindsight", "item", outlook.RECORD, outlook.what_came, reads="level")
+_ACTUAL = stateless("actual", lambda rows: {"actual": rows["value"]})
 
 
 def forecast_stages(model: Model) -> list[Stage]:
-    """For scored rows. They must be given all of an item's rows at once."""
-    if (forecaster := model.method.forecaster()) is None:
+    """For scored rows. The last is what came, and must be given all of an item's rows at once."""
+    if not (stages := model.method.forecast_stages()):
+        others = "counts-sequential" if model.terms.rated else "ridge"
         raise InputError(
             f"This model ({model.recipe.name}, for {model.kind}) gives no forecasts. "
-            f"{DEFAULT} gives them for ratings, as long as it has the signal `clock`."
+            f"The default does, and so do lstm and {others}."
         )
-    return [levels(model.scale), forecaster, _HINDSIGHT]
+    if not model.terms.rated:
+        return [*stages, _ACTUAL]
+    return [levels(model.scale), *stages, hindsight(model.method.horizon)]
+
+
+def forecast(model: Model, rows: Rows) -> Rows:
+    return step(forecast_stages(model), {}, numbered(rows.only("site"))).only(*_COLUMNS)
 
 
 def forecasts_table(model: Model, rows: Rows) -> pa.Table:
-    return rows_table(step(forecast_stages(model), {}, rows), _COLUMNS)
+    return _table(forecast(model, rows))
 
 
 def forecasts_tables(model: Model, scored: Spool) -> Iterator[pa.Table]:
     """The same for a log of any size: what came is found from its end, and set aside."""
-    level, forecaster, hindsight = forecast_stages(model)
+    *stages, came = forecast_stages(model)
+    backwards = [*[levels(model.scale)] * model.terms.rated, came]
     state: State = {}
-    known = Spool(step([level, hindsight], state, rows.only("site")) for rows in reversed(scored))
-    return (rows_table(step([forecaster], state, rows), _COLUMNS) for rows in reversed(known))
+    known = Spool(step(backwards, state, rows.only("site")) for rows in reversed(scored))
+    return (_table(step(stages, state, rows)) for rows in reversed(known))
+
+
+def _table(rows: Rows) -> pa.Table:
+    """What came is shown where it was forecast; `expected` is a series' forecast."""
+    names = [name for name in _COLUMNS if name in rows and name.removesuffix("_actual") in rows]
+    return rows_table(rows, [name for name in names if name != "expected" or "actual" in rows])

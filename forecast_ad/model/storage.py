@@ -66,8 +66,7 @@ def load_model(folder: Path) -> Model:
 def fingerprint(model: Model) -> str:
     """The same for two models that give the same scores, whatever their thresholds."""
     description = _serialise(model)[0]
-    if detectors.was_default(model.recipe.name, model.kind):  # as stored states know it
-        description["detector"] = detectors.DEFAULT
+    description["detector"] = detectors.first_name(model.recipe.name, model.kind)  # as in states
     return _digest({key: description[key] for key in ("detector", "learned", "weights", "scale")})
 
 
@@ -106,9 +105,7 @@ def _serialise(model: Model) -> tuple[dict[str, Any], bytes]:
 
 def _restore(description: dict[str, Any], arrays: dict[str, np.ndarray]) -> Model:
     name, kind, parameters = (description[key] for key in ("detector", "kind", "parameters"))
-    former, until = detectors.FORMER_DEFAULTS[kind]
-    if name == detectors.DEFAULT and description["format"] <= until:
-        name = former
+    name = detectors.name_today(name, kind, description["format"])
     if name not in detectors.NAMES:  # loading a model never imports code that it names
         raise InputError(f"The model needs the detector {name!r}, which this release lacks.")
     method = detectors.make(name, kind, parameters)

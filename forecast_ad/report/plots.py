@@ -2,6 +2,7 @@
 
 import base64
 import io
+from functools import singledispatch
 from itertools import cycle
 
 import matplotlib
@@ -9,7 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from forecast_ad.evaluation.findings import Curves, HeatMaps
+from forecast_ad.evaluation.findings import Bands, Curves, HeatMaps, Plot
 
 _COLOURS = "#0072b2 #d55e00 #009e73 #cc79a7 #e69f00 #56b4e9 #444444 #8c564b #999999 #7a5fd0".split()  # noqa: SIM905
 _STYLE = {
@@ -21,19 +22,43 @@ _STYLE = {
 }
 
 
-def plot(exhibit: Curves | HeatMaps) -> str:
+def plot(exhibit: Plot) -> str:
     """A data URL."""
     return "data:image/svg+xml;base64," + base64.b64encode(drawing(exhibit, "svg")).decode()
 
 
-def drawing(exhibit: Curves | HeatMaps, form: str) -> bytes:
+def drawing(exhibit: Plot, form: str) -> bytes:
     buffer = io.BytesIO()
     with matplotlib.rc_context(_STYLE):  # type: ignore[arg-type]
-        figure = _curves(exhibit) if isinstance(exhibit, Curves) else _heat_maps(exhibit)
-        figure.savefig(buffer, format=form, metadata={"Date": None})
+        _figure(exhibit).savefig(buffer, format=form, metadata={"Date": None})
     return buffer.getvalue()
 
 
+@singledispatch
+def _figure(exhibit: Plot) -> Figure:
+    raise NotImplementedError
+
+
+@_figure.register
+def _bands(exhibit: Bands) -> Figure:
+    columns = 2 if len(exhibit.panels) % 2 == 0 else 1
+    lines = len(exhibit.panels) // columns
+    figure = Figure((6, 1.45 * lines + 0.8), layout="constrained")
+    grid = figure.subplots(lines, columns, squeeze=False, sharex=True, sharey="row")
+    for axes, (name, band) in zip(grid.flat, exhibit.panels.items(), strict=True):
+        low, high = band.forecast - band.margin, band.forecast + band.margin
+        axes.fill_between(band.x, low, high, color=_COLOURS[0], alpha=0.2, linewidth=0)
+        axes.plot(band.x, band.forecast, color=_COLOURS[0], linewidth=1, label="forecast")
+        axes.plot(band.x, band.actual, color="black", linewidth=1, label="actual")
+        axes.vlines(band.marks, 0, 0.06, _COLOURS[1], transform=axes.get_xaxis_transform(), lw=0.6)
+        axes.set_title(name, fontsize=9)
+    figure.supxlabel(exhibit.x, fontsize=10)
+    figure.supylabel(exhibit.y, fontsize=10)
+    figure.legend(handles=axes.lines, loc="outside upper center", ncols=2, frameon=False)
+    return figure
+
+
+@_figure.register
 def _curves(exhibit: Curves) -> Figure:
     figure = Figure((6, 4.6), layout="constrained")
     axes = figure.subplots()
@@ -58,6 +83,7 @@ def _curves(exhibit: Curves) -> Figure:
     return figure
 
 
+@_figure.register
 def _heat_maps(exhibit: HeatMaps) -> Figure:
     columns = min(len(exhibit.maps), 3)
     lines = -(-len(exhibit.maps) // columns)

@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pytest
 import torch
@@ -7,7 +9,7 @@ from numpy.testing import assert_allclose
 
 from forecast_ad.core.stage import record
 from forecast_ad.forecast.recurrent import memory_fields, stepper
-from forecast_ad.forecast.run import Run
+from forecast_ad.forecast.run import Run, Schedule
 from forecast_ad.forecast.streams import Chunks, Recurrent, train_streams
 
 
@@ -40,7 +42,8 @@ def test_only_with_memory_does_it_learn_what_came_a_row_ago(memory):
     def loss(outputs, batch):
         return ((outputs[..., 0] - batch["target"]) ** 2 * batch["real"]).mean()
 
-    weights, _ = train_streams(lambda: Recurrent(3, 1, memory), loss, chunks, chunks, 70, Run())
+    build = partial(Recurrent, 3, 1, memory)
+    weights, _ = train_streams(build, loss, (chunks, chunks), Schedule(70), Run())
     error = run(weights, np.arange(30_000, dtype=np.int32) // 300, inputs)[:, 0] - target
     assert error.var() < 0.2 if memory else error.var() > 0.95
 

@@ -12,7 +12,7 @@ from forecast_ad import Detector, InputError, load
 from forecast_ad.core import progress
 from forecast_ad.forecast.inference import forecaster, gpu_device
 from forecast_ad.forecast.network import Forecaster, Samples, on_device
-from forecast_ad.forecast.run import Run
+from forecast_ad.forecast.run import Run, Schedule
 from forecast_ad.forecast.training import train
 from tests import samples
 
@@ -22,7 +22,7 @@ HELD = np.arange(3000) >= 2500
 
 def learn(target, epochs, run=None):
     data = Samples({"sequence": SEQUENCES, "target": target, "weight": np.ones(3000, np.float32)})
-    return train(partial(Forecaster, 2, 1, 8, 2), data, HELD, epochs, run or Run())
+    return train(partial(Forecaster, 2, 1, 8, 2), data, HELD, Schedule(epochs), run or Run())
 
 
 @pytest.mark.parametrize("depth", [1, 2, 3])

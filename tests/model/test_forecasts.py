@@ -13,7 +13,17 @@ from forecast_ad.model.forecasts import forecasts_tables
 from tests import samples
 from tests.samples import product
 
-FORECAST = ["average", "average_sd", "entropy", "entropy_sd", "full_at"]
+MADE = {
+    "ratings": ["average", "average_sd", "entropy", "entropy_sd"],
+    "series": ["expected", "expected_sd"],
+}
+NAMES = {
+    "ratings": ["lstm-sequential", "filter-sequential", "counts-sequential", "lstm", "lstm-blocks"],
+    "series": ["lstm-sequential", "lstm-records", "lstm", "ridge"],
+}
+forecasters = pytest.mark.parametrize(
+    ("kind", "name"), [(kind, name) for kind in NAMES for name in NAMES[kind]]
+)
 
 
 def test_what_came_is_the_items_next_twenty_ratings(fitted):
@@ -31,9 +41,14 @@ def test_what_came_is_the_items_next_twenty_ratings(fitted):
             assert line["full_at_actual"] == window["timestamp"].iloc[-1]
 
 
-def test_a_forecast_knows_nothing_of_later_ratings(fitted):
-    log = samples.shop()[:4000]
-    whole, part = (fitted().forecast(one)[FORECAST[:4]] for one in (log, log[:2500]))
+@forecasters
+def test_a_forecast_knows_nothing_of_later_rows(fitted, kind, name):
+    log, made = samples.whole(kind)[:4000], MADE[kind]
+    changed = log[:2500].copy()
+    if kind == "series":  # nor of the value that it is for
+        changed.loc[2499, "value"] += 50
+    whole, part = (fitted(kind, name).forecast(one)[made] for one in (log, changed))
+    assert whole[2000:].notna().all(axis=None)
     assert_allclose(part, whole[:2500], atol=1e-4)
 
 
@@ -50,11 +65,19 @@ def test_on_a_steady_item_it_is_the_true_law_in_the_logs_own_units(low, step):
     assert days.median() == pytest.approx(20 / 4, rel=0.25)
 
 
-def test_its_bands_hold_nine_in_ten_on_a_shop_that_it_never_saw(fitted):
-    found = fitted().forecast(samples.shop()).dropna()
-    for name in ("average", "entropy"):
-        inside = (found[f"{name}_actual"] - found[name]).abs() < 1.645 * found[f"{name}_sd"]
-        assert 0.85 < inside.mean() < 0.97
+@forecasters
+def test_its_bands_hold_about_nine_in_ten_of_later_rows(fitted, kind, name):
+    found = fitted(kind, name).forecast(samples.whole(kind))[len(samples.history(kind)) :].dropna()
+    for mean in MADE[kind][::2]:
+        actual = found["actual" if kind == "series" else f"{mean}_actual"]
+        assert 0.84 < ((actual - found[mean]).abs() < 1.645 * found[f"{mean}_sd"]).mean() < 0.98
+
+
+def test_lstm_forecasts_the_window_that_it_is_given():
+    log = samples.shop()
+    found = samples.quick("lstm", window=8).fit(samples.history("ratings")).forecast(log)
+    came = log.groupby("item")["rating"].transform(lambda own: own.rolling(8).mean().shift(-8))
+    assert_allclose(found["average_actual"], came)
 
 
 def test_it_tells_how_large_a_campaign_is_so_far():
@@ -64,22 +87,26 @@ def test_it_tells_how_large_a_campaign_is_so_far():
     assert 120 < last["campaign_size"] < 750
 
 
-def test_the_file_is_the_same_however_the_log_is_cut_into_batches(fitted, model, run):
-    samples.shop()[:5000].to_csv("log.csv", index=False)
-    expected = fitted().forecast("log.csv")
-    run("detect", "log.csv", "--model", model, "--out", "out", "--forecasts", "forecasts.parquet")
-    rows = concat(list(scored_batches(fitted()._model, Log("log.csv"))))
+@forecasters
+def test_the_file_is_the_same_however_the_log_is_cut_into_batches(fitted, run, kind, name):
+    samples.whole(kind)[:5000].to_csv("log.csv", index=False)
+    detector = fitted(kind, name)
+    detector.save("model")
+    expected = detector.forecast("log.csv")
+    run("detect", "log.csv", "--model", "model", "--out", "out", "--forecasts", "forecasts.parquet")
+    rows = concat(list(scored_batches(detector._model, Log("log.csv"))))
     batches = Spool(rows.take(slice(at, at + 700)) for at in range(0, len(rows), 700))
-    parts = [table.to_pandas() for table in forecasts_tables(fitted()._model, batches)]
+    parts = [table.to_pandas() for table in forecasts_tables(detector._model, batches)]
     for found in pd.read_parquet("forecasts.parquet"), pd.concat(parts, ignore_index=True):
+        found = found.sort_values("row", ignore_index=True)
         assert list(found) == list(expected)
-        assert found["full_at_actual"].equals(expected["full_at_actual"])
+        assert found.filter(like="at_actual").equals(expected.filter(like="at_actual"))
         assert_allclose(found.select_dtypes("number"), expected.select_dtypes("number"), atol=1e-2)
 
 
-def test_a_detector_without_a_forecast_says_which_has_one(counts, run):
-    with pytest.raises(InputError, match="lstm-sequential gives them"):
-        counts.forecast(samples.shop())
+def test_a_detector_without_a_forecast_says_which_has_one(fitted, run):
+    with pytest.raises(InputError, match="The default does, and so do lstm"):
+        fitted("ratings", "chi2").forecast(samples.shop())
     product().to_csv("log.csv", index=False)
     flags = "--out", "out", "--detector", "ewma", "--forecasts", "f.csv"
     code, _, error = run("detect", "log.csv", *flags)

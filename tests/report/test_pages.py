@@ -85,9 +85,9 @@ def test_incidents_can_be_read_sorted_searched_and_opened(counts, tmp_path, visi
     page.fill("#search", "PUSH")
     assert names(page) == ["kettle"]
     page.click(".incident")
-    assert page.locator(".detail svg").count() == 3
+    assert page.locator(".detail svg").count() == 4
     assert page.locator(".detail .expected").count() == 1
-    assert page.locator(".detail .without").count() == 1
+    assert page.locator(".detail .without").count() == 2
     assert "kettle-310" in page.inner_text(".suspects")
     assert "NaN" not in page.inner_html(".detail")
 

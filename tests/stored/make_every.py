@@ -7,7 +7,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from forecast_ad import Watch, detectors, inject
+from forecast_ad import Watch, detectors, inject, load
+from forecast_ad.model.storage import FORMAT
 from tests import samples
 
 FOLDER = Path(__file__).parent / "every-detector"
@@ -32,15 +33,16 @@ def main():
             log.to_csv(folder / "log.csv.gz", index=False)
         log = pd.read_csv(folder / "log.csv.gz")
         for name in detectors.REGISTRY[kind]:
-            if (folder / name).exists():
+            if name in {load(path.parent).name for path in folder.glob("*/model.json")}:
                 continue
             small = {"width": 4} if name in ("lstm", "lstm-sequential", "filter-sequential") else {}
             detector = samples.quick(name, **small).fit(samples.history(kind))
-            detector.save(folder / name)
+            own = folder / (f"{name}-{FORMAT}" if (folder / name).exists() else name)
+            detector.save(own)
             scores = detector.score(log)[["score", "alarm"]].round(4)
-            scores.to_csv(folder / name / "scores.csv.gz", index=False)
-            if name == detectors.DEFAULT:
-                with Watch(detector, folder / name / "state") as watch:
+            scores.to_csv(own / "scores.csv.gz", index=False)
+            if name in (detectors.DEFAULT, "lstm"):
+                with Watch(detector, own / "state") as watch:
                     watch.step(log[:WATCHED])
 
 

@@ -16,7 +16,7 @@ from forecast_ad.core.rows import DAY, SECOND, Rows
 from forecast_ad.core.stage import Columns
 
 _ROWS = 8000  # honest ones of a site, roughly
-_BETWEEN = 130  # honest ratings for each planted event
+BETWEEN = 130  # honest ratings for each planted event
 
 
 @dataclass
@@ -86,7 +86,7 @@ class _World:
         """Most fall anywhere in an item's life. Some open it, and some follow on another."""
         chance, rates = self.chance, self.rates.sum(axis=0)
         item, when, side = 0, np.zeros(0), 0
-        for event in range(min(len(honest["item"]) // _BETWEEN, self.items * self.days // 60)):
+        for event in range(min(len(honest["item"]) // BETWEEN, self.items * self.days // 60)):
             if event and chance.happens(0.18):
                 start = np.quantile(when, 0.9) + chance.between(1, 40)
             else:
@@ -123,14 +123,13 @@ class _World:
             day[order],
             along[order],
         )
-        hour = along + chance.uniform(0, 0.9) * np.sin(2 * np.pi * along) / (
-            2 * np.pi
-        )  # nights are quiet
+        # Nights are quiet.
+        hour = along + chance.uniform(0, 0.9) * np.sin(2 * np.pi * along) / (2 * np.pi)
         seconds = (day + hour * (not dated)) * (DAY // SECOND)
         columns |= {
             "row": np.arange(len(day)), "user": np.full(len(day), ANONYMOUS, np.int32),
             "time": seconds.astype(np.int64) * SECOND, "value": columns["level"].astype(float),
-            "site": self._site_rows(day + along), "number": _numbers(columns["event"]),
+            "site": self._site_rows(day + along), "number": numbers(columns["event"]),
         }  # fmt: skip
         return Rows("ratings", Names(map(str, range(self.items))), Names(), columns)
 
@@ -155,7 +154,8 @@ def _part(
     }  # fmt: skip
 
 
-def _numbers(event: np.ndarray) -> np.ndarray:
+def numbers(event: np.ndarray) -> np.ndarray:
+    """Each rating's place within its event."""
     order, number = np.argsort(event, kind="stable"), np.empty_like(event)
     number[order] = np.arange(len(event)) - np.searchsorted(event[order], event[order])
     return number

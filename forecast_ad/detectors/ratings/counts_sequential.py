@@ -1,12 +1,14 @@
 """The sequential test on plain running counts. It needs no network, and little history."""
 
 from dataclasses import dataclass
+from functools import partial
 
 from forecast_ad.core.checked import Count
 from forecast_ad.core.stage import Stage, stateless
 from forecast_ad.detectors.base import History, Method
 from forecast_ad.features.ratings import evidence
 from forecast_ad.features.ratings.counts import Counts, fit_counts
+from forecast_ad.features.ratings.outlook import expected_window, window_forecast
 
 
 @dataclass(kw_only=True)
@@ -24,6 +26,10 @@ class CountsSequential(Method):
             adds="score expected",
         )
         return [Counts(**self.counts_).stage(), score]
+
+    def forecast_stages(self) -> list[Stage]:
+        guess = partial(expected_window, size=self.horizon)
+        return [Counts(**self.counts_).stage(), window_forecast(self.scale, guess)]
 
     def least_threshold(self, rate: float) -> float:
         return evidence.least_threshold(rate)

@@ -17,9 +17,13 @@ class Ewma(ZScore):
     smoothing: Share = 0.15
 
     def stages(self) -> list[Stage]:
+        # At any stride the chart forgets as fast, and its score is on the same scale.
+        weight = 1 - (1 - self.smoothing) ** ((self.stride or self.window) / self.window)
+        gain = min(np.sqrt((2 / self.smoothing - 1) / (2 / weight - 1)), 1)
+
         def run(state: np.ndarray, rows: Rows) -> Columns:
-            smoothing = np.full(len(rows), self.smoothing)
-            item, time, z = rows["item"], rows["time"], rows["z"]
+            smoothing = np.full(len(rows), weight)
+            item, time, z = rows["item"], rows["time"], rows["z"] * gain
             return {"score": chart(state, item, time, z, smoothing, self.alarm_level, 0, True)[0]}
 
         return [

@@ -1,6 +1,7 @@
 """A stacked LSTM forecasts the next window's average and entropy; a low error density is an alarm.
 
 Rahman et al., "Stacked LSTM for anomaly detection in web traffic", applied to Zhang's windows. The
+window slides: each rating ends one, which is held against the forecast made before it began. The
 Gaussian is fitted to validation errors, never to the errors that it judges.
 """
 
@@ -8,147 +9,123 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+import pandas as pd
 
-from forecast_ad.core.checked import Count, Size
-from forecast_ad.core.errors import TooLittleData
-from forecast_ad.core.rows import Rows, by_item, positions
-from forecast_ad.core.stage import Columns, Stage, spread_out, stateless, step
-from forecast_ad.detectors.base import History, Method
-from forecast_ad.detectors.density import fit_gaussian, surprise
+from forecast_ad.core.checked import Count, Positive
+from forecast_ad.core.rows import Rows
+from forecast_ad.core.stage import Columns, Stage, stateless, step
+from forecast_ad.detectors.base import History
+from forecast_ad.detectors.density import fit_gaussian, fit_powers, surprise, unskewed
+from forecast_ad.detectors.ratings.lstm_blocks import WindowLstm
 from forecast_ad.features.ratings.counts import Counts, fit_counts
-from forecast_ad.features.ratings.lookback import FEATURES, carry, lookback_record, slide
-from forecast_ad.features.windows import windows
+from forecast_ad.features.ratings.outlook import expected_window, window_forecast
+from forecast_ad.features.ratings.sliding import lag_record, lagged, sliding
 from forecast_ad.forecast.inference import forecaster
 
-_FEWEST_WINDOWS = (100, 20)  # to train on, and to validate on
-
-
-@dataclass
-class WindowSamples:
-    """Each window of the history, with the sequence of the windows before it."""
-
-    arrays: dict[str, np.ndarray]
-    order: np.ndarray
-    """The rows, window by window."""
-    offsets: np.ndarray
-    held: np.ndarray
-    whole: np.ndarray
+_MOST = 300_000  # samples; neighbouring windows say nearly the same
+_FEATURES, _CLIP = 6, 3
 
 
 @dataclass(kw_only=True)
-class Lstm(Method):
-    window: Size = 20
-    lookback: Count = 4
-    depth: Count = 2
-    width: Count = 16
-    epochs: Count = 20
-    patience: Count = 300
-
-    def check_history(self, rows: Rows, held: np.ndarray) -> None:
-        place = positions(rows)
-        later = ((place + 1) % self.window == 0) & (place >= self.window)
-        found = (later & ~held).sum(), (later & held).sum()
-        if np.less(found, _FEWEST_WINDOWS).any():
-            raise TooLittleData(
-                f"Training a network needs {_FEWEST_WINDOWS[0]} windows of {self.window} ratings "
-                f"that follow an earlier window of their item, and {_FEWEST_WINDOWS[1]} more to "
-                f"validate on; this history has {found[0]} and {found[1]}."
-            )
-
-    def trains(self, rows: Rows, held: np.ndarray) -> bool:
-        return True
+class Lstm(WindowLstm):
+    stride: Count = 1
+    """Ratings from one verdict to the next."""
+    entropy_weight: Positive = 0.25
+    """In the log density. The entropy's error is noisier, and partly repeats the average's."""
 
     def fit(self, history: History) -> None:
-        rows = self._windowed(history)
-        samples = self._samples(rows, history.held)
+        self.counts_ = fit_counts(history.training, self.scale.levels, self.patience)
+        rows = step(self._window_stages(), {}, history.rows.assign(held=history.held))
+        later = pd.DataFrame({name: rows[name] for name in ("average", "entropy", "trust", "held")})
+        later = later.astype(float).groupby(rows["item"]).shift(-self.window).to_numpy(np.float32)
+        usable = np.flatnonzero(np.isfinite(later[:, 0]))
+        usable = usable[:: -(-len(usable) // _MOST)]
+        came, trust, held = later[usable, :2], later[usable, 2], later[usable, 3] > 0
+        guess, spread = np.split(rows["guess"][usable], 2, axis=1)
+        sequences, departures = rows["sequence"][usable], (came - guess) / spread
 
-        from forecast_ad.forecast.network import Forecaster, Samples
+        from forecast_ad.forecast.network import GaussianForecaster, Samples
         from forecast_ad.forecast.training import train
 
-        usable = samples.whole & (samples.arrays["sequence"][:, -1, -1] > 0)
         self.weights_, self.curve_ = train(
-            partial(Forecaster, FEATURES, 2, self.width, self.depth),
-            Samples({name: data[usable] for name, data in samples.arrays.items()}),
-            samples.held[usable],
-            self.epochs,
+            partial(GaussianForecaster, _FEATURES, 2, **self._shape),
+            Samples({"sequence": sequences, "target": departures, "weight": trust}),
+            held,
+            self._schedule,
             history.run,
         )
-        self._fit_errors(rows, history.held)
-
-    @property
-    def lag(self) -> int:
-        return self.window
+        outputs = forecaster(self.weights_, "cpu")(sequences[held])
+        errors = _errors(came[held], _corrected(rows["guess"][usable[held]], outputs))
+        self.powers_ = fit_powers(errors)
+        self.gaussian_ = fit_gaussian(unskewed(errors, self.powers_), floor=0.2)
+        self.gaussian_["variance"] /= (1, self.entropy_weight)
 
     def stages(self) -> list[Stage]:
-        def score(rows: Rows) -> Columns:
-            return {"score": self._surprise(rows), "expected": rows["normal"]}
+        def score(state: np.ndarray, rows: Rows) -> Columns:
+            made = lagged(state, rows["item"], rows["forecast"], np.array([self.window]))[:, 0]
+            errors = _errors(np.c_[rows["average"], rows["entropy"]], made)
+            found = surprise(self.gaussian_, unskewed(errors, self.powers_))
+            return {
+                "score": np.where(rows["judged"], found, np.nan),
+                "lean": errors[:, 0],
+                "expected": rows["normal"],
+            }
 
+        layout, reads = lag_record(self.window, 4), "forecast average entropy judged normal"
         return [
-            *self._item_stages(),
-            *self._forecast(),
-            stateless(
-                "score", score, reads="closes departure context normal", adds="score expected"
-            ),
+            *self._network_stages(),
+            Stage("earlier forecasts", "item", layout, score, False, reads, "score lean expected"),
         ]
 
-    def least_threshold(self, rate: float) -> float:
-        return -np.log(rate * self.window)
+    def forecast_stages(self) -> list[Stage]:
+        return [*self._network_stages(), window_forecast(self.scale, lambda rows: rows["forecast"])]
 
-    def _item_stages(self) -> list[Stage]:
-        return [Counts(**self.counts_).stage(), windows(self.scale, self.window)]
+    def _window_stages(self) -> list[Stage]:
+        """Adds the counts' `guess` at the next window, and the `sequence` of the latest windows.
 
-    def _windowed(self, history: History) -> Rows:
-        self.counts_ = fit_counts(history.training, self.scale.levels, self.patience)
-        return step(self._item_stages(), {}, history.rows)
-
-    def _samples(self, rows: Rows, held: np.ndarray) -> WindowSamples:
-        state = np.zeros(len(rows.items), lookback_record(self.lookback))
-        sequences, departures = slide(state, rows, self.window)
-        order = by_item(rows)[0]
-        starts = np.flatnonzero(positions(rows)[order] % self.window == 0)
-        offsets = np.append(starts, len(rows))
-        first, last = order[starts], order[offsets[1:] - 1]
-
-        # Closed windows are numbered from 1; 0 stands for "none", and picks a line of zeros.
-        number = np.cumsum(rows["closes"]) * rows["closes"]
-        before = np.where(positions(rows)[first] > 0, number[order[starts - 1]], 0)
-        trust = np.minimum.reduceat(rows["trust"][order], starts)
-        arrays = {
-            "sequence": np.insert(sequences, 0, 0, axis=0)[before],
-            "target": np.insert(departures, 0, 0, axis=0)[number[last]],
-            "weight": trust * rows["closes"][last],
-        }
-        return WindowSamples(arrays, order, offsets, held[last], rows["closes"][last])
-
-    def _forecast(self) -> list[Stage]:
-        """Adds each closing window's `departure`, and the network's `context` for each row."""
-        forecast = forecaster(self.weights_, self.accelerator)
+        A window is read as its departure from the guess, as far as the item was trusted then.
+        """
+        lags = self.window * np.arange(self.lookback)[::-1]
 
         def run(state: np.ndarray, rows: Rows) -> Columns:
-            sequences, departures = slide(state, rows, self.window)
-            found = {"departure": departures, "forecast": forecast(sequences)}
-            where = np.flatnonzero(rows["closes"])
-            return {name: spread_out(data, where, len(rows)) for name, data in found.items()}
+            guess = expected_window(rows, self.window)
+            lines = np.c_[rows["average"], rows["entropy"], rows["trust"]]
+            earlier = lagged(state, rows["item"], lines, lags)
+            departures = (earlier[..., :2] - guess[:, None, :2]) / guess[:, None, 2:]
+            sequence = np.empty((len(rows), self.lookback, _FEATURES), np.float32)
+            sequence[..., :2] = np.nan_to_num(departures.clip(-_CLIP, _CLIP) * earlier[..., 2:])
+            sequence[..., 2:4] = (guess[:, :2] * (4, 1) - 2)[:, None]
+            sequence[..., 4] = np.sqrt(self.window / rows["support"])[:, None]
+            sequence[..., 5] = np.isfinite(earlier[..., 0])
+            return {"guess": guess, "sequence": sequence}
 
+        layout, reads = lag_record(lags[0], 3), "average entropy chances support trust"
         return [
-            Stage(
-                f"lookback of {self.window}",
-                "item",
-                lookback_record(self.lookback),
-                run,
-                reads="opens closes average entropy chances trust",
-                adds="departure forecast",
-            ),
-            carry("context", "forecast", len(self.weights_["output.bias"])),
+            Counts(**self.counts_).stage(),
+            sliding(self.window, self.stride),
+            Stage("earlier windows", "item", layout, run, reads=reads, adds="guess sequence"),
         ]
 
-    def _errors(self, rows: Rows, where: np.ndarray) -> np.ndarray:
-        return rows["departure"][where] - rows["context"][where, :2]
+    def _network_stages(self) -> list[Stage]:
+        """Adds the `forecast`: the next window's average and entropy, and their deviations."""
+        network = forecaster(self.weights_, self.accelerator)
 
-    def _fit_errors(self, rows: Rows, held: np.ndarray) -> None:
-        errors = self._errors(step(self._forecast(), {}, rows), held & rows["closes"])
-        self.gaussian_ = fit_gaussian(errors, floor=0.2)
+        def run(rows: Rows) -> Columns:
+            return {"forecast": _corrected(rows["guess"], network(rows["sequence"]))}
 
-    def _surprise(self, rows: Rows) -> np.ndarray:
-        where = np.flatnonzero(rows["closes"])
-        return spread_out(surprise(self.gaussian_, self._errors(rows, where)), where, len(rows))
+        return [*self._window_stages(), stateless("network", run, "guess sequence", "forecast")]
+
+
+def _corrected(guess: np.ndarray, outputs: np.ndarray) -> np.ndarray:
+    """Both have two means and then two deviations; the network's are relative to the guess."""
+    spread = guess[:, 2:]
+    return np.c_[guess[:, :2] + spread * outputs[:, :2], spread * np.exp(outputs[:, 2:])]
+
+
+def _errors(came: np.ndarray, forecast: np.ndarray) -> np.ndarray:
+    """In deviations. The average's is taken on the arcsine scale, where a step towards the nearer
+    end of the rating scale is no likelier than a step away from it."""
+    errors, mean = came - forecast[:, :2], forecast[:, 0].clip(0.02, 0.98)
+    angles = np.arcsin(np.sqrt([came[:, 0].clip(0, 1), mean]))
+    errors[:, 0] = (angles[0] - angles[1]) * np.sin(2 * angles[1])
+    return errors / forecast[:, 2:]

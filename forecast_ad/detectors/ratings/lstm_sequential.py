@@ -6,7 +6,7 @@ Four signals share the false-alarm budget:
 - `counts`: the sequential test against the item's counts. It sees what adds no ratings: accounts
   taken over, and lasting changes.
 - `network`: the same test against a network trained on the log, which knows who is rating.
-- `density`: the window test of `lstm`, which sees shapes that are neither push nor nuke.
+- `density`: the window test of `lstm-blocks`, which sees shapes that are neither push nor nuke.
 
 The last two are left out where the log has too few returning raters to train on.
 """
@@ -24,8 +24,8 @@ from forecast_ad.core.rows import Rows
 from forecast_ad.core.stage import Columns, Stage, catalog, stateless, step
 from forecast_ad.detectors.base import History
 from forecast_ad.detectors.ratings import budget, shipped
-from forecast_ad.detectors.ratings.lstm import Lstm
-from forecast_ad.features.ratings import evidence, news, raters
+from forecast_ad.detectors.ratings.lstm_blocks import LstmBlocks
+from forecast_ad.features.ratings import evidence, news, outlook, raters
 from forecast_ad.features.ratings.counts import Counts
 from forecast_ad.features.ratings.lookback import FEATURES
 from forecast_ad.features.ratings.site import SITE
@@ -52,13 +52,15 @@ _BLOCK = 2000
 
 
 @dataclass(kw_only=True)
-class LstmSequential(Lstm):
+class LstmSequential(LstmBlocks):
     signals: Annotated[list[Signal], Field(min_length=1)] = field(
         default_factory=lambda: ["clock", "network", "counts", "density"]
     )
     raters: bool = True
     pretrained: bool = True
     """Without shipped weights there is no LSTM to run, and `filter-sequential` stands in."""
+    fine_tune: bool = False
+    """Whether to go on training the shipped LSTM, on the log."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -83,7 +85,7 @@ class LstmSequential(Lstm):
         rows, trained = self._windowed(history), self.trains(history.rows, history.held)
         if trained:
             self._train(rows, history)
-        usual = self._take_shipped()
+        usual = self._take_shipped(history)
         signals: list[str] = [name for name in self.signals if trained or name not in _TRAINED]
         rows = step(self._signal_stages(), {}, history.rows)
         lines = budget.share_budget(rows, history.held, signals, self.window, usual)
@@ -92,9 +94,14 @@ class LstmSequential(Lstm):
         slack = _SLACK * min(2 * length - 1, 1) * first.slope
         self.floor_ = asdict(replace(first, level=float(first.level - slack)))
 
-    def _take_shipped(self) -> dict[str, budget.Line]:
+    def _take_shipped(self, history: History) -> dict[str, budget.Line]:
         """The model keeps its own copy of the weights. Gives the lines that go with them."""
         self.shipped_ = shipped.shipped_weights() if "clock" in self.signals else {}
+        if self.shipped_ and self.fine_tune:
+            from forecast_ad.detectors.ratings.pretraining import fine_tune
+
+            settings = self.scale, self._schedule, self.dropout
+            self.shipped_, self.tuning_curve_ = fine_tune(self.shipped_, history, *settings)
         return _USUAL
 
     def _train(self, rows: Rows, history: History) -> None:
@@ -117,12 +124,12 @@ class LstmSequential(Lstm):
         ratings = {
             name: np.ascontiguousarray(data)[samples.order] for name, data in ratings.items()
         }
-        shape = FEATURES, self.scale.levels, traits.shape[1], self.width, self.depth
+        shape = FEATURES, self.scale.levels, traits.shape[1]
         self.weights_, self.curve_ = train(
-            partial(RatingForecaster, *shape),
+            partial(RatingForecaster, *shape, **self._shape),
             Samples(samples.arrays, ratings, samples.offsets),
             samples.held,
-            self.epochs,
+            self._schedule,
             history.run,
         )
         self._fit_errors(rows, history.held)
@@ -145,10 +152,14 @@ class LstmSequential(Lstm):
         reads, adds = " ".join(self.alignment_) + " side" * clock, "score" + " lean" * clock
         return [*self._signal_stages(), stateless("score", score, reads, adds)]
 
-    def forecaster(self) -> Stage | None:
-        if "clock" not in self.signals:
-            return None
-        return shipped.forecaster(self.shipped_, self.counts_["prior"], self.scale)
+    def forecast_stages(self) -> list[Stage]:
+        if self.shipped_:
+            return [shipped.forecaster(self.shipped_, self.counts_["prior"], self.scale)]
+        return super().forecast_stages() if self.weights_ else []
+
+    @property
+    def horizon(self) -> int:
+        return outlook.WINDOW if self.shipped_ else self.window
 
     def least_threshold(self, rate: float) -> float:
         if "clock" in self.signals:

@@ -1,10 +1,11 @@
-"""Trains the weights that ship with the package, on simulated sites alone.
+"""Trains the weights that ship with the package, on simulated sites alone; and fine-tunes them.
 
 The loss has four parts: the cost of the alarms that the odds would raise, the log loss of those
 odds, the error of the campaign's size, and the Gaussian loss of the forecast.
 """
 
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -13,16 +14,19 @@ import torch
 from torch import Tensor
 from torch.nn.functional import softplus
 
+from forecast_ad.attacks.sites.real import with_events
 from forecast_ad.attacks.sites.site import simulate_site
 from forecast_ad.core import progress
+from forecast_ad.core.errors import InputError
 from forecast_ad.core.rows import DAY, Rows
 from forecast_ad.core.scale import Scale
-from forecast_ad.core.stage import Columns
+from forecast_ad.core.stage import Columns, step
+from forecast_ad.detectors.base import History
 from forecast_ad.detectors.ratings.shipped import OUTPUTS
 from forecast_ad.features.ratings import outlook, readings
 from forecast_ad.features.ratings.counts import launch_shares
 from forecast_ad.forecast.network import Batch
-from forecast_ad.forecast.run import Run, Weights
+from forecast_ad.forecast.run import Curve, Run, Schedule, Weights
 from forecast_ad.forecast.streams import Chunks, Recurrent, train_streams
 
 # What the parts of the loss weigh.
@@ -36,33 +40,66 @@ _DELAY, _FLAGGED, _FALSE = 3.0, 1.35, 0.18
 _CAMPAIGN, _LATER, _SURGE = 10.0, 0.06, 4.0
 _FIRST = 25
 _AFTERMATH = 7 * DAY
+_FEWEST, _PLANTED = 10_000, 1_000_000  # ratings to fine-tune on; and in all copies of them
+_TUNING_RATE = 5e-4
+_NETWORK = partial(Recurrent, readings.LOGGED + readings.PLAIN, sum(OUTPUTS))
 
 
-def pretrain(seed: int, sites: int, epochs: int, memory: bool = True) -> tuple[Weights, float]:
-    """The weights, and their loss on a twentieth as many other sites."""
+def pretrain(seed: int, sites: int, epochs: int, memory: bool = True) -> tuple[Weights, Curve]:
+    """The weights, and their losses. A twentieth as many other sites are held back."""
 
     def chunks(numbers: Iterable[int]) -> Chunks:
-        return Chunks(_lessons(seed, number) for number in numbers)
+        simulated = (simulate_site(seed, number) for number in numbers)
+        return Chunks(_lessons(site.rows, site.levels) for site in simulated)
 
     fit = chunks(progress.track(range(sites), "Simulating sites"))
     held = chunks(range(sites, sites + sites // 20 + 1))
-    build = partial(Recurrent, readings.LOGGED + readings.PLAIN, sum(OUTPUTS), memory)
-    return train_streams(build, _loss, fit, held, epochs, Run(seed, "cpu"))
+    build = partial(_NETWORK, memory)
+    return train_streams(build, _loss, (fit, held), Schedule(epochs), Run(seed, "cpu"))
 
 
-def _lessons(seed: int, number: int) -> tuple[np.ndarray, Columns]:
-    site = simulate_site(seed, number)
-    rows, items = site.rows, len(site.rows.items)
-    prior = np.array(launch_shares(rows, site.levels))
+def fine_tune(
+    weights: Weights, history: History, scale: Scale, schedule: Schedule, dropout: float
+) -> tuple[Weights, Curve]:
+    """Goes on from the weights, on the history with events planted in it."""
+    rows = history.rows.assign(held=history.held)
+    ample = np.bincount(history.training["item"], minlength=len(rows.items)) > outlook.WINDOW
+    counts = np.bincount(history.held[ample[rows["item"]]], minlength=2)
+    if counts.sum() < _FEWEST or not counts.all():
+        raise InputError(
+            f"Fine-tuning needs {_FEWEST:,} ratings of items that have more than {outlook.WINDOW}; "
+            f"this history has {counts.sum():,}. Leave it out: the shipped weights need none."
+        )
+
+    def lessons(part: Rows, held: bool, number: int) -> tuple[np.ndarray, Columns]:
+        part = with_events(part, scale, history.run.seed, held, number)
+        part = part.take(ample[part["item"]])
+        sizes, columns = _lessons(part, scale.levels)
+        counted = {name: (data.T * (part["held"] == held)).T for name, data in columns.items()}
+        return sizes, counted | {"inputs": columns["inputs"]}  # other rows only warm the state
+
+    copies = range(-(-_PLANTED // counts.sum()))
+    fit, held = (
+        Chunks((lessons(part, held, number) for number in copies), schedule.batch)
+        for part, held in ((rows.take(~history.held), False), (rows, True))
+    )
+    schedule = replace(schedule, rate=schedule.rate or _TUNING_RATE)
+    build = partial(_NETWORK, dropout=dropout)
+    return train_streams(build, _loss, (fit, held), schedule, history.run, weights)
+
+
+def _lessons(rows: Rows, levels: int) -> tuple[np.ndarray, Columns]:
+    """From rows as those of a `Site`."""
+    items, prior = len(rows.items), np.array(launch_shares(rows, levels))
     inputs = readings.read(np.zeros(items, readings.RECORD), rows, prior)
-    rows = rows.assign(**outlook.what_came(np.zeros(items, outlook.RECORD), rows))
-    came = outlook.departures(rows, inputs, Scale(0, site.levels - 1, site.levels, 1))
+    rows = step([outlook.hindsight()], {}, rows.assign(value=rows["level"].astype(float)))
+    came = outlook.departures(rows, inputs, Scale(0, levels - 1, levels, 1))
     # Nothing foretells a planted event, and real sites have far fewer.
     planted = rows["event"] >= 0
     onsets = np.cumsum(planted & (rows["number"] == 0))
     foreseeable = np.isfinite(came[:, 0]) & (np.roll(onsets, -outlook.WINDOW) == onsets)
     latest = pd.Series(rows["event"]).where(planted).ffill().fillna(-1)
-    return np.bincount(rows["item"]), {
+    return np.bincount(pd.factorize(rows["item"])[0]), {
         "inputs": np.hstack(inputs),
         "side": rows["side"],
         "planted": planted,

@@ -12,6 +12,7 @@ from forecast_ad.core.rows import Rows
 from forecast_ad.core.stage import Columns, Stage, spread_out, stateless, step
 from forecast_ad.detectors.base import History, Method
 from forecast_ad.features.profile import PROFILE, Profile, fit_profile
+from forecast_ad.features.ratings.sliding import sliding
 from forecast_ad.features.windows import windows
 
 Measure = Literal["average", "entropy", "combined"]
@@ -23,6 +24,8 @@ class ZScore(Method):
     window: Size = 20
     measure: Measure = "average"
     patience: Count = 300
+    stride: Count | None = None
+    """Ratings from one verdict to the next. By default windows do not overlap."""
 
     steepest_tail: ClassVar[float] = 0.3  # a Gaussian's, three deviations out
 
@@ -61,13 +64,16 @@ class ZScore(Method):
         profile = Profile(**self.profile_)
 
         def run(state: np.ndarray, rows: Rows) -> Columns:
-            where = np.flatnonzero(rows["closes"])
-            z = profile.z_scores(state, rows["item"][where], self._measures(rows)[where])
+            where = np.flatnonzero(rows["closes"] | rows[judged])
+            values, closes = self._measures(rows)[where], rows["closes"][where]
+            z = profile.z_scores(state, rows["item"][where], values, closes)
+            z[~rows[judged][where]] = np.nan
             return {"z": spread_out(z, where, len(rows))}
 
+        judged = "judged" if self.stride else "closes"
         return [
-            windows(self.scale, self.window),
-            Stage("profile", "item", PROFILE, run, False, reads="closes average entropy", adds="z"),
+            sliding(self.window, self.stride) if self.stride else windows(self.scale, self.window),
+            Stage("profile", "item", PROFILE, run, False, f"closes {judged} average entropy", "z"),
         ]
 
 

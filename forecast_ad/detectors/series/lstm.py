@@ -20,6 +20,7 @@ from forecast_ad.core.stage import Columns, Stage, stateless, step
 from forecast_ad.detectors.base import History
 from forecast_ad.detectors.density import fit_gaussian
 from forecast_ad.detectors.series.scaled import Scaled
+from forecast_ad.detectors.trained import Trained
 from forecast_ad.features.series.recent import recent, recent_record
 from forecast_ad.forecast.inference import forecaster
 
@@ -30,10 +31,8 @@ _CLIP = 10.0
 
 
 @dataclass(kw_only=True)
-class Lstm(Scaled):
+class Lstm(Scaled, Trained):
     lookback: Count = 24
-    depth: Count = 2
-    width: Count = 16
     epochs: Count = 12
 
     _reads: ClassVar[str] = "scale"
@@ -83,6 +82,9 @@ class Lstm(Scaled):
             self._forecast(),
             stateless("score", score, reads="slot expected scale", adds="score lean"),
         ]
+
+    def forecast_stages(self) -> list[Stage]:
+        return self._forecasting(np.sqrt(self.gaussian_["variance"]))
 
     def least_threshold(self, rate: float) -> float:
         return ndtri(rate / 2) ** 2 / 2
@@ -169,9 +171,9 @@ class Lstm(Scaled):
 
         arrays = {name: np.ascontiguousarray(samples[name]) for name in ("sequence", "target")}
         self.weights_, self.curve_ = train(
-            partial(Forecaster, features, 1, self.width, self.depth),
+            partial(Forecaster, features, 1, **self._shape),
             Samples(arrays | {"weight": np.ones(len(samples), np.float32)}),
             samples["held"].copy(),
-            self.epochs,
+            self._schedule,
             history.run,
         )

@@ -15,6 +15,7 @@ from forecast_ad.core.stage import Columns, Stage, step
 from forecast_ad.detectors.base import History
 from forecast_ad.detectors.series.lstm import Lstm
 from forecast_ad.detectors.series.scaled import Scaled
+from forecast_ad.features.series.band import RUNNING_BAND
 from forecast_ad.features.series.extremes import WARM_UP, extremes
 from forecast_ad.features.series.rhythm import rhythm
 
@@ -70,6 +71,9 @@ class LstmRecords(Lstm):
             forecast,
             extremes(SIDES[self.direction]),
         ]
+
+    def forecast_stages(self) -> list[Stage]:
+        return [*self.stages()[:-1], RUNNING_BAND]
 
     def least_threshold(self, rate: float) -> float:
         return 1 + max(0.08 * np.log(3e-3 / rate), 0)  # fitted to Gaussian noise

@@ -53,5 +53,8 @@ class Ridge(Scaled):
         ridge = Stage("ridge", "item", layout, run, False, "slot scale scaled", adds)
         return [*self._scaling(), ridge]
 
+    def forecast_stages(self) -> list[Stage]:
+        return self._forecasting(self.deviation_)
+
     def least_threshold(self, rate: float) -> float:
         return -ndtri(rate / 2)

@@ -5,7 +5,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from forecast_ad.core.stage import Stage
+from forecast_ad.core.rows import Rows
+from forecast_ad.core.stage import Columns, Stage, stateless
 from forecast_ad.detectors.base import History, Method
 from forecast_ad.features.series.scaling import fit_scaling, scaling
 
@@ -19,6 +20,15 @@ class Scaled(Method):
 
     def _scaling(self) -> list[Stage]:
         return scaling(self.series_, self.moments_)
+
+    def _forecasting(self, deviations: np.ndarray) -> list[Stage]:
+        """Shows what is `expected`, with each slot's deviation in units of its scale."""
+
+        def run(rows: Rows) -> Columns:
+            spread = deviations[rows["slot"]] * rows["scale"]
+            return {"expected_sd": np.where(np.isnan(rows["expected"]), np.nan, spread)}
+
+        return [*self.stages(), stateless("forecast", run)]
 
     def _by_slot(self, values: dict[int, float], default: float) -> np.ndarray:
         """A value for each known series, and a last one for any other."""

@@ -128,7 +128,7 @@ def _incidents(scored: DataFrame, model: Model, log_end: int) -> list[Incident]:
 
     def work(table: pa.Table) -> pa.Table:
         rows = from_arrow(spark.in_order(table.drop_columns("owner")), model.kind, Names(), Names())
-        eventful = rows["alarm"].any()
+        eventful = int(rows["alarm"].sum())
         if log.site and not eventful:
             eventful = Ledger([rows], np.array([len(rows)]), model.scale).bursting(log.site).size
         found = describe(rows, model, log) if eventful else []

@@ -3,7 +3,7 @@
 import numpy as np
 
 from forecast_ad.core.rows import Rows
-from forecast_ad.core.stage import Columns, Stage, record
+from forecast_ad.core.stage import Columns, Stage, record, step
 
 
 def _number(state: np.ndarray, rows: Rows) -> Columns:
@@ -15,3 +15,8 @@ def _number(state: np.ndarray, rows: Rows) -> Columns:
 SITE = Stage("site", "all", record(rows="i8"), _number, adds="site")
 """Adds `site`: how many rows the log had before this one. No date can move that clock, and Spark
 can tell it from each day's size, without putting the log on one partition."""
+
+
+def numbered(rows: Rows) -> Rows:
+    """With `site`. Rows that lack it are taken for a whole log."""
+    return rows if "site" in rows else step([SITE], {}, rows)

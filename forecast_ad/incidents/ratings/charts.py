@@ -3,16 +3,15 @@
 import numpy as np
 
 from forecast_ad.core.rows import DAY, SECOND, Rows
-from forecast_ad.features.ratings.outlook import WINDOW
 from forecast_ad.incidents.incident import rounded
 from forecast_ad.incidents.ratings.reasons import FORESEEN
 from forecast_ad.incidents.ratings.stretch import Item, Stretch
+from forecast_ad.model.forecasts import BAND
 
 _BARS = 100
 _STEPS = [DAY // 24, DAY // 4, DAY, 7 * DAY, 28 * DAY, 91 * DAY, 364 * DAY]
 _AROUND = 21 * DAY
 _POINTS, _BEFORE = 60, 100  # of a forecast's chart; and ratings around its incident, at least
-_BAND = 1.645  # deviations, for 90%
 
 
 def bars(
@@ -45,25 +44,25 @@ def close_up(found: Stretch, item: Item) -> dict:
     return chart
 
 
-def forecast(found: Stretch, rows: Rows) -> dict:
+def forecast(found: Stretch, rows: Rows, window: int) -> dict:
     """For ratings around an incident: the average of the window that ends with each, and the band
     that was forecast before that window began."""
     around = max(_BEFORE, (found.end - found.start) // 2)
-    first = max(found.start - around, WINDOW)
+    first = max(found.start - around, window)
     last = min(max([found.end, *found.alarms[:1]]) + around, len(rows) - 1)
     if last <= first:
         return {}
     steps = min(_POINTS, last - first)
     ends = first + np.arange(steps + 1) * (last - first) // steps
-    average, margin = rows["average"][ends - WINDOW], _BAND * rows["average_sd"][ends - WINDOW]
+    average, margin = rows["average"][ends - window], BAND * rows["average_sd"][ends - window]
     return {
-        "window": WINDOW,
+        "window": window,
         "ratings": (ends - first).tolist(),
         "times": (rows["time"][first + np.arange(5) * (last - first) // 4] // SECOND).tolist(),
         "marks": [None if at is None else int(max(at - first, 0)) for at in found.marks],
         "average": rounded(average),
         "margin": rounded(margin),
-        "actual": rounded(rows["average_actual"][ends - WINDOW]),
+        "actual": rounded(rows["average_actual"][ends - window]),
     }
 
 

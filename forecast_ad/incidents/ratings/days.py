@@ -97,8 +97,8 @@ def _usual(
                 days[side], taken = days[side] + factor[day], taken + 1
             day += way
     busier = (sides[0] + sides[1]) / (days.sum() + 0.5)
-    for side in np.flatnonzero(days >= WEEK):
-        busier = np.maximum(busier, sides[side] / days[side])
+    for full in np.flatnonzero(days >= WEEK):
+        busier = np.maximum(busier, sides[full] / days[full])
     return sides, days.sum(), busier
 
 

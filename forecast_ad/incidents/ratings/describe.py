@@ -3,6 +3,7 @@
 import numpy as np
 
 from forecast_ad.core.rows import DAY, SECOND, Rows
+from forecast_ad.features.ratings.site import numbered
 from forecast_ad.incidents.incident import Backdrop, Incident
 from forecast_ad.incidents.ratings import charts
 from forecast_ad.incidents.ratings.reasons import reason
@@ -51,7 +52,9 @@ def describe_item(rows: Rows, model: Model, log: Backdrop) -> list[Incident]:
             "tick": item.tick // SECOND,
             "close": charts.close_up(found, item),
             "history": history,
-            "forecast": charts.forecast(found, rows) if "average_sd" in rows else {},
+            "forecast": charts.forecast(found, rows, model.method.horizon)
+            if "average_sd" in rows
+            else {},
         }
         change = abs((rows["value"][found.places] - found.normal @ model.scale.values).sum())
         if found.verdict == "surge":
@@ -65,12 +68,10 @@ def _id(found: Stretch, item: Item, name: str) -> str:
     rows, start = item.rows, item.time[found.start]
     for first in found.alarms[:1]:
         return incident_id(name, rows["onset"][first], rows["rising"][first])
-    if "site" in rows:
-        stage, earlier = surges(item.model.scale.levels), slice(found.end + 1)
-        alone = rows.assign(item=np.zeros_like(rows["item"]), level=item.level).take(earlier)
-        onsets = stage.run(np.zeros(1, stage.record), alone)["surge_onset"][found.start :]
-        start = next(iter(onsets[onsets != 0]), start)
-    return burst_id(name, start)
+    stage, earlier = surges(item.model.scale.levels), slice(found.end + 1)
+    alone = rows.assign(item=np.zeros_like(rows["item"]), level=item.level).take(earlier)
+    onsets = stage.run(np.zeros(1, stage.record), numbered(alone))["surge_onset"][found.start :]
+    return burst_id(name, next(iter(onsets[onsets != 0]), start))
 
 
 def _is_running(found: Stretch, time: np.ndarray, log_end: int) -> bool:

@@ -81,4 +81,5 @@ def test_pretraining_is_seeded_and_gives_weights_like_the_shipped_ones():
 
 
 def test_pretraining_learns():
-    assert pretrain(seed=1, sites=12, epochs=8)[1] < pretrain(seed=1, sites=12, epochs=1)[1] - 0.02
+    held_back = [loss for _, loss in pretrain(seed=1, sites=12, epochs=8)[1]]
+    assert held_back[-1] < held_back[0] - 0.02

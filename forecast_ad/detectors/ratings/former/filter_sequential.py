@@ -4,7 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from forecast_ad.core.errors import InputError
 from forecast_ad.core.stage import Stage
+from forecast_ad.detectors.base import History
 from forecast_ad.detectors.ratings.budget import Line
 from forecast_ad.detectors.ratings.former.arrivals import arrivals, shipped_weights
 from forecast_ad.detectors.ratings.lstm_sequential import LstmSequential
@@ -19,10 +21,9 @@ class FilterSequential(LstmSequential):
         super().__post_init__()
         self.arrivals_: Weights = {}
 
-    def forecaster(self) -> Stage | None:
-        return None
-
-    def _take_shipped(self) -> dict[str, Line]:
+    def _take_shipped(self, history: History) -> dict[str, Line]:
+        if self.fine_tune:
+            raise InputError("fine_tune is for the shipped LSTM, which this detector does not run.")
         self.arrivals_ = shipped_weights() if self.pretrained and "clock" in self.signals else {}
         return _USUAL
 

@@ -1,0 +1,30 @@
+"""The settings of every detector that trains a stacked LSTM on the log."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from forecast_ad.core.checked import Count, Positive
+from forecast_ad.detectors.base import Method
+from forecast_ad.forecast.run import Schedule
+
+
+@dataclass(kw_only=True)
+class Trained(Method):
+    depth: Count = 2
+    width: Count = 16
+    epochs: Count = 20
+    learning_rate: Positive | None = None
+    """At the start; it falls from there. By default each network's own."""
+    batch_size: Count | None = None
+    """By default it follows the size of the history."""
+    dropout: Annotated[float, Field(ge=0, lt=1)] = 0.0
+
+    @property
+    def _schedule(self) -> Schedule:
+        return Schedule(self.epochs, self.learning_rate, self.batch_size)
+
+    @property
+    def _shape(self) -> dict[str, Any]:
+        return {"width": self.width, "depth": self.depth, "dropout": self.dropout}
