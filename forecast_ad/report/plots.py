@@ -4,6 +4,7 @@ import base64
 import io
 from functools import singledispatch
 from itertools import cycle
+from textwrap import fill
 
 import matplotlib
 import numpy as np
@@ -93,7 +94,7 @@ def _heat_maps(exhibit: HeatMaps) -> Figure:
         axes.imshow(table, vmin=0, vmax=1, cmap="Blues", aspect="auto", origin="lower")
         axes.set_xticks(range(table.shape[1]), table.columns)
         axes.set_yticks(range(table.shape[0]), table.index)
-        axes.set_title(name, fontsize=10)
+        axes.set_title(fill(name, 18), fontsize=10)
         axes.set(xlabel=table.columns.name, ylabel=table.index.name)
         for (y, x), value in np.ndenumerate(table):
             if not np.isnan(value):
