@@ -14,7 +14,6 @@ FEWEST = 4000
 """Held-back rows from which a log can tell its own false alarms."""
 _SHARES = {"network": 0.8, "counts": 0.15, "density": 0.05}  # of what the clock leaves
 _DOUBTED = 1.0  # a history that would raise the clock's level by more holds real campaigns
-_CLOCK_SHARE = 0.85  # at most
 
 
 @dataclass
@@ -29,9 +28,14 @@ class Line:
 
 
 def share_budget(
-    rows: Rows, held: np.ndarray, signals: list[str], window: int, shipped: dict[str, Line]
+    rows: Rows,
+    held: np.ndarray,
+    signals: list[str],
+    window: int,
+    shipped: dict[str, Line],
+    share: float,
 ) -> dict[str, Line]:
-    """The clock takes what it can use of its share, and the signals of order the rest.
+    """The clock takes what it can use of its `share`, and the signals of order the rest.
 
     Where nothing was trained, the signals keep their `shipped` lines.
     """
@@ -41,9 +45,9 @@ def share_budget(
         return {name: line for name, line in shipped.items() if name in signals}
     if "clock" in signals:
         tail, usual = _tail(rows, "clock"), shipped["clock"]  # it has seen none of the history
-        level = np.clip(tail.level(ALIGNED_AT * _CLOCK_SHARE), usual.level, usual.level + _DOUBTED)
+        level = np.clip(tail.level(ALIGNED_AT * share), usual.level, usual.level + _DOUBTED)
         last = {"clock": Line(float(level), usual.slope)}
-        left -= min(tail.rate(level), _CLOCK_SHARE * ALIGNED_AT)
+        left -= min(tail.rate(level), share * ALIGNED_AT)
     rows = rows.take(held)
     for name in ordered:
         tail = _tail(rows, name)

@@ -13,7 +13,7 @@ The last two are left out where the log has too few returning raters to train on
 
 from dataclasses import asdict, dataclass, field, replace
 from functools import partial, reduce
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
@@ -62,6 +62,9 @@ class LstmSequential(LstmBlocks):
     fine_tune: bool = False
     """Whether to go on training the shipped LSTM, on the log."""
 
+    clock_share: ClassVar[float] = 0.4
+    """Of the false alarms, at most, where a network was trained on the raters."""
+
     def __post_init__(self) -> None:
         super().__post_init__()
         self.weights_: Weights = {}
@@ -88,7 +91,7 @@ class LstmSequential(LstmBlocks):
         usual = self._take_shipped(history)
         signals: list[str] = [name for name in self.signals if trained or name not in _TRAINED]
         rows = step(self._signal_stages(), {}, history.rows)
-        lines = budget.share_budget(rows, history.held, signals, self.window, usual)
+        lines = budget.share_budget(rows, history.held, signals, self.window, usual, self.clock_share)
         self.alignment_, first = budget.alignment(lines), next(iter(lines.values()))
         length = history.held.sum() / _LONG if self.calibrates(history.held.sum()) else 1
         slack = _SLACK * min(2 * length - 1, 1) * first.slope

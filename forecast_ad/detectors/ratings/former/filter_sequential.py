@@ -17,6 +17,8 @@ _USUAL = {"counts": Line(21.0, 2.5), "clock": Line(1.0, 1.0)}
 
 @dataclass(kw_only=True)
 class FilterSequential(LstmSequential):
+    clock_share = 0.85
+
     def __post_init__(self) -> None:
         super().__post_init__()
         self.arrivals_: Weights = {}
