@@ -211,6 +211,9 @@ def read(data: Data, **options: Any) -> pd.DataFrame:
     rows = log.rows()
     _report_skipped(log)
     frame = rows.frame().set_axis(rows["row"])
+    for role in ("text", "id"):  # without them, namesakes' reviews would look like repeats
+        if found := log.texts(np.sort(rows["row"]), role):
+            frame[role] = frame.index.map(found)
     return (
         frame.assign(title=frame["item"].map(log.titles))
         if log.titles and "item" in frame

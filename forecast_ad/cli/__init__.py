@@ -28,7 +28,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         sys.stdout.reconfigure(errors="replace")  # a title may not fit the terminal's encoding
     _tune_heap()
     try:
-        app(arguments, prog_name="forecast-ad")
+        app(arguments, prog_name="forecast-ad", windows_expand_args=False)
     except InputError as error:
         _fail(str(error))
     except OSError as error:

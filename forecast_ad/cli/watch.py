@@ -27,11 +27,12 @@ def run(flags: SimpleNamespace) -> None:
 
     def history() -> Log:
         try:
-            return Log(data_of(flags.history), config)
+            return Log(data_of(flags.history), config, growing=True)
         except InputError:
             if not config.columns:
                 raise
-        return Log(data_of(flags.history), replace(config, columns=None))  # those were the stream's
+        own = replace(config, columns=None)  # those were the stream's
+        return Log(data_of(flags.history), own, growing=True)
 
     rows = watch(
         model,

@@ -45,17 +45,15 @@ class Names:
         """The codes of the names; new names get the next ones."""
         if not len(names):
             return np.zeros(0, np.int32)
-        given = (pa.array(names) if isinstance(names, list) else names).cast(pa.large_string())
-        _, offsets, data = given.buffers()
-        edges = np.frombuffer(offsets, np.int64)[given.offset :][: len(given) + 1].copy()
-        letters, most = np.frombuffer(data or b"", np.uint8).copy(), self._size + len(given)
+        edges, letters = _unpacked(pa.array(names) if isinstance(names, list) else names)
+        most = self._size + len(names)
         self._bytes = _with_room(self._bytes, self._edges[self._size] + edges[-1] - edges[0])
         self._edges = _with_room(self._edges, most + 1)
         if 2 * most > len(self._table):
             self._table = np.full(1 << (2 * most).bit_length(), -1, np.int32)
             _number(self._table, self._edges, self._bytes, 0, self._edges, self._bytes, self._size)
         own = self._table, self._edges, self._bytes, self._size
-        codes = _number(*own, edges, letters, len(given))
+        codes = _number(*own, edges, letters, len(names))
         self._size = max(self._size, int(codes.max()) + 1)
         return codes
 
@@ -64,6 +62,26 @@ class Names:
         used, inverse = np.unique(codes, return_inverse=True)
         names = self.packed.take(pa.array(used, pa.int64(), mask=used == ANONYMOUS))
         return names.to_numpy(zero_copy_only=False)[inverse]
+
+
+def mix(bits: np.ndarray) -> np.ndarray:
+    """The SplitMix64 finaliser."""
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return bits ^ (bits >> np.uint64(31))
+
+
+def digests(texts: pa.Array) -> np.ndarray:
+    """A hash of each text, the same in every run; 0 for an empty one."""
+    return _digests(*_unpacked(texts)) if len(texts) else np.zeros(0, np.int64)
+
+
+def _unpacked(texts: pa.Array) -> tuple[np.ndarray, np.ndarray]:
+    """Where each text starts, and the bytes of all."""
+    texts = texts.cast(pa.large_string())
+    _, offsets, data = texts.buffers()
+    edges = np.frombuffer(offsets, np.int64)[texts.offset :][: len(texts) + 1]
+    return edges.copy(), np.frombuffer(data or b"", np.uint8).copy()
 
 
 def _with_room(data: np.ndarray, size: int) -> np.ndarray:
@@ -100,6 +118,14 @@ def _number(
             table[slot], size = size, size + 1
         codes[at] = table[slot]
     return codes
+
+
+@kernel
+def _digests(edges: np.ndarray, letters: np.ndarray) -> np.ndarray:
+    found = np.empty(len(edges) - 1, np.int64)
+    for at in range(len(found)):
+        found[at] = _hash(letters[edges[at] : edges[at + 1]])
+    return found
 
 
 @kernel

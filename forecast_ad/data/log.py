@@ -3,8 +3,9 @@
 import logging
 import tempfile
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import cached_property
-from pathlib import Path
+from pathlib import Path, PurePath
 
 import numpy as np
 import pandas as pd
@@ -16,32 +17,38 @@ from forecast_ad.core.kinds import TERMS
 from forecast_ad.core.names import Names
 from forecast_ad.core.rows import Rows, concat, iso
 from forecast_ad.core.threads import ahead
-from forecast_ad.data.cells.columns import Columns, find_columns, note_columns
+from forecast_ad.data.cells.columns import Columns, compare_alike, find_columns, note_columns
+from forecast_ad.data.cells.identity import EDITED
 from forecast_ad.data.cells.numbers import as_text
-from forecast_ad.data.cells.parser import Parser
+from forecast_ad.data.cells.parser import LONE, Parser, id_text
 from forecast_ad.data.formats.sources import Data, Source, open_source
 from forecast_ad.data.options import ReadOptions
-from forecast_ad.data.ordering import ties
+from forecast_ad.data.ordering import ties, versions
 from forecast_ad.data.ordering.sorter import Sorter
 from forecast_ad.data.sense import check_sense
 from forecast_ad.data.skipped import Skipped
 from forecast_ad.data.tables import Table
 
 _TYPES = {"row": np.int64, "item": np.int32, "user": np.int32, "time": np.int64, "value": float}
+_NAMELESS = ("stdin", "the frame")
+_COUNTED = 1 << 20  # rows up to which `size` leaves out every repeat
 _notes = logging.getLogger(__name__)
 
 
 class Log:
     """Parses the data at once, and hands its rows out as often as they are asked for."""
 
-    def __init__(self, data: Data, options: ReadOptions | None = None) -> None:
+    def __init__(
+        self, data: Data, options: ReadOptions | None = None, growing: bool = False
+    ) -> None:
+        """`growing` data is the start of a stream."""
         options = options or ReadOptions()
         self.skipped = Skipped()
         self.size = self.input_rows = 0
         self._starts: list[int] = []
         self._scratch = tempfile.TemporaryDirectory()  # stdin and zips stay there, for `texts`
         source = open_source(data, options.encoding, Path(self._scratch.name))
-        tables = _with_columns(source.tables, options)
+        tables = _with_columns([replace(one, growing=growing) for one in source.tables], options)
         first, columns = tables[0]
         for table, other in tables:
             if other.kind != columns.kind:
@@ -53,13 +60,16 @@ class Log:
         self.columns = columns.describe(first.header)
         self.windowed = source.windows is not None
         self.labelled = self.windowed or any("label" in c.roles for _, c in tables)
-        self._sorter = Sorter(self.empty())
+        self._extra = ["mark"] * any(c.marked for _, c in tables)
+        self._extra += ["review", "version"] * any("id" in c.roles for _, c in tables)
+        self._sorter = Sorter(self._blank(self.empty()))
+        self._dropped, self._same = np.zeros(0, np.int64), np.zeros(0, np.int32)
         with progress.task("Reading") as advance:
             for rows in ahead(self._read(parser, source)):
-                self._sorter.add(rows)
+                self._sorter.add(self._blank(rows))
                 advance(len(rows))
         pa.default_memory_pool().release_unused()
-        self.tables = tables
+        self.tables, self.settled = tables, parser.settled
         self.titles = parser.titles | source.titles
         self.span = self._sorter.reach()
         readings = {id(own): (table, own) for table, own in reversed(tables)}
@@ -74,6 +84,15 @@ class Log:
                 self._sorter.marks(),
                 not isinstance(data, pd.DataFrame),
             )
+            self._reconcile() if TERMS[self.kind].rated else self._note_clashes()
+
+    @property
+    def shown(self) -> dict[str, str]:
+        """The items' titles. A lone item without one goes by its file's name."""
+        table, columns = self.tables[0]
+        if "item" in columns.roles or self.items.text != [LONE] or table.file in ("", *_NAMELESS):
+            return self.titles
+        return {LONE: PurePath(table.file or "").name.partition(".")[0]} | self.titles
 
     def reading(self) -> str:
         """How the input was read, in a line."""
@@ -94,7 +113,7 @@ class Log:
                     continue
                 first = self.input_rows
                 rows, problems = parser.parse(chunk, number, first, first - start)
-                self.skipped.locate(first, table.name, chunk.lines)
+                self.skipped.locate(first, table.name, chunk.lines, table.unit)
                 for reason, places in problems.items():
                     self.skipped.add(reason, first + places)
                 if self.labelled and "label" not in rows:
@@ -104,20 +123,72 @@ class Log:
                 self.size += len(rows)
                 yield rows
 
-    def texts(self, rows: np.ndarray) -> dict[int, str]:
-        """The reviews of these rows, which must be sorted. It reads the input once more."""
+    def _blank(self, rows: Rows) -> Rows:
+        """With zeros for the columns that only other tables give."""
+        lacking = (name for name in self._extra if name not in rows)
+        return rows.assign(**{name: np.zeros(len(rows), np.int64) for name in lacking})
+
+    def _reconcile(self) -> None:
+        """Join the files that are exports of one item, and leave one row for each review."""
+        files = len(self.items) > 1 and not any("item" in c.roles for _, c in self.tables)
+        if files or "review" in self._extra:
+            rows = concat(list(self._marked(self._sorter.spans())))
+            repeats = self._join(rows) if files else self._dropped
+            edits = repeats[:0]
+            if "review" in rows:
+                copies, edits = versions.superseded(self._renamed(rows))
+                repeats = np.append(repeats, copies)
+            self.skipped.add(ties.REPEAT, repeats)
+            self.skipped.add(EDITED, edits)
+            self._dropped = np.union1d(repeats, edits)
+            self.size -= len(self._dropped)
+        if self.size <= _COUNTED:
+            self.size = sum(map(len, self.batches()))
+
+    def _join(self, rows: Rows) -> np.ndarray:
+        first, names = versions.same_items(rows), np.array(self.items.text, object)
+        if (first == np.arange(len(first))).all():
+            return rows["row"][:0]
+        for code in np.flatnonzero(np.bincount(first) > 1)[:10]:
+            files = ", ".join(names[first == code][:5])
+            _notes.warning(f"Read as exports of one item, since their reviews overlap: {files}.")
+        kept, same = np.unique(first, return_inverse=True)
+        self.titles = {LONE: self.titles[names[0]]} if names[0] in self.titles else self.titles
+        self.items = Names(names[kept] if len(kept) > 1 else [LONE])
+        self._same = same.astype(np.int32)
+        return versions.shared_between(self._renamed(rows), rows["item"])
+
+    def _note_clashes(self) -> None:
+        clashes = [
+            rows.take(pd.DataFrame({"a": rows["item"], "b": rows["time"]}).duplicated().to_numpy())
+            for rows in self.unsorted()
+        ]
+        if len(rows := concat([self.empty(), *clashes])):
+            _notes.warning(
+                f"{len(rows):,} values share their series and time with another, as in "
+                f"{self.items.text[rows['item'][0]][:50]!r} at {iso(rows['time'][0])}. All are "
+                "scored. If a column tells them apart, name it with --columns series=NAME"
+            )
+
+    def texts(self, rows: np.ndarray, role: str = "text") -> dict[int, str]:
+        """The reviews, or the ids, of these sorted rows. It reads the input once more."""
         found: dict[int, str] = {}
         for (table, columns), first in zip(self.tables, self._starts, strict=True):
-            if (at := columns.roles.get("text")) is None:
+            if (at := columns.roles.get(role)) is None:
                 continue
-            for chunk in table.chunks(sorted({*columns.wanted, at})):
+            for chunk in table.chunks(columns.wanted):
                 own = rows[slice(*np.searchsorted(rows, [first, first + len(chunk.lines)]))]
-                found |= zip(own.tolist(), as_text(chunk.cells[at].take(own - first)), strict=True)
+                cells = chunk.cells[at].take(own - first)
+                text = id_text(cells).to_pylist() if role == "id" else as_text(cells)
+                found |= zip(own.tolist(), text, strict=True)
                 first += len(chunk.lines)
         return found
 
     def unsorted(self) -> Iterator[Rows]:
-        return self._sorter.spans()
+        for rows in self._sorter.spans():
+            if len(self._dropped):
+                rows = rows.take(~np.isin(rows["row"], self._dropped))
+            yield self._renamed(rows).only("label", "mark", "review")
 
     def rows(self, keep: Callable[[Rows], np.ndarray] | None = None) -> Rows:
         return concat([self.empty(), *self.batches(keep)])
@@ -129,12 +200,24 @@ class Log:
 
     def batches(self, keep: Callable[[Rows], np.ndarray] | None = None) -> Iterator[Rows]:
         """The rows, or those that `keep` marks, in scoring order and without repeats."""
-        for rows in self._sorter.spans():
+        return (rows.only("label") for rows in self.identified(keep))
+
+    def identified(self, keep: Callable[[Rows], np.ndarray] | None = None) -> Iterator[Rows]:
+        """The same, with what tells their reviews apart."""
+        for rows in self._marked(self.unsorted()):
             rows = rows.take(np.flatnonzero(keep(rows))) if keep else rows
             if len(rows):
                 rows, repeats = ties.in_order(rows, *self._hashes)
                 self.skipped.add(ties.REPEAT, repeats)
-                yield rows.only("label")
+                yield rows
+
+    def _marked(self, batches: Iterator[Rows]) -> Iterator[Rows]:
+        for rows in batches:
+            yield rows if "mark" in rows else rows.assign(mark=np.zeros(len(rows), np.int8))
+
+    def _renamed(self, rows: Rows) -> Rows:
+        joined = rows.assign(item=self._same[rows["item"]]) if len(self._same) else rows
+        return replace(joined, items=self.items)
 
     @cached_property
     def _hashes(self) -> tuple[np.ndarray, np.ndarray]:
@@ -147,6 +230,7 @@ def _with_columns(tables: list[Table], options: ReadOptions) -> list[tuple[Table
     for table in tables:
         if tuple(table.header) not in known:
             known[tuple(table.header)] = find_columns(table, options)
+    compare_alike(known)
     return [(table, known[tuple(table.header)]) for table in tables]
 
 

@@ -10,12 +10,14 @@ class Skipped:
     def __init__(self) -> None:
         self._rows: dict[str, list[np.ndarray]] = {}
         self._starts: list[int] = []
+        self._units: dict[str, str] = {}
         self._origins: list[tuple[str, np.ndarray | range]] = []
 
-    def locate(self, first_row: int, file: str, lines: np.ndarray) -> None:
+    def locate(self, first_row: int, file: str, lines: np.ndarray, unit: str) -> None:
         """Remember the lines that the rows from `first_row` on came from."""
         regular = lines[-1] - lines[0] + 1 == len(lines)
         self._starts.append(first_row)
+        self._units[file] = unit
         self._origins.append((file, range(lines[0], lines[-1] + 1) if regular else lines))
 
     def add(self, reason: str, rows: np.ndarray) -> None:
@@ -43,7 +45,7 @@ class Skipped:
             many = len(rows) > 1
             sentences.append(
                 f"Skipped {len(rows):,} row{'s' * many}: {reason} "
-                f"({file}, line{'s' * many} {lines}{', ...' * (len(rows) > 5)})."
+                f"({file}, {self._units[file]}{'s' * many} {lines}{', ...' * (len(rows) > 5)})."
             )
         return sentences
 

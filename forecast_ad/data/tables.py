@@ -38,6 +38,10 @@ class Table:
     """True for MovieLens layouts, whose order is known without a header."""
     file: str | None = None
     """What names its item, if no column does: by default its own name, and "" for a mere part."""
+    growing: bool = False
+    """True for a stream, of which only the first rows are known."""
+    unit: str = "line"
+    """What its rows are numbered by."""
 
     def __post_init__(self) -> None:
         self.file = self.name if self.file is None else self.file

@@ -39,8 +39,8 @@ class Context:
     """What the log holds beyond its rows."""
 
     titles: dict[str, str]
-    texts: Callable[[np.ndarray], dict[int, str]]
-    """The reviews of these rows; empty where the log has none."""
+    texts: Callable[[np.ndarray, str], dict[int, str]]
+    """The `text` or the `id` of these rows; empty where the log has none."""
     earlier: pd.DataFrame | None = None
     """The incidents of an earlier run."""
 

@@ -87,6 +87,7 @@ class Detection:
     span: tuple[int, int]
     skipped: pd.DataFrame
     survey: Survey
+    titles: dict[str, str]
 
 
 def describe(rows: Rows, model: Model, log: Backdrop) -> list[Incident]:
@@ -126,7 +127,8 @@ def conclude(found: list[Incident], model: Model, context: Context) -> Verdict:
 
     place = suspects["incident"].map(pd.Series(table.index, table["incident"]))
     suspects = suspects.iloc[np.argsort(place.to_numpy(), kind="stable")].reset_index(drop=True)
-    suspects = suspects[_SUSPECTS + ["text"] * ("text" in suspects)].round({"probability": 4})
+    given = [name for name in ("text", "id") if name in suspects]
+    suspects = suspects[_SUSPECTS + given].round({"probability": 4})
     ids, earlier = table["incident"], context.earlier
     new = None if earlier is None else ids[~ids.isin(earlier["incident"])].tolist()
     return Verdict(table, suspects, [found[at].chart for at in order], new)

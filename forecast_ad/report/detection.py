@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from forecast_ad.core.rows import DAY, iso
+from forecast_ad.data.cells.parser import LONE
 from forecast_ad.data.writers.files import write_all
 from forecast_ad.data.writers.tables import csv_bytes
 from forecast_ad.incidents.ratings.charts import bars
@@ -95,8 +96,10 @@ def _listed(suspects: pd.DataFrame) -> dict[str, dict]:
     room = np.where(own.ngroup() < _DETAILED, _LISTED, _FEW)
     most = likely[own["probability"].rank("first", ascending=False) <= room]
     most = most.sort_values(["timestamp", "probability"], ascending=[True, False])
-    most = most.assign(text=most["text"].str[:_QUOTED] if "text" in most else "")
-    shown = most[["timestamp", "user", "rating", "probability", "group", "text"]]
+    most = most.assign(
+        text=most["text"].str[:_QUOTED] if "text" in most else "", id=most.get("id", "")
+    )
+    shown = most[["timestamp", "user", "rating", "probability", "group", "text", "id"]]
     lines = json.loads(shown.to_json(orient="values", date_format="iso"))
     listed = {incident: {"count": count, "lines": []} for incident, count in own.size().items()}
     for incident, line in zip(most["incident"], lines, strict=True):
@@ -116,7 +119,7 @@ def _checked(detection: Detection, model: Model) -> list[tuple[str, ...]]:
     average = model.scale.average if model.terms.rated else "{:.4g}".format
     return [
         (
-            line.item,
+            detection.titles.get(line.item, line.item) if line.item == LONE else line.item,
             f"{line.rows:,.0f}",
             average(line.total / line.rows),
             f"{line.peak:.1f}" if np.isfinite(line.peak) else "no verdict",

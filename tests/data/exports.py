@@ -105,3 +105,18 @@ def write(text, name="log.csv"):
 
 def plain_log():
     return pd.DataFrame({role: CELLS[role] for role in ROLES[:4]})
+
+
+def reviews(size=200, seed=0):
+    rng = np.random.default_rng(seed)
+    return pd.DataFrame(
+        {
+            "reviewId": [f"gp{seed}-{n}" for n in range(size)],
+            "userName": rng.choice(["Sam", "Kim", "A Google user"], size),
+            "content": [
+                f"I used it for {seed * 1000 + n} days and it held up" for n in range(size)
+            ],
+            "score": rng.choice([1, 5, 5], size),
+            "at": pd.Timestamp("2024-01-01") + pd.to_timedelta(np.arange(size) // 10, "D"),
+        }
+    )

@@ -34,7 +34,7 @@ def test_each_layout_with_no_flags(name):
 
 NAMES = {
     "user": ["reviewer nickname", "AuthorName", "buyer_account", "Nom du client"],
-    "item": ["product slug", "AppName", "listing_title", "line"],
+    "item": ["product slug", "AppName", "listing_title", "line name"],
     "rating": ["stars given", "OverallScore", "my_grade", "Note"],
     "time": ["written on", "CreationTime", "posting_date", "when"],
     "text": ["feedback", "CommentText", "full_review", "remarks"],
@@ -99,7 +99,7 @@ def test_the_limit_is_on_a_record_not_on_an_array():
     pd.concat([plain_log().assign(text="é" * 99)] * 900).to_json(
         "log.json", orient="records", force_ascii=False
     )
-    assert Log("log.json").size == 900 * SIZE
+    assert Log("log.json").input_rows == 900 * SIZE
 
 
 @pytest.mark.parametrize(

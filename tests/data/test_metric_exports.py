@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from forecast_ad import read
-from tests.data.exports import CELLS, SIZE, STARS, TIME, assert_read, layout, write
+from tests.data.exports import CELLS, SIZE, STARS, TIME, assert_read, layout, plain_log, write
 
 pytestmark = pytest.mark.usefixtures("here")
 
@@ -111,10 +111,24 @@ def test_ratings_on_a_continuous_scale_stay_ratings():
 
 
 def test_an_item_known_by_its_content_alone_is_pointed_out(caplog):
-    layout("date:time rating:rating bank:item")[0].to_csv("log.csv", index=False)
+    layout("date:time rating:rating dealer_name:item")[0].to_csv("log.csv", index=False)
     assert_read("log.csv", ["item"])
     assert "--columns item=-" in caplog.text
     assert_read("log.csv", [], columns="item=-")
+
+
+def test_a_column_that_merely_repeats_is_only_the_runner_up(caplog):
+    layout("date:time rating:rating plan:item")[0].to_csv("log.csv", index=False)
+    assert_read("log.csv", [])
+    assert "--columns item=plan" in caplog.text
+    assert_read("log.csv", ["item"], columns="item=plan")
+
+
+def test_users_who_come_back_to_other_things_show_the_item():
+    log = (
+        plain_log().rename(columns={"item": "thing"}).assign(user=[f"u{n // 4}" for n in range(24)])
+    )
+    assert read(log)["item"].nunique() == 4
 
 
 def test_a_list_of_named_parts_is_read_as_one_object():

@@ -164,7 +164,7 @@ def test_endless_blank_lines_are_refused_at_once(line):
         "time,value / 2024-03-14 09:00 IST,1",
         'time,value / 2024-03-14,"1,234"',
         "time,rating / " + " / ".join(f"2024-03-14,{n if n < 3 else '?'}" for n in range(20)),
-        "time,rating,one's line,other line / "
+        "time,rating,line's name,other name / "
         + " / ".join(f"2024-03-14,{n % 5 + 1},red{n % 2},big{n % 3}" for n in range(30)),
         "date,customer,requests / " + " / ".join(f"2024-03-{n + 1:02},a,{n * 90}" for n in ROWS),
     ],

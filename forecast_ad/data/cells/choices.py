@@ -20,9 +20,9 @@ def given_roles(table: Table, flag: str | None) -> dict[str, int]:
         spelling, equals, name = part.partition("=")
         if spelling in ("", "-", "_"):
             continue
-        role = role_of(spelling)
+        role = "id" if plain(spelling) in ("id", "reviewid") else role_of(spelling)
         if role is None:
-            raise unknown("role in --columns", spelling, ROLES)
+            raise unknown("role in --columns", spelling, [*ROLES, "id"])
         given[role] = _place(table, name.strip()) if equals else place
     return given
 

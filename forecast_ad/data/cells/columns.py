@@ -5,22 +5,24 @@ from dataclasses import dataclass, field
 
 from forecast_ad.core.errors import InputError
 from forecast_ad.core.kinds import TERMS, Kind
+from forecast_ad.data.cells import identity
 from forecast_ad.data.cells import roles as fitness
 from forecast_ad.data.cells.choices import NONE, advice, given_roles, missing, undecided
-from forecast_ad.data.cells.contents import CLOCK, sample
+from forecast_ad.data.cells.contents import CLOCK, sample, without_copies
 from forecast_ad.data.cells.headerless import by_content
 from forecast_ad.data.cells.roles import CLOSE, Casting, Column
-from forecast_ad.data.cells.series import lay_out
-from forecast_ad.data.cells.spellings import DATE_PARTS, hints_at, plain
+from forecast_ad.data.cells.series import lay_out, numbers_rows
+from forecast_ad.data.cells.spellings import DATE_PARTS, hints_at, plain, role_of, unwrapped
 from forecast_ad.data.options import ReadOptions
 from forecast_ad.data.tables import Table
 
 __all__ = ["Columns", "advice", "find_columns", "note_columns"]
 
 _LOOKED_AT = 80  # columns, beyond those whose names hint at a role
+_COMPARED = 30  # columns without a role, to tell a repeat
 _WITHOUT = {
     "ratings": {
-        "user": "raters' habits, repeats and account groups are left out",
+        "user": "raters' habits and account groups are left out",
         "item": "each file is taken as the ratings of one item",
     },
     "series": {"time": "the rows are taken in order, a second apart"},
@@ -32,25 +34,45 @@ _notes = logging.getLogger(__name__)
 class Columns:
     kind: Kind
     roles: dict[str, int]
-    """Places of `time`, `value`, `item`, `user`, `title`, `text` and `label`, where the table has
-    them; of `clock`, a time of day beside a date; and if `time` is a year, of its other parts."""
+    """Places of `time`, `value`, `item`, `user`, `id`, `title`, `text` and `label`, where the table
+    has them; of `edited`, the time of a review's last change; of `clock`, a time of day beside a
+    date; and of the further parts of a time that stands in several columns."""
     wide: list[int] = field(default_factory=list)
     """Places of the columns that are each a series."""
     left_out: list[int] = field(default_factory=list)
     """Places of the columns that a user might expect to be series too."""
     keys: list[int] = field(default_factory=list)
     """Places of further columns that, with `item`, name a series."""
+    fixed: list[tuple[int, str]] = field(default_factory=list)
+    """Places of labels that are the same in all first rows, with that text."""
     personal: bool = False
     """Whether it is someone's own export, in which 0 or an empty cell means unrated."""
     guessed: bool = False
     """Whether the item's column was chosen by its content, with no word for an item in its name."""
     runners_up: dict[str, int] = field(default_factory=dict)
+    """A role that no column has may have one too."""
+    others: list[int] = field(default_factory=list)
+    """Places of the columns without a role that can tell two reviews apart."""
+    stock: list[str] = field(default_factory=list)
+    """Texts that many reviews share."""
+    by_id: bool = True
+    by_text: bool = True
+    """Whether reviews are told apart by those, as they are if all tables of the log have them."""
+
+    @property
+    def marked(self) -> bool:
+        return bool(self.others) or not self.roles.keys().isdisjoint(("id", "text"))
+
+    def basis(self, header: list[str]) -> str:
+        """What the rows' marks are made of."""
+        own = ["id"] if "id" in self.roles else sorted(header[at] for at in self.others)
+        return repr([own, "text" in self.roles and "id" not in self.roles])
 
     @property
     def wanted(self) -> list[int]:
-        """The columns that rows are made of. Texts are read later, and only of a few rows."""
-        places = {at for role, at in self.roles.items() if role != "text"}
-        return sorted({*places, *self.wide, *self.keys})
+        """The columns that rows are made of."""
+        labels = [*self.keys, *dict(self.fixed)]
+        return sorted({*self.roles.values(), *self.wide, *labels, *self.others})
 
     def describe(self, header: list[str]) -> str:
         shown = {"value": TERMS[self.kind].value, "item": TERMS[self.kind].item}
@@ -68,11 +90,12 @@ def find_columns(table: Table, options: ReadOptions) -> Columns:
         given = by_content(table)
     hinted = [at for at, name in enumerate(table.header) if at < _LOOKED_AT or hints_at(name)]
     looked_at = hinted[: 3 * _LOOKED_AT] if table.named and not listed else []
-    columns = {at: Column(table.header[at], one) for at, one in sample(table, looked_at).items()}
+    names, contents = unwrapped(table.header), without_copies(sample(table, looked_at))
+    columns = {at: Column(names[at], one) for at, one in contents.items()}
     casting = Casting(columns, dict(given))
     kind = _cast(casting, options.kind)
     for role, (other, gap) in casting.runners_up.items():
-        if gap < CLOSE and role not in ("text", "title", "user"):
+        if gap < CLOSE and role not in ("text", "title", "user", "id", "edited"):
             raise undecided(table, options, role, casting.roles[role], other)
 
     roles, terms = {role: at for role, at in casting.roles.items() if at != NONE}, TERMS[kind]
@@ -80,8 +103,9 @@ def find_columns(table: Table, options: ReadOptions) -> Columns:
     _merge(roles, "item", [terms.item, *{"item", "series"} - {terms.item}], given)
     runners_up = {role: at for role, (at, _) in casting.runners_up.items()}
     if not terms.rated:
-        roles = {role: at for role, at in roles.items() if role not in ("user", "text")}
-        layout = lay_out(table, options, roles, chosen=listed or "value" in given)
+        roles = {role: at for role, at in roles.items() if role not in ("user", "text", "id")}
+        named = not given.keys().isdisjoint(("series", "item"))
+        layout = lay_out(table, options, roles, listed or "value" in given, named)
         return Columns(kind, *layout, runners_up=runners_up)
     if "value" not in roles:
         raise _no_rating(table, options, casting)
@@ -89,7 +113,32 @@ def find_columns(table: Table, options: ReadOptions) -> Columns:
         raise missing(table, options, "time")
     item = casting.of("item")
     guessed = bool(item and "item" not in given and not item.says("item") and not casting.personal)
-    return Columns(kind, roles, personal=casting.personal, guessed=guessed, runners_up=runners_up)
+    if "item" not in casting.roles and (doubtful := fitness.could_be_item(casting)) is not None:
+        runners_up["item"] = doubtful
+    found = Columns(kind, roles, personal=casting.personal, guessed=guessed, runners_up=runners_up)
+    found.others = [at for at, one in casting.free().items() if _tells_apart(one)][:_COMPARED]
+    if (text := casting.of("text")) and (time := casting.of("time")):
+        found.stock = identity.stock_phrases(text.content, time.content)
+    return found
+
+
+def compare_alike(readings: dict[tuple[str, ...], Columns]) -> None:
+    """Let the tables with these headers tell reviews apart by what they all have."""
+    others = ({header[at] for at in one.others} for header, one in readings.items())
+    shared = set.intersection(*others)
+    by_id, by_text = (
+        all(role in one.roles for one in readings.values()) for role in ("id", "text")
+    )
+    for header, one in readings.items():
+        one.others = [at for at in one.others if header[at] in shared]
+        one.by_id, one.by_text = by_id, by_text
+
+
+def _tells_apart(one: Column) -> bool:
+    """Votes, replies and row numbers differ between two copies of a review."""
+    fleeting = one.says("amount", "reply") or identity.changes_between_exports(one.name)
+    index = numbers_rows(plain(one.name), False) or identity.is_counter(one.content)
+    return not (fleeting or index or role_of(one.name) == "label")
 
 
 def note_columns(table: Table, columns: Columns, several: bool = False) -> None:
@@ -103,6 +152,12 @@ def note_columns(table: Table, columns: Columns, several: bool = False) -> None:
         _notes.warning(
             f"Took {table.header[columns.roles['item']][:50]!r} as the item, since its values "
             "repeat. If it is not what is rated, set --columns item=-"
+        )
+    if "item" in columns.runners_up and "item" not in columns.roles:
+        at = columns.runners_up["item"]
+        _notes.warning(
+            f"If {table.header[at][:50]!r} names what is rated, set "
+            + advice(table, ReadOptions(), "item", at)
         )
     if columns.left_out:
         names = ", ".join(table.header[at] for at in columns.left_out[:10])
@@ -118,8 +173,12 @@ def _cast(casting: Casting, kind: Kind | None) -> Kind:
         casting.cast("rating", fitness.rating)
     kind = kind or ("ratings" if _holds_ratings(casting, chosen) else "series")
     if TERMS[kind].rated:
+        casting.cast("id", fitness.review_id)
         for role in ("item", "user", "title", "text"):
             casting.cast(role, getattr(fitness, role))
+        casting.cast("text", fitness.headline)
+        if casting.of("id"):
+            casting.cast("edited", fitness.edited)
         return kind
     if not chosen:
         casting.drop("rating")
@@ -171,7 +230,14 @@ def _cast_time(casting: Casting) -> None:
     if "year" in parts and (not time or ("month" in parts and not time.content.dated)):
         casting.drop("time")
         casting.roles |= {"time": parts["year"]} | parts
+    elif time and time.content.dated and not time.content.clocked and _has_hours(casting, parts):
+        casting.roles |= {part: parts[part] for part in ("hour", "minute") if part in parts}
     casting.cast("clock", fitness.clock)
+
+
+def _has_hours(casting: Casting, parts: dict[str, int]) -> bool:
+    hours = casting.free().get(parts.get("hour", NONE))
+    return bool(hours and hours.content.mostly(r"[01]?\d|2[0-3]"))
 
 
 def _merge(roles: dict[str, int], role: str, names: list[str], given: dict[str, int]) -> None:

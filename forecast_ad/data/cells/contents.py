@@ -13,6 +13,7 @@ from forecast_ad.data.cells.times import NO_TIME, parse_times
 from forecast_ad.data.tables import Table
 
 _SAMPLE, _PARSED = 2000, 60  # rows; and distinct cells that are tried as dates
+_WORDY = 30  # characters
 _EMPTY = ["", "nan", "na", "n/a", "null", "none", "-"]
 _PLAUSIBLE = [pd.Timestamp(year).value // 1000 for year in ("1985", "2100")]
 NUMBER = r"[-+]?[\d.,]+(e[-+]?\d+)?"
@@ -74,13 +75,6 @@ class Content:
         """Numbers, with or without units."""
         return self.numeric or self.mostly(WITH_UNIT)
 
-    @property
-    def countries(self) -> bool:
-        from babel import Locale
-
-        names = {*Locale("en").territories.values(), "USA", "UK"}
-        return bool(self._head.str.rpartition(",")[2].str.strip().isin(names).mean() > 0.7)
-
     @cached_property
     def prose(self) -> bool:
         """Sentences or headlines, which seldom come twice."""
@@ -133,14 +127,22 @@ class Content:
         return self.present[:: len(self.present) // 200 + 1].str[:300]
 
 
-def sample(table: Table, wanted: list[int]) -> dict[int, Content]:
+def without_copies(contents: dict[int, Content]) -> dict[int, Content]:
+    """A scraper's repeated pages would make every column look as if it repeats."""
+    table = pd.DataFrame({at: one.cells for at, one in contents.items()})
+    if not any(one.cells.str.len().mean() > _WORDY for one in contents.values()):
+        return contents
+    return {at: Content(cells) for at, cells in table.drop_duplicates(ignore_index=True).items()}
+
+
+def sample(table: Table, wanted: list[int], most: int = _SAMPLE) -> dict[int, Content]:
     """The same rows of each column, spread over the table's first chunk."""
     chunk = next((one for one in table.chunks(wanted) if len(one.lines)), None) if wanted else None
     if chunk is None:
         return {at: Content(pd.Series([], dtype=object)) for at in wanted}
     size = len(chunk.lines)
     runs = np.unique(
-        np.linspace(0, max(size - 100, 0), _SAMPLE // 100).astype(int)[:, None] + np.arange(100)
+        np.linspace(0, max(size - 100, 0), most // 100).astype(int)[:, None] + np.arange(100)
     )
     rows = runs[(runs < size) & ~np.isin(runs, list(chunk.problems))]
     return {at: Content(as_text(cells.take(rows))) for at, cells in chunk.cells.items()}

@@ -59,7 +59,7 @@ _PHRASES = [
         rf"\d+つ星のうち ?{_FIGURE}",
         # 4 out of 5
         rf"\D{{0,30}}?{_FIGURE}(?:[^\d.,:-]{{1,24}}?)(?:5|10|100)(?:[.,]0)?(?:\D{{1,24}})?",
-        rf"(?:rated|rating)\W{{1,3}}{_FIGURE}\D{{0,12}}",
+        rf"(?:rated|rating)\W{{1,3}}{_FIGURE}\D{{0,40}}",
         rf"{_FIGURE}[ -]?(?:star|stern|[eé]toile|estrel|stell|ster|bubble"
         r"|звезд|星|分|점|★|⭐)\D{0,16}",
     )

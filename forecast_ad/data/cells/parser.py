@@ -3,9 +3,8 @@
 import logging
 from collections import Counter
 from collections.abc import Callable, Iterator
-from functools import cache
 from pathlib import PurePosixPath
-from typing import TypeVar
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -13,8 +12,9 @@ import pyarrow.compute as pc
 
 from forecast_ad.core.errors import InputError
 from forecast_ad.core.kinds import TERMS
-from forecast_ad.core.names import ANONYMOUS, Names
+from forecast_ad.core.names import ANONYMOUS, Names, digests
 from forecast_ad.core.rows import SECOND, Rows, concat
+from forecast_ad.data.cells import identity
 from forecast_ad.data.cells.columns import Columns
 from forecast_ad.data.cells.date_codes import day_comes_first
 from forecast_ad.data.cells.numbers import (
@@ -32,16 +32,18 @@ from forecast_ad.data.cells.times import (
     from_parts,
     parse_times,
     with_clock,
+    with_hours,
 )
 from forecast_ad.data.options import ReadOptions
 from forecast_ad.data.tables import Chunk, Table
 
-T = TypeVar("T")
 Problems = dict[str, np.ndarray]
 """For each reason, the places in a chunk of the rows that it rules out."""
 _LARGEST = 1e100
 _PARTS = ("year", "month", "day", "hour", "minute")
 UNRATED = "unrated"
+LONE = "item"
+"""The id of a log's one item. It is the same whatever the file is called, and so are incidents'."""
 _notes = logging.getLogger(__name__)
 
 
@@ -55,19 +57,26 @@ class Parser:
         self.tables, self.options = tables, options
         self.items, self.users = items, users
         self.titles: dict[str, str] = {}
-        self._odd_label = ""
+        self._odd_label, self._unsettled = "", set[str]()
         self._one_file = len({table.file for table, _ in tables}) == 1
         self.patient = False
         """Whether a cell that nothing settles is merely unreadable, rather than an error."""
-        self.day_first = cache(lambda: self._settle(day_comes_first, "time"))
-        self.decimal = cache(
-            lambda: str(options.decimal or "") or self._settle(decimal_mark, "value")
-        )
+        parts = all(table.file == "" for table, _ in tables)
+        self.whole = (len(tables) == 1 or parts) and not tables[0][0].growing
+        """Whether one table is all there is, so that even short numbers are unique ids."""
+        self.settled: dict[str, Any] = {}
+        """What the cells have shown of the order of dates, and of the decimal mark."""
+
+    def day_first(self) -> bool | None:
+        return self._settle(day_comes_first, "time")
+
+    def decimal(self) -> str | None:
+        return self.options.decimal or self._settle(decimal_mark, "value")
 
     def parse(self, chunk: Chunk, source: int, first_row: int, seen: int) -> tuple[Rows, Problems]:
         """`first_row` counts the log's earlier data rows, and `seen` those of this table."""
         table, columns = self.tables[source]
-        cells = {role: chunk.cells[at] for role, at in columns.roles.items() if role != "text"}
+        cells = {role: chunk.cells[at] for role, at in columns.roles.items()}
         size = len(chunk.lines)
         found: dict[str, np.ndarray] = {
             "row": first_row + np.arange(size),
@@ -82,8 +91,12 @@ class Parser:
             found["time"] = (seen + np.arange(size)) * SECOND
         if "clock" in cells:
             found["time"] = with_clock(found["time"], cells["clock"])
+        elif "hour" in cells and "year" not in cells:
+            found["time"] = with_hours(found["time"], cells["hour"], cells.get("minute"))
         if "user" in cells:
-            found["user"] = encode(cells["user"], self.users)
+            found["user"] = encode(cells["user"], self.users, nobody=identity.NOBODY)
+        if columns.marked:
+            found |= self._identities(chunk, columns, found)
         if "label" in cells:
             found["label"] = self._labels(cells["label"])
 
@@ -100,6 +113,7 @@ class Parser:
                 item = encode(cells["item"], self.items, suffix=f"/{own}" if columns.wide else "")
             else:
                 item = self.items.encode([self._name(table, columns, own)]).repeat(size)
+            item = self._relabelled(item, chunk, columns)
             value = self._values(chunk.cells[at], columns)
             part = Rows(
                 columns.kind, self.items, self.users, found | {"item": item, "value": value}
@@ -113,6 +127,40 @@ class Parser:
         if "title" in cells and not columns.wide:
             self._note_titles(rows["item"], cells["title"])
         return self._sift(rows, chunk, first_row, columns.personal)
+
+    def _identities(
+        self, chunk: Chunk, columns: Columns, found: dict[str, np.ndarray]
+    ) -> dict[str, np.ndarray]:
+        """Each row's `mark`; and with ids, its `review`, and when this `version` was written."""
+        cells = {role: chunk.cells[at] for role, at in columns.roles.items()}
+        review = np.zeros(len(chunk.lines), np.int64)
+        mark, ids = review, {}
+        if "id" in cells:
+            review, serial = identity.review_ids(id_text(cells["id"]))
+            mark = np.where(review != 0, review << 1 | 1, 0) * columns.by_id
+            if not self.whole and serial.any():  # a short number is unique to a user at best
+                user = digests(id_text(cells.get("user", cells["id"])))
+                review = np.where(serial, (review + user) * (found["user"] != ANONYMOUS), review)
+            ids = {"review": review, "version": found["time"]}
+            if "edited" in cells:
+                form = self.options.time_format
+                edited = parse_times(cells["edited"], form, self.day_first, lenient=True)
+                ids["version"] = np.maximum(edited, found["time"])
+        if not mark.all():
+            text = cells.get("text") if columns.by_text else None
+            others = (chunk.cells[at] for at in columns.others)
+            mark = np.where(mark, mark, identity.marks(found["time"], text, columns.stock, others))
+        return {"mark": mark} | ids
+
+    def _relabelled(self, item: np.ndarray, chunk: Chunk, columns: Columns) -> np.ndarray:
+        """Where a label that was the same in all first rows changes, it joins the series' name."""
+        for at, usual in columns.fixed:
+            text, places = distinct_text(chunk.cells[at])
+            other = ~text.isin([usual, ""]).to_numpy()[places] & (item != ANONYMOUS)
+            if other.any():
+                names = self.items.decode(item[other]) + "/" + text.to_numpy()[places[other]]
+                item[other] = self.items.encode(names.tolist())
+        return item
 
     def _values(self, cells: pa.Array, columns: Columns) -> np.ndarray:
         if TERMS[columns.kind].rated:
@@ -140,7 +188,7 @@ class Parser:
     def _name(self, table: Table, columns: Columns, own: str) -> str:
         """The name of an item or series that no column names."""
         if self._one_file or not table.file:
-            return "item" if TERMS[columns.kind].rated else own
+            return LONE if TERMS[columns.kind].rated else own
         file = str(PurePosixPath(table.file).with_suffix(""))
         return f"{file}/{own}" if columns.wide else file
 
@@ -171,13 +219,15 @@ class Parser:
             if code != ANONYMOUS and title:
                 self.titles.setdefault(self.items.text[code], str(title).strip())
 
-    def _settle(self, decide: Callable[[Iterator[pa.Array]], T], role: str) -> T | None:
-        try:
-            return decide(self._cells(role))
-        except InputError:
-            if self.patient:
-                return None
-            raise
+    def _settle(self, decide: Callable[[Iterator[pa.Array]], Any], role: str) -> Any:
+        if role not in self.settled and role not in self._unsettled:
+            try:
+                self.settled[role] = decide(self._cells(role))
+            except InputError:
+                if not self.patient:
+                    raise
+                self._unsettled.add(role)
+        return self.settled.get(role)
 
     def _cells(self, role: str) -> Iterator[pa.Array]:
         for table, columns in self.tables:
@@ -186,27 +236,27 @@ class Parser:
                 yield from chunk.cells.values()
 
 
-def encode(cells: pa.Array, names: Names, suffix: str = "") -> np.ndarray:
-    """The codes of ids; an empty cell is anonymous."""
+def encode(cells: pa.Array, names: Names, suffix: str = "", nobody: str = "") -> np.ndarray:
+    """The codes of ids. An empty cell is anonymous, and so is one that matches `nobody`."""
     encoded = pc.dictionary_encode(cells, null_encoding="encode")
-    ids = encoded.dictionary
-    if pa.types.is_floating(ids.type):  # whole ids beside a missing one, in pandas
-        numbers = ids.to_numpy(zero_copy_only=False).tolist()
-        ids = pa.array(
-            [
-                "" if one != one else f"{one:.0f}" if one.is_integer() else str(one)
-                for one in numbers
-            ],
-            pa.string(),
-        )
-    text = unguarded(pc.utf8_trim_whitespace(ids.cast(pa.string())).fill_null(""))
+    text = id_text(encoded.dictionary)
     filled = pc.not_equal(text, "")
+    if nobody and not pa.types.is_integer(cells.type):
+        filled = pc.and_not(filled, pc.match_substring_regex(text, nobody))
     codes = np.full(len(text), ANONYMOUS, np.int32)
     present = text.filter(filled)
     if suffix:
         present = pc.binary_join_element_wise(present, suffix, "")
     codes[filled.to_numpy(zero_copy_only=False)] = names.encode(present)
     return codes[encoded.indices.to_numpy()]
+
+
+def id_text(ids: pa.Array) -> pa.Array:
+    if pa.types.is_floating(ids.type):  # whole ids beside a missing one, in pandas
+        numbers = ids.to_numpy(zero_copy_only=False).tolist()
+        text = (f"{one:.0f}" if one.is_integer() else str(one) * (one == one) for one in numbers)
+        ids = pa.array(text, pa.string())
+    return unguarded(pc.utf8_trim_whitespace(ids.cast(pa.string())).fill_null(""))
 
 
 def unguarded(text: pa.Array) -> pa.Array:

@@ -4,6 +4,7 @@ Each column gets a fitness for each role: what its name says, plus what its cell
 to its fittest column, if that is fit enough; where another comes close, the user is asked.
 """
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -11,6 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from forecast_ad.data.cells.contents import CLOCK, Content
+from forecast_ad.data.cells.identity import is_counter
 from forecast_ad.data.cells.spellings import RANKS, meanings, plain, role_of
 
 FIT, CLOSE, DOUBTFUL = 2.0, 0.02, 1.0
@@ -169,7 +171,8 @@ def rating(casting: Casting, one: Column) -> float:
 
 
 def item(casting: Casting, one: Column) -> float:
-    """An item repeats, unless the file is one person's."""
+    """An item repeats, unless the file is one person's. Without a telling name, it takes users who
+    come back, and never to the same one."""
     content = one.content
     name = one.named(
         "item", "reply", "amount", "user", "rating", "time", "text", "changed", "question"
@@ -180,7 +183,7 @@ def item(casting: Casting, one: Column) -> float:
         return 0
     repeating = content.repeats >= 0.5 and not content.constant
     if one.says("item"):
-        if one.says("trait") and not content.mostly(r"https?:.*"):
+        if (one.says("trait") and not content.mostly(r"https?:.*")) or _is_a_shop_that_rates(one):
             return 0
         about = 0.5 * one.says("id") + 0.2 * one.says("name", "title") - 1.5 * one.says("trait")
         finer = repeating * (1 + 0.1 * np.log(content.distinct))
@@ -189,24 +192,49 @@ def item(casting: Casting, one: Column) -> float:
         return (name or _WORD) + about + finer - 1.5 * content.prose
     if one.only("name", "title") and not content.constant and casting.diary:
         return _WORD
-    return _unnamed_item(casting, one) if repeating else 0
-
-
-def _unnamed_item(casting: Casting, one: Column) -> float:
-    """A name that reviews share, unless it is a trait of the reviewer or the verdict in words."""
-    content, rating = one.content, casting.of("rating")
-    if one.says("review") or content.mostly(_NOT_A_NAME):
-        return 0
-    if one.says("trait") and not (one.says("id") and one.says("site")):
+    if not repeating or not _may_name(casting, one):
         return 0
     if one.says("id"):
         return FIT + 1.5
-    if (casting.has_reviews and content.single > 0.3) or content.mostly(r"(?i)\w+ stars?"):
-        return 0  # headlines, of which the dullest repeat
     if one.says("title", "name"):
         return FIT + (0.5 if one.unknown else 1)
-    verdict = rating and rating.content.repeats and content.follows(rating.content)
-    return 0 if verdict or content.numeric or content.countries else FIT + 0.2
+    users = _users(casting)
+    returning = users and users.repeats > 0.3 and not content.numeric
+    return FIT * bool(returning and users and Content(users.cells + content.cells).repeats < 0.02)
+
+
+def could_be_item(casting: Casting) -> int | None:
+    """The likeliest column, for the user to confirm: a wrong item would hide every campaign."""
+    shared = (
+        (one.content.numeric, -one.content.distinct, at)
+        for at, one in casting.free().items()
+        if one.content.full and one.content.repeats >= 0.5 and one.content.distinct > 1
+        if not one.says("amount", "user", "rating", "time", "reply") and not one.content.dated
+        if _may_name(casting, one) and role_of(one.name) != "label"
+    )
+    return min(shared, default=(None,))[-1]
+
+
+def _users(casting: Casting) -> Content | None:
+    """Before that role is cast."""
+    fitness, at = max((user(casting, one), -at) for at, one in casting.columns.items())
+    return casting.columns[-at].content if fitness >= FIT else None
+
+
+def _may_name(casting: Casting, one: Column) -> bool:
+    """Whether what repeats in it is neither a trait of the reviewer, nor a dull headline."""
+    content = one.content
+    if one.says("review") or content.mostly(_NOT_A_NAME):
+        return False
+    if one.says("id"):
+        return one.says("site") or not one.says("trait")
+    dull = (casting.has_reviews and content.single > 0.3) or content.mostly(r"(?i)\w+ stars?")
+    return not (dull or one.says("trait"))
+
+
+def _is_a_shop_that_rates(one: Column) -> bool:
+    """As in the reviews of an app for shops: most come once."""
+    return one.says("holder") and one.content.size >= 10 and one.content.single > 0.6
 
 
 def user(casting: Casting, one: Column) -> float:
@@ -221,8 +249,9 @@ def user(casting: Casting, one: Column) -> float:
         return max(name - 4 * (content.empty + (content.cells == "0").sum() / content.size), FIT)
     if not name and one.says("name") and not one.says("item") and not one.unknown:
         name = FIT + 0.5
+    name = name or (FIT + 0.5) * _is_a_shop_that_rates(one)
     counted = content.numeric and not one.says("id")
-    trait = content.repeats > 0.9 and one.unknown and not one.says("id", "name")
+    trait = content.repeats > 0.1 and one.unknown and not one.says("id", "name")
     if name <= 0 or counted or trait or content.constant or content.prose or not content.filled:
         return 0
     about = one.says("id") * (1 + 0.8 * one.only("user", "id")) + 0.5 * one.says("name")
@@ -249,6 +278,31 @@ def text(_: Casting, one: Column) -> float:
     name = name or (_WORD - 1) * one.says("review") - 2 * one.says("title")
     length = min(content.present.str.len().mean() / 100, 1)
     return name + 2.5 * content.prose + length - 1.5 * one.says("title")
+
+
+def headline(_: Casting, one: Column) -> float:
+    """Where there is no other text, prose under the name of a title."""
+    return FIT * (one.says("title") and not one.says("item", "user", "reply") and one.content.prose)
+
+
+def review_id(casting: Casting, one: Column) -> float:
+    """Rows that share one are by one user. Unless its name says so, they are few, or copies."""
+    content, time = one.content, casting.of("time")
+    own = one.says("review", "rating") or plain(one.name).startswith("comment")
+    bare = one.only("id") and not one.says("item", "user") and not is_counter(content)
+    about = one.says("user", "item", "reply", "trait", "amount", "time", "title")
+    keyed = re.search(r"(?i)(id|key)\W*$|^id|编号|아이디", one.name)
+    if not keyed or not (bare or (own and not about and not one.unknown)) or content.filled < 0.5:
+        return 0
+    users = _users(casting)
+    if content.constant or (users and not users.follows(content)):
+        return 0
+    seldom = content.repeats < 0.2 or (time and time.content.follows(content))
+    return _WORD + own if own or (seldom and (casting.has_reviews or users)) else 0
+
+
+def edited(_: Casting, one: Column) -> float:
+    return _WORD * (one.says("changed") and not one.says("reply", "user") and one.content.dated)
 
 
 def clock(casting: Casting, one: Column) -> float:

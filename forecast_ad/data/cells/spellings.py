@@ -49,15 +49,18 @@ _WORDS = {
     "betyg puan penilaian оценка рейтинг 评分 評分 評価 星级 星等 打分 평점 별점 تقييم التقييم",
     "item": "item product asin sku app application package game movie film book hotel business "
     "restaurant place listing company offering property course shop store brand isbn gmap "
-    "asins firm "
+    "asins firm bank airline drug medicine park attraction venue clinic hospital university "
+    "album podcast wine beer software plugin extension recipe anime branch vehicle "
     "produkt artikel produit producto produto prodotto produk urun articulo товар продукт "
-    "商品 产品 產品 製品 应用 电影 酒店 店铺 상품 제품 منتج المنتج",
+    "商品 产品 產品 製品 应用 电影 酒店 店铺 店名 店舗 餐厅 景点 "
+    "상품 제품 가게 식당 매장 호텔 영화 앱 منتج المنتج",
     "user": "user username reviewer author customer consumer member buyer account rater nickname "
     "reviewers nick profile steamid guest visitor player critic email benutzer nutzer "
     "kunde autor verfasser "
     "utilisateur auteur client usuario cliente utente autore gebruiker uzytkownik kullanici "
     "pengguna пользователь автор "
-    "用户 用戶 昵称 买家 作者 评论者 ユーザー 投稿者 사용자 작성자 مستخدم المستخدم",
+    "用户 用戶 昵称 买家 作者 评论者 ユーザー 投稿者 "
+    "사용자 작성자 계정 닉네임 账号 帳號 アカウント مستخدم المستخدم",
     "text": "text body content comment comments message feedback description kommentar inhalt "
     "commentaire texte comentario texto testo commento tekst yorum текст комментарий "
     "内容 內容 本文 コメント 내용 تعليق",
@@ -66,7 +69,8 @@ _WORDS = {
     "title": "title headline heading summary subject titel titre titulo titolo заголовок 标题 "
     "タイトル 제목",
     "name": "name nom nombre nome naam имя название 名称 名 이름",
-    "id": "id ids uuid guid key handle slug code number no nr steamid asin sku isbn 编号",
+    "id": "id ids uuid guid key handle slug code number no nr steamid asin sku isbn "
+    "hash login alias pseudo pseudonym 编号 아이디",
     "own": "my your",
     "overall": "overall",
     "score": "score grade note",
@@ -86,6 +90,7 @@ _WORDS = {
     "trait": "url link uri image images img photo photos picture pictures avatar version country "
     "language lang locale region city state location address device os platform source channel "
     "type category categories genre status verified sentiment polarity emotion topic tag tags "
+    "industry occupation role "
     "gender age level badge color colour size style variant variation option format currency "
     "territory nationality storefront marketplace cabin purpose job traveled travelled "
     "flag class segment group department division traveler traveller room year month "
@@ -97,6 +102,7 @@ for _meaning, _words in _WORDS.items():
         _MEANINGS.setdefault(_word, set()).add(_meaning)
 _UNSPACED = [word for word in _MEANINGS if word >= "\u3000"]
 _GLUED = sorted((word for word in _MEANINGS if len(word) > 3 and word < "\u3000"), key=len)[::-1]
+_ENVELOPE = ("partition", "offset", "topic", "key")
 _PARTS = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[^\W\d_A-Z]+")
 
 
@@ -104,6 +110,13 @@ _PARTS = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[^\W\d_A-Z]+")
 def plain(name: str) -> str:
     """`Review Date (UTC)` and `review_date:float` alike as `reviewdate`."""
     return re.sub(r"[\W_]", "", re.sub(r"(?<=\w{3}):\w+$|\(.*\)|\[.*\]", "", name[:200].lower()))
+
+
+def unwrapped(header: list[str]) -> list[str]:
+    """The names without the key of an envelope around them all, as in `payload.user`."""
+    inner = [name for name in header if name and name not in _ENVELOPE]
+    keys = {name.partition(".")[0] + "." if "." in name else "" for name in inner}
+    return [name.removeprefix(*keys) for name in header] if len(keys) == 1 else header
 
 
 def role_of(name: str) -> str | None:

@@ -13,12 +13,17 @@ from forecast_ad.core.errors import InputError
 from forecast_ad.core.rows import SECOND
 from forecast_ad.data.cells.date_codes import DAY_AND_MONTH, code_of
 from forecast_ad.data.cells.numbers import as_text, distinct_text
+from forecast_ad.data.cells.written_clocks import UNCLEAR, clock_in
 from forecast_ad.data.cells.written_dates import GIVEN_ZONE, as_iso, month_number, with_offsets
 
 NO_TIME = np.iinfo(np.int64).min
 _NANOSECONDS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
 _SERIAL_OF_1970 = 25_569  # a spreadsheet counts days from the end of 1899
 _ORDERS = ("dmy", "mdy", "ymd")
+_ENGLISH = (
+    r"(?i)(?:[\d ,.:/+TZ-]|[ap]m|utc|gmt|(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
+    r"|mon|tue|wed|thu|fri|sat|sun)[a-z]*+)*+"
+)
 _EARLIEST, _LATEST = (pd.Timestamp(year).value // 1000 for year in ("1700", "2200"))
 
 
@@ -49,6 +54,12 @@ def with_clock(dates: np.ndarray, cells: pa.Array) -> np.ndarray:
     text, places = distinct_text(cells)
     clock = _pandas("1970-01-01 " + text, "mixed")[places]
     return np.where((dates == NO_TIME) | (clock == NO_TIME), NO_TIME, dates + clock)
+
+
+def with_hours(dates: np.ndarray, hours: pa.Array, minutes: pa.Array | None) -> np.ndarray:
+    """The dates at these hours, and perhaps minutes."""
+    hour, minute = (as_text(hours), "0" if minutes is None else as_text(minutes))
+    return with_clock(dates, pa.array(hour + ":" + minute + ":00", pa.string()))
 
 
 def from_parts(parts: dict[str, pa.Array]) -> np.ndarray:
@@ -147,9 +158,10 @@ def _mixed(
         & dated.to_numpy(bool)
         & ~text.str.fullmatch(r"[\d:.]+:[\d.]+").to_numpy(bool)
     ]
+    time[text.index] = _pandas(text.map(as_iso).astype(object), "ISO8601")
+    # That parser passes over words that it takes for a zone, so it gets only plain English.
+    text = text[(time[text.index] == NO_TIME) & text.str.fullmatch(_ENGLISH).to_numpy(bool)]
     time[text.index] = _pandas(text, "mixed")
-    text = text[time[text.index] == NO_TIME]
-    time[text.index] = _pandas(text.map(as_iso).astype(object), "mixed")
     return time
 
 
@@ -160,15 +172,10 @@ def _as_iso(parts: pd.DataFrame, day_first: bool | None) -> pd.Series:
     day, month = first.where(leads, second), second.where(leads, first)
     sure = (day > "12") | (day == month) | (day_first is not None)
     year = parts["year"].map(lambda y: y if len(y) == 4 else ("20" if y < "69" else "19") + y)
-    written = (
-        year
-        + "-"
-        + month
-        + "-"
-        + day
-        + (" " + parts["before"]).str.rstrip()
-        + parts["after"].str.replace(r"^(?=\d)", " ", regex=True)
-    )
+    rest = parts["before"] + " " + parts["after"]
+    clock = rest.map({one: clock_in(one) for one in set(rest)}).astype(object)
+    sure &= (clock != UNCLEAR) & ((clock != "") | ~rest.str.contains(r"\d"))
+    written = (year + "-" + month + "-" + day + " " + clock).str.rstrip()
     return written.where(sure & (month <= "12"), "")
 
 

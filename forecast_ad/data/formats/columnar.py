@@ -14,7 +14,7 @@ from forecast_ad.core.errors import InputError
 from forecast_ad.data.cells.spellings import role_of
 from forecast_ad.data.tables import Chunk, Table
 
-_CHUNK = 1 << 19
+_CHUNK = 1 << 17
 
 
 def partitions(path: Path) -> dict[str, str]:

@@ -119,7 +119,9 @@ def sniff(head: bytes, name: str) -> Delimited:
         if sum(map(bool, cells)) >= min(2, width) and (_names(cells) or len(cells) == width)
     ]
     if above:
-        _, stop, cells = max(above)
+        # Where no row looks like data, the header is the first that fits, and not the nearest.
+        untold = first == len(records) and max(above)[0] < 2
+        _, stop, cells = above[0] if untold else max(above)
         return Delimited(delimiter, cells, True, stop)
     # Lines above that look like data are malformed rows to report, not a title.
     first = next(
@@ -180,7 +182,8 @@ def _records(
             for cells in reader:
                 stop = origin + reader.line_num
                 if stop > start + 1 and (
-                    width not in (None, len(cells)) or _bare_tabs(lines[start:stop], delimiter)
+                    width not in (None, len(cells))
+                    or _bare_tabs(lines[start:stop], delimiter, len(cells))
                 ):
                     break
                 yield start, stop, cells
@@ -194,9 +197,9 @@ def _records(
         start += 1
 
 
-def _bare_tabs(lines: list[str], delimiter: str) -> bool:
+def _bare_tabs(lines: list[str], delimiter: str, width: int) -> bool:
     """Whether the lines are each a whole row of a TSV that does not quote."""
-    return delimiter == "\t" and len({line.count("\t") for line in lines}) == 1 and "\t" in lines[0]
+    return delimiter == "\t" and width > 1 and {line.count("\t") for line in lines} == {width - 1}
 
 
 def _lenient(line: str, delimiter: str) -> list[str] | None:

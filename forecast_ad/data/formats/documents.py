@@ -11,6 +11,7 @@ from forecast_ad.data.formats.jsonlines import DECODER, TOO_DEEP, too_deep
 from forecast_ad.data.tables import MAX_LINE
 
 Record = dict[str, Any]
+_DETAIL = " detail"
 _NUMBER = re.compile(r"-?[\d.]+([eE][-+]?\d+)?|True")
 
 
@@ -22,7 +23,7 @@ def as_lines(text: str, name: str) -> bytes:
     except ValueError as error:
         raise InputError(f"{name} is not valid JSON: {error}.") from None
     try:
-        records = list(_metrics(document)) or list(_records(document))
+        records = _told_apart(list(_metrics(document))) or list(_records(document))
     except (TypeError, KeyError, ValueError, AttributeError, IndexError):
         records = list(_records(document))  # it only resembled a service's answer
     lines = [json.dumps(record, ensure_ascii=False) + "\n" for record in records]
@@ -42,9 +43,22 @@ def holds_records(document: Any) -> bool:
     )
 
 
-def _points(name: Any, pairs: Any) -> Iterator[Record]:
+def _told_apart(records: list[Record]) -> list[Record]:
+    """Series that a service shows under one name get what else is known of each."""
+    details = [record.pop(_DETAIL, "") for record in records]
+    known = {
+        (one["series"], detail) for one, detail in zip(records, details, strict=True) if detail
+    }
+    namesakes = Counter(name for name, _ in known)
+    for record, detail in zip(records, details, strict=True):
+        if detail and namesakes[record["series"]] > 1:
+            record["series"] += f" ({detail})"
+    return records
+
+
+def _points(name: Any, pairs: Any, detail: str = "") -> Iterator[Record]:
     return (
-        {"series": name, "timestamp": time, "value": value}
+        {"series": name, "timestamp": time, "value": value, _DETAIL: detail}
         for time, value in pairs
         if value is not None
     )
@@ -73,31 +87,16 @@ def _metrics(node: Any) -> Iterator[Record]:
                 yield from _points(
                     f"{node.get('Label', '')}/{key}", [(point["Timestamp"], found[key])]
                 )
-    elif "MetricDataResults" in node:  # CloudWatch: get-metric-data, whose labels may be alike
-        results = node["MetricDataResults"]
-        labels = Counter({one["Id"]: one.get("Label") for one in results}.values())
-        for one in results:
-            own = labels[label := one.get("Label")] == 1
-            yield from _metrics(
-                one | {"Label": label if own or not label else f"{label} ({one['Id']})"}
-            )
-    elif {"Timestamps", "Values"} <= node.keys():
-        yield from _points(
-            node.get("Label") or node["Id"], zip(node["Timestamps"], node["Values"], strict=True)
-        )
+    elif {"Timestamps", "Values"} <= node.keys():  # CloudWatch: get-metric-data
+        points = zip(node["Timestamps"], node["Values"], strict=True)
+        yield from _points(node.get("Label") or node["Id"], points, node.get("Id", ""))
     elif {"target", "datapoints"} <= node.keys():  # Graphite, and Grafana's older answers
-        yield from _points(node["target"], (point[::-1] for point in node["datapoints"]))
+        detail = _labelled(node.get("refId") or "", node.get("tags") or {})
+        yield from _points(node["target"], (point[::-1] for point in node["datapoints"]), detail)
     elif {"columns", "values"} <= node.keys():  # InfluxQL
         yield from _influx(node)
-    elif "schema" in node and isinstance(node.get("data"), dict):  # Grafana's data frames
-        times, *columns = node["data"]["values"]
-        for about, values in zip(node["schema"]["fields"][1:], columns, strict=True):
-            shown = (about.get("config") or {}).get("displayNameFromDS")
-            own = about["name"] == "Value" and (
-                node["schema"].get("name") or node["schema"].get("refId")
-            )
-            name = shown or _labelled(own or about["name"], about.get("labels") or {})
-            yield from _points(name, zip(times, values, strict=True))
+    elif "schema" in node and isinstance(node.get("data"), dict):
+        yield from _frame(node["schema"], node["data"].get("values") or [])
     elif "metricHeaders" in node:  # Google Analytics' Data API
         names = [one["name"] for one in node.get("dimensionHeaders", []) + node["metricHeaders"]]
         for row in node.get("rows", []):
@@ -107,6 +106,23 @@ def _metrics(node: Any) -> Iterator[Record]:
         for one in node.values():
             if isinstance(one, dict | list):
                 yield from _metrics(one)
+
+
+def _frame(schema: Record, values: list[list]) -> Iterator[Record]:
+    """One of Grafana's data frames. Fields of text are labels."""
+    fields = list(zip(schema["fields"], values, strict=True)) if values else []
+    timed = next((at for at, (one, _) in enumerate(fields) if one.get("type") == "time"), 0)
+    texts = {one["name"]: cells for one, cells in fields if one.get("type") == "string"}
+    for at, (about, cells) in enumerate(fields):
+        if at == timed or about["name"] in texts:
+            continue
+        shown, query = (about.get("config") or {}).get("displayNameFromDS"), schema.get("refId")
+        own = (about["name"] == "Value" and (schema.get("name") or query)) or about["name"]
+        for row, point in enumerate(zip(fields[timed][1], cells, strict=True)):
+            labels = (about.get("labels") or {}) | {key: one[row] for key, one in texts.items()}
+            yield from _points(
+                shown or _labelled(own, labels), [point], _labelled(query or "", labels)
+            )
 
 
 def _influx(node: Record) -> Iterator[Record]:

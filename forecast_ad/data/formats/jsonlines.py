@@ -3,7 +3,7 @@
 import json
 import logging
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import accumulate
 from typing import Any
@@ -38,26 +38,33 @@ class JsonLines:
             for at, text in enumerate(map(str.strip, block.decode().split("\n")), line)
             if text
         ]
-        records = [parse(text) for _, text in lines]
+        return self._chunk([parse(text) for _, text in lines], [at for at, _ in lines], wanted), 0
+
+    def _chunk(
+        self, records: list[dict[str, Any] | str], lines: list[int], wanted: Sequence[int]
+    ) -> Chunk:
         bad = {at: record for at, record in enumerate(records) if isinstance(record, str)}
         objects = [record if isinstance(record, dict) else {} for record in records]
         if self.nested:
             objects = list(map(_flattened, objects))
         self._note_late(set().union(*objects).difference(self.header, self._late))
         cells = {at: _column([one.get(self.header[at]) for one in objects]) for at in wanted}
-        return Chunk(cells, np.array([at for at, _ in lines], np.int64), bad), 0
+        return Chunk(cells, np.array(lines, np.int64), bad)
 
     def _note_late(self, keys: set[str]) -> None:
-        for key in sorted(keys)[: _NOTED - len(self._late)]:
+        for key in _leaves(sorted(keys), self.header)[: _NOTED - len(self._late)]:
             self._late.add(key)
             _notes.warning(f"Left out the key {key[:50]!r}, which the first lines do not have.")
 
 
 def sniff(head: bytes, name: str) -> JsonLines:
+    return layout(map(parse, map(str.strip, head.decode().split("\n", 1000)[:1000])), name)
+
+
+def layout(records: Iterable[dict[str, Any] | str], name: str) -> JsonLines:
     keys: dict[str, Any] = {}
     nested = False
-    for text in head.decode().split("\n", 1000)[:1000]:
-        record = parse(text.strip())
+    for record in records:
         if isinstance(record, dict):
             keys |= (flat := _flattened(record))
             nested |= flat.keys() != record.keys()
@@ -65,7 +72,13 @@ def sniff(head: bytes, name: str) -> JsonLines:
             raise InputError(f"{name} has {TOO_DEEP}.")
     if not keys:
         raise InputError(f"{name} starts like JSON, but no line of it is a JSON object.")
-    return JsonLines(list(keys), nested=nested)
+    return JsonLines(_leaves(keys, keys), nested=nested)
+
+
+def _leaves(keys: Iterable[str], known: Iterable[str]) -> list[str]:
+    """Without the inner objects, which show as keys of their own where they are null."""
+    inner = {key.rpartition(".")[0] for key in known}
+    return [key for key in keys if key not in inner or "." not in key]
 
 
 def too_deep(text: str) -> bool:
@@ -96,7 +109,7 @@ def _flattened(record: dict[str, Any], prefix: str = "") -> dict[str, Any]:
             value = {name: inner for one in reversed(value) for name, inner in one.items()}
         if isinstance(value, dict):
             found |= _flattened(value, f"{prefix}{key}.")
-        elif value is not None or not prefix:
+        else:
             found[prefix + key] = value
     return found
 

@@ -12,6 +12,7 @@ NETFLIX = re.compile(rb"\d+:\r?\n\d+,\d,")
 STACKED = (b"#", b",result,table,")
 """How a file of stacked tables starts."""
 _HEADING = re.compile(rb"\n\r?\n(?:#.*\n(?:\r?\n)*+)*+(.+)(?=\n)")
+_DEFAULT = re.compile(rb"(?m)^#default,([^,\n]*)")
 _notes = logging.getLogger(__name__)
 
 
@@ -51,6 +52,20 @@ class Stack:
                 "starts. To read that, save it as a file of its own."
             )
         self._noted = True
+
+
+def with_results(blocks: Iterator[bytes], head: bytes) -> Iterator[bytes]:
+    """InfluxDB names the result of a table's rows once, in the `#default` line above them."""
+    name = (_DEFAULT.findall(head) or [b""])[-1]
+    for block in blocks:
+        parts = _DEFAULT.split(block)
+        for at, part in enumerate(parts):
+            name = part if at % 2 else name
+            filled = part.replace(b"\n,,", b"\n," + name + b",")
+            if not at and part.startswith(b",,"):
+                filled = b"," + name + filled[1:]
+            parts[at] = b"#default," + part if at % 2 else filled
+        yield b"".join(parts)
 
 
 def netflix_table(blocks: Callable[[], Iterator[bytes]], name: str) -> Table:

@@ -18,7 +18,8 @@ import pandas as pd
 
 from forecast_ad.core.errors import InputError
 from forecast_ad.data.formats.columnar import frame_table, parquet_table
-from forecast_ad.data.formats.text import Empty, as_utf8, text_table
+from forecast_ad.data.formats.encodings import as_utf8
+from forecast_ad.data.formats.text import Empty, text_table
 from forecast_ad.data.formats.workbooks import OLE, is_workbook, workbook_tables
 from forecast_ad.data.tables import MAX_MEMBERS, MAX_SWELLING, UNPACKED_FREELY, Table
 

@@ -17,7 +17,8 @@ from typing import IO, Any
 import pyarrow as pa
 
 from forecast_ad.core.errors import InputError
-from forecast_ad.data.formats import delimited, documents, jsonlines, sections
+from forecast_ad.data.formats import delimited, documents, envelopes, jsonlines, sections
+from forecast_ad.data.formats.encodings import as_utf8, guess_encoding, marked_encoding
 from forecast_ad.data.tables import (
     MAX_DOCUMENT,
     MAX_LINE,
@@ -36,9 +37,6 @@ COMPRESSED: dict[bytes, Callable[..., Any]] = {
     **{b"BZh%d" % level: bz2.open for level in range(1, 10)},
     b"\xfd7zXZ": lzma.open,
     b"\x28\xb5\x2f\xfd": lambda path, _: pa.CompressedInputStream(str(path), "zstd"),
-}
-_WINDOWS = {
-    0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
 }
 _BLANK_LINES = 1_500_000  # in a block; a spreadsheet may save all its 1,048,576 rows
 _MOVIELENS = re.compile(r"u\.data|u\w\.(base|test)")
@@ -63,7 +61,7 @@ def text_table(source: Path | bytes, name: str, encoding: str | None, plain: boo
     if sections.NETFLIX.match(head):
         return sections.netflix_table(blocks, name)
     layout = layout_of(head, name)
-    stack = None
+    stack, influx = None, layout.header[:3] == ["", "result", "table"]
     if layout.named and layout.preamble and head.startswith(sections.STACKED):
         stack = sections.Stack(name, head.split(b"\n", layout.preamble)[-2].strip())
 
@@ -75,7 +73,11 @@ def text_table(source: Path | bytes, name: str, encoding: str | None, plain: boo
 
     def chunks(wanted: Sequence[int]) -> Iterator[Chunk]:
         line, waiting = layout.preamble + 1, b""
-        for block in stack.rows(body(), line) if stack else body():
+        rows = body()
+        if stack:
+            above = head[: len(head) - len(after_lines(head, layout.preamble))]
+            rows = stack.rows(sections.with_results(rows, above) if influx else rows, line)
+        for block in rows:
             block = waiting + block
             chunk, left = layout.split(block, line, wanted, final=len(waiting) > MAX_LINE)
             yield chunk
@@ -93,7 +95,7 @@ def _is_document(head: bytes) -> bool:
     """One JSON value for the whole file, as opposed to one on each line."""
     if re.match(rb"\s*\[\s*[\[{\]]|\s*\{\s*\n", head):
         return True
-    if not re.match(rb'\s*\{\s*"', head):
+    if not re.match(rb'\s*\{\s*"', head) or envelopes.wraps(head):
         return False
     first, _, rest = head.strip().partition(b"\n")
     if rest:
@@ -119,7 +121,7 @@ def layout_of(head: bytes, name: str) -> Layout:
         raise InputError(f"{name} is not text. Give CSV, JSON lines, Parquet or xlsx.")
     is_json = re.search(rb'^\s*\{\s*"', head[:4096], re.MULTILINE) and b"{" in head.lstrip()[:1]
     if is_json or name.endswith((".jsonl", ".ndjson")):
-        return jsonlines.sniff(head, name)
+        return (envelopes if envelopes.wraps(head) else jsonlines).sniff(head, name)
     return delimited.sniff(head, name)
 
 
@@ -129,29 +131,6 @@ def after_lines(block: bytes, count: int) -> bytes:
 
 def last_lines(block: bytes, count: int) -> bytes:
     return b"\n".join(block.rsplit(b"\n", count + 1)[-count - 1 :]) if count else b""
-
-
-def as_utf8(block: bytes) -> bytes:
-    """The block, with the bytes that are not UTF-8 read as Windows-1252."""
-    if block.isascii():
-        return block
-    try:
-        block.decode()
-    except UnicodeDecodeError:
-        return block.decode(errors="surrogateescape").translate(_WINDOWS).encode()
-    return block
-
-
-def marked_encoding(start: bytes) -> str | None:
-    if start[:4] in (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE):
-        return "utf-32"
-    if start[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE):
-        return "utf-16"
-    if len(start) >= 4 and all(start[0:4:2]) and not any(start[1:4:2]):
-        return "utf-16-le"
-    if len(start) >= 4 and all(start[1:4:2]) and not any(start[0:4:2]):
-        return "utf-16-be"
-    return None
 
 
 def _open(source: Path | bytes) -> IO[bytes]:
@@ -172,7 +151,7 @@ def _blocks(
             encoding = encoding or marked_encoding(data)
             decoder = codecs.getincrementaldecoder(encoding)() if encoding else None
             bare_returns = b"\r" in data and b"\n" not in data
-            rest, start, size = b"", True, 0
+            rest, start, size, guess = b"", True, 0, ""
             while data:
                 data = decoder.decode(data).encode() if decoder else data
                 data = rest + (data.removeprefix(codecs.BOM_UTF8) if start else data)
@@ -189,9 +168,11 @@ def _blocks(
                 if not end and not limit:  # a document on one line; cut it between characters
                     end = len(data.rstrip(bytes(range(128, 256))))
                 block, rest, start = data[:end], data[end:], False
-                decoded = as_utf8(block)
+                guess = guess or guess_encoding(block)
+                decoded = as_utf8(block, guess)
                 if not quiet and decoded is not block:
-                    _notes.warning(f"{name} is not UTF-8; read as Windows-1252 (see --encoding).")
+                    read = guess or "Windows-1252"
+                    _notes.warning(f"{name} is not UTF-8; read as {read} (see --encoding).")
                 yield decoded
                 data = following
     except LookupError:

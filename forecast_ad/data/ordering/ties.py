@@ -10,19 +10,12 @@ from itertools import chain
 import numpy as np
 import pandas as pd
 
-from forecast_ad.core.names import ANONYMOUS, Names
+from forecast_ad.core.names import ANONYMOUS, Names, mix
 from forecast_ad.core.rows import SECOND, Rows, concat
 
 REPEAT = "the same user, item, time and rating again"
 _PART = 100_000
 _HIGH = np.uint64(0xFFFFFFFF00000000)
-
-
-def mix(bits: np.ndarray) -> np.ndarray:
-    """The SplitMix64 finaliser."""
-    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return bits ^ (bits >> np.uint64(31))
 
 
 def hashes(names: Names, first: int = 0) -> np.ndarray:
@@ -72,25 +65,37 @@ def whole_timestamps(batches: Iterator[Rows]) -> Iterator[Rows]:
 def settle(rows: Rows) -> tuple[Rows, np.ndarray]:
     """Finish the order of rows sorted by `time` and `tie`; also give the repeats it dropped.
 
-    The batch must hold all of an item's rows for each of its timestamps.
+    The batch must hold all of an item's rows for each of its timestamps. Rows without a `mark` are
+    known to have no repeats.
     """
     time, tie = rows["time"], rows["tie"]
     if not ((tie[1:] == tie[:-1]) & (time[1:] == time[:-1])).any():
         return rows, rows["row"][:0]
-    rows = rows.take(np.lexsort([rows[name] for name in ("row", "value", "tie", "time")]))
-    repeat = np.zeros(len(rows), bool)
-    repeat[1:] = np.all([np.diff(rows[name]) == 0 for name in ("time", "item", "user")], axis=0)
-    shared = repeat | np.roll(repeat, -1)
-    repeat[1:] &= np.diff(rows["value"]) == 0
+    rows, repeats = _without_repeats(rows) if "mark" in rows else (rows, rows["row"][:0])
+    rows = _sorted(rows, "time", "tie", "value", "row")
+    shared = _like_the_last(rows, "time", "item", "user")
+    alike = shared & _like_the_last(rows, "value")
 
-    # Without an account to hash, the n-th copy of a value draws its own place.
+    # Without an account of its own to hash, the n-th copy of a value draws its place.
     index = np.arange(len(rows))
-    copy = (index - np.maximum.accumulate(np.where(repeat, 0, index))).astype(np.uint64)
+    copy = (index - np.maximum.accumulate(np.where(alike, 0, index))).astype(np.uint64)
     tie = rows["tie"].view(np.uint64)
     drawn = mix(mix(mix(rows["value"].view(np.uint64)) + copy) + (tie & _HIGH))
-    anonymous = rows["user"] == ANONYMOUS
-    tie = np.where(anonymous & shared, (drawn & _HIGH) | (tie & ~_HIGH), tie).view(np.int64)
+    draws = alike | ((rows["user"] == ANONYMOUS) & (shared | np.roll(shared, -1)))
+    tie = np.where(draws, (drawn & _HIGH) | (tie & ~_HIGH), tie).view(np.int64)
+    return _sorted(rows.assign(tie=tie), "time", "tie"), repeats
 
-    repeat &= ~anonymous
-    kept = rows.assign(tie=tie).take(~repeat)
-    return kept.take(np.lexsort((kept["tie"], kept["time"]))), rows["row"][repeat]
+
+def _without_repeats(rows: Rows) -> tuple[Rows, np.ndarray]:
+    rows = _sorted(rows, "time", "tie", "value", "mark", "row")
+    repeat = _like_the_last(rows, "time", "item", "user", "value", "mark")
+    repeat &= (rows["user"] != ANONYMOUS) | (rows["mark"] & 1 > 0)
+    return rows.take(~repeat), rows["row"][repeat]
+
+
+def _sorted(rows: Rows, *names: str) -> Rows:
+    return rows.take(np.lexsort([rows[name] for name in reversed(names)]))
+
+
+def _like_the_last(rows: Rows, *names: str) -> np.ndarray:
+    return np.append(False, np.all([rows[name][1:] == rows[name][:-1] for name in names], axis=0))

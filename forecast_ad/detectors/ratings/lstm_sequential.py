@@ -91,7 +91,9 @@ class LstmSequential(LstmBlocks):
         usual = self._take_shipped(history)
         signals: list[str] = [name for name in self.signals if trained or name not in _TRAINED]
         rows = step(self._signal_stages(), {}, history.rows)
-        lines = budget.share_budget(rows, history.held, signals, self.window, usual, self.clock_share)
+        lines = budget.share_budget(
+            rows, history.held, signals, self.window, usual, self.clock_share
+        )
         self.alignment_, first = budget.alignment(lines), next(iter(lines.values()))
         length = history.held.sum() / _LONG if self.calibrates(history.held.sum()) else 1
         slack = _SLACK * min(2 * length - 1, 1) * first.slope

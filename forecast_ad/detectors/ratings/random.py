@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from forecast_ad.core.compiled import kernel
+from forecast_ad.core.names import mix
 from forecast_ad.core.rows import Rows
 from forecast_ad.core.stage import Columns, Stage, record
-from forecast_ad.data.ordering.ties import mix
 from forecast_ad.detectors.base import History, Method
 
 

@@ -70,12 +70,11 @@ def detect(
         backdrop.site = ledger.site()
         eventful[ledger.bursting(backdrop.site)] = True
     involved = concat([rows.take(eventful[rows["item"]]) for rows in spool])
-    context = Context(log.titles, log.texts, earlier)
+    context = Context(log.shown, log.texts, earlier)
     with threadpool_limits(1, "blas"):
         verdict = conclude(describe(involved, model, backdrop), model, context)
-    return Detection(
-        verdict, count, len(log.items), (times[0], times[-1]), skipped, surveyor.survey()
-    )
+    span = times[0], times[-1]
+    return Detection(verdict, count, len(log.items), span, skipped, surveyor.survey(), log.shown)
 
 
 def nothing_scored(rows: Rows) -> Rows:

@@ -108,8 +108,10 @@ def hand_over(session: SparkSession, log: Log, model: Model, path: Path) -> Data
     model.check_kind(log.kind)
 
     with table_writer(path) as write:
-        for rows in chain([log.empty()], log.unsorted()):
+        for rows in chain([log.empty()], log.batches()):
             ids = {name: id_column(rows, name) for name in ("item", "user")}
+            if model.terms.rated:  # the repeats are gone, so nothing else may pass for one
+                ids["review_id"] = pa.array(rows["row"])
             time = pa.array(rows["time"], pa.timestamp("us", "UTC"))
             write(pa.table({"row": rows["row"], **ids, "timestamp": time, "value": rows["value"]}))
     if spark.is_local(session):

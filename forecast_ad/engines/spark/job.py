@@ -62,7 +62,7 @@ def detect_on_spark(
         if not count:
             raise InputError("No row can be scored.")
         found = _incidents(scored, model, last)
-        titles = local.titles if local else _titles(frame, options, found)
+        titles = local.shown if local else _titles(frame, options, found)
         texts = local.texts if local else partial(_texts, session, frame, options)
         verdict = conclude(found, model, Context(titles, texts, earlier))
         survey = _survey(scored, model)
@@ -80,6 +80,7 @@ def detect_on_spark(
         (first, last),
         local.skipped.frame() if local else pd.DataFrame(),
         survey,
+        titles,
     )
 
 
@@ -180,9 +181,9 @@ def _titles(frame: DataFrame, options: ReadOptions, found: list[Incident]) -> di
 
 
 def _texts(
-    session: SparkSession, frame: DataFrame, options: ReadOptions, rows: np.ndarray
+    session: SparkSession, frame: DataFrame, options: ReadOptions, rows: np.ndarray, role: str
 ) -> dict[int, str]:
-    if (at := spark.columns_of(frame, options).roles.get("text")) is None:
+    if (at := spark.columns_of(frame, options).roles.get(role)) is None:
         return {}
     text = spark.column(spark.header_of(frame)[at]).cast("string")
     wanted = session.createDataFrame(pa.table({"row": rows.astype(np.int64)}))

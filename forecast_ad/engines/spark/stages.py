@@ -21,6 +21,7 @@ from forecast_ad.core.names import Names
 from forecast_ad.core.rows import DAY, Rows, specimen
 from forecast_ad.core.stage import Key, State, step
 from forecast_ad.data.cells.columns import Columns, find_columns
+from forecast_ad.data.cells.identity import EDITED
 from forecast_ad.data.cells.parser import Parser
 from forecast_ad.data.formats.arrow import from_arrow, to_arrow
 from forecast_ad.data.formats.columnar import flat
@@ -32,7 +33,11 @@ from forecast_ad.incidents.tracker import still_needed, tracked_stages
 from forecast_ad.model.fitted import Model
 
 _ORDER = ("time", "tie", "value", "row")
-_PARSED = "row long, item string, user string, time long, value double, tie long, problem string"
+_MARKS = ("mark", "review", "version")
+_PARSED = (
+    "row long, item string, user string, time long, value double, tie long, "
+    "mark long, review long, version long, problem string"
+)
 _SAMPLE = 20_000
 
 
@@ -48,7 +53,18 @@ def parse(frame: DataFrame, model: Model, options: ReadOptions) -> DataFrame:
     )
     wanted = [column(header[at]).alias(f"c{at}") for at in columns.wanted]
     work = partial(_parse, header=header, columns=columns, model=model, options=options)
-    return frame.select(row.cast("long").alias("row"), *wanted).mapInArrow(work, _PARSED)
+    parsed = frame.select(row.cast("long").alias("row"), *wanted).mapInArrow(work, _PARSED)
+    return (_with_edits(parsed) if "id" in columns.roles else parsed).drop("review", "version")
+
+
+def _with_edits(parsed: DataFrame) -> DataFrame:
+    """What `versions.superseded` does. Copies of the latest version are left to `ties.settle`."""
+    known = functions.col("review") != 0
+    review = Window.partitionBy("item", functions.expr("if(review != 0, review, row)"))
+    version = functions.struct("version", "time", "value")
+    latest = functions.max_by(version, functions.struct("version", "time", "row")).over(review)
+    edited = functions.when(known & (version != latest), EDITED)
+    return parsed.withColumn("problem", functions.coalesce("problem", edited))
 
 
 def header_of(frame: DataFrame) -> list[str]:
@@ -152,13 +168,14 @@ def _parse(
         rows, problems = Parser([(table, columns)], options, Names(), Names()).parse(chunk, 0, 0, 0)
         admitted, number = model.admits(rows), batch["row"].to_numpy()
         problems[model.scale.complaint] = rows["row"][~admitted]
-        rows = rows.only().take(admitted)
+        rows = rows.take(admitted)
+        marks = {name: rows.columns.get(name, np.zeros(len(rows), np.int64)) for name in _MARKS}
         tie = ties.tie_keys(
             rows["time"],
             ties.hashes(rows.items)[rows["item"]],
             ties.hashes(rows.users)[rows["user"]],
         )
-        usable = to_arrow(rows.assign(row=number[rows["row"]], tie=tie))
+        usable = to_arrow(rows.only().assign(row=number[rows["row"]], tie=tie, **marks))
         usable = usable.append_column("problem", pa.nulls(len(usable), pa.string()))
         yield usable
         for reason, places in problems.items():

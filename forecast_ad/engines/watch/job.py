@@ -23,7 +23,8 @@ from forecast_ad.data.writers.tables import is_parquet, scores_table, scores_to_
 from forecast_ad.engines.local.batch import nothing_scored
 from forecast_ad.engines.watch.alerts import Alert
 from forecast_ad.engines.watch.lines import Recogniser
-from forecast_ad.engines.watch.offsets import already_read
+from forecast_ad.engines.watch.offsets import Offsets
+from forecast_ad.engines.watch.readings import Readings
 from forecast_ad.engines.watch.rotation import Family
 from forecast_ad.engines.watch.stream import Arrival, pipe
 from forecast_ad.engines.watch.watcher import Outcome, Watcher
@@ -70,6 +71,7 @@ def watch(
             journal.append(scores_table(nothing_scored(specimen(model.kind, 0))))
         if history and not len(watcher.items):
             log = history()
+            Readings(watcher.notes, options).learn(log)
             for one in watcher.warm(log):
                 alert(one)
             for sentence in log.skipped.summary():
@@ -85,7 +87,10 @@ def watch(
                         alert(one)
                     watcher.save()
                 continue
+            passing = watcher.replayed
             outcome, heard = _step(watcher, arrival), time.monotonic()
+            if watcher.replayed and not passing:
+                _notes.info(f"Passing over rows of {arrival.name} that have been read before.")
             for one in outcome.alerts:
                 alert(one)
             if journal:
@@ -103,14 +108,13 @@ def watch(
 
 
 def _step(watcher: Watcher, arrival: Arrival) -> Outcome:
-    reading, known = arrival.reading, None
+    reading, notes = arrival.reading, watcher.notes
     watcher.model.check_kind(reading.parser.tables[0][1].kind)
-    marks = watcher.notes.setdefault("offsets", {})
     if arrival.expects:  # a source's own positions tell more surely than its rows
-        watcher.memory.begin("nothing" if reading.offsets and marks else arrival.expects)
-    if reading.offsets:
-        known = already_read(arrival.chunk, reading.offsets, marks)
-    return watcher.step_chunk(reading.parser, arrival.chunk, known)
+        positioned = reading.offsets and notes.get("offsets")
+        watcher.memory.begin("nothing" if positioned else arrival.expects)
+    offsets = Offsets(arrival.chunk, reading.offsets, notes) if reading.offsets else None
+    return watcher.step_chunk(reading.parser, arrival.chunk, offsets)
 
 
 class _Journal:

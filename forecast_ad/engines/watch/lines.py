@@ -2,27 +2,28 @@
 
 import codecs
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from forecast_ad.core.errors import InputError
 from forecast_ad.core.names import Names
-from forecast_ad.data.cells.columns import find_columns, note_columns
+from forecast_ad.data.cells.columns import note_columns
 from forecast_ad.data.cells.parser import Parser
+from forecast_ad.data.formats.encodings import as_utf8, guess_encoding, marked_encoding
+from forecast_ad.data.formats.jsonlines import JsonLines
 from forecast_ad.data.formats.text import (
     COMPRESSED,
     Layout,
-    as_utf8,
     last_lines,
     layout_of,
-    marked_encoding,
     text_table,
 )
 from forecast_ad.data.options import ReadOptions
 from forecast_ad.data.tables import MAX_LINE, TOO_LONG, Chunk, Table, chunk_of
 from forecast_ad.engines.watch.offsets import offset_columns
+from forecast_ad.engines.watch.readings import Readings
 
 _HEAD_LINES = 20  # a stream whose layout these do not settle is refused
 _BINARY = (*COMPRESSED, b"PAR1", b"PK\x03\x04")
@@ -36,7 +37,7 @@ class Reading:
     layout: Layout
     parser: Parser
     offsets: list[int]
-    encoding: str | None
+    decode: Callable[[bytes], bytes]
 
     def take(self, data: bytes, line: int, whole: bool, final: bool) -> tuple[int, Chunk | None]:
         """How many of the bytes are used, and their rows. If `whole`, a last line needs no end,
@@ -45,9 +46,7 @@ class Reading:
         if not end:
             return 0, None
         block = data[:end] if data[end - 1] == ord("\n") else data + b"\n"
-        chunk, left = self.layout.split(
-            _decoded(block, self.encoding), line, self._wanted, final or whole
-        )
+        chunk, left = self.layout.split(self.decode(block), line, self._wanted, final or whole)
         return end - len(last_lines(block, left)), chunk
 
     def too_long(self, line: int) -> Chunk:
@@ -76,9 +75,7 @@ class Recogniser:
                 f"watch reads plain CSV or JSON lines; unpack or convert {name} to UTF-8."
             )
         bare = data.removeprefix(codecs.BOM_UTF8)
-        head = _decoded(
-            bare + b"\n" if ended else bare[: bare.rfind(b"\n") + 1], self.options.encoding
-        )
+        head = self._decoded(bare + b"\n" if ended else bare[: bare.rfind(b"\n") + 1])
         if not head.strip() and len(data) <= MAX_LINE:
             return None
         try:
@@ -97,6 +94,10 @@ class Recogniser:
         layout, known = layout_of(head, name), self.notes.get("header", [])
         if not layout.named and len(known) == len(layout.header) and not self.options.columns:
             layout, path = replace(layout, header=known, named=True), None
+        readings = Readings(self.notes, self.options)
+        if isinstance(layout, JsonLines):
+            header = readings.with_absent_keys(layout.header)
+            layout = replace(layout, header=header, nested=layout.nested or header != layout.header)
 
         def chunks(wanted: Sequence[int]) -> Iterator[Chunk]:
             if path:  # the whole file can settle what its head cannot
@@ -109,8 +110,8 @@ class Recogniser:
         offsets = offset_columns(layout.header)
         header = ["" if at in offsets else one for at, one in enumerate(layout.header)]
         colons = getattr(layout, "delimiter", "") == "::" or name == "u.data"
-        table = Table(name, header, chunks, layout.named, colons)
-        columns = find_columns(replace(table, chunks=lambda at: iter([first(at)])), self.options)
+        table = Table(name, header, chunks, layout.named, colons, growing=True)
+        columns, settled = readings.columns(replace(table, chunks=lambda at: iter([first(at)])))
         # A stray 03/04/2021 must not stop the watch; a whole column of them needs --time-format.
         tables, sample = [(table, columns)], first(columns.wanted)
         trial, parser = (
@@ -118,6 +119,7 @@ class Recogniser:
             for names in ((Names(), Names()), (self.items, self.users))
         )
         trial.patient = parser.patient = True
+        trial.settled = parser.settled = settled
         if not len(sample.lines) and not ended:
             raise InputError(f"{name} has no data row.")
         if len(trial.parse(sample, 0, 0, 0)[0]) < len(sample.lines) / 2:
@@ -129,8 +131,12 @@ class Recogniser:
             self._said = said
         if layout.named:
             self.notes["header"] = layout.header
-        return Reading(layout, parser, offsets, self.options.encoding)
+        if len(sample.lines):
+            readings.keep(table, columns, settled)
+        return Reading(layout, parser, offsets, self._decoded)
 
-
-def _decoded(block: bytes, encoding: str | None) -> bytes:
-    return block.decode(encoding, "replace").encode() if encoding else as_utf8(block)
+    def _decoded(self, block: bytes) -> bytes:
+        if self.options.encoding:
+            return block.decode(self.options.encoding, "replace").encode()
+        self.notes["encoding"] = self.notes.get("encoding") or guess_encoding(block)
+        return as_utf8(block, self.notes["encoding"])

@@ -9,10 +9,11 @@ from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from forecast_ad.core.errors import InputError
 from forecast_ad.data.tables import MAX_LINE
 from forecast_ad.engines.watch import stream
 from forecast_ad.engines.watch.lines import Reading, Recogniser
-from forecast_ad.engines.watch.positions import Piece, Position
+from forecast_ad.engines.watch.positions import Position
 from forecast_ad.engines.watch.stream import Arrival
 
 _KEPT = 200  # files
@@ -30,10 +31,15 @@ class _File:
     """When it was last looked at;"""
     since: float = field(default_factory=time.monotonic)
     """and since when it has had that size."""
+    foreign: bool = False
 
 
 class Family:
-    """A file, and those that rotation makes of it, such as `log.csv.1` or `log-2024.csv`."""
+    """A file, and those that rotation makes of it, such as `log.csv.1` or `log-2024.csv`.
+
+    A name of the second kind could be any file's. It counts once the log has been rotated to one
+    of its pattern.
+    """
 
     def __init__(
         self, path: Path, follow: bool, recogniser: Recogniser, notes: dict[str, Any]
@@ -52,6 +58,7 @@ class Family:
         # Files that were rotated before this watch knew the name are not its business.
         if notes.get("family") != (name := str(path.resolve())):
             notes["family"], notes["since"] = name, time.time()
+        self._patterns: list[str] = notes.setdefault("rotated names", [])
         self._awaited = [one for one in self.positions if one.inode == notes.get("last", 0)][-1:]
         """Positions whose files have yet to turn up."""
 
@@ -62,7 +69,8 @@ class Family:
     def note(self, replaying: bool) -> None:
         """Put the positions into the notes, to be saved."""
         if self.current:
-            self.current.position.replay = replaying
+            unread = self.current.position.offset < self.current.size
+            self.current.position.replay = replaying and unread
         self.notes["files"] = [asdict(one) for one in self.positions[-_KEPT:] if one.begun]
         if main := next((one for one in self.files.values() if one.path == self.path), None):
             self.notes["last"] = main.position.inode
@@ -93,8 +101,11 @@ class Family:
                 os.close(self.files.pop(inode).descriptor)
                 self._awaited += [file.position] * (cut and file.position.begun)
         for path in sorted(found, key=lambda one: (one == self.path, found[one].st_mtime_ns)):
-            recent = found[path].st_mtime >= self.notes["since"] or path == self.path
-            if found[path].st_ino not in self.files and self._open(path, recent):
+            named = path.name.startswith(self.path.name) or _pattern(path) in self._patterns
+            recent = (named and found[path].st_mtime >= self.notes["since"]) or path == self.path
+            if found[path].st_ino in self.files:
+                self._learn_pattern(path)
+            elif self._open(path, recent):
                 return True
         while self._awaited:
             position = self._awaited.pop()
@@ -127,7 +138,12 @@ class Family:
             self.positions.append(position := replace(position))
         position.inode = inode
         self.files[inode] = _File(path, descriptor, position)
+        self._learn_pattern(path)
         return True
+
+    def _learn_pattern(self, path: Path) -> None:
+        if not path.name.startswith(self.path.name) and _pattern(path) not in self._patterns:
+            self._patterns.append(_pattern(path))
 
     def _is_a_copy(self, descriptor: int) -> bool:
         """Whether an open file holds all that this one does."""
@@ -139,7 +155,12 @@ class Family:
         while True:
             if (size := os.fstat(descriptor).st_size) != file.size:
                 file.size, file.since = size, time.monotonic()
-            if size <= position.offset or not (file.reading or self._recognise(file)):
+            _skip_hole(position, descriptor)
+            if (
+                size <= position.offset
+                or file.foreign
+                or not (file.reading or self._recognise(file))
+            ):
                 return
             if not (piece := position.read(descriptor, reach)) or not file.reading:
                 return
@@ -168,16 +189,37 @@ class Family:
                 yield Arrival(file.path.name, file.reading, chunk, expects * switched)
 
     def _recognise(self, file: _File) -> bool:
-        data = os.pread(file.descriptor, MAX_LINE + (1 << 16), 0)
-        ended = not self.follow and len(data) == file.size
+        _skip_hole(start := Position(), file.descriptor)
+        if not (piece := start.read(file.descriptor, MAX_LINE + (1 << 16))):
+            return False
+        ended = not self.follow and start.offset + len(piece.data) == file.size
         same = _status(file.path) and _status(file.path).st_ino == file.position.inode  # type: ignore[union-attr]
-        if known := self.recogniser.recognise(
-            data, file.path.name, ended, file.path if same else None
-        ):
+        path = file.path if same and not start.offset else None
+        try:
+            known = self.recogniser.recognise(piece.data, file.path.name, ended, path)
+        except InputError as error:
+            if file.path == self.path:
+                raise
+            _notes.warning(f"Left {file.path.name} alone. {error}")
+            file.foreign, known = True, None
+        if known:
             file.reading = known[0]
-            if not file.position.offset:
-                file.position.move(Piece(data), known[1], known[2])
+            if file.position.offset == start.offset:
+                file.position.move(piece, known[1], known[2])
         return bool(known)
+
+
+def _pattern(path: Path) -> str:
+    """Any short number stands for another, and a long one for those of its length."""
+    return re.sub(r"\d", "0", re.sub(r"(?<!\d)\d{1,3}(?!\d)", "0", path.name))
+
+
+def _skip_hole(position: Position, descriptor: int) -> None:
+    """A writer that does not append leaves NULs where the file was cut."""
+    while os.pread(descriptor, 1, position.offset) == b"\0":
+        if not (piece := position.read(descriptor, stream.BLOCK)):
+            return
+        position.move(piece, len(piece.data) - len(piece.data.lstrip(b"\0")), 0)
 
 
 def _skip_line(position: Position, descriptor: int) -> None:

@@ -14,14 +14,16 @@ from forecast_ad.core.errors import InputError
 from forecast_ad.core.names import ANONYMOUS, Names
 from forecast_ad.core.rows import Rows, specimen
 from forecast_ad.core.stage import NOTHING, State, records, step
-from forecast_ad.data.cells.columns import Columns, find_columns
 from forecast_ad.data.cells.parser import Parser
 from forecast_ad.data.formats.columnar import frame_table
+from forecast_ad.data.formats.envelopes import TOMBSTONE
 from forecast_ad.data.log import Log
 from forecast_ad.data.options import ReadOptions
 from forecast_ad.data.tables import Chunk
 from forecast_ad.engines.local.batch import nothing_scored
 from forecast_ad.engines.watch.alerts import Alert, Alerts, watched_stages
+from forecast_ad.engines.watch.offsets import Offsets
+from forecast_ad.engines.watch.readings import Readings
 from forecast_ad.engines.watch.replays import FORMAT_1, REASONS, REPLAYED, Memory
 from forecast_ad.engines.watch.store import Store, damaged
 from forecast_ad.model.fitted import Model
@@ -60,7 +62,6 @@ class Watcher:
         self.alerts = Alerts(model)
         self._stored = [stage for stage in self.stages if stage.record != NOTHING]
         self._unsaved: list[Rows] = []
-        self._readings: dict[tuple[str, ...], Columns] = {}
         self.memory, self.replayed = Memory(self.notes.setdefault("memory", {})), 0
         self._store = Store(folder) if folder else None
         try:
@@ -90,59 +91,59 @@ class Watcher:
             self.users.encode(history.users.packed),
         )
         users = np.append(users, np.int32(ANONYMOUS))
-        for rows in history.batches():
+        table, columns = history.tables[0]
+        for rows in history.identified():
             rows = rows.assign(item=items[rows["item"]], user=users[rows["user"]])
             rows = replace(rows, items=self.items, users=self.users)
-            outcome = self._score(rows, self._sift(rows))
+            admitted = self.model.admits(rows)
+            self.memory.learn(rows.take(admitted), columns.basis(table.header))
+            outcome = self._score(rows, np.where(admitted, 0, _OFF_SCALE))
             for reason, numbers in outcome.set_aside.items():
                 history.skipped.add(reason, numbers)
             self._unsaved, self._snapshot_due = [], True
         return [dict(alert) for alert in self.alerts.open.values()]
 
     def step_frame(self, frame: pd.DataFrame) -> Outcome:
-        table = frame_table(frame)
-        columns = self._readings.get(tuple(table.header)) or find_columns(table, ReadOptions())
-        if len(frame):  # later frames, however small, are read the same way
-            self._readings[tuple(table.header)] = columns
+        table = replace(frame_table(frame), growing=True)
+        readings = Readings(self.notes.setdefault("frames", {}), ReadOptions())
+        columns, settled = readings.columns(table)
         self.model.check_kind(columns.kind)
         parser = Parser([(table, columns)], ReadOptions(), self.items, self.users)
-        return self.step_chunk(parser, next(table.chunks(columns.wanted)))
+        parser.settled = settled
+        outcome = self.step_chunk(parser, next(table.chunks(columns.wanted)))
+        if len(frame):
+            readings.keep(table, columns, settled)
+        return outcome
 
-    def step_chunk(self, parser: Parser, chunk: Chunk, known: np.ndarray | None = None) -> Outcome:
-        """`known` marks the lines that are known to have been read before."""
-        first, size = self.rows, len(chunk.lines)
+    def step_chunk(self, parser: Parser, chunk: Chunk, offsets: Offsets | None = None) -> Outcome:
+        first, size, (table, columns) = self.rows, len(chunk.lines), parser.tables[0]
         rows, problems = parser.parse(chunk, 0, 0, first)
-        if parser.tables[0][1].wide:
+        if columns.wide:
             rows = rows.take(np.argsort(rows["row"], kind="stable"))
-        if known is not None:
-            rows = rows.take(~known[rows["row"]])
-        refused = self._sift(rows)
+        rows = offsets.told(rows) if offsets else rows
+        refused, admitted = np.full(len(rows), _OFF_SCALE, np.int8), self.model.admits(rows)
+        basis = columns.basis(table.header) + " offsets" * bool(offsets)
+        refused[admitted] = self.memory.sift(rows.take(admitted), basis)
 
         # A replay gets no numbers. An unusable line belongs to it if the line before does.
         replayed = pd.Series(np.nan, range(size))
         replayed.iloc[rows["row"][refused == REPLAYED]] = 1
         replayed.iloc[rows["row"][(refused != REPLAYED) & (refused >= 0)]] = 0
-        again = (
-            replayed.ffill().bfill().fillna(self.memory.replaying).to_numpy(bool)
-            if known is None
-            else known | (replayed == 1).to_numpy()
-        )
+        if offsets:
+            offsets.move_on(rows.take(refused == 0))
+            again = replayed.fillna(pd.Series(offsets.behind * 1.0)).to_numpy(bool)
+        else:
+            again = replayed.ffill().bfill().fillna(self.memory.replaying).to_numpy(bool)
+        self.replayed += int(again.sum())
+        again[problems.get(TOMBSTONE, [])] = True  # no row, and no fault
         number, new = first + np.cumsum(~again) - 1, ~again[rows["row"]] & (refused != REPLAYED)
         outcome = self._score(rows.assign(row=number[rows["row"]]).take(new), refused[new])
         for reason, places in problems.items():
             if len(places := places[~again[places]]):
                 outcome.set_aside[reason] = number[places]
         outcome.first, outcome.counted = first, np.flatnonzero(~again)
-        self.notes["rows"], self.replayed = (
-            first + len(outcome.counted),
-            self.replayed + int(again.sum()),
-        )
+        self.notes["rows"] = first + len(outcome.counted)
         return outcome
-
-    def _sift(self, rows: Rows) -> np.ndarray:
-        refused, admitted = np.full(len(rows), _OFF_SCALE, np.int8), self.model.admits(rows)
-        refused[admitted] = self.memory.sift(rows.take(admitted))
-        return refused
 
     def _score(self, rows: Rows, refused: np.ndarray) -> Outcome:
         reasons = REASONS | {_OFF_SCALE: self.model.scale.complaint}

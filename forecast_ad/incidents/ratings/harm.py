@@ -16,6 +16,8 @@ def weigh(
     table["title"] = table["item"].map(context.titles).astype(object).fillna("")
     harm = _correct(table, suspects, found)
     harm = harm.where(table["verdict"] == "campaign", [one.change for one in found])
+    if ids := context.texts(np.unique(suspects["row"]), "id"):
+        suspects["id"] = suspects["row"].map(ids).astype(object).fillna("")
     table["words"] = _add_words(suspects, found, context)
     return np.lexsort((-harm, table["verdict"].map(_VERDICTS.index))), suspects
 
@@ -59,7 +61,7 @@ def _correct(table: pd.DataFrame, suspects: pd.DataFrame, found: list[Incident])
 def _add_words(suspects: pd.DataFrame, found: list[Incident], context: Context) -> list[str]:
     """Give the suspects their texts and the charts their words; return each one's terms."""
     wanted = [suspects["row"], *(rows for one in found for rows in one.reviews)]
-    texts = context.texts(np.unique(np.concatenate(wanted)))
+    texts = context.texts(np.unique(np.concatenate(wanted)), "text")
     if not texts:
         return [""] * len(found)
     from forecast_ad.incidents.ratings.words import words_behind

@@ -4,7 +4,7 @@ const stored = JSON.parse(byId("data").textContent);
 const ratings = stored.columns.includes("item");
 const incidents = stored.data.map((cells, rank) => {
   const one = Object.fromEntries(stored.columns.map((name, at) => [name, cells[at]]));
-  const name = ratings ? (one.title && one.title !== one.item ? `${one.title} (${one.item})` : one.item) : one.series;
+  const name = ratings ? (one.title && ![one.title, "item"].includes(one.item) ? `${one.title} (${one.item})` : one.title || one.item) : one.series;
   const fresh = stored.new.includes(one.incident);
   const words = [name, one.direction, one.verdict, one.words, fresh ? "new" : "", one.reason, one.incident, one.running ? "running" : "", one.group ? `group ${one.group}` : ""];
   return Object.assign(one, { rank, name, fresh, haystack: words.join(" ").toLowerCase() });

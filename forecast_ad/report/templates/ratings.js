@@ -108,7 +108,7 @@ function showSuspects(parent, { count, lines }, levels) {
   element("h3", panel, {}, `Suspect ratings${part}`);
   const columns = [
     ["When", when], ["Account", String], ["Rating", (value) => levelName(value, levels)],
-    ["Chance that it is extra", percent], ["Group", String], ["Review", String],
+    ["Chance that it is extra", percent], ["Group", String], ["Review", String], ["Review id", String],
   ].map((column, at) => [...column, at]).filter(([, , at]) => lines.some((line) => ![null, ""].includes(line[at])));
   const table = element("table", element("div", panel, { class: "suspects" })), head = element("tr", table);
   for (const [heading] of columns) element("th", head, {}, heading);

@@ -1,6 +1,6 @@
 """Kills, rotations and replays, mixed by a seed. Prints the number of kills.
 
-python -m tests.engines.watch.soak MODEL FOLDER ROUNDS SEED
+python -m tests.engines.watch.soak MODEL FOLDER ROUNDS SEED [ids]
 """
 
 import os
@@ -16,7 +16,7 @@ import pandas as pd
 from forecast_ad import Watch, load
 from forecast_ad.cli import main, watch  # noqa: F401
 
-HEADER = "item,rating,time\n"
+HEADER = "item,rating,time" + ",review_id" * ("ids" in sys.argv) + "\n"
 
 
 def start(model, *flags):
@@ -50,7 +50,9 @@ def soak(model, rounds, rng):
             1_700_000_000 + (first + n) // 10 + rng.randint(-2, 0)
             for n in range(rng.randint(5, 60))
         ]
-        written.extend(f"p{rng.randrange(2)},{rng.choice('1455')},{at}\n" for at in times)
+        for at in times:
+            own = f",r{len(written)}" * ("id" in HEADER)
+            written.append(f"p{rng.randrange(2)},{rng.choice('1455')},{at}{own}\n")
         with path.open("a") as file:
             file.writelines(written[first:])
 

@@ -11,33 +11,11 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from forecast_ad import Detector, InputError, Watch, load
+from forecast_ad import InputError, Watch, load
 from forecast_ad.engines.watch import job, replays
 from forecast_ad.engines.watch.lines import Reading, Recogniser
 from tests import samples
 from tests.samples import honest, item, product
-
-
-@pytest.fixture(scope="module")
-def detector():
-    return Detector().fit(product())
-
-
-@pytest.fixture
-def watch(run, detector, monkeypatch):
-    detector.save("model")
-
-    def command(source="log.csv", text=None, *flags):
-        if text is not None:
-            Path("piped").write_text(text)
-            monkeypatch.setattr(sys, "stdin", Path("piped").open())  # noqa: SIM115
-        code, _, err = run(
-            "watch", source, "--model", "model", "--state", "state", "--scores", "s.csv", *flags
-        )
-        assert code == 0, err
-        return pd.read_csv("s.csv"), err
-
-    return command
 
 
 def lines(first, last, header=True):
@@ -164,7 +142,8 @@ def test_rotation_between_reading_and_parsing_loses_nothing(watch, monkeypatch, 
     assert not re.search("are lost|Set aside|read before", err)
 
 
-def test_kills_rotations_and_replays_leave_each_row_scored_once(detector, tmp_path):
+@pytest.mark.parametrize("rows", ["ids", "plain"])
+def test_kills_rotations_and_replays_leave_each_row_scored_once(detector, tmp_path, rows):
     detector.save(tmp_path / "model")
     command = [
         sys.executable,
@@ -174,6 +153,7 @@ def test_kills_rotations_and_replays_leave_each_row_scored_once(detector, tmp_pa
         tmp_path,
         "25",
         "0",
+        rows,
     ]
     done = subprocess.run(command, cwd=Path(__file__).parents[3], capture_output=True, text=True)
     assert "each scored once" in done.stdout, done.stderr[-2000:]

@@ -1,0 +1,93 @@
+"""What tells one review from another: the store's id, or else all that its row says.
+
+Each row gets a `mark`. Rows that are alike in user, item, time, rating and mark are one review. Of
+anonymous rows that is sure only if the mark is odd: two people can write "Good" on the same day.
+"""
+
+import re
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from forecast_ad.core.names import ANONYMOUS, digests, mix
+from forecast_ad.core.rows import SECOND, Rows
+from forecast_ad.data.cells.contents import Content
+
+EDITED = "an earlier version of a review"
+_LONG, _STOCK = 25, 20  # bytes of a text that no two people write; and stock phrases that are kept
+_QUARTER = 900 * SECOND  # a date alone is midnight in some zone
+_ROUNDED = r"^(?i:\d\.\d+e\+\d+|nan|null|none|n/?a|-|0)$"  # as a spreadsheet leaves a long id
+_OF_THE_EXPORT = re.compile(r"(?i)scrap|crawl|fetch|export|retrieved|^(page|offset|partition)$")
+_SERIAL = r"^\d{1,6}$"
+
+# Stores put their own name into every translation, as in "Un utilisateur de Google".
+_STORES = "google|amazon|kindle|tripadvisor|aliexpress|flipkart|walmart|etsy|booking\\.com"
+_NAMELESS = (
+    r"an[oóô]n[iy]+e?m(ous|e|o|a|ni|ní|owy|ny|i)?|аноним(но|ный)?|анонім|ανώνυμος|névtelen|匿名|익명"
+    r"|مجهول|אנונימי|ẩn danh|ไม่ระบุชื่อ"
+)
+NOBODY = (
+    rf"(?i)^(([\pL\pM]+[ -]){{1,3}}({_STORES})([ -][\pL\pM]+){{0,2}}"
+    rf"|({_STORES})(([ -]|[^\x00-\x{{2fff}}])[\pL\pM]+){{1,2}}"
+    rf"|(\pL+ )?({_NAMELESS})( \pL+|[^\x00-\x{{2fff}}]{{1,4}})?"
+    r"|(a |verified )?(guest|customer|buyer|purchaser|reviewer)|\[?deleted\]?|deleted user)$"
+)
+"""What stores call a reviewer who has no name."""
+
+
+def stock_phrases(text: Content, time: Content) -> list[str]:
+    """Long texts that come at several times, such as a store's words for no review."""
+    pairs = pd.DataFrame({"text": text.cells, "time": time.cells}).drop_duplicates()
+    counts = pairs["text"][pairs["text"].str.len() >= _LONG // 3].value_counts()
+    return counts.index[counts >= 3][:_STOCK].tolist()
+
+
+def marks(
+    time: np.ndarray, text: pa.Array | None, stock: list[str], others: Iterable[pa.Array]
+) -> np.ndarray:
+    found, telling = np.zeros(len(time), np.uint64), np.zeros(len(time), bool)
+    for cells in others:
+        found += mix(digests(_trimmed(cells)).view(np.uint64))
+    if text is not None:
+        text = _trimmed(text)
+        found += digests(text).view(np.uint64)
+        size, usual = pc.binary_length(text).to_numpy(), pc.is_in(text, pa.array(stock, text.type))
+        telling = (size >= _LONG) & ~usual.to_numpy(zero_copy_only=False)
+        telling |= (size > 0) & (time % _QUARTER != 0)
+    return (found << np.uint64(2) | np.uint64(2) | telling).view(np.int64)
+
+
+def review_ids(text: pa.Array) -> tuple[np.ndarray, np.ndarray]:
+    """A hash of each id, or 0 for none; and whether it is a number that could recur elsewhere."""
+    text = pc.if_else(pc.match_substring_regex(text, _ROUNDED), "", text)
+    return digests(text), pc.match_substring_regex(text, _SERIAL).to_numpy(zero_copy_only=False)
+
+
+def review_keys(rows: Rows, *parts: np.ndarray) -> np.ndarray:
+    """One number for each row's item and these parts of it."""
+    key = rows["item"].astype(np.uint64)
+    for part in parts:
+        key = mix(key) + part.astype(np.int64, copy=False).view(np.uint64)
+    return mix(key)
+
+
+def is_sure(rows: Rows) -> np.ndarray:
+    """Whether another row that is alike is the same review."""
+    return (rows["user"] != ANONYMOUS) | (rows.columns.get("mark", 0) & 1 > 0)
+
+
+def is_counter(content: Content) -> bool:
+    """Whether the column only numbers the rows."""
+    first = content.cells[:50].tolist()
+    return any(first == [str(n + start) for n in range(len(first))] for start in (0, 1))
+
+
+def changes_between_exports(name: str) -> bool:
+    return bool(_OF_THE_EXPORT.search(name))
+
+
+def _trimmed(cells: pa.Array) -> pa.Array:
+    return pc.utf8_trim_whitespace(cells.cast(pa.large_string())).fill_null("")

@@ -1,0 +1,70 @@
+"""Rows that give way to others anywhere in the log: edits, and what overlapping exports share."""
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from forecast_ad.core.rows import Rows
+from forecast_ad.data.cells.identity import is_sure, review_keys
+
+_FEWEST = 3  # shared rows that are known by their users alone
+
+
+def superseded(rows: Rows) -> tuple[np.ndarray, np.ndarray]:
+    """The copies of each review's latest version, and its earlier versions.
+
+    The latest has the latest edit, then the latest time, and then the last place.
+    """
+    own = np.flatnonzero(rows["review"])
+    key = review_keys(rows, rows["review"])[own]
+    again = pd.Series(key).duplicated(keep=False).to_numpy()
+    names = ["version", "time", "row", "value"]
+    table = pd.DataFrame({name: rows[name][own[again]] for name in names}, key[again])
+    table = table.sort_values(names)
+    latest = (table == table.groupby(level=0).transform("last")).drop(columns="row").all(axis=1)
+    copies = table["row"][latest.to_numpy()]
+    return copies[copies.index.duplicated()].to_numpy(), table["row"][~latest.to_numpy()].to_numpy()
+
+
+def same_items(rows: Rows) -> np.ndarray:
+    """For items that are each a file, the first of those whose reviews overlap with its own.
+
+    Two files overlap if they share half of what either has from the times that they share.
+    """
+    rows, size = rows.take(is_sure(rows)), len(rows.items)
+    nameless = rows.assign(item=np.zeros_like(rows["item"]))
+    table = pd.DataFrame(
+        {"key": _fingerprints(nameless), "item": rows["item"], "told": rows["mark"] & 1}
+    )
+    table = table.drop_duplicates().sort_values(["key", "item"])
+    table["other"] = table["item"].shift(fill_value=0)
+    shared = table[table["key"].duplicated()].groupby(["other", "item"])["told"]
+    shared = shared.agg(["size", "max"]).query(f"size >= {_FEWEST} or max > 0")["size"]
+    times = {item: np.sort(own) for item, own in pd.Series(rows["time"]).groupby(rows["item"])}
+
+    def within(one: int, other: int) -> int:
+        first, last = times[other][[0, -1]]
+        return int(np.diff(np.searchsorted(times[one], [first, last + 1]))[0])
+
+    pairs = [
+        pair
+        for pair, count in shared.items()
+        if 2 * count >= min(within(*pair), within(*pair[::-1]))
+    ]
+    links = coo_array((np.ones(len(pairs)), np.reshape(pairs, (-1, 2)).T.astype(int)), (size, size))
+    group = connected_components(links, directed=False)[1]
+    return np.unique(group, return_index=True)[1][group].astype(np.int32)
+
+
+def shared_between(rows: Rows, file: np.ndarray) -> np.ndarray:
+    """Rows that nothing tells apart count as often as the file with most of them has them."""
+    unsure = ~is_sure(rows)
+    table = pd.DataFrame({"key": _fingerprints(rows)[unsure], "file": file[unsure]})
+    table["copy"] = table.groupby(["key", "file"]).cumcount()
+    return rows["row"][unsure][table.duplicated(["key", "copy"])]
+
+
+def _fingerprints(rows: Rows) -> np.ndarray:
+    value = rows["value"].view(np.int64)
+    return review_keys(rows, rows["user"], rows["time"], value, rows["mark"])
