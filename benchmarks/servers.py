@@ -50,9 +50,12 @@ def disordered(folder, model):
 
 def one_time_users(folder):
     log = honest(3_000_000, 30_000)
-    log.assign(timestamp=START + 10 * log.index).to_csv(folder / "shop.csv", index=False)
-    seconds, memory = timed(*COMMAND, "detect", folder / "shop.csv", "--out", folder / "out")
-    print(f"{len(log):,} ratings by one-time users: {seconds:.1f} s, {memory:.2f} GB")
+    log = log.assign(timestamp=START + 10 * log.index)
+    reviews = log.assign(review_id="gp:" + log["user"] * 2, text=log["user"] + " is all I say" * 9)
+    for name, rows in {"ratings": log, "reviews with ids and texts": reviews}.items():
+        rows.to_csv(folder / "shop.csv", index=False)
+        seconds, memory = timed(*COMMAND, "detect", folder / "shop.csv", "--out", folder / "out")
+        print(f"{len(log):,} {name}, by one-time users: {seconds:.1f} s, {memory:.2f} GB")
 
 
 def shared_account(folder, model):

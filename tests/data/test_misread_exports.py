@@ -15,6 +15,7 @@ pytestmark = pytest.mark.usefixtures("here")
         "username:user stay_length:kind date:time rating:rating review_text:text",
         "productSlug:item submittedAt:time overallRating:rating pros:text reviewerTrade:kind",
         "가게_이름:item 계정_ID:user 방문_날짜:time 별점:rating 리뷰_내용:text",
+        "rating:rating date:time verified_reviews:text feedback:flag",
         "Title:text Rating:rating Date:time",
     ],
 )

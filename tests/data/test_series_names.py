@@ -38,7 +38,7 @@ def test_influx_results_are_series_of_their_own():
         rows = "".join(f",,0,{time}Z,1.5,co2\n" for time in grid()["timestamp"])
         return f"#group,false\n#default,{result},,,,\n,result,table,_time,_value,_field\n{rows}\n"
 
-    assert set(read(write(table("mean") + table("max")))["series"]) == {"mean/co2", "max/co2"}
+    assert set(read(write(table("mean") + table("max")))["series"]) == {"co2/mean", "co2/max"}
 
 
 def test_grafana_frames():

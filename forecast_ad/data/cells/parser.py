@@ -102,7 +102,7 @@ class Parser:
 
         if columns.keys:
             keys = [
-                chunk.cells[at].cast(pa.string()).fill_null("")
+                pc.utf8_trim_whitespace(chunk.cells[at].cast(pa.string())).fill_null("")
                 for at in (columns.roles["item"], *columns.keys)
             ]
             cells["item"] = pc.binary_join_element_wise(*keys, "/")

@@ -17,6 +17,7 @@ from forecast_ad.data.cells.spellings import RANKS, meanings, plain, role_of
 
 FIT, CLOSE, DOUBTFUL = 2.0, 0.02, 1.0
 _WHOLE, _WORD = 6.0, 4.0  # for a name that settles the role, and for one with a word for it
+_YES_OR_NO = r"(?i)true|false|yes|no"
 _NOT_A_NAME = (
     r"(?i)https?:.*|[\[{].*|v?\d+(\.\d+)+.*|[a-z]{2}([-_][a-z]{2})?|true|false|yes|no|.{80,}"
 )
@@ -196,9 +197,10 @@ def item(casting: Casting, one: Column) -> float:
         return 0
     if one.says("id"):
         return FIT + 1.5
-    if one.says("title", "name"):
-        return FIT + (0.5 if one.unknown else 1)
     users = _users(casting)
+    if one.says("title", "name"):  # people's first names repeat too, but many come once
+        people = users is content and content.single > 0.05
+        return (FIT + (0.5 if one.unknown else 1)) * (not people)
     returning = users and users.repeats > 0.3 and not content.numeric
     return FIT * bool(returning and users and Content(users.cells + content.cells).repeats < 0.02)
 
@@ -211,6 +213,7 @@ def could_be_item(casting: Casting) -> int | None:
         if one.content.full and one.content.repeats >= 0.5 and one.content.distinct > 1
         if not one.says("amount", "user", "rating", "time", "reply") and not one.content.dated
         if _may_name(casting, one) and role_of(one.name) != "label"
+        if not one.content.quantity or one.content.distinct > 30
     )
     return min(shared, default=(None,))[-1]
 
@@ -273,7 +276,12 @@ def text(_: Casting, one: Column) -> float:
     content = one.content
     name = one.named("text", "reply", "amount", "id", "trait", "item", "time", "rating")
     someone = one.says("user") and not one.says("text", "review")
-    if name < 0 or someone or content.numeric or not content.filled:
+    name = (
+        0
+        if name < 0 and content.prose and one.says("review") and one.only("review", "trait")
+        else name
+    )
+    if name < 0 or someone or content.numeric or not content.filled or content.mostly(_YES_OR_NO):
         return 0
     name = name or (_WORD - 1) * one.says("review") - 2 * one.says("title")
     length = min(content.present.str.len().mean() / 100, 1)

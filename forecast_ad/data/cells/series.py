@@ -140,7 +140,8 @@ class _Labels:
             splits = len(self.cells.drop_duplicates([*found, at])) > distinct
             if (known and splits) or self.clashes([*found, at]) < 0.8 * clashes:
                 found.append(at)
-        return keys if found == keys else sorted([*found, *dict(self.constant(found))])
+        every = sorted([*found, *dict(self.constant(found))], key=self.table.header.__getitem__)
+        return keys if found == keys else every
 
     def constant(self, keys: list[int]) -> list[tuple[int, str]]:
         own = {at: self.contents[at] for at in self.text if at not in keys and self._is_a_label(at)}
