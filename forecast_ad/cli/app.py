@@ -75,7 +75,7 @@ TimeFormat = Annotated[
 ]
 Decimal = Annotated[str | None, _text("--decimal", "MARK", "The decimal mark: . or ,")]
 Encoding = Annotated[
-    str | None, _text("--encoding", "NAME", "Default: as marked, else UTF-8, else Windows-1252.")
+    str | None, _text("--encoding", "NAME", "Default: detected.")
 ]
 Scale = Annotated[
     str | None, _text("--scale", "LOW:HIGH", "The ends of the rating scale. Default: inferred.")
