@@ -18,12 +18,17 @@ if TYPE_CHECKING:
     from forecast_ad.attacks.ratings.shop import simulate
     from forecast_ad.core.errors import InputError
     from forecast_ad.evaluation.amoc import amoc, cost_saved, stopped, within
+    from forecast_ad.results.folder import decide
 
 __all__ = [
-    "Detector", "InputError", "Watch", "amoc", "cost_saved", "evaluate", "inject", "load", "read",
-    "simulate", "stopped", "within",
+    "Detector", "InputError", "Watch", "amoc", "cost_saved", "decide", "evaluate", "inject", "load",
+    "read", "simulate", "stopped", "within",
 ]  # fmt: skip
-_HOMES = {"InputError": "core.errors", "simulate": "attacks.ratings.shop"}
+_HOMES = {
+    "InputError": "core.errors",
+    "simulate": "attacks.ratings.shop",
+    "decide": "results.folder",
+}
 _HOMES |= dict.fromkeys(["amoc", "cost_saved", "stopped", "within"], "evaluation.amoc")
 
 

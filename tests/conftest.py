@@ -1,4 +1,5 @@
 import os
+import shutil
 
 # The tests run in parallel, and threads within each would only fight over the cores.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
@@ -60,3 +61,15 @@ def here(tmp_path, monkeypatch):
 def pytest_collection_modifyitems(items):
     """Spark's tests take longest, so they start first."""
     items.sort(key=lambda item: "spark" not in item.path.name)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    from playwright.sync_api import sync_playwright
+
+    names = ("chromium", "chromium-browser", "google-chrome")
+    chromium = next(filter(None, map(shutil.which, names)), None)
+    if not chromium and not os.environ.get("CI"):
+        pytest.skip("needs Chromium on PATH")
+    with sync_playwright() as driver:
+        yield driver.chromium.launch(executable_path=chromium, args=["--disable-quic"])

@@ -74,12 +74,19 @@ TimeFormat = Annotated[
     ),
 ]
 Decimal = Annotated[str | None, _text("--decimal", "MARK", "The decimal mark: . or ,")]
-Encoding = Annotated[
-    str | None, _text("--encoding", "NAME", "Default: detected.")
-]
+Encoding = Annotated[str | None, _text("--encoding", "NAME", "Default: detected.")]
 Scale = Annotated[
     str | None, _text("--scale", "LOW:HIGH", "The ends of the rating scale. Default: inferred.")
 ]
+Notify = Annotated[
+    list[str] | None,
+    _text(
+        "--notify",
+        "URL",
+        "Tell an Apprise URL of new incidents. Repeatable. Default: $FORECAST_AD_NOTIFY.",
+    ),
+]
+Results = Annotated[Path, Argument(metavar="RESULTS", help="A folder that detect wrote.")]
 
 
 def _run(command: str, flags: dict[str, Any]) -> None:
@@ -140,6 +147,7 @@ def detect(
         _text("--forecasts", "FILE", "Write each row's forecast, and what then came."),
     ] = None,
     no_report: Annotated[bool, Option("--no-report", help="Leave out report.html.")] = False,
+    notify: Notify = None,
     engine: Annotated[str, _text("--engine", "local|spark", "Default: local.")] = "local",
     detector: Name = None,
     config: ConfigFile = None,
@@ -156,6 +164,29 @@ def detect(
 ) -> None:
     """Find the incidents in a log, and write a report."""
     _run("detect", locals())
+
+
+@app.command()
+def review(
+    results: Results,
+    port: Annotated[
+        int, Option("--port", metavar="PORT", min=0, max=65_535, help="0 takes a free one.")
+    ] = 0,
+    no_browser: Annotated[bool, Option("--no-browser", help="Only print the address.")] = False,
+) -> None:
+    """Open the report in a browser, with buttons to decide each incident."""
+    _run("review", locals())
+
+
+@app.command()
+def decide(
+    results: Results,
+    incident: Annotated[str, Argument(metavar="ID", help="As in incidents.csv.")],
+    decision: Annotated[str, Argument(metavar="confirmed|honest|open")],
+    note: Annotated[str | None, _text("--note", "TEXT", "Default: the note that it has.")] = None,
+) -> None:
+    """Record a decision on an incident. An honest one is no longer corrected."""
+    _run("decide", locals())
 
 
 @app.command()
@@ -273,6 +304,11 @@ def watch(
         str | None, _text("--history", "DATA", "Earlier rows to warm a new state with.")
     ] = None,
     scores: Scores = None,
+    notify: Notify = None,
+    metrics: Annotated[
+        str | None,
+        _text("--metrics", "[HOST:]PORT", "Serve Prometheus metrics; by default on loopback."),
+    ] = None,
     config: ConfigFile = None,
     false_alarms: Budget = None,
     accelerator: Device = None,

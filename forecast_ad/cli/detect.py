@@ -12,12 +12,12 @@ import pandas as pd
 
 from forecast_ad.cli import console
 from forecast_ad.cli.inputs import config_of, data_of, name_of, note_skipped
+from forecast_ad.cli.summary import print_summary, sentence
 from forecast_ad.config import Config
 from forecast_ad.core.errors import InputError, unknown
 from forecast_ad.core.kinds import TERMS
 from forecast_ad.data.log import Log
 from forecast_ad.data.ordering.spool import Spool
-from forecast_ad.data.results import earlier_incidents
 from forecast_ad.data.writers.files import check_folder
 from forecast_ad.data.writers.tables import (
     check_table_name,
@@ -28,14 +28,14 @@ from forecast_ad.data.writers.tables import (
 from forecast_ad.detectors import first_name
 from forecast_ad.engines.local import batch as local
 from forecast_ad.engines.local.training import training_rows
-from forecast_ad.incidents.verdict import ACCOUNTS, Detection
+from forecast_ad.incidents.verdict import Detection
 from forecast_ad.model.fitted import PER, Model, Recipe, fit_or_fall_back
 from forecast_ad.model.forecasts import forecast_stages, forecasts_tables
 from forecast_ad.model.storage import load_model
-from forecast_ad.report.detection import chance_sentence, news_sentence, write_detection
+from forecast_ad.notify.courier import Courier, receivers
+from forecast_ad.results.folder import earlier_incidents, write_detection
 
 _notes = logging.getLogger(__name__)
-_SHOWN = 10
 _LADDER_FROM, _RUNG = 1000, 1.25
 _CHANCE_INCIDENTS, _MOST_FALSE_ALARMS = 1 / 3, 200.0
 
@@ -45,6 +45,7 @@ def run(flags: SimpleNamespace) -> None:
     if flags.engine not in ("local", "spark"):
         raise unknown("engine", flags.engine, ["local", "spark"])
     check_folder(flags.out)
+    told = receivers(flags.notify)
     outputs = {
         name: path for name in ("scores", "weights", "forecasts") if (path := getattr(flags, name))
     }
@@ -60,18 +61,32 @@ def run(flags: SimpleNamespace) -> None:
     if flags.forecasts:
         forecast_stages(model)  # if there is none, say so before the work
 
-    earlier = earlier_incidents(flags.out / "incidents.csv", model.terms.item)
+    courier = None
+    if told:
+        title = f"forecast-ad: new incidents in {name_of(flags.data)}"
+        courier = Courier(flags.out, told, title, digest=True)
+
+    def announce(new: pd.DataFrame) -> None:
+        if courier:
+            courier.put({line.incident: sentence(line, model) for line in new.itertuples()})
+
+    def keep(detection: Detection) -> pd.DataFrame:
+        about = name_of(flags.data), console.warnings, not flags.no_report
+        results = write_detection(flags.out, detection, model, *about, announce)
+        print_summary(results, detection, model)
+        return results.tables.suspects
+
+    earlier = earlier_incidents(flags.out, model.kind)
     if flags.engine == "spark":
         from forecast_ad.engines.spark.job import detect_on_spark
 
-        detection = detect_on_spark(model, data, config, log, outputs, earlier)
+        detect_on_spark(model, data, config, log, outputs, earlier, keep)
     else:
-        detection = _detect_here(model, log(), flags, earlier)
-    write_detection(
-        flags.out, detection, model, name_of(flags.data), console.warnings, not flags.no_report
-    )
-    _print(detection, model, name_of(flags.data))
+        _detect_here(model, log(), flags, earlier, keep)
     print(f"Wrote {flags.out / ('incidents.csv' if flags.no_report else 'report.html')}")
+    if courier:
+        courier.start()
+        courier.finish()
 
 
 def _model(flags: SimpleNamespace, config: Config, log: Callable[[], Log]) -> Model:
@@ -113,8 +128,12 @@ def _recipe(config: Config, log: Log) -> Recipe:
 
 
 def _detect_here(
-    model: Model, log: Log, flags: SimpleNamespace, earlier: pd.DataFrame | None
-) -> Detection:
+    model: Model,
+    log: Log,
+    flags: SimpleNamespace,
+    earlier: pd.DataFrame | None,
+    keep: Callable[[Detection], pd.DataFrame],
+) -> None:
     scored = Spool()
     detection = local.detect(model, log, scored, earlier)
     note_skipped(log)
@@ -122,53 +141,15 @@ def _detect_here(
         with table_writer(Path(flags.scores)) as write:
             for rows in scored:
                 write(scores_table(rows))
+    if flags.forecasts:
+        with table_writer(Path(flags.forecasts)) as write:
+            for table in forecasts_tables(model, scored):
+                write(table)
+    suspects = keep(detection)
     if flags.weights:
-        fake = detection.verdict.suspects.groupby("row")["probability"].max()
+        fake = suspects.groupby("row")["probability"].max()
         with table_writer(Path(flags.weights)) as write:
             for rows in scored:
                 write(
                     weights_table(rows, 1 - fake.reindex(rows["row"], fill_value=0).to_numpy(float))
                 )
-    if flags.forecasts:
-        with table_writer(Path(flags.forecasts)) as write:
-            for table in forecasts_tables(model, scored):
-                write(table)
-    return detection
-
-
-def _print(detection: Detection, model: Model, source: str) -> None:
-    incidents = detection.verdict.incidents
-    count = (
-        f"{len(incidents):,} incident{'s' * (len(incidents) > 1)}"
-        if len(incidents)
-        else "No incidents"
-    )
-    print(
-        f"{count} in {detection.rows:,} rows of {console.printable(source)}.",
-        chance_sentence(detection, model),
-    )
-    if (new := detection.verdict.new) is not None:
-        print(news_sentence(new))
-    surge = incidents.get("verdict", pd.Series(index=incidents.index)) == "surge"
-    _print_lines(incidents[~surge], ACCOUNTS[model.kind].summary, model, new or [], _SHOWN)
-    if surge.any():
-        print(f"Surges, which are many ratings but not one-sided: {surge.sum():,}.")
-        _print_lines(
-            incidents[surge], ["item", "title", "verdict", "start"], model, new or [], _SHOWN // 2
-        )
-
-
-def _print_lines(
-    incidents: pd.DataFrame, columns: list[str], model: Model, new: list[str], most: int
-) -> None:
-    if len(incidents):
-        shown = incidents[columns].assign(
-            start=incidents["start"].dt.strftime("%Y-%m-%d %H:%M"),
-            new=np.where(incidents["incident"].isin(new), "new", ""),
-        )
-        for name in shown.columns.intersection(["average_with", "average_without"]):
-            shown[name] = shown[name].map(model.scale.average)
-        shown = shown.sort_values("new", ascending=False, kind="stable")[:most]
-        console.print_table(shown.loc[:, (shown != "").any()])
-    if len(incidents) > most:
-        print(f"... and {len(incidents) - most:,} more.")

@@ -9,7 +9,15 @@ from forecast_ad.core.errors import InputError
 _INPUTS = {"data": "the input", "file": "the input", "history": "--history", "config": "--config"}
 _OUTPUTS = ("out", "scores", "weights", "forecasts", "skipped", "loss_curve", "state")
 _WRITTEN = {
-    "out": ("incidents.csv", "suspects.csv", "skipped.csv", "results.csv", "model.json"),
+    "out": (
+        "incidents.csv",
+        "suspects.csv",
+        "items.csv",
+        "decisions.jsonl",
+        "skipped.csv",
+        "results.csv",
+        "model.json",
+    ),
     "state": ("skipped.csv", "scores.csv"),
 }
 

@@ -2,17 +2,21 @@
 
 import json
 import logging
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
+from typing import Any
 
 from forecast_ad.cli.inputs import config_of, data_of
 from forecast_ad.core.errors import InputError
 from forecast_ad.data.log import Log
 from forecast_ad.data.writers.files import check_folder
 from forecast_ad.data.writers.tables import check_table_name
+from forecast_ad.engines.watch.alerts import Alert
 from forecast_ad.engines.watch.job import watch
 from forecast_ad.model.storage import load_model
+from forecast_ad.notify.courier import Courier, receivers
 
 _notes = logging.getLogger(__name__)
 
@@ -20,6 +24,7 @@ _notes = logging.getLogger(__name__)
 def run(flags: SimpleNamespace) -> None:
     config = config_of(flags)
     check_folder(flags.state)
+    told = receivers(flags.notify)
     scores = Path(flags.scores) if flags.scores else None
     if scores:
         check_table_name(scores)
@@ -34,14 +39,30 @@ def run(flags: SimpleNamespace) -> None:
         own = replace(config, columns=None)  # those were the stream's
         return Log(data_of(flags.history), own, growing=True)
 
-    rows = watch(
-        model,
-        flags.file,
-        flags.state,
-        lambda alert: print(json.dumps(alert) + "\n", end="", flush=True),
-        config,
-        follow=flags.follow,
-        scores=scores,
-        history=history if flags.history else None,
-    )
+    def alert(alerts: list[Alert]) -> None:
+        begun = {
+            f"{one['event']} {one['id']}": one["message"]
+            for one in alerts
+            if one["event"] != "close"
+        }
+        if courier and begun:
+            courier.put(begun)
+        for one in alerts:
+            print(json.dumps(one) + "\n", end="", flush=True)
+
+    courier = Courier(flags.state, told, "forecast-ad watch", digest=False) if told else None
+    more: dict[str, Any] = {"history": history if flags.history else None}
+    with ExitStack() as stack:
+        if flags.metrics:
+            from forecast_ad.engines.watch.metrics import Metrics
+
+            metrics = Metrics(courier.outbox.count if courier else lambda: 0)
+            stack.enter_context(metrics.served(flags.metrics))
+            more["observe"] = metrics.update
+        rows = watch(
+            model, flags.file, flags.state, alert, config, follow=flags.follow, scores=scores,
+            ready=courier.start if courier else lambda: None, **more,
+        )  # fmt: skip
     _notes.info(f"The input has ended, at row {rows:,}.")
+    if courier:
+        courier.finish()

@@ -1,22 +1,26 @@
 """What was checked: each item's rows and highest score, and the log's ratings by day."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from forecast_ad.core.compiled import kernel
+from forecast_ad.core.kinds import Kind
 from forecast_ad.core.names import Names
 from forecast_ad.core.rows import DAY, Rows
+from forecast_ad.incidents.sketches import MOST, sketch
 from forecast_ad.model.fitted import Model
-
-SHOWN = 20
 
 
 @dataclass
 class Survey:
-    busiest: pd.DataFrame
-    """The `item`, `rows`, `total` of values and `peak` score of the items with most rows."""
+    items: pd.DataFrame
+    """Each `item`'s `rows`, `total` of values, `peak` score, and `first` and `last` time. Those
+    with most rows come first."""
+    sketches: np.ndarray
+    """Of as many of them as a page can hold."""
     days: pd.DataFrame
     """The `rows` of each `day` and `level`; empty for series."""
 
@@ -26,11 +30,11 @@ class Surveyor:
 
     def __init__(self, model: Model, items: Names) -> None:
         self.model, self.items = model, items
-        self.tally = np.tile([0, 0, -np.inf], (len(items), 1))
+        self.tally = np.tile([0, 0, -np.inf, np.inf, -np.inf], (len(items), 1))
         self.days = [pd.DataFrame({"day": [], "level": [], "rows": []}, dtype=int)]
 
     def add(self, rows: Rows) -> None:
-        _tally(self.tally, rows["item"], rows["value"], rows["score"])
+        _tally(self.tally, rows["item"], rows["time"], rows["value"], rows["score"])
         if self.model.terms.rated:
             scale, day = self.model.scale, rows["time"] // DAY
             counts = np.bincount((day - day[0]) * scale.levels + scale.level(rows["value"]))
@@ -43,17 +47,33 @@ class Surveyor:
     def sizes(self) -> np.ndarray:
         return self.tally[:, 0].astype(np.int64)
 
-    def survey(self) -> Survey:
-        table = pd.DataFrame(self.tally, columns=["rows", "total", "peak"]).assign(
-            item=self.items.text
-        )
-        return Survey(table[table["rows"] > 0].nlargest(SHOWN, "rows"), pd.concat(self.days))
+    def survey(self, batches: Iterable[Rows]) -> Survey:
+        """From the same batches once more."""
+        table = pd.DataFrame(self.tally, columns=["rows", "total", "peak", "first", "last"])
+        items = busiest_first(table.assign(item=self.items.text)[table["rows"] > 0])
+        sketches = sketch(batches, self.model, items, len(table))
+        return Survey(items.reset_index(drop=True), sketches, pd.concat(self.days))
+
+
+def joined(parts: list[Survey], kind: Kind) -> Survey:
+    """The survey of a log, from those of its shares of items."""
+    items = busiest_first(pd.concat([one.items for one in parts], keys=range(len(parts))))
+    sketches = [parts[part].sketches[at] for part, at in items.index[: MOST[kind]]]
+    days = pd.concat(one.days for one in parts)
+    return Survey(items.reset_index(drop=True), np.array(sketches), days)
+
+
+def busiest_first(items: pd.DataFrame) -> pd.DataFrame:
+    return items.sort_values(["rows", "item"], ascending=[False, True])
 
 
 @kernel
-def _tally(tally: np.ndarray, item: np.ndarray, value: np.ndarray, score: np.ndarray) -> None:
+def _tally(
+    tally: np.ndarray, item: np.ndarray, time: np.ndarray, value: np.ndarray, score: np.ndarray
+) -> None:
     for row in range(len(item)):
-        tally[item[row], 0] += 1
-        tally[item[row], 1] += value[row]
-        if score[row] > tally[item[row], 2]:
-            tally[item[row], 2] = score[row]
+        own = tally[item[row]]
+        own[0], own[1] = own[0] + 1, own[1] + value[row]
+        own[3], own[4] = min(own[3], time[row]), time[row]
+        if score[row] > own[2]:
+            own[2] = score[row]

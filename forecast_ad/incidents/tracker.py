@@ -19,7 +19,7 @@ _MEMORY = 200  # rows, of the mean
 _SLACK, _LARGEST_DRIFT = 0.05, 8.0  # in units of the scale
 SCORED = (
     "score", "alarm", "incident", "rising", "onset", "expected", "site",
-    "driver", "driver2", "driver3",
+    "driver", "driver2", "driver3", "outlook", "outlook_sd",
 )  # fmt: skip
 """The columns that incidents are described from."""
 

@@ -22,7 +22,9 @@ _SHARE = 1 << 19  # rows
 _CHARTED = ("average", "average_sd", "average_actual")
 _TIMES = ("start", "first_alarm", "end")
 
-_SUSPECTS = ["incident", "row", "item", "user", "timestamp", "rating", "probability", "group"]
+SUSPECTS = ["incident", "row", "item", "user", "timestamp", "rating", "probability", "group"]
+DECIDED = {"decision": "open", "note": "", "decided": pd.NaT, "gone": False}
+"""The columns that a results folder keeps up, as they are at first."""
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,7 @@ class Account:
 def _weigh_series(
     table: pd.DataFrame, found: list[Incident], context: Context
 ) -> tuple[np.ndarray, pd.DataFrame]:
-    return number_groups(table, found), pd.DataFrame(columns=_SUSPECTS)
+    return number_groups(table, found), pd.DataFrame(columns=SUSPECTS)
 
 
 ACCOUNTS = {
@@ -75,8 +77,6 @@ class Verdict:
     """Worst first."""
     suspects: pd.DataFrame
     charts: list[dict]
-    new: list[str] | None
-    """The incidents that the earlier results lack, if there are earlier results."""
 
 
 @dataclass
@@ -120,7 +120,7 @@ def conclude(found: list[Incident], model: Model, context: Context) -> Verdict:
     for name in _TIMES:
         table[name] = as_instants(table[name])
     table = table.infer_objects()
-    order, suspects = np.zeros(0, int), pd.DataFrame(columns=_SUSPECTS)
+    order, suspects = np.zeros(0, int), pd.DataFrame(columns=SUSPECTS)
     if found:
         order, suspects = ACCOUNTS[model.kind].weigh(table, found, context)
     table = table.iloc[order].reset_index(drop=True).round({"peak_score": 2})
@@ -128,7 +128,5 @@ def conclude(found: list[Incident], model: Model, context: Context) -> Verdict:
     place = suspects["incident"].map(pd.Series(table.index, table["incident"]))
     suspects = suspects.iloc[np.argsort(place.to_numpy(), kind="stable")].reset_index(drop=True)
     given = [name for name in ("text", "id") if name in suspects]
-    suspects = suspects[_SUSPECTS + given].round({"probability": 4})
-    ids, earlier = table["incident"], context.earlier
-    new = None if earlier is None else ids[~ids.isin(earlier["incident"])].tolist()
-    return Verdict(table, suspects, [found[at].chart for at in order], new)
+    suspects = suspects[SUSPECTS + given].round({"probability": 4})
+    return Verdict(table.assign(**DECIDED), suspects, [found[at].chart for at in order])

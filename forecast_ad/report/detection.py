@@ -1,15 +1,16 @@
-"""The files that `detect` writes."""
+"""The page of `detect` and `review`."""
 
+import base64
 import json
-from pathlib import Path
+import zlib
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from forecast_ad.core.rows import DAY, iso
+from forecast_ad.core.rows import DAY, SECOND, iso
 from forecast_ad.data.cells.parser import LONE
-from forecast_ad.data.writers.files import write_all
-from forecast_ad.data.writers.tables import csv_bytes
+from forecast_ad.incidents import sketches
 from forecast_ad.incidents.ratings.charts import bars
 from forecast_ad.incidents.verdict import Detection
 from forecast_ad.model.fitted import Model
@@ -19,28 +20,63 @@ _LIKELY = 0.2
 _DETAILED, _LISTED, _FEW = 100, 200, 10  # so many incidents list so many suspects; others, few
 _QUOTED = 400  # characters
 _TELLING = 30  # rows of one item
+_CHECKED, _SHARD = 20, 500  # items: in the table of the busiest, and unpacked together
 
 
-def write_detection(
-    folder: Path, detection: Detection, model: Model, source: str, notes: list[str], page: bool
-) -> None:
-    verdict = detection.verdict
-    files = {
-        "incidents.csv": csv_bytes(verdict.incidents),
-        "suspects.csv": csv_bytes(verdict.suspects),
+def page_facts(detection: Detection, model: Model, source: str, notes: list[str]) -> dict[str, Any]:
+    """All that the page needs of a run, beside its tables and their charts."""
+    terms, (first, last) = model.terms, (iso(time)[:10] for time in detection.span)
+    items = f"{detection.items:,} {terms.item if detection.items == 1 else terms.items}"
+    return {
+        "source": source,
+        "about": f"{detection.rows:,} {terms.value}s of {items}, {first} to {last}. "
+        f"Detector: {model.recipe.name}.",
+        "chance": chance_sentence(detection, model),
+        "threshold": model.threshold,
+        "checked": _checked(detection, model),
+        "notes": list(notes),
+        "levels": model.scale.values.round(2).tolist(),
+        "site": _site(detection, model),
+        "sketches": _sketches(detection, model),
     }
-    if len(detection.skipped):
-        files["skipped.csv"] = csv_bytes(detection.skipped)
-    if page:
-        files["report.html"] = _page(detection, model, source, notes)
-    earlier = {"skipped.csv", "report.html"} if (folder / "incidents.csv").exists() else set()
-    write_all(folder, files)
-    for stale in earlier - files.keys():
-        (folder / stale).unlink(missing_ok=True)
+
+
+def page(
+    incidents: pd.DataFrame,
+    suspects: pd.DataFrame,
+    items: pd.DataFrame,
+    charts: dict[str, dict],
+    facts: dict[str, Any],
+) -> bytes:
+    found, drawn = incidents[~incidents["gone"]], facts.get("sketches", {})
+    listed = items[: len(drawn.get("first", []))]
+    data = json.loads(incidents.to_json(orient="split", index=False, date_format="iso")) | {
+        "charts": [charts.get(one) for one in incidents["incident"]],
+        "suspects": _listed(suspects),
+        "items": listed.to_dict("list") | drawn,
+        "new": facts.get("new", []),
+        **{name: facts[name] for name in ("levels", "site", "grown", "live")},
+    }
+    return render(
+        "detection.html",
+        **{"about": "", "chance": "", "notes": [], "checked": []} | facts,
+        ratings="item" in incidents,
+        count=len(found),
+        gone=len(incidents) - len(found),
+        undecided=int((found["decision"] == "open").sum()),
+        running=int(found["running"].sum()),
+        verdicts=found.get("verdict", pd.Series()).value_counts().to_dict(),
+        fakes=int(found.get("fakes", pd.Series()).sum()),
+        accounts=suspects["user"][suspects["group"].notna()].nunique(),
+        news=news_sentence(facts["new"]) if "new" in facts and len(found) else "",
+        items=len(items),
+        listed=len(listed),
+        data=data,
+    )
 
 
 def chance_sentence(detection: Detection, model: Model) -> str:
-    most = detection.survey.busiest["rows"].max()
+    most = detection.survey.items["rows"].max()
     if most < _TELLING and detection.verdict.incidents.empty:
         terms = model.terms
         return (
@@ -56,35 +92,25 @@ def news_sentence(new: list[str]) -> str:
     return f"{count} new since the earlier results in this folder."
 
 
-def _page(detection: Detection, model: Model, source: str, notes: list[str]) -> bytes:
-    verdict = detection.verdict
-    incidents, suspects = verdict.incidents, verdict.suspects
-    data = json.loads(incidents.to_json(orient="split", index=False, date_format="iso")) | {
-        "charts": verdict.charts,
-        "levels": model.scale.values.round(2).tolist(),
-        "suspects": _listed(suspects),
-        "new": verdict.new or [],
-        "site": _site(detection, model),
+def _sketches(detection: Detection, model: Model) -> dict[str, Any]:
+    lines = detection.survey.sketches
+    items = detection.survey.items[: len(lines)]
+    first, step = sketches.bar_days(items)
+    first = first * (DAY // SECOND) if model.terms.rated else items["first"] / SECOND
+    shards = (zlib.compress(lines[at : at + _SHARD].data, 1) for at in range(0, len(lines), _SHARD))
+    forecasts = model.terms.rated and model.method.forecast_stages()
+    return {
+        "first": first.tolist(),
+        "step": step.tolist(),
+        "shards": [base64.b64encode(one).decode() for one in shards],
+        "layout": {
+            "shard": _SHARD,
+            "bytes": lines.shape[1],
+            "bars": sketches.BARS,
+            "points": sketches.POINTS,
+            "window": model.method.horizon if forecasts else 0,
+        },
     }
-    return render(
-        "detection.html",
-        source=source,
-        ratings=model.terms.rated,
-        detection=detection,
-        span=[iso(time)[:10] for time in detection.span],
-        count=len(incidents),
-        running=int(incidents["running"].sum()),
-        verdicts=incidents.get("verdict", pd.Series()).value_counts().to_dict(),
-        fakes=int(incidents.get("fakes", pd.Series()).sum()),
-        accounts=suspects["user"][suspects["group"].notna()].nunique(),
-        chance=chance_sentence(detection, model),
-        news="" if verdict.new is None or incidents.empty else news_sentence(verdict.new),
-        detector=model.recipe.name,
-        threshold=model.threshold,
-        checked=_checked(detection, model),
-        notes=notes,
-        data=data,
-    )
 
 
 def _listed(suspects: pd.DataFrame) -> dict[str, dict]:
@@ -97,7 +123,7 @@ def _listed(suspects: pd.DataFrame) -> dict[str, dict]:
     most = likely[own["probability"].rank("first", ascending=False) <= room]
     most = most.sort_values(["timestamp", "probability"], ascending=[True, False])
     most = most.assign(
-        text=most["text"].str[:_QUOTED] if "text" in most else "", id=most.get("id", "")
+        text=most["text"].fillna("").str[:_QUOTED] if "text" in most else "", id=most.get("id", "")
     )
     shown = most[["timestamp", "user", "rating", "probability", "group", "text", "id"]]
     lines = json.loads(shown.to_json(orient="values", date_format="iso"))
@@ -124,5 +150,5 @@ def _checked(detection: Detection, model: Model) -> list[tuple[str, ...]]:
             average(line.total / line.rows),
             f"{line.peak:.1f}" if np.isfinite(line.peak) else "no verdict",
         )
-        for line in detection.survey.busiest.itertuples()
+        for line in detection.survey.items[:_CHECKED].itertuples()
     ]

@@ -1,33 +1,19 @@
 """The pages, in headless Chromium."""
 
-import os
-import shutil
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
-from playwright.sync_api import sync_playwright
 
 from forecast_ad import Detector, evaluate
 from forecast_ad.data.log import Log
 from forecast_ad.engines.local.batch import detect
-from forecast_ad.report.detection import write_detection
+from forecast_ad.results.folder import write_detection
 from tests import samples
 from tests.samples import honest, item, product
 
-NAMES = ("chromium", "chromium-browser", "google-chrome")
-CHROMIUM = next(filter(None, map(shutil.which, NAMES)), None)
-pytestmark = pytest.mark.skipif(
-    not CHROMIUM and not os.environ.get("CI"), reason="needs Chromium on PATH"
-)
 HOSTILE = "</script><img src=x onerror=document.title='run'>"
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with sync_playwright() as driver:
-        yield driver.chromium.launch(executable_path=CHROMIUM, args=["--disable-quic"])
 
 
 @pytest.fixture

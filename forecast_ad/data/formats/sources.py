@@ -41,7 +41,10 @@ _SUFFIXES |= {
 _NOT_DATA = re.compile(
     r"(readme|licen[cs]e)(\.\w+)?|_success|_(common_)?metadata|_(committed|started)_.*|~\$.*"
 )
-_RESULTS = ("incidents.csv", "suspects.csv", "skipped.csv", "report.html")
+_RESULTS = (
+    "incidents.csv", "suspects.csv", "items.csv", "skipped.csv", "report.html", "results.store",
+    "decisions.jsonl", "outbox.sqlite",
+)  # fmt: skip
 _MOVIELENS = ("ratings.dat", "ratings.csv", "u.data")
 _TITLES = {"movies.dat": "::", "movies.csv": ",", "u.item": "|"}
 _BESIDE_RATINGS = re.compile(r"(ratings|movies|users|tags|links|genome-\w+)\.(csv|dat)|u\.data")

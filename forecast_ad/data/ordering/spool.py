@@ -1,6 +1,7 @@
 """Arrays and batches set aside for a later pass: in memory up to a limit, the rest on disk."""
 
 import tempfile
+import threading
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from typing import IO
@@ -14,10 +15,10 @@ Fetch = Callable[[int, int], np.ndarray]
 
 
 class Shelf:
-    """Put everything first; then fetch, from one thread at a time."""
+    """Put everything first; then fetch."""
 
     def __init__(self) -> None:
-        self._room = IN_MEMORY
+        self._room, self._lock = IN_MEMORY, threading.Lock()
         self._file: IO[bytes] | None = None
 
     def put(self, data: np.ndarray) -> Fetch:
@@ -26,12 +27,13 @@ class Shelf:
         if self._room >= 0:
             return lambda start, stop: data[start:stop]
         file = self._file = self._file or tempfile.TemporaryFile()  # noqa: SIM115
-        offset, dtype = file.tell(), data.dtype
+        offset, dtype, lock = file.tell(), data.dtype, self._lock
         file.write(np.ascontiguousarray(data).view(np.uint8).data)
 
         def fetch(start: int, stop: int) -> np.ndarray:
-            file.seek(offset + start * dtype.itemsize)
-            return np.frombuffer(file.read((stop - start) * dtype.itemsize), dtype)
+            with lock:
+                file.seek(offset + start * dtype.itemsize)
+                return np.frombuffer(file.read((stop - start) * dtype.itemsize), dtype)
 
         return fetch
 

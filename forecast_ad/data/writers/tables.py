@@ -1,6 +1,8 @@
 """Tables out, as CSV or Parquet."""
 
+import csv
 import io
+import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -62,7 +64,10 @@ def write_csv(table: pa.Table, file: IO[bytes], header: bool) -> None:
         _utc_text(column) if pa.types.is_timestamp(column.type) else column for column in columns
     ]
     if header:
-        file.write((",".join(table.column_names) + "\n").encode())
+        names = io.StringIO()
+        guarded = (re.sub(_FORMULA, r"'\1", name) for name in table.column_names)
+        csv.writer(names, lineterminator="\n").writerow(guarded)
+        file.write(names.getvalue().encode())
     options = pyarrow.csv.WriteOptions(include_header=False)
     pyarrow.csv.write_csv(pa.table(columns, table.column_names), file, options)
 

@@ -37,7 +37,8 @@ def shipped_weights() -> Weights:
 
 
 def judge(weights: Weights, prior: list[float]) -> Stage:
-    """Adds the score `clock`; the `side`, above 0 for a push; and whether a `flood` is on."""
+    """Adds the score `clock`; the `side`, above 0 for a push; whether a `flood` is on; and the
+    `outlook`."""
 
     def tell(rows: Rows, inputs: readings.Inputs, outputs: np.ndarray) -> Columns:
         push, nuke, size = _campaign(outputs)
@@ -52,9 +53,9 @@ def judge(weights: Weights, prior: list[float]) -> Stage:
             "clock": np.where(lasting, np.minimum(odds, np.float32(np.log(_POSSIBLE))), score),
             "side": outputs[:, 0] - outputs[:, 1],
             "flood": (chance > _POSSIBLE) & rush,
-        }
+        } | outlook.at_a_glance(inputs, outputs[:, 3], outputs[:, 6])
 
-    return _stage(weights, prior, tell, "clock side flood")
+    return _stage(weights, prior, tell, "clock side flood outlook outlook_sd")
 
 
 def forecaster(weights: Weights, prior: list[float], scale: Scale) -> Stage:

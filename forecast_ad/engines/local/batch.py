@@ -1,6 +1,7 @@
 """Scores a log a batch at a time, and gathers its incidents."""
 
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
@@ -71,10 +72,11 @@ def detect(
         eventful[ledger.bursting(backdrop.site)] = True
     involved = concat([rows.take(eventful[rows["item"]]) for rows in spool])
     context = Context(log.shown, log.texts, earlier)
-    with threadpool_limits(1, "blas"):
+    with threadpool_limits(1, "blas"), ThreadPoolExecutor(1) as beside:
+        survey = beside.submit(surveyor.survey, spool)
         verdict = conclude(describe(involved, model, backdrop), model, context)
     span = times[0], times[-1]
-    return Detection(verdict, count, len(log.items), span, skipped, surveyor.survey(), log.shown)
+    return Detection(verdict, count, len(log.items), span, skipped, survey.result(), log.shown)
 
 
 def nothing_scored(rows: Rows) -> Rows:

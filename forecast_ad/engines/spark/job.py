@@ -31,11 +31,12 @@ from forecast_ad.engines.spark.files import hand_over, read_parquet, write_table
 from forecast_ad.incidents.incident import Backdrop, Context, Incident
 from forecast_ad.incidents.ratings.bursts import EXTRA, Site
 from forecast_ad.incidents.ratings.ledger import Ledger
-from forecast_ad.incidents.survey import SHOWN, Survey
+from forecast_ad.incidents.survey import Survey, Surveyor, joined
 from forecast_ad.incidents.verdict import Detection, conclude, describe
 from forecast_ad.model.fitted import Model
 from forecast_ad.model.forecasts import forecasts_table
 
+_SHARE = 1 << 20  # rows that are surveyed together
 _notes = logging.getLogger(__name__)
 
 
@@ -46,8 +47,10 @@ def detect_on_spark(
     log: Callable[[], Log],
     outputs: dict[str, str],
     earlier: pd.DataFrame | None,
-) -> Detection:
-    """`outputs` may name a path for each of `scores`, `weights` and `forecasts`."""
+    keep: Callable[[Detection], pd.DataFrame],
+) -> None:
+    """`outputs` may name a path for each of `scores`, `weights` and `forecasts`. `keep` stores the
+    results, and gives the suspects that no decision has cleared."""
     with _session() as session, tempfile.TemporaryDirectory() as scratch:
         frame, local = read_parquet(session, data, options), None
         if frame is None:
@@ -62,26 +65,19 @@ def detect_on_spark(
         if not count:
             raise InputError("No row can be scored.")
         found = _incidents(scored, model, last)
-        titles = local.shown if local else _titles(frame, options, found)
+        titles = local.shown if local else _titles(frame, options)
         texts = local.texts if local else partial(_texts, session, frame, options)
         verdict = conclude(found, model, Context(titles, texts, earlier))
-        survey = _survey(scored, model)
         if path := outputs.get("scores"):
             write_table(spark.scores_of(scored, model), path)
-        if path := outputs.get("weights"):
-            write_table(_weights(session, scored, verdict.suspects), path)
         if path := outputs.get("forecasts"):
             write_table(_forecasts(scored, model), path)
+        skipped = local.skipped.frame() if local else pd.DataFrame()
+        survey = _survey(scored, model, count)
+        suspects = keep(Detection(verdict, count, items, (first, last), skipped, survey, titles))
+        if path := outputs.get("weights"):
+            write_table(_weights(session, scored, suspects), path)
         scored.unpersist()
-    return Detection(
-        verdict,
-        count,
-        items,
-        (first, last),
-        local.skipped.frame() if local else pd.DataFrame(),
-        survey,
-        titles,
-    )
 
 
 @contextmanager
@@ -167,7 +163,7 @@ def _forecasts(scored: DataFrame, model: Model) -> DataFrame:
     return scored.groupBy("item").applyInArrow(work, schema)
 
 
-def _titles(frame: DataFrame, options: ReadOptions, found: list[Incident]) -> dict[str, str]:
+def _titles(frame: DataFrame, options: ReadOptions) -> dict[str, str]:
     roles = spark.columns_of(frame, options).roles
     header = spark.header_of(frame)
     if not {"item", "title"} <= roles.keys():
@@ -176,8 +172,7 @@ def _titles(frame: DataFrame, options: ReadOptions, found: list[Incident]) -> di
         functions.trim(spark.column(header[roles[name]]).cast("string"))
         for name in ("item", "title")
     )
-    wanted = frame.where(item.isin([one.line.get("item") for one in found]))
-    return dict(map(tuple, wanted.groupBy(item).agg(functions.min_by(title, "row")).collect()))
+    return dict(map(tuple, frame.groupBy(item).agg(functions.min_by(title, "row")).collect()))
 
 
 def _texts(
@@ -191,19 +186,16 @@ def _texts(
     return {row: (review or "").strip() for row, review in found}
 
 
-def _survey(scored: DataFrame, model: Model) -> Survey:
-    measures = (
-        "count(*) AS rows",
-        "sum(value) AS total",
-        "max(nanvl(score, double('-inf'))) AS peak",
-    )
-    items = scored.groupBy("item").agg(*map(functions.expr, measures))
-    busiest = items.orderBy(functions.desc("rows"), "item").limit(SHOWN).toArrow().to_pandas()
-    if not model.terms.rated:
-        return Survey(busiest, pd.DataFrame())
-    day = functions.expr(f"floor(time / {DAY})").alias("day")
-    days = scored.groupBy(day, "value").agg(functions.expr(measures[0])).toArrow().to_pandas()
-    return Survey(busiest, days.assign(level=model.scale.level(days["value"].to_numpy())))
+def _survey(scored: DataFrame, model: Model, rows: int) -> Survey:
+    def work(table: pa.Table) -> pa.Table:
+        rows = from_arrow(spark.in_order(table.drop_columns("share")), model.kind, Names(), Names())
+        surveyor = Surveyor(model, rows.items)
+        surveyor.add(rows)
+        return pa.table({"survey": pa.array([pickle.dumps(surveyor.survey([rows]))], pa.binary())})
+
+    shared = scored.withColumn("share", functions.expr(f"pmod(hash(item), {rows // _SHARE + 1})"))
+    lines = shared.groupBy("share").applyInArrow(work, "survey binary").collect()
+    return joined([pickle.loads(line[0]) for line in lines], model.kind)
 
 
 def _weights(session: SparkSession, scored: DataFrame, suspects: pd.DataFrame) -> DataFrame:

@@ -6,6 +6,7 @@ import numpy as np
 
 from forecast_ad.core.rows import Rows, iso, micros
 from forecast_ad.core.stage import Stage
+from forecast_ad.engines.watch import sentences
 from forecast_ad.features.ratings.site import SITE
 from forecast_ad.incidents.ratings.surges import surges
 from forecast_ad.incidents.tracker import (
@@ -26,7 +27,7 @@ def watched_stages(model: Model) -> list[Stage]:
     *stages, tracker = tracked_stages(model)
     if model.terms.rated:
         stages += [*[SITE] * (SITE not in stages), surges(model.scale.levels)]
-    return [*stages, tracker]
+    return [*stages, sentences.recent(model.threshold), tracker]
 
 
 class Alerts:
@@ -45,7 +46,7 @@ class Alerts:
             owner = "" if self.model.method.scope == "all" else name
             self.changed.add(owner)
             if rows["closed"][at] and owner in self.open:
-                alerts.append(self.open.pop(owner) | {"event": "close"} | now)
+                alerts.append(self._close(owner, now))
             score = float(rows["score"][at])
             if known := self.open.get(owner):
                 if rows["incident"][at]:
@@ -62,9 +63,13 @@ class Alerts:
                     "last_alarm": time,
                     "score": score,
                 } | ({"drivers": named} if named else {})
+                self.open[owner]["message"] = sentences.opening(
+                    self.open[owner], rows, at, self.model
+                )
                 alerts.append(dict(self.open[owner]))
             elif surging[at]:
-                alerts.append(self._surge(rows, at, name, now))
+                surge = self._surge(rows, at, name, now)
+                alerts.append(surge | {"message": sentences.surging(surge)})
         return alerts
 
     def expire(self, now: int) -> list[Alert]:
@@ -72,10 +77,13 @@ class Alerts:
         longest, alerts = RULES[self.model.kind].longest, []
         for owner, alert in list(self.open.items()):
             if now - (last := micros(alert["last_alarm"])) > longest:
-                closing = {"event": "close", "row": None, "timestamp": iso(last + longest)}
-                alerts.append(self.open.pop(owner) | closing)
+                alerts.append(self._close(owner, {"row": None, "timestamp": iso(last + longest)}))
                 self.changed.add(owner)
         return alerts
+
+    def _close(self, owner: str, now: Alert) -> Alert:
+        alert = self.open.pop(owner)
+        return alert | now | {"event": "close", "message": sentences.closing(alert)}
 
     def _surge(self, rows: Rows, at: int, name: str, now: Alert) -> Alert:
         """It has every key of an incident's alert, for programs that read those."""

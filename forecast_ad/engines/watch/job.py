@@ -38,12 +38,14 @@ def watch(
     model: Model,
     source: str,
     folder: Path,
-    alert: Callable[[Alert], None],
+    alert: Callable[[list[Alert]], None],
     options: ReadOptions,
     *,
     follow: bool = False,
     scores: Path | None = None,
     history: Callable[[], Log] | None = None,
+    ready: Callable[[], None] = lambda: None,
+    observe: Callable[[Watcher, Outcome | None], None] = lambda watcher, outcome: None,
 ) -> int:
     """Watch until the source ends, and return how many rows have arrived in all runs."""
     with closing(Watcher(model, folder)) as watcher, ExitStack() as stack:
@@ -72,27 +74,27 @@ def watch(
         if history and not len(watcher.items):
             log = history()
             Readings(watcher.notes, options).learn(log)
-            for one in watcher.warm(log):
-                alert(one)
+            alert(watcher.warm(log))
             for sentence in log.skipped.summary():
                 _notes.warning(sentence)
         watcher.save()
 
+        ready()
+        observe(watcher, None)
         _notes.info(f"Watching, from row {watcher.rows:,}.")
         heard = time.monotonic()
         for arrival in arrivals:
             if arrival is None:  # the stream's time goes on, though no row tells it
                 if closed := watcher.expire(int((time.monotonic() - heard) * SECOND)):
-                    for one in closed:
-                        alert(one)
+                    alert(closed)
                     watcher.save()
+                    observe(watcher, None)
                 continue
             passing = watcher.replayed
             outcome, heard = _step(watcher, arrival), time.monotonic()
             if watcher.replayed and not passing:
                 _notes.info(f"Passing over rows of {arrival.name} that have been read before.")
-            for one in outcome.alerts:
-                alert(one)
+            alert(outcome.alerts)
             if journal:
                 journal.append(scores_table(outcome.scored))
             if outcome.set_aside:
@@ -102,6 +104,7 @@ def watch(
             if family:
                 family.note(watcher.memory.replaying)
             watcher.save()
+            observe(watcher, outcome)
         if watcher.replayed:
             _notes.info(f"Passed over {watcher.replayed:,} rows that had been read before.")
         return watcher.rows

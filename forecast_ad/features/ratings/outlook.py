@@ -76,6 +76,20 @@ def forecasts(
     return found | {"full_at": rows["time"] + (days * (DAY // SECOND)).astype(np.int64) * SECOND}
 
 
+def at_a_glance(inputs: Inputs, mean: np.ndarray, log_deviation: np.ndarray) -> Columns:
+    """The average's forecast alone, from the network's outputs for it."""
+    return in_bytes(inputs.plain[:, MEAN] + _UNITS[0] * mean, _UNITS[0] * np.exp(log_deviation))
+
+
+def in_bytes(average: np.ndarray, deviation: np.ndarray) -> Columns:
+    """Fine enough to draw, and small enough to keep for every row. Both are from 0 to 1."""
+    found = (
+        np.rint(255 * np.nan_to_num(one).clip(0, 1)).astype(np.uint8)
+        for one in (average, deviation)
+    )
+    return dict(zip(("outlook", "outlook_sd"), found, strict=True))
+
+
 def _named(
     average: np.ndarray, bits: np.ndarray, spread: np.ndarray, scatter: np.ndarray, scale: Scale
 ) -> Columns:

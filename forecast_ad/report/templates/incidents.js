@@ -1,20 +1,24 @@
 const PAGE = 50;
 const byId = (id) => document.getElementById(id);
 const stored = JSON.parse(byId("data").textContent);
+stored.levels ??= [1, 2, 3, 4, 5];
 const ratings = stored.columns.includes("item");
+const shownName = (id, title) => (title && ![title, "item"].includes(id) ? `${title} (${id})` : title || id);
 const incidents = stored.data.map((cells, rank) => {
   const one = Object.fromEntries(stored.columns.map((name, at) => [name, cells[at]]));
-  const name = ratings ? (one.title && ![one.title, "item"].includes(one.item) ? `${one.title} (${one.item})` : one.title || one.item) : one.series;
+  const name = shownName(one.item ?? one.series, one.title);
   const fresh = stored.new.includes(one.incident);
-  const words = [name, one.direction, one.verdict, one.words, fresh ? "new" : "", one.reason, one.incident, one.running ? "running" : "", one.group ? `group ${one.group}` : ""];
+  const words = [name, one.direction, one.verdict, one.words, fresh ? "new" : "", one.reason, one.incident, one.decision, one.note, one.running ? "running" : "", one.group ? `group ${one.group}` : ""];
   return Object.assign(one, { rank, name, fresh, haystack: words.join(" ").toLowerCase() });
 });
 
 const groups = new Map();
-for (const one of incidents.filter((own) => own.together)) (groups.get(one.together) ?? groups.set(one.together, []).get(one.together)).push(one);
+for (const one of incidents.filter((own) => own.together && !own.gone)) (groups.get(one.together) ?? groups.set(one.together, []).get(one.together)).push(one);
 const when = (time) => time.slice(0, 16).replace("T00:00", "").replace("T", " ");
 const lean = (one) => (one.verdict === "campaign" ? one.direction : { push: "up", nuke: "down" }[one.direction]);
 const isSurge = (one) => one.verdict === "surge";
+const LISTS = [ratings ? "Campaigns, shifts and launches" : "Incidents", "Surges", "Gone"];
+const listOf = (one) => (one.gone ? 2 : +isSurge(one));
 const figure = (value) => value.toLocaleString("en", { maximumSignificantDigits: 3 });
 // Heading, what it sorts by, what it shows, and whether a phone leaves it out.
 const COLUMNS = [
@@ -35,21 +39,29 @@ const COLUMNS = [
         ["Score", (one) => one.peak_score, (one) => figure(one.peak_score)],
       ]),
 ];
-const view = { column: null, sign: 1, page: 0, lines: [], surges: incidents.every(isSurge) };
+const view = { column: null, sign: 1, page: 0, lines: [], list: 0 };
 
-function toggle(row, one) {
+// Gives the cell for a row's details, or closes it.
+function unfold(row) {
   const opening = row.classList.toggle("open");
   row.querySelector("button").setAttribute("aria-expanded", opening);
   if (!opening) return row.nextSibling.remove();
   const detail = element("tr", row.parentNode, { class: "detail" });
   row.after(detail);
-  const cell = element("td", detail, { colspan: [...row.cells].filter((own) => own.offsetParent).length });
+  return element("td", detail, { colspan: [...row.cells].filter((own) => own.offsetParent).length });
+}
+
+function toggle(row, one) {
+  const cell = unfold(row);
+  if (!cell) return;
   element("p", cell, {}, one.reason);
   const span = `From ${when(one.start)}${one.running ? ", still running" : ` to ${when(one.end)}`}.`;
   const group = one.group ? ` Its accounts recur in other incidents: group ${one.group} in suspects.csv.` : "";
   element("p", cell, { class: "soft" }, `${span} Incident ${one.incident}.${group}`);
+  showDecision(cell, one);
   if (!ratings) {
-    const others = groups.get(one.together)?.filter((other) => other !== one) ?? [];
+    if (!stored.charts[one.rank]) return;
+    const others = groups.get(one.together)?.filter((other) => other !== one && !one.gone) ?? [];
     if (others.length) element("p", cell, {}, `At the same time: ${others.map((other) => other.name).join(", ")}.`);
     drawSeries(element("div", cell, { class: "charts" }), stored.charts[one.rank], "Values (line) and what was expected (blue)");
     for (const other of others.slice(0, 6)) {
@@ -57,7 +69,7 @@ function toggle(row, one) {
     }
     return;
   }
-  const others = incidents.filter((other) => other.item === one.item).slice(0, 100);
+  const others = incidents.filter((other) => other.item === one.item && stored.charts[other.rank] && (other === one || !other.gone)).slice(0, 100);
   showRatings(cell, one, stored.charts[one.rank], others.map((other) => [other, stored.charts[other.rank].marks]), stored);
 }
 
@@ -70,8 +82,10 @@ function show() {
       const marks = [wide ? "wide" : "", heading === "End" && one.running ? "running" : ""];
       const cell = element("td", row, { class: marks.join(" ") }, at ? text(one) : "");
       if (!at) element("button", cell, { "aria-expanded": false }, one.name);
-      if (!at && one.together) element("div", cell, { class: "soft" }, `group ${one.together}: with ${groups.get(one.together).length - 1} more at the same time`);
+      if (!at && one.together && !one.gone) element("div", cell, { class: "soft" }, `group ${one.together}: with ${groups.get(one.together).length - 1} more at the same time`);
       if (!at && one.fresh) element("span", cell, { class: "new" }, "new");
+      if (!at && one.decision !== "open") element("span", cell, { class: "decided" }, one.decision);
+      if (!at && stored.grown[one.incident]) element("span", cell, { class: "new" }, "grown");
     });
     row.onclick = () => toggle(row, one);
   }
@@ -84,16 +98,16 @@ function show() {
 function select() {
   const words = byId("search").value.toLowerCase().split(/\s+/);
   const matches = incidents.filter((one) => words.every((word) => one.haystack.includes(word)));
-  const list = (surges) => matches.filter((one) => isSurge(one) === surges);
-  if (matches.length && !list(view.surges).length) view.surges = !view.surges;
-  view.lines = list(view.surges);
-  document.querySelectorAll("#lists button").forEach((button, at) => {
-    const count = list(at === 1).length;
+  const list = (at) => matches.filter((one) => listOf(one) === at);
+  if (matches.length && !list(view.list).length) view.list = listOf(matches[0]);
+  view.lines = list(view.list);
+  for (const button of byId("lists").children) {
+    const at = +button.value, count = list(at).length;
     button.lastChild.textContent = count.toLocaleString("en");
     button.disabled = !count;
-    button.setAttribute("aria-pressed", view.surges === (at === 1));
-    button.onclick = () => { view.surges = at === 1; select(); };
-  });
+    button.setAttribute("aria-pressed", view.list === at);
+    button.onclick = () => { view.list = at; select(); };
+  }
   if (view.column !== null) {
     const key = COLUMNS[view.column][1];
     view.lines.sort((a, b) => view.sign * ((key(a) > key(b)) - (key(a) < key(b))));
@@ -113,11 +127,22 @@ function showTable() {
       select();
     };
   });
-  byId("search").oninput = select;
+  const used = LISTS.map((_, at) => at).filter((at) => incidents.some((one) => listOf(one) === at));
+  for (const at of used.length > 1 || used[0] === 2 ? used : []) {
+    element("b", element("button", byId("lists"), { value: at }, `${LISTS[at]}: `));
+  }
+  byId("search").addEventListener("input", select);
   byId("previous").onclick = () => { view.page--; show(); };
   byId("next").onclick = () => { view.page++; show(); };
+  const asked = incidents.find((one) => `#${one.incident}` === location.hash);
+  view.list = asked ? listOf(asked) : used[0];
   select();
-  toggle(byId("incidents").firstChild, incidents[0]);
+  const place = Math.max(view.lines.indexOf(asked), 0);
+  view.page = Math.floor(place / PAGE);
+  show();
+  const row = byId("incidents").children[place % PAGE];
+  toggle(row, view.lines[place]);
+  if (asked) row.scrollIntoView();
 }
 
 function showSite() {
@@ -126,5 +151,7 @@ function showSite() {
 }
 
 if (incidents.length) showTable();
-byId("checked").ontoggle = showSite;
-showSite();
+if (byId("checked")) {
+  byId("checked").ontoggle = showSite;
+  showSite();
+}

@@ -1,7 +1,7 @@
 // An incident of ratings: its charts in calendar time, its words and its suspects.
 
-const STEPS = { 3600: "an hour", 21600: "in six hours", 86400: "a day", 604800: "a week", 2419200: "in four weeks", 7862400: "a quarter" };
-const each = (bars) => STEPS[bars.step] ?? "a year";
+const STEPS = { 3600: "an hour", 21600: "in six hours", 86400: "a day", 604800: "a week", 2419200: "in four weeks", 7862400: "a quarter", 31449600: "a year" };
+const each = (bars) => STEPS[bars.step] ?? `in ${bars.step / 86400} days`;
 const percent = (share) => `${Math.round(100 * share)}%`;
 const thumbs = (value, levels) => (100 * (value - levels[0])) / (levels[1] - levels[0]);
 const average = (value, levels) => (levels.length === 2 ? `${thumbs(value, levels).toFixed(1)}% up` : value.toFixed(2));
@@ -73,16 +73,18 @@ function drawForecast(parent, data, levels) {
     return share ? thumbs(held, levels) : held;
   };
   const [lows, middle, highs] = [-1, 0, 1].map((side) => data.average.map((value, at) => shown(value + side * data.margin[at])));
-  const actual = data.actual.map(shown);
+  const actual = data.actual.map((value) => (value === null ? null : shown(value))), came = actual.filter((value) => value !== null);
   const [figure] = figures(parent, [
     `${share ? "Share of thumbs up in" : "Average of"} the last ${data.window} ratings, rating by rating, and its forecast from before they came (dashed, with a 90% band)`,
   ]);
-  const chart = new Chart(figure, 190, end, Math.min(...lows, ...actual), Math.max(...highs, ...actual), share ? "%" : "");
+  const chart = new Chart(figure, 190, end, Math.min(...lows, ...came), Math.max(...highs, ...came), share ? "%" : "");
   chart.band(data.ratings, lows, highs);
-  chart.marks(data.marks);
+  if (data.marks) chart.marks(data.marks);
   chart.line(data.ratings, middle, "without");
   chart.line(data.ratings, actual);
-  chart.timeline(end, (x) => data.times[Math.round((4 * x) / end)]);
+  if (data.times) return chart.timeline(end, (x) => data.times[Math.round((4 * x) / end)]);
+  chart.label(0, `rating ${data.first}`, "start");
+  chart.label(end, `rating ${data.first + end}`, "end");
 }
 
 function showWords(parent, words, leaning) {
@@ -119,7 +121,7 @@ function showSuspects(parent, { count, lines }, levels) {
 }
 
 function showRatings(cell, one, data, others, stored) {
-  drawRatings(element("div", cell, { class: "charts" }), one, data, others, stored.levels);
-  if (data.words?.reviews) showWords(cell, data.words, one.verdict !== "surge");
+  if (data) drawRatings(element("div", cell, { class: "charts" }), one, data, others, stored.levels);
+  if (data?.words?.reviews) showWords(cell, data.words, one.verdict !== "surge");
   if (stored.suspects[one.incident]) showSuspects(cell, stored.suspects[one.incident], stored.levels);
 }

@@ -1,0 +1,74 @@
+"""What `detect` says of its results: on the terminal, and in a message."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from forecast_ad.cli import console
+from forecast_ad.incidents.verdict import ACCOUNTS, Detection
+from forecast_ad.model.fitted import Model
+from forecast_ad.report.detection import news_sentence
+from forecast_ad.results.folder import Results
+
+_SHOWN = 10
+
+
+def print_summary(results: Results, detection: Detection, model: Model) -> None:
+    facts, every = results.stored.facts, results.tables.incidents
+    incidents, gone = every[~every["gone"]], every[every["gone"]]
+    count = f"{len(incidents):,} incident{'s' * (len(incidents) > 1)}"
+    where = f"in {detection.rows:,} rows of {console.printable(facts['source'])}."
+    print(count if len(incidents) else "No incidents", where, facts["chance"])
+    if "new" in facts:
+        print(news_sentence(facts["new"]))
+    new, columns = facts.get("new", []), ACCOUNTS[model.kind].summary
+    surge = incidents.get("verdict", pd.Series(index=incidents.index)) == "surge"
+    _print_lines(incidents[~surge], columns, model, new, _SHOWN)
+    if surge.any():
+        print(f"Surges, which are many ratings but not one-sided: {surge.sum():,}.")
+        _print_lines(
+            incidents[surge], ["item", "title", "verdict", "start"], model, new, _SHOWN // 2
+        )
+    for line in incidents[incidents["incident"].isin(results.tables.grown)].itertuples():
+        how, name = results.tables.grown[line.incident], console.printable(_name(line))
+        print(f"{line.incident} of {name} has grown {how} since it was decided as {line.decision}.")
+    if len(gone):
+        print(f"Gone, as found earlier and not now: {len(gone):,}.")
+        _print_lines(gone, columns, model, new, _SHOWN // 2)
+
+
+def sentence(line: Any, model: Model) -> str:
+    if not model.terms.rated:
+        return (
+            f"{_name(line)}, from {line.start:%Y-%m-%d %H:%M} UTC: {line.reason} ({line.incident})"
+        )
+    lean = {"push": "upward", "nuke": "downward"}[line.direction] + " "
+    what = f"{_name(line)}: {lean * (line.verdict != 'surge')}{line.verdict}"
+    harm = ""
+    if line.fakes:
+        given, kept = map(model.scale.average, (line.average_with, line.average_without))
+        harm = f" About {line.fakes:,} are suspect. Its average is {given}, and {kept} corrected."
+    return f"{what}{', still running' * line.running}. {line.reason}{harm} ({line.incident})"
+
+
+def _name(line: Any) -> str:
+    return (getattr(line, "title", "") or getattr(line, "item", "") or line.series)[:100]
+
+
+def _print_lines(
+    incidents: pd.DataFrame, columns: list[str], model: Model, new: list[str], most: int
+) -> None:
+    if len(incidents):
+        shown = incidents[columns].assign(
+            start=incidents["start"].dt.strftime("%Y-%m-%d %H:%M"),
+            incident=incidents["incident"],
+            decision=incidents["decision"].replace("open", ""),
+            new=np.where(incidents["incident"].isin(new), "new", ""),
+        )
+        for name in shown.columns.intersection(["average_with", "average_without"]):
+            shown[name] = shown[name].map(model.scale.average)
+        shown = shown.sort_values("new", ascending=False, kind="stable")[:most]
+        console.print_table(shown.loc[:, (shown != "").any()])
+    if len(incidents) > most:
+        print(f"... and {len(incidents) - most:,} more.")

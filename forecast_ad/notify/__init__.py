@@ -1,0 +1,1 @@
+"""Messages to people, which wait on disk until their receiver takes them."""

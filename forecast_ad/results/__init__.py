@@ -1,0 +1,1 @@
+"""The results folder: what runs found, and what people decided about it."""

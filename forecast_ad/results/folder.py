@@ -1,0 +1,171 @@
+"""A results folder: `detect` renews it, and decisions are recorded in it."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from filelock import FileLock
+
+from forecast_ad.core.errors import InputError, check_type, unknown
+from forecast_ad.core.kinds import Kind
+from forecast_ad.core.rows import instants
+from forecast_ad.data.writers.files import check_folder, write_all
+from forecast_ad.data.writers.tables import csv_bytes
+from forecast_ad.incidents.verdict import DECIDED, Detection
+from forecast_ad.model.fitted import Model
+from forecast_ad.report.detection import page, page_facts
+from forecast_ad.results import by_hand, store
+from forecast_ad.results.decisions import CHOICES, Decision, Decisions, size_of
+from forecast_ad.results.following import follow
+from forecast_ad.results.store import Stored
+from forecast_ad.results.tables import Tables, tables
+from forecast_ad.results.unversioned import from_tables
+
+_LONGEST_NOTE = 10_000
+
+
+@dataclass
+class Results:
+    stored: Stored
+    tables: Tables
+
+    def page(self, live: bool = False) -> bytes:
+        """A `live` page is served, and has buttons."""
+        stored, shown = self.stored, self.tables
+        suspects = stored.suspects[stored.suspects["incident"].isin(self._suspected)]
+        facts = stored.facts | {"grown": shown.grown, "live": live}
+        return page(shown.incidents, suspects, shown.items, stored.charts, facts)
+
+    def suspects(self, incident: str) -> pd.DataFrame:
+        """Also those of one that is gone."""
+        suspects = self.stored.suspects
+        return suspects[(suspects["incident"] == incident) & (incident in set(self._suspected))]
+
+    @property
+    def _suspected(self) -> pd.Series:
+        return self.tables.incidents.query("decision != 'honest'")["incident"]
+
+
+def open_results(folder: Path) -> Results:
+    """As they stand. Nothing is written."""
+    stored = _required(folder)
+    return Results(stored, tables(stored, Decisions(folder)))
+
+
+def earlier_incidents(folder: Path, kind: Kind) -> pd.DataFrame | None:
+    """Each one's `start` and `end` in microseconds, for a new run to keep its id."""
+    if (stored := _of_kind(folder, kind)) is None:
+        return None
+    lines = stored.incidents
+    start, end = (lines[name].dt.as_unit("us").astype("int64") for name in ("start", "until"))
+    return lines[["incident", stored.owner, "direction"]].assign(start=start, end=end)
+
+
+def write_detection(
+    folder: Path,
+    detection: Detection,
+    model: Model,
+    source: str,
+    notes: list[str],
+    page: bool,
+    announce: Callable[[pd.DataFrame], None] = lambda new: None,
+) -> Results:
+    """`announce` gets the new incidents before they are stored, so that a crash hides none."""
+    verdict, items = detection.verdict, detection.survey.items
+    incidents = verdict.incidents.drop(columns=list(DECIDED)).assign(gone=False)
+    stored = Stored(
+        model.kind,
+        incidents.assign(until=incidents["end"].fillna(instants(np.array(detection.span))[1])),
+        verdict.suspects,
+        items[["item", "rows", "total"]].assign(title=items["item"].map(detection.titles)),
+        dict(zip(incidents["incident"], verdict.charts, strict=True)),
+        page_facts(detection, model, source, notes) | {"page": page},
+    )
+    stored.items["title"] = stored.items["title"].astype(object).fillna("")
+    with _locked(folder):
+        decisions, listing = Decisions(folder), folder / "incidents.csv"
+        stale = {"skipped.csv", "report.html"} if listing.exists() else set()
+        if earlier := _of_kind(folder, model.kind):
+            by_hand.take_in(listing, earlier, decisions)
+            stored = follow(earlier, stored, decisions)
+        elif listing.exists():
+            by_hand.keep_a_copy(listing, f"It lists no incidents of {model.kind}")
+        announce(
+            incidents[incidents["incident"].isin(stored.facts.get("new", incidents["incident"]))]
+        )
+        skipped = {"skipped.csv": csv_bytes(detection.skipped)} if len(detection.skipped) else {}
+        results = _write(folder, stored, decisions, skipped)
+        for name in stale - {*skipped, *["report.html"] * page}:
+            (folder / name).unlink(missing_ok=True)
+    return results
+
+
+def decide(results: str | Path, incident: str, decision: str, note: str | None = None) -> str:
+    """Record that an incident in the folder `results` is `confirmed`, `honest` or `open` again.
+
+    Without a `note`, it keeps the one that it has. Gives its id, which a merge may have changed.
+    """
+    check_type(incident, str, "an incident's id as text")
+    check_type(note or "", str, "a note as text")
+    if decision not in CHOICES:
+        raise unknown("decision", str(decision), CHOICES)
+    if len(note or "") > _LONGEST_NOTE:
+        raise InputError(f"A note can have {_LONGEST_NOTE:,} characters.")
+    _required(folder := Path(results).expanduser())
+    with _locked(folder):
+        stored, decisions = _required(folder), Decisions(folder)
+        incident = stored.merged.get(incident, incident)
+        lines = {line.incident: line for line in stored.incidents.itertuples()}
+        if incident not in lines:
+            raise InputError(f"{folder} has no incident {incident[:50]!r}. See its incidents.csv.")
+        by_hand.take_in(folder / "incidents.csv", stored, decisions)
+        if note is None:
+            note = decisions.latest[incident].note if incident in decisions.latest else ""
+        note = note.encode(errors="replace").decode()
+        decisions.add(Decision(incident, decision, note, *size_of(lines[incident])))
+        _write(folder, stored, decisions, {})
+    return incident
+
+
+def _write(folder: Path, stored: Stored, decisions: Decisions, more: dict[str, bytes]) -> Results:
+    results = Results(stored, shown := tables(stored, decisions))
+    files = {
+        store.NAME: store.packed(stored),
+        "incidents.csv": csv_bytes(shown.incidents),
+        "suspects.csv": csv_bytes(shown.suspects),
+    }
+    if not stored.facts.get("partial"):
+        files["items.csv"] = csv_bytes(shown.items)
+    if stored.facts["page"]:
+        files["report.html"] = results.page()
+    write_all(folder, files | more)
+    return results
+
+
+@contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    check_folder(folder)
+    folder.mkdir(parents=True, exist_ok=True)
+    with FileLock(folder / ".lock"):
+        yield
+
+
+def _load(folder: Path) -> Stored | None:
+    path = folder / store.NAME
+    return store.unpacked(path) if path.exists() else from_tables(folder)
+
+
+def _required(folder: Path) -> Stored:
+    if not folder.is_dir() or (stored := _load(folder)) is None:
+        raise InputError(f"{folder} holds no results. Give the folder that detect wrote to.")
+    return stored
+
+
+def _of_kind(folder: Path, kind: Kind) -> Stored | None:
+    stored = _load(folder)
+    if stored and stored.kind != kind and Decisions(folder).all:
+        raise InputError(f"{folder} has decisions on {stored.kind}. Give {kind} another folder.")
+    return stored if stored and stored.kind == kind else None

@@ -1,0 +1,67 @@
+"""What the runs found, before any decision. The folder's tables and page are made from it."""
+
+import io
+import json
+import zipfile
+import zlib
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+
+from forecast_ad.core.errors import InputError
+from forecast_ad.core.kinds import TERMS, Kind
+
+NAME, FORMAT = "results.store", 1
+_TABLES = ("incidents", "suspects", "items", "added")
+
+
+@dataclass
+class Stored:
+    kind: Kind
+    incidents: pd.DataFrame
+    """Worst first, and then those that are gone. `until` is the end, or that of the log."""
+    suspects: pd.DataFrame
+    items: pd.DataFrame
+    """As in `Survey`, with each one's `title`."""
+    charts: dict[str, dict]
+    facts: dict[str, Any]
+    """What the page says of the latest run."""
+    added: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """The columns that the user added to incidents.csv, by incident."""
+    merged: dict[str, str] = field(default_factory=dict)
+    """For an incident that became part of another, that one."""
+
+    @property
+    def owner(self) -> str:
+        return TERMS[self.kind].item
+
+
+def packed(stored: Stored) -> bytes:
+    """A zip of Parquet and JSON, so that it is replaced as one."""
+    rest = {name: value for name, value in vars(stored).items() if name not in _TABLES}
+    with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive:
+        archive.writestr(zipfile.ZipInfo("format"), str(FORMAT))
+        archive.writestr(zipfile.ZipInfo("results.json"), json.dumps(rest, separators=(",", ":")))
+        for name in _TABLES:
+            archive.writestr(zipfile.ZipInfo(f"{name}.parquet"), getattr(stored, name).to_parquet())
+    return buffer.getvalue()
+
+
+def unpacked(path: Path) -> Stored:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            if (found := int(archive.read("format"))) <= FORMAT:
+                parts = {name: io.BytesIO(archive.read(f"{name}.parquet")) for name in _TABLES}
+                tables = {name: pd.read_parquet(part) for name, part in parts.items()}
+                return Stored(**json.loads(archive.read("results.json")), **tables)
+    except (zipfile.BadZipFile, zlib.error, pa.ArrowException, KeyError, ValueError) as error:
+        raise InputError(
+            f"{path} is damaged: {error}. Restore it, or move it away: incidents.csv and the "
+            "decisions then carry on without it."
+        ) from None
+    raise InputError(
+        f"{path} has format {found}, newer than this release's {FORMAT}. Upgrade forecast-ad."
+    )
