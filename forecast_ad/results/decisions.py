@@ -11,7 +11,7 @@ from typing import Any
 NAME = "decisions.jsonl"
 OPEN, HONEST = "open", "honest"
 CHOICES = ("confirmed", HONEST, OPEN)
-_MUCH, _FAKES, _DAYS = 1.5, 10, 3  # times its size when it was decided; and so many more at least
+_MUCH, _FAKES, _DAYS = 1.25, 10, 3  # times its size when decided; and so many more at least
 _notes = logging.getLogger(__name__)
 
 

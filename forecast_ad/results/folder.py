@@ -56,12 +56,8 @@ def open_results(folder: Path) -> Results:
 
 
 def earlier_incidents(folder: Path, kind: Kind) -> pd.DataFrame | None:
-    """Each one's `start` and `end` in microseconds, for a new run to keep its id."""
-    if (stored := _of_kind(folder, kind)) is None:
-        return None
-    lines = stored.incidents
-    start, end = (lines[name].dt.as_unit("us").astype("int64") for name in ("start", "until"))
-    return lines[["incident", stored.owner, "direction"]].assign(start=start, end=end)
+    """For a new run to keep their ids."""
+    return stored.campaigns() if (stored := _of_kind(folder, kind)) else None
 
 
 def write_detection(

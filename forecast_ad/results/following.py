@@ -7,13 +7,17 @@ from typing import Any
 
 import pandas as pd
 
+from forecast_ad.incidents.ids import emptied
 from forecast_ad.results.decisions import OPEN, Decision, Decisions, now
 from forecast_ad.results.store import Stored
 
 
 def follow(earlier: Stored, found: Stored, decisions: Decisions) -> Stored:
     """The new results with the incidents that are gone. `facts["new"]` has those with no past."""
-    parents, ids = _parents(earlier, found), found.incidents["incident"]
+    spans = found.spans()[[found.owner, "start", "end", "ratings"]].itertuples(index=False)
+    lost = emptied(earlier.campaigns(), spans, found.owner)
+    ids, parents = found.incidents["incident"], _parents(earlier, found, lost)
+    new = [one for one, own in _parents(earlier, found, set()).items() if not own]
     before = dict(decisions.latest)
     added = earlier.added.to_dict("index")
     for incident, own in parents.items():
@@ -22,15 +26,14 @@ def follow(earlier: Stored, found: Stored, decisions: Decisions) -> Stored:
         if notes := [earlier.added.loc[one] for one in own if one in earlier.added.index]:
             added[incident] = {name: _joined(one[name] for one in notes) for name in earlier.added}
 
-    present = set(ids)
-    merged = {one: heir for heir, own in parents.items() for one in own if one not in present}
+    present, stay = set(ids), {*ids, *lost}
+    merged = {one: heir for heir, own in parents.items() for one in own if one not in stay}
     merged |= {one: merged.get(heir, heir) for one, heir in earlier.merged.items()}
     gone = earlier.incidents[~earlier.incidents["incident"].isin([*present, *merged])]
     since = f"No longer found, and gone since {now()[:10]}. " + gone["reason"].astype(str)
     gone = gone.assign(reason=gone["reason"].where(gone["gone"], since), gone=True, running=False)
     gone, kept = gone.assign(end=gone["until"]), set(gone["incident"])
     suspects = earlier.suspects[earlier.suspects["incident"].isin(kept)]
-    known = set(earlier.incidents["incident"])
     return replace(
         found,
         incidents=_stacked(found.incidents, gone),
@@ -38,12 +41,15 @@ def follow(earlier: Stored, found: Stored, decisions: Decisions) -> Stored:
         charts=found.charts | {one: earlier.charts[one] for one in kept & earlier.charts.keys()},
         added=pd.DataFrame(added.values(), list(added), earlier.added.columns, dtype=object),
         merged={one: heir for one, heir in merged.items() if one not in present},
-        facts=found.facts | {"new": [one for one in ids if not parents[one] and one not in known]},
+        facts=found.facts | {"new": new},
     )
 
 
-def _parents(earlier: Stored, found: Stored) -> dict[str, list[str]]:
-    """For each incident: itself, those that it has taken in, and the one that it split from."""
+def _parents(earlier: Stored, found: Stored, lost: set[str]) -> dict[str, list[str]]:
+    """For each incident: itself, those that it has taken in, and the one that it split from.
+
+    Of a campaign that has `lost` its ratings, only a rest in its direction is an heir.
+    """
     present = {line.incident: line for line in found.incidents.itertuples()}
     known, of_item = set(earlier.incidents["incident"]), defaultdict[str, list](list)
     for line in earlier.incidents.itertuples():
@@ -51,6 +57,8 @@ def _parents(earlier: Stored, found: Stored) -> dict[str, list[str]]:
 
     def descends(line: Any, old: Any) -> bool:
         surge = "surge" in (getattr(one, "verdict", "") for one in (line, old))
+        if old.incident in lost and (old.direction != line.direction or line.incident in known):
+            return False
         if old.incident == line.incident or not (surge or old.direction == line.direction):
             return old.incident == line.incident
         if not (heir := present.get(old.incident)):

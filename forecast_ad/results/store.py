@@ -38,6 +38,24 @@ class Stored:
     def owner(self) -> str:
         return TERMS[self.kind].item
 
+    def spans(self) -> pd.DataFrame:
+        """Each incident's `start` and `end` in microseconds, and the `ratings` between them."""
+        lines = self.incidents
+        start, end = (lines[name].dt.as_unit("us").astype("int64") for name in ("start", "until"))
+        sizes = self.suspects["incident"].value_counts()
+        sizes = [
+            self.charts.get(one, {}).get("ratings", sizes.get(one, 0)) for one in lines["incident"]
+        ]
+        return lines[["incident", self.owner, "direction"]].assign(
+            start=start, end=end, ratings=sizes
+        )
+
+    def campaigns(self) -> pd.DataFrame:
+        """The same, where only a campaign's ratings count."""
+        return self.spans().assign(
+            ratings=lambda own: own["ratings"] * (self.incidents.get("fakes", 0) > 0)
+        )
+
 
 def packed(stored: Stored) -> bytes:
     """A zip of Parquet and JSON, so that it is replaced as one."""

@@ -74,7 +74,7 @@ def test_a_decision_follows_a_split_but_not_to_a_later_event(run):
     export((200, 20))
     detect(run)
     decide("out", table()["incident"][0], "confirmed", "bought")
-    export((200, 3), (217, 3), (300, 3))
+    export((200, 6), (214, 6), (300, 3))
     assert "1 is new" in detect(run)
     found = table().sort_values("start")
     assert found["decision"].tolist() == ["confirmed", "confirmed", "open"]
@@ -120,6 +120,19 @@ def test_an_incident_that_is_no_longer_found_is_gone_until_it_returns(run, ids):
         [False, "open"],
         [False, "confirmed"],
     ]
+
+
+def test_what_a_store_leaves_of_a_campaign_does_not_take_its_place(run):
+    export((200, 20))
+    detect(run)
+    before = table().iloc[0]
+    decide("out", before["incident"], "confirmed")
+    export((200, 3))
+    for _ in range(2):
+        assert "None is new" in detect(run)
+        rest, gone = table()[["gone", "decision", "incident", "fakes"]].to_numpy().tolist()
+        assert gone == [True, "confirmed", before["incident"], before["fakes"]]
+        assert rest[:2] == [False, "confirmed"]
 
 
 @pytest.mark.parametrize(

@@ -49,6 +49,7 @@ def describe_item(rows: Rows, model: Model, log: Backdrop) -> list[Incident]:
         suspects |= {"user": rows.users.decode(suspects["user"]), "probability": found.fake}
         chart = {
             "marks": [None if at is None else int(time[at] // SECOND) for at in found.marks],
+            "ratings": int(end + 1 - start),
             "tick": item.tick // SECOND,
             "close": charts.close_up(found, item),
             "history": history,
