@@ -1,5 +1,6 @@
 """A results folder: `detect` renews it, and decisions are recorded in it."""
 
+import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -25,6 +26,7 @@ from forecast_ad.results.tables import Tables, tables
 from forecast_ad.results.unversioned import from_tables
 
 _LONGEST_NOTE = 10_000
+_AS_A_NUMBER = re.compile(r"(?i)[\d.,e+]*|inf")  # as a spreadsheet may leave an id
 
 
 @dataclass
@@ -150,8 +152,13 @@ def _locked(folder: Path) -> Iterator[None]:
 
 
 def _load(folder: Path) -> Stored | None:
-    path = folder / store.NAME
-    return store.unpacked(path) if path.exists() else from_tables(folder)
+    """An incidents.csv that shares no id with the store has been put there from other results."""
+    if not (path := folder / store.NAME).exists():
+        return from_tables(folder)
+    stored, listed = store.unpacked(path), by_hand.read_table(folder / "incidents.csv")
+    ids = {one for one in listed.get("incident", ()) if not _AS_A_NUMBER.fullmatch(one)}
+    foreign = ids and ids.isdisjoint([*stored.incidents["incident"], *stored.merged])
+    return (from_tables(folder) if foreign else None) or stored
 
 
 def _required(folder: Path) -> Stored:

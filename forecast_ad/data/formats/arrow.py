@@ -42,7 +42,7 @@ def id_column(rows: Rows, name: str) -> pa.Array:
 
 def _array(data: np.ndarray) -> pa.Array:
     if data.ndim == 1:
-        return pa.array(data)
+        return pa.array(data, pa.int16() if data.dtype == np.uint8 else None)  # Spark has no uint8
     return pa.ListArray.from_arrays(
         np.arange(0, data.size + 1, data.shape[1], dtype=np.int32), data.ravel()
     )

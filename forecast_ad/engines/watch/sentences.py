@@ -22,7 +22,7 @@ def recent(threshold: float) -> Stage:
         alarm, minute = rows["score"] > threshold, (rows["time"] // _MINUTE).astype(np.int32)
         return {"lately": _runs(state, rows["item"], minute, rows["value"], alarm)}
 
-    return Stage("recent", "item", _RECORD, run, reads="score", adds="lately")
+    return Stage("lately", "item", _RECORD, run, reads="score", adds="lately")
 
 
 def opening(alert: dict[str, Any], rows: Rows, at: int, model: Model) -> str:

@@ -1,5 +1,3 @@
-from pathlib import Path
-
 """Small versions of what happens on real shops: strangers, and dates alone."""
 
 import re
@@ -112,8 +110,6 @@ def test_the_summary_says_which_incidents_are_new(run):
     log.to_csv("log.csv", index=False)
     out = run("detect", "log.csv", "--out", "out")[1]
     assert "1 is new" in out
-    for name in ("results.store", "report.html"):
-        Path("out", name).unlink()
     assert [line.split()[0] for line in out.splitlines()[3:] if line.endswith("new")] == ["young"]
     assert "of an older release" in set(pd.read_csv("out/incidents.csv")["incident"])
 
