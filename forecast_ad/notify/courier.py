@@ -29,7 +29,9 @@ def receivers(urls: list[str] | None) -> list[Any]:
     logging.getLogger("apprise").disabled = True
     found = []
     for number, url in enumerate(urls, 1):
-        forms = (url, re.sub("^http", "json", url))  # any other web address is a webhook
+        # Any other web address is a webhook. Apprise passes on the keys that start with a dash.
+        address, mark, query = url.partition("?")
+        forms = url, re.sub("^http", "json", address) + mark + re.sub(r"(^|&)(?=.)", r"\1-", query)
         if (service := next(filter(None, map(apprise.Apprise.instantiate, forms)), None)) is None:
             raise InputError(
                 f"Notification URL {number} is not one that Apprise knows. It looks like "

@@ -1,6 +1,7 @@
 """What the user has written into incidents.csv, perhaps with a spreadsheet program."""
 
 import codecs
+import csv
 import io
 import logging
 import shutil
@@ -26,27 +27,36 @@ def read_table(path: Path) -> pd.DataFrame:
         text = data.decode(marked) if (marked := marked_encoding(data)) else None
         text = text or as_utf8(data.removeprefix(codecs.BOM_UTF8)).decode()
         mark = max(",;\t", key=text.partition("\n")[0].count)
-        table = pd.read_csv(io.StringIO(text), sep=mark, dtype=str, na_filter=False)
-    except (FileNotFoundError, ValueError):
+        names, *lines = filter(None, csv.reader(io.StringIO(text, newline=""), delimiter=mark))
+    except (FileNotFoundError, ValueError, csv.Error):
         return pd.DataFrame()
-    names = unguarded(pa.array(list(table), pa.string())).to_pylist()
-    cells = (unguarded(pa.array(table[name].fillna(""), pa.string())).to_pylist() for name in table)
-    return pd.DataFrame(dict(zip(names, cells, strict=True)), dtype=object)
+    # A line with a stray separator is none of ours. It counts as written on, under no id.
+    width = len(names)
+    lines = [[""] + ["?"] * width if any(one[width:]) else one + [""] * width for one in lines]
+    columns = zip(*[one[:width] for one in [names, *lines]], strict=True)
+    cells = (unguarded(pa.array(column, pa.string())).to_pylist() for column in columns)
+    table: dict[str, list[str]] = {}
+    for name, *column in cells:
+        if name or any(column):
+            table[name if name and name not in table else f"{name} ({len(table) + 1})"] = column
+    return pd.DataFrame(table, dtype=object)
 
 
-def take_in(path: Path, stored: Stored, decisions: Decisions) -> None:
-    """Keep the added columns, and record new decisions and notes."""
+def take_in(path: Path, stored: Stored, decisions: Decisions, replaced: bool = True) -> None:
+    """Keep the added columns, and record new decisions and notes. If the file is about to be
+    `replaced`, a copy keeps what cannot be taken in."""
     if not path.exists():
         return None
     if "incident" not in (table := read_table(path)):
-        return keep_a_copy(path, "It cannot be read")
+        return keep_a_copy(path, "It cannot be read") if replaced else None
     ours = [*ACCOUNTS[stored.kind].columns, *DECIDED]
+    again = table["incident"].duplicated().to_numpy()
     ids = table.pop("incident").map(lambda one: stored.merged.get(one, one))
     table = table.set_axis(ids)[[name for name in table if name not in ours or name in DECIDED]]
     written = table.drop(columns=["decided", "gone"], errors="ignore").replace(OPEN, "")
     known = table.index.isin(stored.incidents["incident"])
-    if (written[~known] != "").any(axis=None):
-        keep_a_copy(path, "Some of its incidents are unknown, as when a spreadsheet rounds an id")
+    if replaced and (written[~known | again] != "").any(axis=None):
+        keep_a_copy(path, "Some of its lines are broken, doubled, or have an unknown id")
     table = table[known & ~table.index.duplicated()]
     added = table.drop(columns=list(DECIDED), errors="ignore")
     unlisted = stored.added.drop(added.index, errors="ignore").reindex(columns=added.columns)
@@ -70,9 +80,14 @@ def _record(table: pd.DataFrame, stored: Stored, decisions: Decisions) -> None:
         choice = word.strip().lower()
         if choice not in ("", *CHOICES):  # the user's own word for it
             choice, note = "", f"{word}: {note}".removesuffix(": ")
+        before = decisions.latest.get(incident, Decision(incident, OPEN, "", 0, 0))
+        if choice in had[incident] - {"", before.decision}:
+            _notes.warning(
+                f"incidents.csv has {incident} as {choice}, as it was earlier. It stays "
+                f"{before.decision}; to change that, use forecast-ad decide."
+            )
         if {choice, _plain(note)} <= had[incident]:
             continue
-        before = decisions.latest.get(incident, Decision(incident, OPEN, "", 0, 0))
         choice = before.decision if choice in had[incident] else choice
         note = before.note if _plain(note) in had[incident] else note
         decisions.add(Decision(incident, choice, note, *size_of(lines[incident])))

@@ -1,8 +1,9 @@
 """A results folder: `detect` renews it, and decisions are recorded in it."""
 
+import os
 import re
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -52,9 +53,12 @@ class Results:
 
 
 def open_results(folder: Path) -> Results:
-    """As they stand. Nothing is written."""
-    stored = _required(folder)
-    return Results(stored, tables(stored, Decisions(folder)))
+    """As they stand, with what has been typed into incidents.csv."""
+    with _locked(folder) if (writable := os.access(folder, os.W_OK)) else nullcontext():
+        stored, decisions = _required(folder), Decisions(folder)
+        if writable:
+            by_hand.take_in(folder / "incidents.csv", stored, decisions, replaced=False)
+    return Results(stored, tables(stored, decisions))
 
 
 def earlier_incidents(folder: Path, kind: Kind) -> pd.DataFrame | None:
@@ -107,7 +111,7 @@ def decide(results: str | Path, incident: str, decision: str, note: str | None =
     Without a `note`, it keeps the one that it has. Gives its id, which a merge may have changed.
     """
     check_type(incident, str, "an incident's id as text")
-    check_type(note or "", str, "a note as text")
+    check_type("" if note is None else note, str, "a note as text")
     if decision not in CHOICES:
         raise unknown("decision", str(decision), CHOICES)
     if len(note or "") > _LONGEST_NOTE:

@@ -79,3 +79,19 @@ def test_suspects_carry_their_ids_and_a_lone_item_its_files_name(run):
 def test_copies_do_not_shrink_a_small_logs_budget(run):
     pd.concat([reviews(300)[["userName", "content", "score", "at"]]] * 10).to_csv("log.csv")
     assert "budget is 110 " in run("detect", "log.csv", "--out", "out")[2]
+
+
+@pytest.mark.parametrize("ids", ["absent", "floats"])
+def test_exports_that_write_their_ids_differently_still_overlap(ids):
+    log = reviews().assign(item="a", reviewId=10**7 + np.arange(200), userName=range(200))
+    log = log.drop(columns="content")
+    other = log.drop(columns="reviewId") if ids == "absent" else log.astype({"reviewId": float})
+    write(log[:140].to_csv(), "in/a.csv")
+    write(other[100:].to_csv(), "in/b.csv")
+    assert len(read("in")) == 200
+
+
+def test_some_missing_ids_leave_the_others_their_role():
+    log = reviews()
+    log.loc[50::4, "reviewId"] = None
+    assert len(read(pd.concat([log, log[:10].assign(at=pd.Timestamp("2025"))]))) == 200

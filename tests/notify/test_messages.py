@@ -25,6 +25,7 @@ def receiver():
     class Handler(BaseHTTPRequestHandler):
         def do_POST(self):
             body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+            assert self.path == f"/{SECRET}?code={SECRET}&a=b"
             server.asked.set()
             server.free.wait(60)
             server.messages += [body["message"]] * (server.status == 200)
@@ -39,6 +40,7 @@ def receiver():
         server.free, server.asked = threading.Event(), threading.Event()
         server.free.set()
         server.url = f"http://user:{SECRET}@127.0.0.1:{server.server_port}/{SECRET}"
+        server.url += f"?code={SECRET}&a=b"
         threading.Thread(target=server.serve_forever, daemon=True).start()
         yield server
         server.free.set()

@@ -231,3 +231,16 @@ def test_a_stored_folder_opens(run, number):
     if number:
         assert after.loc[second, ["decision", "owner"]].tolist() == ["confirmed", "night shift"]
         assert after["gone"].sum() == 1
+
+
+def test_a_stray_comma_costs_only_its_line(run, ids):
+    lines = Path("out/incidents.csv").read_text().splitlines()
+    Path("out/incidents.csv").write_text("\n".join([lines[0], lines[1] + ",my remark", lines[2]]))
+    detect(run)
+    assert table()["incident"].tolist() == ids
+    assert "my remark" in next(Path("out").glob("*.kept")).read_text()
+
+
+def test_the_served_page_has_what_was_typed(ids):
+    table().assign(note=["typed by hand", ""]).to_csv("out/incidents.csv", index=False)
+    assert b"typed by hand" in folder.open_results(Path("out")).page(live=True)

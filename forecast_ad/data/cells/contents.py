@@ -116,6 +116,10 @@ class Content:
         """Whether the times have a time of day."""
         return bool((self.times % 86_400e6 > 0).any())
 
+    def beside(self, other: "Content") -> "Content":
+        """Only the rows in which the other column is filled."""
+        return Content(self.cells[other.present.index])
+
     def follows(self, other: "Content") -> bool:
         """Whether equal cells of the other column nearly always have equal cells here."""
         both = pd.DataFrame({"own": self.cells, "key": other.cells}).loc[self.present.index]

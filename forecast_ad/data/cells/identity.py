@@ -62,6 +62,7 @@ def marks(
 
 def review_ids(text: pa.Array) -> tuple[np.ndarray, np.ndarray]:
     """A hash of each id, or 0 for none; and whether it is a number that could recur elsewhere."""
+    text = pc.replace_substring_regex(text, r"\.0$", "")  # as pandas writes whole ids beside a gap
     text = pc.if_else(pc.match_substring_regex(text, _ROUNDED), "", text)
     return digests(text), pc.match_substring_regex(text, _SERIAL).to_numpy(zero_copy_only=False)
 

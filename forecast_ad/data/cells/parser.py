@@ -146,8 +146,8 @@ class Parser:
                 form = self.options.time_format
                 edited = parse_times(cells["edited"], form, self.day_first, lenient=True)
                 ids["version"] = np.maximum(edited, found["time"])
-        if not mark.all():
-            text = cells.get("text") if columns.by_text else None
+        text = cells.get("text") if columns.by_text else None
+        if not mark.all() and (columns.others or text is not None):
             others = (chunk.cells[at] for at in columns.others)
             mark = np.where(mark, mark, identity.marks(found["time"], text, columns.stock, others))
         return {"mark": mark} | ids

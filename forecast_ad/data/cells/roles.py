@@ -300,12 +300,12 @@ def review_id(casting: Casting, one: Column) -> float:
     bare = one.only("id") and not one.says("item", "user") and not is_counter(content)
     about = one.says("user", "item", "reply", "trait", "amount", "time", "title")
     keyed = re.search(r"(?i)(id|key)\W*$|^id|编号|아이디", one.name)
-    if not keyed or not (bare or (own and not about and not one.unknown)) or content.filled < 0.5:
+    if not keyed or not (bare or (own and not about and not one.unknown)) or not content.filled:
         return 0
     users = _users(casting)
-    if content.constant or (users and not users.follows(content)):
+    if content.constant or (users and not users.beside(content).follows(content)):
         return 0
-    seldom = content.repeats < 0.2 or (time and time.content.follows(content))
+    seldom = content.repeats < 0.2 or (time and time.content.beside(content).follows(content))
     return _WORD + own if own or (seldom and (casting.has_reviews or users)) else 0
 
 
