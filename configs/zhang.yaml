@@ -1,15 +1,14 @@
 # Zhang, Chakrabarti, Ford and Makedon: Tables 2 and 3, and Figures 7 to 11. DATA is MovieLens 1M.
 protocol: zhang
 runs: 5
-set: {threshold: paper}
 detectors:
-  - {name: zscore-offline, label: average}
-  - {name: zscore-offline, label: entropy, set: {measure: entropy}}
-  - {name: zscore-offline, label: combined, set: {measure: combined}}
-  - {name: zscore-offline, label: average adaptive, set: {adaptive: true}}
-  - {name: zscore-offline, label: entropy adaptive, set: {measure: entropy, adaptive: true}}
-  - {name: zscore-offline, label: average Prop. 1, set: {variance: propositions}}
-  - {name: zscore-offline, label: entropy Prop. 2, set: {measure: entropy, variance: propositions}}
+  - {name: zscore-offline, label: average, set: {threshold: paper}}
+  - {name: zscore-offline, label: entropy, set: {threshold: paper, measure: entropy}}
+  - {name: zscore-offline, label: combined, set: {threshold: paper, measure: combined}}
+  - {name: zscore-offline, label: average adaptive, set: {threshold: paper, adaptive: true}}
+  - {name: zscore-offline, label: entropy adaptive, set: {threshold: paper, measure: entropy, adaptive: true}}
+  - {name: zscore-offline, label: average Prop. 1, set: {threshold: paper, variance: propositions}}
+  - {name: zscore-offline, label: entropy Prop. 2, set: {threshold: paper, measure: entropy, variance: propositions}}
 scenarios:
   - {name: push, mode: insert, n: [50, 200], omega: 0.8}
 options:
