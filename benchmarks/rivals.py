@@ -64,7 +64,7 @@ class _OnWindows:
 class DartsGaussian(_OnWindows):
     """A probabilistic LSTM at its best epoch, and Darts' Gaussian scorer.
 
-    With `pooled`, the deviation is that of the validation errors, as in `lstm`.
+    With `pooled`, the deviation is that of the validation errors, one for all windows.
     """
 
     def __init__(self, lookback=LOOKBACK, pooled=False):

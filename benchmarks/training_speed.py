@@ -14,12 +14,9 @@ from unittest.mock import patch
 import numpy as np
 from darts import TimeSeries
 from pytorch_lightning import Callback
-from rivals import LOOKBACK, TUNED, WINDOW, darts_lstm, windows_of
+from rivals import LOOKBACK, TUNED, darts_lstm, windows_of
 
 import forecast_ad
-from forecast_ad.core.stage import step
-from forecast_ad.data.log import Log
-from forecast_ad.features.ratings.lookback import lookback_record, slide
 from forecast_ad.forecast import training
 
 MEASURES = ["average", "entropy"]
@@ -51,7 +48,7 @@ def darts_curve(windows, **settings):
 
 
 def timed_fit(history, epochs):
-    """The model, and the seconds of its training and of its whole fit."""
+    """The detector, and the seconds of its training and of its whole fit."""
     train, marks = training.train, [time.perf_counter()]
 
     def timed_train(*arguments):
@@ -61,19 +58,14 @@ def timed_fit(history, epochs):
         return found
 
     with patch.object(training, "train", timed_train):
-        model = forecast_ad.Detector("lstm", epochs=epochs).fit(history)._model
-    return model, marks[2] - marks[1], time.perf_counter() - marks[0]
+        detector = forecast_ad.Detector("lstm", epochs=epochs).fit(history)
+    return detector, marks[2] - marks[1], time.perf_counter() - marks[0]
 
 
-def errors_of(model, history, checked):
-    """The forecast errors of the windows that these rows close, in ratings and in bits."""
-    rows = step(model.stages(), {}, Log(history).rows())
-    # The network forecasts departures. How far one moves per unit of its measure undoes that.
-    moved = rows.assign(**{name: rows[name] + 1 for name in MEASURES})
-    further = slide(np.zeros(len(rows.items), lookback_record(LOOKBACK)), moved, WINDOW)[1]
-    closing = rows.take(rows["closes"])
-    errors = (closing["departure"] - closing["context"]) / (further - closing["departure"])
-    return errors[np.isin(closing["row"], checked)] * [np.ptp(model.scale.values), 1]
+def errors_of(detector, history, windows):
+    """Each window's distance from the forecast that was made when the one before it closed."""
+    made = detector.forecast(history)[MEASURES].reset_index(drop=True).loc[windows.index]
+    return windows[MEASURES] - made.groupby(windows["item"]).shift()
 
 
 def main(data):
@@ -81,19 +73,20 @@ def main(data):
     history = log[: int(0.6 * len(log))]
     windows = windows_of(history).assign(held=lambda table: table.index >= int(0.75 * len(history)))
     known = windows[~windows["held"]][MEASURES]
-    windows[MEASURES] = (windows[MEASURES] - known.mean()) / known.std()
+    scaled = windows.assign(**(windows[MEASURES] - known.mean()) / known.std())
     checked = windows.index[windows["held"] & (windows.groupby("item").cumcount() >= LOOKBACK)]
 
-    darts_curve(windows[:500], n_epochs=1)  # neither pays for imports or compilation
+    darts_curve(scaled[:500], n_epochs=1)  # neither pays for imports or compilation
     timed_fit(history, 1)
     fits = []
     for epochs in (1, 2, 4, 20):
-        model, seconds, whole = timed_fit(history, epochs)
-        error = ((errors_of(model, history, checked) / known.std().to_numpy()) ** 2).mean()
+        detector, seconds, whole = timed_fit(history, epochs)
+        errors = errors_of(detector, history, windows).loc[checked] / known.std()
+        error = (errors.to_numpy() ** 2).mean()
         fits.append((seconds, whole, error))
         print(f"lstm, epochs={epochs}: error {error:.4f} in {seconds:.1f} s, whole {whole:.1f} s")
     for name, settings in {"its defaults": {}, "our batch size and rate": TUNED}.items():
-        curve = darts_curve(windows, **settings)
+        curve = darts_curve(scaled, **settings)
         goal = 1.01 * curve[:, 1].min()
         theirs = curve[curve[:, 1] <= goal][0, 0]
         seconds, whole = min((fit[:2] for fit in fits if fit[2] <= goal), default=(np.inf, np.inf))
