@@ -19,7 +19,7 @@ from pytorch_lightning.callbacks import EarlyStopping
 from scipy import stats
 
 WINDOW, LOOKBACK, WIDTH, DEPTH = 20, 4, 16, 2
-TUNED = {"batch_size": 256, "optimizer_kwargs": {"lr": 0.01}}  # as ours
+TUNED = {"batch_size": 256, "optimizer_kwargs": {"lr": 0.01}}  # quicker than Darts' defaults
 QUIET = {
     "enable_progress_bar": False,
     "enable_model_summary": False,

@@ -85,7 +85,7 @@ def main(data):
         error = (errors.to_numpy() ** 2).mean()
         fits.append((seconds, whole, error))
         print(f"lstm, epochs={epochs}: error {error:.4f} in {seconds:.1f} s, whole {whole:.1f} s")
-    for name, settings in {"its defaults": {}, "our batch size and rate": TUNED}.items():
+    for name, settings in {"its defaults": {}, "a tuned batch size and rate": TUNED}.items():
         curve = darts_curve(scaled, **settings)
         goal = 1.01 * curve[:, 1].min()
         theirs = curve[curve[:, 1] <= goal][0, 0]
