@@ -16,8 +16,9 @@ def follow(earlier: Stored, found: Stored, decisions: Decisions) -> Stored:
     """The new results with the incidents that are gone. `facts["new"]` has those with no past."""
     spans = found.spans()[[found.owner, "start", "end", "ratings"]].itertuples(index=False)
     lost = emptied(earlier.campaigns(), spans, found.owner)
-    ids, parents = found.incidents["incident"], _parents(earlier, found, lost)
-    new = [one for one, own in _parents(earlier, found, set()).items() if not own]
+    ids, lineage = found.incidents["incident"], _parents(earlier, found)
+    new = [one for one, own in lineage.items() if not own]
+    parents = _inherited(lineage, earlier, found, lost)
     before = dict(decisions.latest)
     added = earlier.added.to_dict("index")
     for incident, own in parents.items():
@@ -45,11 +46,8 @@ def follow(earlier: Stored, found: Stored, decisions: Decisions) -> Stored:
     )
 
 
-def _parents(earlier: Stored, found: Stored, lost: set[str]) -> dict[str, list[str]]:
-    """For each incident: itself, those that it has taken in, and the one that it split from.
-
-    Of a campaign that has `lost` its ratings, only a rest in its direction is an heir.
-    """
+def _parents(earlier: Stored, found: Stored) -> dict[str, list[str]]:
+    """For each incident: itself, those that it has taken in, and the one that it split from."""
     present = {line.incident: line for line in found.incidents.itertuples()}
     known, of_item = set(earlier.incidents["incident"]), defaultdict[str, list](list)
     for line in earlier.incidents.itertuples():
@@ -57,8 +55,6 @@ def _parents(earlier: Stored, found: Stored, lost: set[str]) -> dict[str, list[s
 
     def descends(line: Any, old: Any) -> bool:
         surge = "surge" in (getattr(one, "verdict", "") for one in (line, old))
-        if old.incident in lost and (old.direction != line.direction or line.incident in known):
-            return False
         if old.incident == line.incident or not (surge or old.direction == line.direction):
             return old.incident == line.incident
         if not (heir := present.get(old.incident)):
@@ -71,6 +67,19 @@ def _parents(earlier: Stored, found: Stored, lost: set[str]) -> dict[str, list[s
             old.incident for old in of_item[getattr(line, found.owner)] if descends(line, old)
         ]
         for incident, line in present.items()
+    }
+
+
+def _inherited(
+    lineage: dict[str, list[str]], earlier: Stored, found: Stored, lost: set[str]
+) -> dict[str, list[str]]:
+    """Of a campaign that has `lost` its ratings, only a rest in its direction is an heir."""
+    was, went = (one.incidents.set_index("incident")["direction"] for one in (earlier, found))
+    return {
+        heir: [
+            one for one in own if one not in lost or (heir not in was and went[heir] == was[one])
+        ]
+        for heir, own in lineage.items()
     }
 
 
