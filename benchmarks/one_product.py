@@ -16,7 +16,8 @@ import forecast_ad
 PRODUCTS, FAKES, DAYS = 12, 25, 5
 
 
-def campaigns_in(log, folder):
+def campaigns_in(log, scratch):
+    folder = Path(tempfile.mkdtemp(dir=scratch))  # earlier results would stay on, as gone
     log.to_csv(folder / "log.csv", index=False)
     seconds = timed(*COMMAND, "detect", folder / "log.csv", "--out", folder / "out")[0]
     found = pd.read_csv(folder / "out" / "incidents.csv")
@@ -37,11 +38,11 @@ def main(data):
                 {"item": item, "rating": log["rating"].max(), "timestamp": first + days}
             )
             fakes["user"] = [f"added{number}" for number in range(FAKES)]
-            start, end, _ = campaigns_in(pd.concat([own, fakes]), Path(scratch))
+            start, end, _ = campaigns_in(pd.concat([own, fakes]), scratch)
             touching = (start <= fakes["timestamp"].max()) & ~(end < first)
             hits, others = hits + touching.any(), others + (~touching).sum()
         print(f"Found {hits} of {PRODUCTS} pushes, and claimed {others} other campaigns.")
-        seconds = min(campaigns_in(log[-5000:].assign(item="one"), Path(scratch))[2] for _ in "abc")
+        seconds = min(campaigns_in(log[-5000:].assign(item="one"), scratch)[2] for _ in "abc")
         start_up = timed(sys.executable, "-c", "import numba, pandas, pyarrow")[0]
     print(f"One product of 5,000 ratings: {seconds:.1f} s")
     print(f"  {seconds / start_up:.1f} times the time of importing Numba, pandas and Arrow")
