@@ -4,7 +4,7 @@ options:
   split: mscloud-split.csv  # beside DATA: each series' training_rows
 detectors:
   - lstm-sequential
-  - {name: lstm-sequential, label: with the LSTM, set: {network: true}}
+  - surprise-sequential
   - lstm-records
   - lstm
   - ridge

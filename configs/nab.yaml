@@ -2,7 +2,7 @@
 protocol: nab
 detectors:
   - lstm-sequential
-  - {name: lstm-sequential, label: with the LSTM, set: {network: true}}
+  - surprise-sequential
   - lstm-records
   - ridge
   - lstm

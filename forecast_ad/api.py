@@ -12,6 +12,7 @@ import pandas as pd
 import pyarrow as pa
 
 from forecast_ad.config import Config, load_config
+from forecast_ad.core.calendar import Calendar
 from forecast_ad.core.checked import build
 from forecast_ad.core.errors import InputError, check_type
 from forecast_ad.core.rows import Rows, concat
@@ -29,7 +30,16 @@ from forecast_ad.model.forecasts import forecast_stages, forecasts_table
 from forecast_ad.model.storage import load_model, save_model
 
 _notes = logging.getLogger(__name__)
-_SETTINGS = ("false_alarms", "seed", "scale", "accelerator", "devices")
+_SETTINGS = (
+    "false_alarms",
+    "seed",
+    "scale",
+    "accelerator",
+    "devices",
+    "timezone",
+    "holidays",
+    "planned",
+)
 
 
 class Detector:
@@ -51,10 +61,14 @@ class Detector:
         scale: tuple[float, float] | None = None,
         accelerator: Accelerator = "auto",
         devices: int = 1,
+        timezone: str | None = None,
+        holidays: str | None = None,
+        planned: str | Path | None = None,
         **parameters: Any,
     ) -> None:
         self.name, self.false_alarms, self.seed, self.scale = name, false_alarms, seed, scale
         self.accelerator, self.devices, self.parameters = accelerator, devices, parameters
+        self.timezone, self.holidays, self.planned = timezone, holidays, planned
         self._fitted: Model | None = None
 
     def __repr__(self) -> str:
@@ -69,7 +83,7 @@ class Detector:
         } | self.parameters
 
     def set_params(self, **params: Any) -> Self:
-        """They apply from the next fit; `false_alarms` and `accelerator` at once."""
+        """They apply from the next fit; the budget, the device and the calendar at once."""
         settings = {key: params.pop(key) for key in ("name", *_SETTINGS) if key in params}
         check_parameters(settings.get("name", self.name), params)
         vars(self).update(settings, parameters=self.parameters | params)
@@ -95,7 +109,7 @@ class Detector:
             if not isinstance(data, pd.DataFrame) or len(y) != len(data):
                 raise InputError("y must have one label for each row of a DataFrame.")
             data = data.assign(label=np.asarray(y))
-        self._fitted, recipe, log = None, self._config().recipe(), Log(data)
+        self._fitted, recipe, log = None, self._config().recipe(), self._log(data)
         self._fitted = fit_model(recipe, training_rows(log))
         _report_skipped(log)
         return self
@@ -115,7 +129,7 @@ class Detector:
 
     def detect(self, data: Data) -> tuple[pd.DataFrame, pd.DataFrame]:
         """The tables of incidents.csv and suspects.csv."""
-        log = Log(data)
+        log = self._log(data)
         verdict = local.detect(self._model, log).verdict
         _report_skipped(log)
         return verdict.incidents, verdict.suspects
@@ -140,14 +154,18 @@ class Detector:
         detector = cls(
             recipe.name, false_alarms=recipe.false_alarms, seed=recipe.run.seed, **recipe.parameters
         )
+        detector.timezone, detector.holidays = recipe.timezone, recipe.calendar.holidays
         detector._fitted = model
         return detector
 
     def _scored(self, data: Data) -> Rows:
-        log = Log(data)
+        log = self._log(data)
         scored = list(local.scored_batches(self._model, log))
         _report_skipped(log)
         return concat(scored) if scored else local.nothing_scored(log.empty())
+
+    def _log(self, data: Data) -> Log:
+        return Log(data, ReadOptions(timezone=self.timezone))
 
     def _config(self) -> Config:
         settings = {name: getattr(self, name) for name in _SETTINGS}
@@ -157,7 +175,8 @@ class Detector:
     def _model(self) -> Model:
         if self._fitted is None:
             raise InputError("This detector is not fitted. Call fit, or load a saved one.")
-        return self._fitted.configured(self._config().false_alarms, self.accelerator)
+        plain = replace(self._fitted.recipe, timezone=None, calendar=Calendar())
+        return self._config().applied(replace(self._fitted, recipe=plain))[0]
 
 
 def load(folder: str | Path) -> Detector:
@@ -205,7 +224,7 @@ class Watch:
 def read(data: Data, **options: Any) -> pd.DataFrame:
     """Any supported file as a plain frame in scoring order, indexed by its place in the file.
 
-    The options are `columns`, `kind`, `time_format`, `decimal` and `encoding`.
+    The options are `columns`, `kind`, `time_format`, `decimal`, `encoding` and `timezone`.
     """
     log = Log(data, build(ReadOptions, options, "option"))
     rows = log.rows()

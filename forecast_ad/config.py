@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -9,11 +10,13 @@ import yaml
 from pydantic import Field
 
 from forecast_ad import detectors
+from forecast_ad.core.calendar import Calendar
 from forecast_ad.core.checked import Count, Fraction, Probability, Seed, Share, build
 from forecast_ad.core.errors import InputError
 from forecast_ad.data.options import ReadOptions
+from forecast_ad.data.planned import read_periods
 from forecast_ad.forecast.run import Run
-from forecast_ad.model.fitted import FalseAlarms, Recipe
+from forecast_ad.model.fitted import FalseAlarms, Model, Recipe
 
 Protocol = Literal["both", "campaigns", "grid", "labels", "zhang", "rahman", "nab", "antidote"]
 
@@ -47,6 +50,8 @@ class Config(ReadOptions, Run):
     set: dict[str, Any] = field(default_factory=dict)
     false_alarms: FalseAlarms | None = None
     scale: tuple[float, float] | None = None
+    holidays: str | None = None
+    planned: Path | None = None
 
     protocol: Protocol | None = None
     detectors: list[str | dict[str, Any]] = field(default_factory=list)
@@ -67,7 +72,22 @@ class Config(ReadOptions, Run):
         run = Run(**{one.name: getattr(self, one.name) for one in fields(Run)})
         run = run if entry.seed is None else replace(run, seed=entry.seed)
         budget = self.false_alarms or false_alarms
-        return Recipe(entry.name, entry.set, budget, self.scale, run, entry.own)
+        local = self.timezone, self.calendar
+        return Recipe(entry.name, entry.set, budget, self.scale, run, entry.own, *local)
+
+    @cached_property
+    def calendar(self) -> Calendar:
+        return Calendar(self.holidays, tuple(read_periods(self.planned) if self.planned else ()))
+
+    def applied(self, model: Model) -> tuple[Model, "Config"]:
+        """The model under these settings. It remembers its time zone and holidays, so those that
+        are not given here are filled in."""
+        own, recipe = self, model.recipe
+        own = replace(own, timezone=own.timezone or recipe.timezone)
+        own = replace(own, holidays=own.holidays or recipe.calendar.holidays)
+        model = model.configured(own.false_alarms, own.accelerator)
+        model.recipe = replace(model.recipe, timezone=own.timezone, calendar=own.calendar)
+        return model, own
 
     def entries(self, default: Sequence[str | dict]) -> list[Entry]:
         """The detectors to compare."""

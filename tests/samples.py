@@ -85,3 +85,32 @@ def attacked_shop():
 
 def rows_of(frame):
     return Log(frame).rows()
+
+
+def orders(weeks=6, freq="1h", seed=0, start="2025-01-06", tz="UTC"):
+    """A shop's orders, from a Monday: about 50 by night and 350 at noon, by its own clock."""
+    time = pd.date_range(
+        start, periods=pd.Timedelta(weeks=weeks) // pd.Timedelta(freq), freq=freq, tz=tz
+    )
+    usual = 200 - 150 * np.cos(2 * np.pi * (time.hour + time.minute / 60).to_numpy() / 24)
+    values = np.random.default_rng(seed).poisson(usual).astype(float)
+    return pd.DataFrame({"timestamp": time, "value": values})
+
+
+def between(frame, start, hours):
+    """Marks the rows of so many hours from a time in UTC."""
+    start = pd.Timestamp(start, tz="UTC")
+    return frame["timestamp"].between(start, start + pd.Timedelta(hours=hours), inclusive="left")
+
+
+def incidents_of(data, **settings):
+    """As the command finds them: trained on the earlier part."""
+    early = data["timestamp"] <= data["timestamp"].quantile(0.6)
+    found = Detector(**settings).fit(data[early]).detect(data)[0]
+    return found.sort_values("start", ignore_index=True)
+
+
+def told(incidents):
+    """Each one's direction, start and end."""
+    times = (incidents[name].dt.strftime("%m-%d %H:%M").fillna("") for name in ("start", "end"))
+    return list(zip(incidents["direction"], *times, strict=True))

@@ -70,13 +70,25 @@ TimeFormat = Annotated[
     _text(
         "--time-format",
         "FORMAT",
-        "dmy, mdy, ymd, iso, s, ms, us, ns, excel, IST=+05:30, or like %d.%m.%Y.",
+        "dmy, mdy, ymd, iso, s, ms, us, ns, excel, utc, IST=+05:30, or like %d.%m.%Y.",
     ),
 ]
 Decimal = Annotated[str | None, _text("--decimal", "MARK", "The decimal mark: . or ,")]
 Encoding = Annotated[str | None, _text("--encoding", "NAME", "Default: detected.")]
 Scale = Annotated[
     str | None, _text("--scale", "LOW:HIGH", "The ends of the rating scale. Default: inferred.")
+]
+Timezone = Annotated[
+    str | None,
+    _text("--timezone", "ZONE", "The local time of series, such as Europe/Berlin."),
+]
+Holidays = Annotated[
+    str | None,
+    _text("--holidays", "COUNTRY", "Series are expected to differ on its holidays: DE, US-CA."),
+]
+Planned = Annotated[
+    Path | None,
+    _text("--planned", "FILE", "And in these periods: start, end, and perhaps series and note."),
 ]
 Notify = Annotated[
     list[str] | None,
@@ -161,6 +173,9 @@ def detect(
     decimal: Decimal = None,
     encoding: Encoding = None,
     scale: Scale = None,
+    timezone: Timezone = None,
+    holidays: Holidays = None,
+    planned: Planned = None,
 ) -> None:
     """Find the incidents in a log, and write a report."""
     _run("detect", locals())
@@ -214,6 +229,9 @@ def train(
     decimal: Decimal = None,
     encoding: Encoding = None,
     scale: Scale = None,
+    timezone: Timezone = None,
+    holidays: Holidays = None,
+    planned: Planned = None,
 ) -> None:
     """Train a model on a log. An interrupted run carries on."""
     _run("train", locals())
@@ -242,6 +260,9 @@ def evaluate(
     decimal: Decimal = None,
     encoding: Encoding = None,
     scale: Scale = None,
+    timezone: Timezone = None,
+    holidays: Holidays = None,
+    planned: Planned = None,
 ) -> None:
     """Compare detectors on injected attacks, or on the log's own labels."""
     _run("evaluate", locals())
@@ -286,6 +307,7 @@ def inspect(
     decimal: Decimal = None,
     encoding: Encoding = None,
     scale: Scale = None,
+    timezone: Timezone = None,
 ) -> None:
     """Show how a file is read, and whether it is enough to train on."""
     _run("inspect", locals())
@@ -317,6 +339,9 @@ def watch(
     time_format: TimeFormat = None,
     decimal: Decimal = None,
     encoding: Encoding = None,
+    timezone: Timezone = None,
+    holidays: Holidays = None,
+    planned: Planned = None,
 ) -> None:
     """Score a live stream; print a JSON line when an incident opens or closes."""
     _run("watch", locals())

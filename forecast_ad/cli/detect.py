@@ -55,7 +55,12 @@ def run(flags: SimpleNamespace) -> None:
         raise InputError('--engine spark needs the extra: pip install ".[spark]".')
     data = data_of(flags.data)
     log = cache(lambda: Log(data, config))
-    model = _model(flags, config, log)
+    if flags.model:
+        model, config = config.applied(_stored(flags, config))
+    else:
+        recipe, share = _recipe(config, log()), _steady_share(config, log())
+        model = fit_or_fall_back(recipe, training_rows(log(), share))
+        model = model.configured(None, config.accelerator)
     if flags.weights and not model.terms.rated:
         raise InputError("--weights is for ratings, and this data holds series.")
     if flags.forecasts:
@@ -67,6 +72,7 @@ def run(flags: SimpleNamespace) -> None:
         courier = Courier(flags.out, told, title, digest=True)
 
     def announce(new: pd.DataFrame) -> None:
+        new = new[new["planned"] == ""] if "planned" in new else new
         if courier:
             courier.put({line.incident: sentence(line, model) for line in new.itertuples()})
 
@@ -89,12 +95,7 @@ def run(flags: SimpleNamespace) -> None:
         courier.finish()
 
 
-def _model(flags: SimpleNamespace, config: Config, log: Callable[[], Log]) -> Model:
-    if not flags.model:
-        model = fit_or_fall_back(
-            _recipe(config, log()), training_rows(log(), _steady_share(config, log()))
-        )
-        return model.configured(None, config.accelerator)
+def _stored(flags: SimpleNamespace, config: Config) -> Model:
     model = load_model(flags.model)
     names = {None, model.recipe.name, first_name(model.recipe.name, model.kind)}
     if flags.set or flags.scale or flags.detector not in names:
@@ -103,7 +104,7 @@ def _model(flags: SimpleNamespace, config: Config, log: Callable[[], Log]) -> Mo
         )
     if config.detector not in names or config.set or config.scale:
         _notes.warning("The config's detector, set and scale are for training; the model's apply.")
-    return model.configured(config.false_alarms, config.accelerator)
+    return model
 
 
 def _steady_share(config: Config, log: Log) -> float:

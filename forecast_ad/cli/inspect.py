@@ -20,6 +20,8 @@ from forecast_ad.data.writers.files import write_all
 from forecast_ad.data.writers.tables import csv_bytes
 from forecast_ad.engines.local.training import training_rows
 from forecast_ad.features.series.autocorrelation import autocorrelation, reading
+from forecast_ad.features.series.counters import counters_in
+from forecast_ad.incidents.series import words
 
 _SHOWN = 20
 
@@ -74,6 +76,8 @@ def _facts(log: Log, sample: Rows, config: Config) -> Iterator[tuple[str, str]]:
     if scale:
         yield "Users", f"{users.sum():,}" if users.any() else "none"
         yield "Scale", str(scale)
+    elif names := counters_in(sample):
+        yield "Counters", words.counters(names)
     for sentence in log.skipped.summary() or ["none"]:
         yield "Skipped", sentence.removeprefix("Skipped ")
     yield "Training", _readiness(sample, config)

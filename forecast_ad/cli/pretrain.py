@@ -6,21 +6,31 @@ import safetensors.numpy
 import typer
 
 from forecast_ad.cli.console import showing_notes
+from forecast_ad.core.kinds import Kind
 from forecast_ad.data.writers.files import write_all
-from forecast_ad.detectors.ratings import shipped
-from forecast_ad.detectors.ratings.pretraining import pretrain
+from forecast_ad.detectors.ratings import pretraining as ratings
+from forecast_ad.detectors.ratings.shipped import WEIGHTS
+from forecast_ad.detectors.series import pretraining as series
 
-_SHIPPED = Path(shipped.__file__).with_name(shipped.WEIGHTS)
+_USUAL = {"ratings": (ratings, 2500, 7), "series": (series, 6000, 4)}
 
 
 def main(
-    out: Path = _SHIPPED, seed: int = 0, sites: int = 2500, epochs: int = 7, lstm: bool = True
+    kind: Kind = "ratings",
+    out: Path | None = None,
+    seed: int = 0,
+    sites: int | None = None,
+    epochs: int | None = None,
+    lstm: bool = True,
 ) -> None:
-    """With --no-lstm it keeps nothing from one rating to the next, to show what memory adds."""
+    """--sites counts the simulated sites or metrics. With --no-lstm the network keeps nothing from
+    one row to the next, to show what memory adds."""
+    module, count, passes = _USUAL[kind]
+    out = out or Path(str(module.__file__)).with_name(WEIGHTS)
     with showing_notes():
-        weights, curve = pretrain(seed, sites, epochs, lstm)
+        weights, curve = module.pretrain(seed, sites or count, epochs or passes, lstm)
     write_all(out.parent, {out.name: safetensors.numpy.save(weights)})
-    print(f"Wrote {out}. Loss on the held-back sites: {min(loss for _, loss in curve):.4f}")
+    print(f"Wrote {out}. Loss on what was held back: {min(loss for _, loss in curve):.4f}")
 
 
 if __name__ == "__main__":

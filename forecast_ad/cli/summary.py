@@ -19,7 +19,7 @@ def print_summary(results: Results, detection: Detection, model: Model) -> None:
     incidents, gone = every[~every["gone"]], every[every["gone"]]
     count = f"{len(incidents):,} incident{'s' * (len(incidents) > 1)}"
     where = f"in {detection.rows:,} rows of {console.printable(facts['source'])}."
-    print(count if len(incidents) else "No incidents", where, facts["chance"])
+    print(f"{count if len(incidents) else 'No incidents'} {where} {facts['chance']}".rstrip())
     if "new" in facts:
         print(news_sentence(facts["new"]))
     new, columns = facts.get("new", []), ACCOUNTS[model.kind].summary
@@ -68,7 +68,11 @@ def _print_lines(
         )
         for name in shown.columns.intersection(["average_with", "average_without"]):
             shown[name] = shown[name].map(model.scale.average)
-        shown = shown.sort_values("new", ascending=False, kind="stable")[:most]
+        shown = (
+            shown.astype(object)
+            .fillna("")
+            .sort_values("new", ascending=False, kind="stable")[:most]
+        )
         console.print_table(shown.loc[:, (shown != "").any()])
     if len(incidents) > most:
         print(f"... and {len(incidents) - most:,} more.")

@@ -28,7 +28,7 @@ def run(flags: SimpleNamespace) -> None:
     scores = Path(flags.scores) if flags.scores else None
     if scores:
         check_table_name(scores)
-    model = load_model(flags.model).configured(config.false_alarms, config.accelerator)
+    model, config = config.applied(load_model(flags.model))
 
     def history() -> Log:
         try:
@@ -43,7 +43,7 @@ def run(flags: SimpleNamespace) -> None:
         begun = {
             f"{one['event']} {one['id']}": one["message"]
             for one in alerts
-            if one["event"] != "close"
+            if one["event"] != "close" and "planned" not in one
         }
         if courier and begun:
             courier.put(begun)

@@ -20,7 +20,8 @@ class Rows:
     """Ratings or measurements in the order in which they are scored.
 
     Every batch has `row` (place in the input), `item` and `user` (codes; a series is an item),
-    `time` (microseconds since 1970, UTC) and `value`. Each stage of a detector adds its own.
+    `time` (microseconds since 1970, UTC) and `value`. Series may have the `offset` of local time,
+    in seconds. Each stage of a detector adds its own.
     """
 
     kind: Kind
@@ -46,7 +47,7 @@ class Rows:
 
     def only(self, *names: str) -> "Rows":
         """The columns that every batch has, and those of the named ones that this one has."""
-        keep = (*BASIC, *names)
+        keep = (*BASIC, "offset", *names)
         return replace(self, columns={name: self[name] for name in keep if name in self})
 
     def take(self, index: np.ndarray | slice) -> "Rows":

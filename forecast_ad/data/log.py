@@ -69,7 +69,7 @@ class Log:
                 self._sorter.add(self._blank(rows))
                 advance(len(rows))
         pa.default_memory_pool().release_unused()
-        self.tables, self.settled = tables, parser.settled
+        self.tables, self.settled, self.emptied = tables, parser.settled, parser.empty
         self.titles = parser.titles | source.titles
         self.span = self._sorter.reach()
         readings = {id(own): (table, own) for table, own in reversed(tables)}
@@ -195,6 +195,7 @@ class Log:
 
     def empty(self) -> Rows:
         types = _TYPES | ({"label": bool} if self.labelled else {})
+        types |= {} if TERMS[self.kind].rated else {"offset": np.int32}
         columns = {name: np.zeros(0, dtype) for name, dtype in types.items()}
         return Rows(self.kind, self.items, self.users, columns)
 

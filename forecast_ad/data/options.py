@@ -12,6 +12,8 @@ class ReadOptions:
     """`item=Product,rating=Stars`, or every column's role in order: `user,item,rating,time`."""
     kind: Kind | None = None
     time_format: str | None = None
-    """`dmy`, `mdy`, an epoch unit (`s`, `ms`, `us`, `ns`), `excel` or a strptime pattern."""
+    """`dmy`, `mdy`, an epoch unit (`s`, `ms`, `us`, `ns`), `excel`, `utc` or a strptime pattern."""
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None
+    timezone: str | None = None
+    """Such as Europe/Berlin: the local time of series, and of their times without an offset."""

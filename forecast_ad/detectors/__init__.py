@@ -16,9 +16,9 @@ from forecast_ad.detectors.base import Method
 
 DEFAULT = "lstm-sequential"
 FORMER = {
-    ("ratings", DEFAULT): ("filter-sequential", 2),
-    ("ratings", "lstm"): ("lstm-blocks", 2),
-    ("series", DEFAULT): ("lstm-records", 1),
+    ("ratings", DEFAULT): {"filter-sequential": 2},
+    ("ratings", "lstm"): {"lstm-blocks": 2},
+    ("series", DEFAULT): {"lstm-records": 1, "surprise-sequential": 3},
 }
 """What a stored model means by a name, up to which format."""
 FALLBACK = {"ratings": "counts-sequential", "series": "zscore"}
@@ -39,6 +39,7 @@ REGISTRY = {
     },
     "series": {
         "lstm-sequential": "lstm_sequential:LstmSequential",
+        "surprise-sequential": "former.surprise_sequential:SurpriseSequential",
         "lstm-records": "lstm_records:LstmRecords",
         "ridge": "ridge:Ridge",
         "lstm": "lstm:Lstm",
@@ -71,8 +72,8 @@ def make(name: str, kind: Kind, parameters: Mapping[str, Any], own: Any = None) 
     if name not in REGISTRY[kind]:
         raise InputError(f"{name} is not for {kind}. These are: {', '.join(REGISTRY[kind])}.")
     method = _build(name, kind, parameters)
-    if not getattr(method, "pretrained", True):  # that asks for the filter's own odds
-        return _build(FORMER[kind, DEFAULT][0], kind, parameters)
+    if not getattr(method, "pretrained", True):  # that asks for the method before it
+        return _build([*FORMER[kind, DEFAULT]][-1], kind, parameters)
     return method
 
 
@@ -86,13 +87,13 @@ def check_parameters(name: str, keys: Iterable[str]) -> None:
 
 
 def name_today(name: str, kind: Kind, stored_format: int) -> str:
-    today, until = FORMER.get((kind, name), (name, 0))
-    return today if stored_format <= until else name
+    former = FORMER.get((kind, name), {})
+    return next((today for today, until in former.items() if stored_format <= until), name)
 
 
 def first_name(name: str, kind: Kind) -> str:
     """The name under which the detector was released."""
-    return next((key[1] for key, to in FORMER.items() if (key[0], to[0]) == (kind, name)), name)
+    return next((key[1] for key, to in FORMER.items() if key[0] == kind and name in to), name)
 
 
 def _build(name: str, kind: Kind, parameters: Mapping[str, Any]) -> Method:

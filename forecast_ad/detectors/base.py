@@ -46,7 +46,7 @@ class Method:
     quiet: ClassVar[int] = CALM
     """Rows without an alarm after which an incident closes."""
     turn: ClassVar[int | None] = None
-    """Quiet rows after which an alarm the other way is another incident; by default, by kind."""
+    """Quiet rows after which an alarm the other way is another incident, in ratings."""
     steepest_tail: ClassVar[float] = np.inf
     """The most that an extrapolated threshold rises when the budget shrinks by a factor of e."""
 

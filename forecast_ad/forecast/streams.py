@@ -22,19 +22,26 @@ from forecast_ad.forecast.training import Keeping, contained, run_epochs
 
 Loss = Callable[[Tensor, Batch], Tensor]
 _CHUNK, _STREAMS = 64, 96
-_WIDTHS, _HEAD = (24, 8), 24
 _RATE = 6e-3
 
 
 class Recurrent(nn.Module):
     """The outputs come from a small layer that sees the row itself and each layer's state."""
 
-    def __init__(self, inputs: int, outputs: int, memory: bool = True, dropout: float = 0) -> None:
+    def __init__(
+        self,
+        inputs: int,
+        outputs: int,
+        memory: bool = True,
+        dropout: float = 0,
+        widths: tuple[int, ...] = (24, 8),
+        head: int = 24,
+    ) -> None:
         super().__init__()
         self.dropout = nn.Dropout(dropout)
-        sizes = pairwise((inputs, *_WIDTHS))
+        sizes = pairwise((inputs, *widths))
         self.layers = nn.ModuleList(nn.LSTM(*size, batch_first=True) for size in sizes)
-        self.head, self.output = nn.Linear(inputs + sum(_WIDTHS), _HEAD), nn.Linear(_HEAD, outputs)
+        self.head, self.output = nn.Linear(inputs + sum(widths), head), nn.Linear(head, outputs)
         for name, part in self.layers.named_parameters():
             width = len(part) // 4
             if "bias_ih" in name:  # memories of many lengths, or a forget gate shut for good

@@ -32,6 +32,8 @@ class Backdrop:
 
     end: int
     site: Site | None = None
+    horizons: dict[str, int] = field(default_factory=dict)
+    """For each series that ends early, until when it should have gone on."""
 
 
 @dataclass

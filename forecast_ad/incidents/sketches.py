@@ -32,8 +32,9 @@ def sketch(batches: Iterable[Rows], model: Model, items: pd.DataFrame, codes: in
         for rows in batches:
             own = place[rows["item"]]
             expected = rows.columns.get("expected", np.full(len(rows), np.nan)).astype(float)
+            value = rows.columns.get("measure", rows["value"])
             seconds = (rows["time"] - first[own]) / SECOND
-            _sketch_series(values, sizes, seen, own, seconds, rows["value"], expected)
+            _sketch_series(values, sizes, seen, own, seconds, value, expected)
         return values.reshape(len(items), -1).astype("<f4").view(np.uint8)
 
     counts = np.zeros((len(items), model.scale.levels, BARS), "<u4")
@@ -114,5 +115,6 @@ def _sketch_series(
         if own >= 0:
             kept = values[own, :, seen[own] * VALUES // sizes[own]]
             seen[own] += 1
-            if not abs(kept[1] - kept[2]) > abs(value[row] - expected[row]):
+            worse = not abs(kept[1] - kept[2]) > abs(value[row] - expected[row])
+            if worse and not np.isnan(value[row]):
                 kept[0], kept[1], kept[2] = seconds[row], value[row], expected[row]

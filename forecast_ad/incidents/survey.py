@@ -1,5 +1,6 @@
 """What was checked: each item's rows and highest score, and the log's ratings by day."""
 
+import logging
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -10,6 +11,7 @@ from forecast_ad.core.compiled import kernel
 from forecast_ad.core.kinds import Kind
 from forecast_ad.core.names import Names
 from forecast_ad.core.rows import DAY, Rows
+from forecast_ad.incidents.series import words
 from forecast_ad.incidents.sketches import MOST, sketch
 from forecast_ad.model.fitted import Model
 
@@ -17,8 +19,8 @@ from forecast_ad.model.fitted import Model
 @dataclass
 class Survey:
     items: pd.DataFrame
-    """Each `item`'s `rows`, `total` of values, `peak` score, and `first` and `last` time. Those
-    with most rows come first."""
+    """Each `item`'s `rows`, `total` of values, `peak` score, and `first` and `last` time; `per`
+    is 0 but for a counter. Those with most rows come first."""
     sketches: np.ndarray
     """Of as many of them as a page can hold."""
     days: pd.DataFrame
@@ -30,11 +32,13 @@ class Surveyor:
 
     def __init__(self, model: Model, items: Names) -> None:
         self.model, self.items = model, items
-        self.tally = np.tile([0, 0, -np.inf, np.inf, -np.inf], (len(items), 1))
+        self.tally = np.tile([0, 0, -np.inf, np.inf, -np.inf, 0], (len(items), 1))
         self.days = [pd.DataFrame({"day": [], "level": [], "rows": []}, dtype=int)]
 
     def add(self, rows: Rows) -> None:
         _tally(self.tally, rows["item"], rows["time"], rows["value"], rows["score"])
+        if "per" in rows:
+            self.tally[rows["item"], -1] = rows["per"]
         if self.model.terms.rated:
             scale, day = self.model.scale, rows["time"] // DAY
             counts = np.bincount((day - day[0]) * scale.levels + scale.level(rows["value"]))
@@ -47,11 +51,15 @@ class Surveyor:
     def sizes(self) -> np.ndarray:
         return self.tally[:, 0].astype(np.int64)
 
+    @property
+    def table(self) -> pd.DataFrame:
+        table = pd.DataFrame(self.tally, columns=["rows", "total", "peak", "first", "last", "per"])
+        return busiest_first(table.assign(item=self.items.text)[table["rows"] > 0])
+
     def survey(self, batches: Iterable[Rows]) -> Survey:
         """From the same batches once more."""
-        table = pd.DataFrame(self.tally, columns=["rows", "total", "peak", "first", "last"])
-        items = busiest_first(table.assign(item=self.items.text)[table["rows"] > 0])
-        sketches = sketch(batches, self.model, items, len(table))
+        items = self.table
+        sketches = sketch(batches, self.model, items, len(self.tally))
         return Survey(items.reset_index(drop=True), sketches, pd.concat(self.days))
 
 
@@ -61,6 +69,11 @@ def joined(parts: list[Survey], kind: Kind) -> Survey:
     sketches = [parts[part].sketches[at] for part, at in items.index[: MOST[kind]]]
     days = pd.concat(one.days for one in parts)
     return Survey(items.reset_index(drop=True), np.array(sketches), days)
+
+
+def note_counters(items: pd.DataFrame) -> None:
+    if names := items["item"][items["per"] > 0].tolist():
+        logging.getLogger(__name__).warning(words.counters(names))
 
 
 def busiest_first(items: pd.DataFrame) -> pd.DataFrame:

@@ -64,7 +64,7 @@ ACCOUNTS = {
         _weigh_series,
         [
             "incident", "series", "direction", *_TIMES, "running", "extreme", "level_before",
-            "drivers", "peak_score", "reason", "expected", "together",
+            "drivers", "peak_score", "reason", "expected", "together", "planned",
         ],
         ["series", "direction", "start", "peak_score", "reason"],
     ),

@@ -12,6 +12,7 @@ from pydantic import Field
 from threadpoolctl import threadpool_limits
 
 from forecast_ad import detectors
+from forecast_ad.core.calendar import Calendar
 from forecast_ad.core.errors import InputError, TooLittleData
 from forecast_ad.core.kinds import TERMS, Kind, Terms
 from forecast_ad.core.rows import Rows, concat, earlier
@@ -44,6 +45,8 @@ class Recipe:
     run: Run = field(default_factory=Run)
     own: Any = None
     """A user's own class or instance, which `name` then only names."""
+    timezone: str | None = None
+    calendar: Calendar = field(default_factory=Calendar)
 
     def __post_init__(self) -> None:
         detectors.check_name(self.name)
@@ -128,8 +131,12 @@ class Model:
     def take_stock(self, rows: Rows) -> None:
         """Learn what incidents need beyond the method."""
 
+    def first_stage(self) -> Stage:
+        """Adds what every detector of this kind of data is given."""
+        return self.recipe.calendar.stage()
+
     def stages(self) -> list[Stage]:
-        return in_order(self.method.stages())
+        return in_order([self.first_stage(), *self.method.stages()])
 
     def admits(self, rows: Rows) -> np.ndarray:
         """Marks the rows that can be scored."""
@@ -168,10 +175,13 @@ class RatingsModel(Model):
         self.launch = launch_shares(rows, self.scale.levels)
         self.strangers = returning(rows) < RETURNING * len(rows)
 
+    def first_stage(self) -> Stage:
+        return levels(self.scale)
+
     def stages(self) -> list[Stage]:
         ordinary = min(self.tail.median if self.tail else 0.0, self.threshold)
         spare = [spare_spotless(self.scale.levels - 1, ordinary)] * self.method.causal
-        return in_order([levels(self.scale), *self.method.stages(), *spare])
+        return in_order([self.first_stage(), *self.method.stages(), *spare])
 
     def admits(self, rows: Rows) -> np.ndarray:
         return self.scale.holds(rows["value"])

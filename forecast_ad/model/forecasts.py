@@ -32,9 +32,8 @@ def forecast_stages(model: Model) -> list[Stage]:
             f"This model ({model.recipe.name}, for {model.kind}) gives no forecasts. "
             f"The default does, and so do lstm and {others}."
         )
-    if not model.terms.rated:
-        return [*stages, _ACTUAL]
-    return [levels(model.scale), *stages, hindsight(model.method.horizon)]
+    came = hindsight(model.method.horizon) if model.terms.rated else _ACTUAL
+    return [model.first_stage(), *stages, came]
 
 
 def forecast(model: Model, rows: Rows) -> Rows:

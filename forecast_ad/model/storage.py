@@ -14,6 +14,7 @@ import numpy as np
 import safetensors.numpy
 
 from forecast_ad import __version__, detectors
+from forecast_ad.core.calendar import Calendar
 from forecast_ad.core.errors import InputError
 from forecast_ad.core.scale import Scale
 from forecast_ad.data.writers.files import write_all
@@ -21,7 +22,7 @@ from forecast_ad.detectors.thresholds import Tail
 from forecast_ad.forecast.run import Run
 from forecast_ad.model.fitted import MODELS, Model, Recipe
 
-FORMAT = 3
+FORMAT = 4
 _INDEX = "model.json"
 
 
@@ -98,6 +99,8 @@ def _serialise(model: Model) -> tuple[dict[str, Any], bytes]:
         "tail": model.tail and asdict(model.tail),
         "launch": model.launch,
         "strangers": model.strangers,
+        "timezone": model.recipe.timezone,
+        "holidays": model.recipe.calendar.holidays,
         "learned": learned,
     }
     return description | {"checksum": _digest(description)}, weights
@@ -115,7 +118,14 @@ def _restore(description: dict[str, Any], arrays: dict[str, np.ndarray]) -> Mode
         attribute, _, key = path.partition("/")
         learned[attribute] = learned.get(attribute, {}) | {key: data} if key else data
     vars(method).update(learned)
-    recipe = Recipe(name, parameters, description["false_alarms"], run=Run(description["seed"]))
+    recipe = Recipe(
+        name,
+        parameters,
+        description["false_alarms"],
+        run=Run(description["seed"]),
+        timezone=description.get("timezone"),
+        calendar=Calendar(description.get("holidays")),
+    )
     tail = description["tail"] and Tail(**description["tail"])
     return MODELS[kind](
         recipe, kind, method, tail, description["launch"], description.get("strangers", False)

@@ -82,6 +82,8 @@ def chance_sentence(detection: Detection, model: Model) -> str:
         return (
             f"That is too little data to tell: no {terms.item} has over {most:.0f} {terms.value}s."
         )
+    if not model.terms.rated:  # they stray more than any noise, so no count would be true
+        return ""
     expected = model.chance_rate * detection.rows
     amount = f"about {expected:,.0f}" if expected >= 1 else f"less than one ({expected:.2f})"
     return f"Chance alone would give {amount} in this much data."

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from forecast_ad.attacks.sites.chance import Chance
+from forecast_ad.attacks.chance import Chance
 from forecast_ad.attacks.sites.kinds import KINDS
 from forecast_ad.attacks.sites.site import simulate_site
 

@@ -24,7 +24,7 @@ def logs():
     yield "ratings", pd.concat([known, attacked], ignore_index=True), len(known) + 140
     series = samples.traffic(500, series=1)
     series.loc[350:354, "value"] += 60
-    yield "series", series.round({"value": 2}), 360
+    yield "series", series.round({"value": 2}), 353
 
 
 def main(number):

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from forecast_ad.attacks.sites.chance import Chance
+from forecast_ad.attacks.chance import Chance
 from forecast_ad.attacks.sites.kinds import Kind
 
 

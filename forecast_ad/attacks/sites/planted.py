@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from forecast_ad.attacks.sites.chance import Chance
+from forecast_ad.attacks.chance import Chance
 
 _LARGEST = 3000
 

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from forecast_ad.attacks.chance import Chance
 from forecast_ad.attacks.sites import planted
-from forecast_ad.attacks.sites.chance import Chance
 from forecast_ad.attacks.sites.site import BETWEEN, numbers
 from forecast_ad.core.names import ANONYMOUS
 from forecast_ad.core.rows import DAY, Rows, by_item, concat

@@ -7,8 +7,8 @@ from functools import partial
 import numpy as np
 from scipy.special import ndtri
 
+from forecast_ad.attacks.chance import Chance
 from forecast_ad.attacks.sites import planted
-from forecast_ad.attacks.sites.chance import Chance
 from forecast_ad.attacks.sites.crowds import honest_crowds, site_activity
 from forecast_ad.attacks.sites.kinds import Kind, draw_kind, draw_shares
 from forecast_ad.core.names import ANONYMOUS, Names

@@ -7,6 +7,7 @@ from pathlib import PurePosixPath
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -34,6 +35,7 @@ from forecast_ad.data.cells.times import (
     with_clock,
     with_hours,
 )
+from forecast_ad.data.cells.zones import Zone, dates_alone, on_the_clock, written_offsets
 from forecast_ad.data.options import ReadOptions
 from forecast_ad.data.tables import Chunk, Table
 
@@ -41,6 +43,7 @@ Problems = dict[str, np.ndarray]
 """For each reason, the places in a chunk of the rows that it rules out."""
 _LARGEST = 1e100
 _PARTS = ("year", "month", "day", "hour", "minute")
+_CLOCK = ("clock", "hour")
 UNRATED = "unrated"
 LONE = "item"
 """The id of a log's one item. It is the same whatever the file is called, and so are incidents'."""
@@ -66,6 +69,9 @@ class Parser:
         """Whether one table is all there is, so that even short numbers are unique ids."""
         self.settled: dict[str, Any] = {}
         """What the cells have shown of the order of dates, and of the decimal mark."""
+        self.empty: dict[str, int] = {}
+        """For each series, the latest time at which it had a row and no value."""
+        self._zone = Zone(options.timezone, options.time_format) if options.timezone else None
 
     def day_first(self) -> bool | None:
         return self._settle(day_comes_first, "time")
@@ -118,6 +124,9 @@ class Parser:
             part = Rows(
                 columns.kind, self.items, self.users, found | {"item": item, "value": value}
             )
+            if not TERMS[columns.kind].rated:
+                part = self._in_local_time(part, cells)
+                self._note_empty(part)
             if columns.wide and (gap := np.isnan(value)).any():  # in one of several, it is no fault
                 text, places = distinct_text(chunk.cells[at].filter(gap))
                 gap[gap.copy()] = text.str.lower().isin(["", "nan", "null"]).to_numpy()[places]
@@ -127,6 +136,38 @@ class Parser:
         if "title" in cells and not columns.wide:
             self._note_titles(rows["item"], cells["title"])
         return self._sift(rows, chunk, first_row, columns.personal)
+
+    def _in_local_time(self, rows: Rows, cells: dict[str, pa.Array]) -> Rows:
+        """With the `offset`. A date alone is a local day as it stands."""
+        form, zone, time = self.options.time_format, self._zone, rows["time"].copy()
+        written, offset = cells.get("time", pa.nulls(len(rows))), np.zeros(len(rows), np.int32)
+        if not zone:
+            return rows.assign(
+                offset=np.nan_to_num(written_offsets(written, form)).astype(np.int32)
+            )
+        clock = on_the_clock(written, form)
+        timed = (time != NO_TIME) & ~(
+            clock & dates_alone(written) & cells.keys().isdisjoint(_CLOCK)
+        )
+        if (clock := clock & timed).any() and not self._is_utc(zone):
+            time[clock] = zone.instants(time[clock], rows["item"][clock])
+        offset[timed] = zone.offsets(time[timed])
+        return rows.assign(time=time, offset=offset)
+
+    def _is_utc(self, zone: Zone) -> bool:
+        def parse(cells: pa.Array) -> np.ndarray:
+            return parse_times(cells, self.options.time_format, self.day_first, lenient=True)
+
+        if (key := f"utc, not {zone.zone}") not in self.settled:
+            timed = all("time" in columns.roles for _, columns in self.tables)
+            self.settled[key] = timed and zone.skips(self._cells("time"), parse)
+        return self.settled[key]
+
+    def _note_empty(self, rows: Rows) -> None:
+        empty = np.isnan(rows["value"]) & (rows["item"] != ANONYMOUS)
+        for code, time in pd.Series(rows["time"][empty]).groupby(rows["item"][empty]).max().items():
+            name = self.items.text[code]
+            self.empty[name] = max(self.empty.get(name, NO_TIME), int(time))
 
     def _identities(
         self, chunk: Chunk, columns: Columns, found: dict[str, np.ndarray]

@@ -28,13 +28,13 @@ _EARLIEST, _LATEST = (pd.Timestamp(year).value // 1000 for year in ("1700", "220
 
 
 def check_format(form: str | None) -> None:
-    known = form in (None, "iso", "excel", *_ORDERS, *_NANOSECONDS) or GIVEN_ZONE.fullmatch(
+    known = form in (None, "iso", "utc", "excel", *_ORDERS, *_NANOSECONDS) or GIVEN_ZONE.fullmatch(
         str(form)
     )
     if not known and "%" not in str(form):
         raise InputError(
-            f"--time-format {form} is not dmy, mdy, ymd, iso, s, ms, us, ns, excel, a zone such as "
-            "IST=+05:30, or a pattern such as %d.%m.%Y."
+            f"--time-format {form} is not dmy, mdy, ymd, iso, s, ms, us, ns, excel, utc, a zone "
+            "such as IST=+05:30, or a pattern such as %d.%m.%Y."
         )
 
 

@@ -6,16 +6,15 @@ to a campaign and how large that is so far. It learned on simulated sites alone.
 
 import zlib
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from importlib.resources import files
 
 import numpy as np
-import pandas as pd
 import safetensors.numpy
 
 from forecast_ad.core.rows import Rows
 from forecast_ad.core.scale import Scale
 from forecast_ad.core.stage import Columns, Stage, record
+from forecast_ad.core.threads import in_shares
 from forecast_ad.features.ratings import outlook, readings
 from forecast_ad.forecast.recurrent import memory_fields, stepper
 from forecast_ad.forecast.run import Weights
@@ -27,7 +26,6 @@ _NUKES = 0.37  # their weight: they are easier to see, so they get less of the f
 _SMALL, _LASTING, _SIZE_WEIGHT = np.log(20), np.log(100), 3
 _POSSIBLE, _FLOOD = 0.12, np.log(2)  # a chance of a campaign, and times the ratings that were due
 _AT_ONCE = 1 << 14  # rows, whose inputs then stay in the processor's cache
-_THREADS = 2  # each with items of its own: this is nearly half the work of scoring
 
 _Telling = Callable[[Rows, readings.Inputs, np.ndarray], Columns]
 
@@ -82,27 +80,7 @@ def _stage(weights: Weights, prior: list[float], tell: _Telling, adds: str | Non
         return tell(rows, inputs, step(state, rows["item"], tuple(inputs)))
 
     def run(state: np.ndarray, rows: Rows) -> Columns:
-        rows = rows.only("site", "level")
-        if len(rows) <= _AT_ONCE:
-            return part(state, rows)
-        found = {
-            name: np.empty(len(rows), data.dtype)
-            for name, data in part(state, rows.take(slice(0))).items()
-        }
-
-        # Items are dealt by their order in time. Their codes would let the file's order show in
-        # the scores' last digits.
-        thread = pd.factorize(rows["item"])[0] % _THREADS
-
-        def share(number: int) -> None:
-            own = np.flatnonzero(thread == number)
-            for places in np.split(own, range(_AT_ONCE, len(own), _AT_ONCE)):
-                for name, data in part(state, rows.take(places)).items():
-                    found[name][places] = data
-
-        with ThreadPoolExecutor(_THREADS) as threads:
-            list(threads.map(share, range(_THREADS)))
-        return found
+        return in_shares(part, state, rows.only("site", "level"), _AT_ONCE)
 
     # A state outlives a new training on the log, but means nothing to other shipped weights.
     name = f"lstm {zlib.crc32(weights['head.weight'].tobytes()):08x}"

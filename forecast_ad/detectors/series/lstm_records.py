@@ -35,10 +35,7 @@ class LstmRecords(Lstm):
     _reads: ClassVar[str] = "scale daily weekly"
 
     def check_history(self, rows: Rows, held: np.ndarray) -> None:
-        if (longest := np.bincount(rows["item"]).max(initial=0)) <= WARM_UP:
-            raise TooLittleData(
-                f"This detector needs a series of over {WARM_UP} values; the longest has {longest}."
-            )
+        self._check_length(rows)
         if self.network:
             super().check_history(rows, held)
 
@@ -77,6 +74,12 @@ class LstmRecords(Lstm):
 
     def least_threshold(self, rate: float) -> float:
         return 1 + max(0.08 * np.log(3e-3 / rate), 0)  # fitted to Gaussian noise
+
+    def _check_length(self, rows: Rows) -> None:
+        if (longest := np.bincount(rows["item"]).max(initial=0)) <= WARM_UP:
+            raise TooLittleData(
+                f"This detector needs a series of over {WARM_UP} values; the longest has {longest}."
+            )
 
     def _inputs(self) -> list[Stage]:
         return [*self._scaling(), rhythm("daily"), rhythm("weekly")]

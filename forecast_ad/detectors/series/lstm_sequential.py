@@ -1,55 +1,93 @@
-"""The default for series: residuals from a forecast, the recent level and the series' rhythms, on
-a scale that events cannot inflate. `features.series.surprise` has the method."""
+"""The default for series: the shipped LSTM's odds of an event, and the size of that event."""
 
-from dataclasses import dataclass
-from typing import ClassVar
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import ndtri
 
-from forecast_ad.core.rows import DAY, by_item
-from forecast_ad.core.stage import Stage
+from forecast_ad.core.rows import Rows
+from forecast_ad.core.stage import Columns, Stage, stateless
 from forecast_ad.detectors.base import History
+from forecast_ad.detectors.series import shipped
 from forecast_ad.detectors.series.lstm_records import SIDES, LstmRecords
+from forecast_ad.features.series import normal
 from forecast_ad.features.series.autoregression import AUTOREGRESSION
-from forecast_ad.features.series.seasons import SEASONS
-from forecast_ad.features.series.surprise import DAY_ROWS, surprise
+from forecast_ad.features.series.counters import COUNTERS, on_the_measure
+from forecast_ad.features.series.pace import PACE
+from forecast_ad.features.series.usual import USUAL
 
-_USUAL_RATE = 2e-5
-_REAL, _REAL_SLOPE = 2.2, 0.2  # the highest threshold at that rate, however eventful the history
-_HEAVIER = 1.7  # times the threshold for Gaussian noise, which is lower where days are longer
-_SMOOTHER = 0.895  # a mean of several residuals strays less far than one; fitted to simulations
+_SIZE = 2.0  # its weight beside the log odds, which level off in a large event
+_USUAL_RATE, _LEVEL, _SLOPE = 2e-5, 0.1, 1.0  # the threshold at that rate, and for e times fewer
+_DURING = -2.5  # the least score while an event lasts: about the highest that noise gets
+_NEVER = -20.0  # the highest score of a value on the side that is not watched
 
 
 @dataclass(kw_only=True)
 class LstmSequential(LstmRecords):
-    network: bool = False
-    """Whether the LSTM gives the one-step forecast. A ridge autoregression does as well."""
+    """Of the settings of training, none applies. Without `network`, another detector stands in."""
 
-    steepest_tail: ClassVar[float] = 0.25
-    turn: ClassVar[int | None] = 20
+    @property
+    def pretrained(self) -> bool:
+        return self.network
+
+    def check_history(self, rows: Rows, held: np.ndarray) -> None:
+        self._check_length(rows)
+
+    def trains(self, rows: Rows, held: np.ndarray) -> bool:
+        return False
+
+    def calibrates(self, held: int) -> bool:
+        """A series' history is full of real events, which would only raise the threshold."""
+        return False
 
     def fit(self, history: History) -> None:
-        super().fit(history)
-        order = by_item(history.rows)[0]
-        steps = np.diff(history.rows["time"][order])
-        step = np.median(steps[steps > 0]) if (steps > 0).any() else DAY
-        self.day_rows_ = float(np.clip(DAY / step, *DAY_ROWS))
+        self.shipped_ = shipped.shipped_weights()  # the model keeps its own copy
 
     def stages(self) -> list[Stage]:
-        forecast = (
-            [*self._inputs(), self._forecast()] if self.network else [SEASONS, AUTOREGRESSION]
-        )
-        return [*forecast, surprise(SIDES[self.direction])]
+        def score(state: np.ndarray, rows: Rows) -> Columns:
+            with np.errstate(invalid="ignore"):
+                odds = np.logaddexp(rows["rise"], rows["drop"])
+            found = _scored(odds, rows)
+            columns = (rows[name] for name in ("item", "time", "value", "rhythm", "seasonal"))
+            expected, lasting = normal.normal(
+                state, *columns, found > _LEVEL, odds > 0, rows["planned"]
+            )
+            lean = rows["value"] - expected
+            found = np.where(lasting, np.maximum(found, _DURING), found)
+            if side := SIDES[self.direction]:
+                own = _scored(rows[self.direction], rows)
+                found = np.where(side * lean > 0, own, np.minimum(own, _NEVER))
+            return {"score": found, "expected": expected, "lean": lean, "lasting": lasting * 1.0}
+
+        reads, adds = "rise drop size rhythm seasonal planned", "score expected lean lasting"
+        scoring = Stage("normal", "item", normal.RECORD, score, reads=reads, adds=adds)
+        return [*self._judging(), _judged(scoring)]
+
+    def forecast_stages(self) -> list[Stage]:
+        def tell(rows: Rows) -> Columns:
+            """Of a counter, its next reading."""
+            waited = np.where(rows["per"] > 0, rows["waited"], 1)
+            error = (rows["measure"] - rows["forecast"]) * waited
+            return {"expected": rows["value"] - error, "expected_sd": rows["forecast_sd"] * waited}
+
+        return [*self._judging(), stateless("forecast", tell)]
 
     def least_threshold(self, rate: float) -> float:
-        """Gaussian noise passes it at this rate: its quantile over a day's median maximum."""
-        ratio = ndtri(min(rate, 0.1) / 2) / ndtri(np.log(2) / 2 / self.day_rows_)
-        return _SMOOTHER * ratio
+        return _LEVEL + _SLOPE * np.log(_USUAL_RATE / rate)
 
-    def most_threshold(self, rate: float) -> float:
-        least = self.least_threshold(rate)
-        return max(min(_REAL + _REAL_SLOPE * np.log(_USUAL_RATE / rate), _HEAVIER * least), least)
+    def _judging(self) -> list[Stage]:
+        reading = USUAL, AUTOREGRESSION, shipped.judge(self.shipped_)
+        return [PACE, COUNTERS, *map(_judged, reading)]
 
-    def _inputs(self) -> list[Stage]:
-        return [*self._scaling(), SEASONS]
+
+def _scored(odds: np.ndarray, rows: Rows) -> np.ndarray:
+    return odds + _SIZE * (rows["size"] - 1)
+
+
+def _judged(stage: Stage) -> Stage:
+    """A counter goes by its rate. A frozen value is kept out of the normal, like a planned one."""
+    measured = on_the_measure(replace(stage, reads=f"{stage.reads} planned"))
+
+    def run(state: np.ndarray, rows: Rows) -> Columns:
+        return measured.run(state, rows.assign(planned=rows["planned"] | (rows["frozen"] != 0)))
+
+    return replace(measured, run=run, reads=f"{measured.reads} frozen")

@@ -17,7 +17,8 @@ from forecast_ad.data.log import Log
 from forecast_ad.data.ordering.spool import Spool
 from forecast_ad.incidents.incident import Backdrop, Context
 from forecast_ad.incidents.ratings.ledger import Ledger
-from forecast_ad.incidents.survey import Surveyor
+from forecast_ad.incidents.series.silences import horizons
+from forecast_ad.incidents.survey import Surveyor, note_counters
 from forecast_ad.incidents.tracker import SCORED, tracked_stages
 from forecast_ad.incidents.verdict import Detection, conclude, describe
 from forecast_ad.model.fitted import Model
@@ -53,7 +54,7 @@ def detect(
     for rows in scored_batches(model, log):
         spool.append(rows)
         surveyor.add(rows)
-        alarmed[rows["item"][rows["alarm"]]] = True
+        alarmed[rows["item"][rows["alarm"] | rows.columns.get("silent", False)]] = True
         count += len(rows)
         times += rows["time"][[0, -1]].tolist()
     skipped = log.skipped.frame()
@@ -70,6 +71,10 @@ def detect(
         ledger = Ledger(spool, surveyor.sizes, model.scale)
         backdrop.site = ledger.site()
         eventful[ledger.bursting(backdrop.site)] = True
+    else:
+        backdrop.horizons = horizons(surveyor.table, log.emptied)
+        eventful[[log.items.codes[name] for name in backdrop.horizons]] = True
+        note_counters(surveyor.table)
     involved = concat([rows.take(eventful[rows["item"]]) for rows in spool])
     context = Context(log.shown, log.texts, earlier)
     with threadpool_limits(1, "blas"), ThreadPoolExecutor(1) as beside:

@@ -112,6 +112,8 @@ def hand_over(session: SparkSession, log: Log, model: Model, path: Path) -> Data
             ids = {name: id_column(rows, name) for name in ("item", "user")}
             if model.terms.rated:  # the repeats are gone, so nothing else may pass for one
                 ids["review_id"] = pa.array(rows["row"])
+            else:
+                ids[spark.OFFSET] = pa.array(rows["offset"])
             time = pa.array(rows["time"], pa.timestamp("us", "UTC"))
             write(pa.table({"row": rows["row"], **ids, "timestamp": time, "value": rows["value"]}))
     if spark.is_local(session):

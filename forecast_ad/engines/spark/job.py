@@ -31,7 +31,8 @@ from forecast_ad.engines.spark.files import hand_over, read_parquet, write_table
 from forecast_ad.incidents.incident import Backdrop, Context, Incident
 from forecast_ad.incidents.ratings.bursts import EXTRA, Site
 from forecast_ad.incidents.ratings.ledger import Ledger
-from forecast_ad.incidents.survey import Survey, Surveyor, joined
+from forecast_ad.incidents.series.silences import horizons
+from forecast_ad.incidents.survey import Survey, Surveyor, joined, note_counters
 from forecast_ad.incidents.verdict import Detection, conclude, describe
 from forecast_ad.model.fitted import Model
 from forecast_ad.model.forecasts import forecasts_table
@@ -64,7 +65,13 @@ def detect_on_spark(
         _note_skipped(parsed, count, local)
         if not count:
             raise InputError("No row can be scored.")
-        found = _incidents(scored, model, last)
+        survey, backdrop = _survey(scored, model, count), Backdrop(last)
+        if model.terms.rated:
+            backdrop.site = _site(scored)
+        else:
+            backdrop.horizons = horizons(survey.items, local.emptied if local else {})
+            note_counters(survey.items)
+        found = _incidents(scored, model, backdrop)
         titles = local.shown if local else _titles(frame, options)
         texts = local.texts if local else partial(_texts, session, frame, options)
         verdict = conclude(found, model, Context(titles, texts, earlier))
@@ -73,7 +80,6 @@ def detect_on_spark(
         if path := outputs.get("forecasts"):
             write_table(_forecasts(scored, model), path)
         skipped = local.skipped.frame() if local else pd.DataFrame()
-        survey = _survey(scored, model, count)
         suspects = keep(Detection(verdict, count, items, (first, last), skipped, survey, titles))
         if path := outputs.get("weights"):
             write_table(_weights(session, scored, suspects), path)
@@ -120,12 +126,10 @@ def _note_skipped(parsed: DataFrame, scored: int, local: Log | None) -> None:
         _notes.warning(sentence)
 
 
-def _incidents(scored: DataFrame, model: Model, log_end: int) -> list[Incident]:
-    log = Backdrop(log_end, _site(scored) if model.terms.rated else None)
-
+def _incidents(scored: DataFrame, model: Model, log: Backdrop) -> list[Incident]:
     def work(table: pa.Table) -> pa.Table:
         rows = from_arrow(spark.in_order(table.drop_columns("owner")), model.kind, Names(), Names())
-        eventful = int(rows["alarm"].sum())
+        eventful = int(rows["alarm"].sum()) or not log.site
         if log.site and not eventful:
             eventful = Ledger([rows], np.array([len(rows)]), model.scale).bursting(log.site).size
         found = describe(rows, model, log) if eventful else []
@@ -134,8 +138,11 @@ def _incidents(scored: DataFrame, model: Model, log_end: int) -> list[Incident]:
     owned = scored.withColumn(
         "owner", functions.lit("") if model.method.scope == "all" else functions.col("item")
     )
+    noted = functions.col("alarm")
+    if not log.site:
+        noted |= functions.col("silent") | functions.col("item").isin(list(log.horizons))
     owners = owned.groupBy("owner").agg(
-        functions.max("alarm").alias("alarm"), functions.count("*").alias("rows")
+        functions.max(noted).alias("alarm"), functions.count("*").alias("rows")
     )
     owners = owners.where(f"alarm OR rows >= {EXTRA}" if log.site else "alarm").select("owner")
     involved = owned.join(owners, "owner", "left_semi")

@@ -18,7 +18,7 @@ from pyspark.sql.utils import is_remote
 
 from forecast_ad.core.errors import InputError
 from forecast_ad.core.names import Names
-from forecast_ad.core.rows import DAY, Rows, specimen
+from forecast_ad.core.rows import BASIC, DAY, Rows, specimen
 from forecast_ad.core.stage import Key, State, step
 from forecast_ad.data.cells.columns import Columns, find_columns
 from forecast_ad.data.cells.identity import EDITED
@@ -36,9 +36,11 @@ _ORDER = ("time", "tie", "value", "row")
 _MARKS = ("mark", "review", "version")
 _PARSED = (
     "row long, item string, user string, time long, value double, tie long, "
-    "mark long, review long, version long, problem string"
+    "mark long, review long, version long, offset int, problem string"
 )
 _SAMPLE = 20_000
+OFFSET = "_forecast_ad_offset"
+"""The column in which the driver hands over the offsets that it has read."""
 
 
 def parse(frame: DataFrame, model: Model, options: ReadOptions) -> DataFrame:
@@ -48,12 +50,15 @@ def parse(frame: DataFrame, model: Model, options: ReadOptions) -> DataFrame:
     model.check_kind(columns.kind)
     row = (
         functions.col("row")
-        if len(header) < len(frame.columns)
+        if "row" in frame.columns and "row" not in header
         else functions.monotonically_increasing_id()
     )
     wanted = [column(header[at]).alias(f"c{at}") for at in columns.wanted]
+    wanted += [column(OFFSET)] * (OFFSET in frame.columns)
+    options = replace(options, timezone=options.timezone or model.recipe.timezone)
     work = partial(_parse, header=header, columns=columns, model=model, options=options)
     parsed = frame.select(row.cast("long").alias("row"), *wanted).mapInArrow(work, _PARSED)
+    parsed = parsed.drop("offset") if model.terms.rated else parsed
     return (_with_edits(parsed) if "id" in columns.roles else parsed).drop("review", "version")
 
 
@@ -69,7 +74,8 @@ def _with_edits(parsed: DataFrame) -> DataFrame:
 
 def header_of(frame: DataFrame) -> list[str]:
     """The columns of data. Whole numbers under the name `row` number the rows."""
-    return [name for name, kind in frame.dtypes if name != "row" or not kind.endswith("int")]
+    names = (name for name, kind in frame.dtypes if name != "row" or not kind.endswith("int"))
+    return [name for name in names if name != OFFSET]
 
 
 def columns_of(frame: DataFrame, options: ReadOptions) -> Columns:
@@ -94,6 +100,7 @@ def run_stages(parsed: DataFrame, model: Model) -> DataFrame:
     frame = parsed.where("problem IS NULL").drop("problem")
     stages, start = tracked_stages(model), 0
     example = specimen(model.kind, model.scale.low).assign(tie=np.zeros(1, np.int64))
+    example = example if model.terms.rated else example.assign(offset=np.zeros(1, np.int32))
     for key, group in groupby(stages, lambda stage: stage.key):
         part = slice(start, start := start + len(list(group)))
         example = step(stages[part], {}, example)
@@ -163,7 +170,9 @@ def _parse(
     options: ReadOptions,
 ) -> Iterator[pa.RecordBatch]:
     for batch in batches:
-        chunk = Chunk({at: flat(batch[f"c{at}"]) for at in columns.wanted}, np.arange(len(batch)))
+        chunk = Chunk(
+            {at: _in_utc(flat(batch[f"c{at}"])) for at in columns.wanted}, np.arange(len(batch))
+        )
         table = Table("the frame", header, partial(_only, chunk))
         rows, problems = Parser([(table, columns)], options, Names(), Names()).parse(chunk, 0, 0, 0)
         admitted, number = model.admits(rows), batch["row"].to_numpy()
@@ -175,13 +184,22 @@ def _parse(
             ties.hashes(rows.items)[rows["item"]],
             ties.hashes(rows.users)[rows["user"]],
         )
-        usable = to_arrow(rows.only().assign(row=number[rows["row"]], tie=tie, **marks))
+        offset = rows.columns.get("offset", np.zeros(len(rows), np.int32))
+        if OFFSET in batch.schema.names:
+            offset = batch[OFFSET].to_numpy()[rows["row"]]
+        basic = {name: rows[name] for name in BASIC} | {"row": number[rows["row"]], "tie": tie}
+        usable = to_arrow(replace(rows, columns=basic | marks | {"offset": offset}))
         usable = usable.append_column("problem", pa.nulls(len(usable), pa.string()))
         yield usable
         for reason, places in problems.items():
             empty = {field.name: pa.nulls(len(places), field.type) for field in usable.schema}
             cells = empty | {"row": number[places], "problem": pa.repeat(reason, len(places))}
             yield pa.record_batch(cells, schema=usable.schema)
+
+
+def _in_utc(cells: pa.Array) -> pa.Array:
+    """Spark gives its times the session's zone, which says nothing of the series'."""
+    return cells.cast(pa.timestamp("us", "UTC")) if getattr(cells.type, "tz", None) else cells
 
 
 def _only(chunk: Chunk, wanted: Sequence[int]) -> Iterator[Chunk]:

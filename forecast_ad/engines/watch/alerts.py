@@ -9,8 +9,9 @@ from forecast_ad.core.stage import Stage
 from forecast_ad.engines.watch import sentences
 from forecast_ad.features.ratings.site import SITE
 from forecast_ad.incidents.ratings.surges import surges
+from forecast_ad.incidents.ratings.tracker import LONGEST
+from forecast_ad.incidents.series import words
 from forecast_ad.incidents.tracker import (
-    RULES,
     burst_id,
     direction,
     drivers,
@@ -63,9 +64,13 @@ class Alerts:
                     "last_alarm": time,
                     "score": score,
                 } | ({"drivers": named} if named else {})
-                self.open[owner]["message"] = sentences.opening(
-                    self.open[owner], rows, at, self.model
-                )
+                told = sentences.opening(self.open[owner], rows, at, self.model)
+                if "planned" in rows and rows["planned"][at]:
+                    plan = self.model.recipe.calendar.plan(
+                        name, rows["time"][at], rows["local"][at]
+                    )
+                    self.open[owner]["planned"], told = plan, told + words.planned(plan)
+                self.open[owner]["message"] = told
                 alerts.append(dict(self.open[owner]))
             elif surging[at]:
                 surge = self._surge(rows, at, name, now)
@@ -74,10 +79,10 @@ class Alerts:
 
     def expire(self, now: int) -> list[Alert]:
         """Close the incidents of items that have gone quiet."""
-        longest, alerts = RULES[self.model.kind].longest, []
+        alerts = []
         for owner, alert in list(self.open.items()):
-            if now - (last := micros(alert["last_alarm"])) > longest:
-                alerts.append(self._close(owner, {"row": None, "timestamp": iso(last + longest)}))
+            if now - (last := micros(alert["last_alarm"])) > LONGEST:
+                alerts.append(self._close(owner, {"row": None, "timestamp": iso(last + LONGEST)}))
                 self.changed.add(owner)
         return alerts
 

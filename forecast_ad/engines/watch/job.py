@@ -31,6 +31,7 @@ from forecast_ad.engines.watch.watcher import Outcome, Watcher
 from forecast_ad.model.fitted import Model
 
 _MOST_SKIPPED, _SKIPPED_AT_ONCE = 10_000_000, 20_000  # bytes of skipped.csv, and lines a batch
+_PAUSE, _PAUSE_KEPT = 10, 0.9  # seconds by which the usual one can grow at once; and how it fades
 _notes = logging.getLogger(__name__)
 
 
@@ -82,15 +83,18 @@ def watch(
         ready()
         observe(watcher, None)
         _notes.info(f"Watching, from row {watcher.rows:,}.")
-        heard = time.monotonic()
+        heard, pause = time.monotonic(), 0.0
         for arrival in arrivals:
             if arrival is None:  # the stream's time goes on, though no row tells it
-                if closed := watcher.expire(int((time.monotonic() - heard) * SECOND)):
-                    alert(closed)
+                idle = time.monotonic() - heard
+                # A source that sends its rows in batches has pauses of its own.
+                if idle > 2 * pause and (told := watcher.expire(int(idle * SECOND))):
+                    alert(told)
                     watcher.save()
                     observe(watcher, None)
                 continue
             passing = watcher.replayed
+            pause = max(_PAUSE_KEPT * pause, min(time.monotonic() - heard, 2 * pause + _PAUSE))
             outcome, heard = _step(watcher, arrival), time.monotonic()
             if watcher.replayed and not passing:
                 _notes.info(f"Passing over rows of {arrival.name} that have been read before.")

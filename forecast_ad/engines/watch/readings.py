@@ -71,7 +71,8 @@ class Readings:
 
     @property
     def _flags(self) -> list[str | None]:
-        return [getattr(self.options, one.name) for one in fields(ReadOptions)]
+        names = (one.name for one in fields(ReadOptions) if one.name != "timezone")
+        return [getattr(self.options, name) for name in names]
 
 
 def _moved(columns: Columns, old: list[str], new: list[str]) -> Columns | None:

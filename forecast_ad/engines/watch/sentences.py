@@ -7,6 +7,7 @@ import numpy as np
 from forecast_ad.core.compiled import kernel, visit
 from forecast_ad.core.rows import DAY, SECOND, Rows
 from forecast_ad.core.stage import Columns, Stage, record
+from forecast_ad.incidents.series import words
 from forecast_ad.model.fitted import Model
 
 _RECENT, _FEWEST = 30, 3
@@ -34,8 +35,12 @@ def opening(alert: dict[str, Any], rows: Rows, at: int, model: Model) -> str:
     if not model.terms.rated:
         due = rows["expected"][at] if "expected" in rows else np.nan
         due = usual if np.isnan(due) else due
-        expected = f", where about {due:,.5g} was expected" * bool(np.isfinite(due))
-        return f"{_name(alert)} is at {rows['value'][at]:,.5g}{expected}, {when}."
+        if "measure" in rows and rows["per"][at]:
+            told = words.against(rows["measure"][at], due, rows["per"][at])
+            return f"The rate of {_name(alert)} is {told}, {when}."
+        value = rows["value"][at]
+        told = words.against(value, due, 0) if np.isfinite(due) else f"{value:,.5g}"
+        return f"{_name(alert)} is at {told}, {when}."
     shown = model.scale.average
     before = f", against {shown(usual)} for the {earlier:,.0f} before" if earlier else ""
     return (

@@ -25,7 +25,10 @@ from forecast_ad.engines.watch.alerts import Alert, Alerts, watched_stages
 from forecast_ad.engines.watch.offsets import Offsets
 from forecast_ad.engines.watch.readings import Readings
 from forecast_ad.engines.watch.replays import FORMAT_1, REASONS, REPLAYED, Memory
+from forecast_ad.engines.watch.silences import Silences
 from forecast_ad.engines.watch.store import Store, damaged
+from forecast_ad.features.series.pace import PACE
+from forecast_ad.incidents.series import words
 from forecast_ad.model.fitted import Model
 from forecast_ad.model.storage import fingerprint
 
@@ -62,6 +65,7 @@ class Watcher:
         self.alerts = Alerts(model)
         self._stored = [stage for stage in self.stages if stage.record != NOTHING]
         self._unsaved: list[Rows] = []
+        self._counters: set[int] = set()
         self.memory, self.replayed = Memory(self.notes.setdefault("memory", {})), 0
         self._store = Store(folder) if folder else None
         try:
@@ -72,6 +76,7 @@ class Watcher:
         except BaseException:
             self.close()
             raise
+        self.silences = None if model.terms.rated else Silences(self.alerts, self.items)
         self.memory.begin("any")
         Memory({}).sift(specimen(model.kind, 0))
         self._saved_names = len(self.items), len(self.users)
@@ -101,6 +106,7 @@ class Watcher:
             for reason, numbers in outcome.set_aside.items():
                 history.skipped.add(reason, numbers)
             self._unsaved, self._snapshot_due = [], True
+        self._overdue(history.emptied)
         return [dict(alert) for alert in self.alerts.open.values()]
 
     def step_frame(self, frame: pd.DataFrame) -> Outcome:
@@ -108,7 +114,8 @@ class Watcher:
         readings = Readings(self.notes.setdefault("frames", {}), ReadOptions())
         columns, settled = readings.columns(table)
         self.model.check_kind(columns.kind)
-        parser = Parser([(table, columns)], ReadOptions(), self.items, self.users)
+        options = ReadOptions(timezone=self.model.recipe.timezone)
+        parser = Parser([(table, columns)], options, self.items, self.users)
         parser.settled = settled
         outcome = self.step_chunk(parser, next(table.chunks(columns.wanted)))
         if len(frame):
@@ -133,7 +140,7 @@ class Watcher:
             offsets.move_on(rows.take(refused == 0))
             again = replayed.fillna(pd.Series(offsets.behind * 1.0)).to_numpy(bool)
         else:
-            again = replayed.ffill().bfill().fillna(self.memory.replaying).to_numpy(bool)
+            again = replayed.ffill().bfill().fillna(float(self.memory.replaying)).to_numpy(bool)
         self.replayed += int(again.sum())
         again[problems.get(TOMBSTONE, [])] = True  # no row, and no fault
         number, new = first + np.cumsum(~again) - 1, ~again[rows["row"]] & (refused != REPLAYED)
@@ -141,6 +148,8 @@ class Watcher:
         for reason, places in problems.items():
             if len(places := places[~again[places]]):
                 outcome.set_aside[reason] = number[places]
+        outcome.alerts += self._overdue(parser.empty)
+        parser.empty.clear()
         outcome.first, outcome.counted = first, np.flatnonzero(~again)
         self.notes["rows"] = first + len(outcome.counted)
         return outcome
@@ -157,16 +166,42 @@ class Watcher:
             return Outcome(nothing_scored(rows), [], set_aside)
         if self._store:
             self._unsaved.append(rows)
+        alerts = self.silences.resume(self._paces, rows) if self.silences else []
+        self._snapshot_due |= bool(alerts)
         scored = step(self.stages, self.state, rows)
         self.notes["clock"] = [*self.notes.get("clock", []), *rows["time"][-_CLOCK:].tolist()][
             -_CLOCK:
         ]
-        return Outcome(scored, self.alerts.of(scored) + self.expire(), set_aside)
+        if not self.silences:
+            return Outcome(scored, self.alerts.of(scored) + self.expire(), set_aside)
+        self._note_counters(scored)
+        told = self.silences.of(scored) + self.alerts.of(scored)
+        return Outcome(scored, alerts + sorted(told, key=lambda one: one["row"]), set_aside)
 
     def expire(self, idle: int = 0) -> list[Alert]:
-        """Close the incidents of items that have gone quiet, `idle` after the stream's last row."""
-        now = sorted(times := self.notes.get("clock", [0]))[(len(times) - 1) // 2] + idle
-        return self.alerts.expire(now)
+        """What it means that no row has come for `idle`: ratings' incidents close, and for series
+        one opens."""
+        if self.silences:
+            return self.silences.quiet(self._paces, self._clock, idle)
+        return self.alerts.expire(self._clock + idle)
+
+    def _note_counters(self, rows: Rows) -> None:
+        """Once each has a verdict. Until then it may be a gauge that has only risen so far."""
+        judged = (rows.columns.get("per", 0) > 0) & ~np.isnan(rows["score"])
+        if new := sorted(set(rows["item"][judged].tolist()) - self._counters):
+            _notes.warning(words.counters(self.items.decode(np.array(new)).tolist()))
+            self._counters.update(new)
+
+    def _overdue(self, emptied: dict[str, int]) -> list[Alert]:
+        return self.silences.overdue(self._paces, self._clock, emptied) if self.silences else []
+
+    @property
+    def _clock(self) -> int:
+        return sorted(times := self.notes.get("clock", [0]))[(len(times) - 1) // 2]
+
+    @property
+    def _paces(self) -> np.ndarray:
+        return records(PACE, self.state, self._keys())
 
     def save(self) -> None:
         unsaved, self.memory.unsaved = self.memory.unsaved, []

@@ -1,109 +1,185 @@
 """Describes the incidents of one series, or of aligned series judged together."""
 
-import numpy as np
+from collections.abc import Iterator
 
-from forecast_ad.core.rows import SECOND, Rows
-from forecast_ad.incidents.incident import Backdrop, Incident, rounded
+import numpy as np
+import pandas as pd
+
+from forecast_ad.core.rows import DAY, SECOND, Rows, by_item
+from forecast_ad.core.stage import State, step
+from forecast_ad.features.series.pace import PACE
+from forecast_ad.incidents.incident import Backdrop, Incident
+from forecast_ad.incidents.series import silences, words
+from forecast_ad.incidents.series.charts import CONTEXT, chart, deviation
 from forecast_ad.incidents.tracker import direction, drivers, incident_id
 from forecast_ad.model.fitted import Model
 
-_CONTEXT = 150
-_POINTS = 400
-_UNUSUAL = 2.5
+_WEEK, _WEEKS = 7 * DAY, 2
+_UNUSUAL = 3.0  # deviations
+_FAINT = 0.1  # of an incident's largest miss: less than that is not part of it
 
 
 def describe_series(rows: Rows, model: Model, log: Backdrop) -> list[Incident]:
+    order, offsets = by_item(rows)
+    series, found = {}, list[Incident]()
+    for code in np.flatnonzero(np.diff(offsets)):
+        name, own = rows.items.text[code], rows.take(order[offsets[code] : offsets[code + 1]])
+        series[name], last = _prepared(own, model)
+        found += silences.absences(series[name], last, log.horizons.get(name))
+    alarmed = list(_alarmed(rows, series, model))
+    for freeze in (one for own in series.values() for one in silences.freezes(own)):
+        # A value that jumps and then sticks is told by the jump.
+        during = [one for one in alarmed if _overlap(one.line, freeze.line)]
+        if all(one.line["first_alarm"] >= freeze.line["start"] for one in during):
+            alarmed = [one for one in alarmed if all(one is not other for other in during)]
+            found.append(freeze)
+    for one in (found := found + alarmed):
+        plan = _plan(one.line, series.get(one.line["series"], rows), model, log)
+        one.line |= {"planned": plan, "reason": one.line["reason"] + words.planned(plan)}
+    return found
+
+
+def _prepared(rows: Rows, model: Model) -> tuple[Rows, np.void]:
+    """With the columns of `PACE`, and its last record; and with a `measure` in one unit."""
+    state: State = {}
+    rows = step([model.first_stage(), PACE], state, rows)
+    per = rows.columns.get("per", np.zeros(len(rows), int))
+    measure = rows.columns.get("measure", rows["value"])
+    expected = rows.columns.get("expected", np.full(len(rows), np.nan))
+    return rows.assign(per=per, measure=measure, expected=expected), state[PACE.name][
+        rows["item"][0]
+    ]
+
+
+def _alarmed(rows: Rows, series: dict[str, Rows], model: Model) -> Iterator[Incident]:
     alarms = np.flatnonzero(rows["incident"])
     groups = np.split(alarms, np.flatnonzero(np.diff(rows["incident"][alarms])) + 1)
-    return [_describe(rows, model, group) for group in groups if len(group)]
+    groups = [group for group in groups if len(group)]
+    edges = [rows["time"][group[0]] for group in groups[1:]] + [np.iinfo(np.int64).max]
+    since = np.iinfo(np.int64).min
+    for group, until in zip(groups, edges, strict=False):
+        peak, rising = group[rows["score"][group].argmax()], rows["rising"][group[0]]
+        named, opened = drivers(model, rows, peak), rows["time"][group[0]]
+        name = named[0] if named else rows.items.text[rows["item"][0]]
+        own = series.get(name) or next(iter(series.values()))
+        first, last = (
+            np.searchsorted(own["time"], rows["time"][group[[0, -1]]], "right").clip(1) - 1
+        )
+        room = np.searchsorted(own["time"], [since, until])
+        found = _describe(own, first, last, range(*room), rising, model)
+        since = (found.line["end"] or opened) + 1
+        if not named and _was_a_habit(own, found.line):
+            continue
+        found.line |= {
+            "incident": incident_id("" if named else name, opened, rising),
+            "series": name,
+            "first_alarm": opened,
+            "peak_score": rows["score"][peak],
+            "drivers": ", ".join(named),
+        }
+        if named:
+            found.line["reason"] = f"The series stopped moving together, led by {', '.join(named)}."
+        yield found
 
 
-def _describe(rows: Rows, model: Model, alarms: np.ndarray) -> Incident:
-    peak, opened = alarms[rows["score"][alarms].argmax()], rows["time"][alarms[0]]
-    named = drivers(model, rows, peak)
-    name = named[0] if named else rows.items.text[rows["item"][0]]
+def _describe(
+    rows: Rows, first: int, last: int, room: range, rising: bool, model: Model
+) -> Incident:
+    """Of the alarms from one row to another. The event may reach as far as the `room`."""
+    low, high = max(first - 2 * CONTEXT, 0), max(last + CONTEXT, room.stop)
+    size, rows = len(rows), rows.take(slice(low, high))
+    first, last = first - low, last - low
+    value, time = np.where(rows["per"] == rows["per"][first], rows["measure"], np.nan), rows["time"]
+    before = slice(max(first - CONTEXT, 0), max(first, 1))
+    level = pd.Series(value[before]).median()
+    expected = np.where(np.isnan(rows["expected"]), np.nan_to_num(level), rows["expected"])
+    miss = np.nan_to_num(value - expected)
+
+    alarmed = miss[first : last + 1]
+    largest, sign = np.abs(alarmed).max(), 1 if rising else -1
+    sign = sign if 3 * (sign * alarmed).max() >= largest else -sign
+    least = max(_UNUSUAL * deviation(miss[before]), _FAINT * largest)
+    # A detector may still be alarmed when the values are back.
+    last = first + np.flatnonzero(np.abs(alarmed) >= min(least, largest / 2))[-1]
+    off = (sign * miss > least) & (rows["gap"] == 0)
+    off &= (np.arange(len(rows)) < last + CONTEXT) | (time < time[last] + DAY)
+    off[last:] |= (value[last:] == 0) & (sign < 0 <= np.nanmin(value, initial=0))
+    start = first - _run(off[max(room.start - low, 0) : first][::-1])
+    end = last + _run(off[last + 1 : max(room.stop - low, 0)])
+
+    during = np.arange(start, end + 1)
+    at, reason = _reason(during, sign, value, miss, rows)
+    running = bool(end + low == size - 1)
     line = {
-        "incident": incident_id("" if named else name, opened, rows["rising"][alarms[0]]),
-        "series": name,
-        "direction": direction(model, rows["rising"][alarms[0]]),
-        "first_alarm": opened,
-        "peak_score": rows["score"][peak],
-        "drivers": ", ".join(named),
-    }
-    first, last = alarms[0], alarms[-1]
-    if named and (own := rows["item"] == rows.items.codes.get(name)).any():
-        moments, rows = rows["time"][[first, last]], rows.take(own)
-        first, last = np.maximum(np.searchsorted(rows["time"], moments, "right") - 1, 0)
-
-    value, time = rows["value"], rows["time"]
-    before = slice(max(first - _CONTEXT, 0), max(first, 1))
-    level = np.median(value[before])
-    expected = rows["expected"] if "expected" in rows else np.full(len(rows), level)
-    expected = np.where(np.isnan(expected), level, expected)
-    away = np.abs(value - level) > _UNUSUAL * _deviation(value[before] - level)
-    start, end = first - _run(away[before][::-1]), last + _run(away[last + 1 : last + _CONTEXT])
-    start = max(start, 0)
-    sign = 1 if line["direction"] == "rise" else -1
-    at = start + (sign * (value - expected)[start : end + 1]).argmax()
-    extreme, foreseen = value[at], expected[at]
-    running = bool(end == len(rows) - 1)
-
-    digits = _digits(extreme, foreseen)
-    came, due = (_round(one, digits) for one in (extreme, foreseen))
-    reason = f"It {'rose' if sign > 0 else 'fell'} to {came}, where about {due} was expected"
-    reason += f"; {len(alarms):,} values stood out." if len(alarms) > 1 else "."
-    if named:
-        reason = f"The series stopped moving together, led by {line['drivers']}."
-    line |= {
+        "direction": direction(model, sign > 0),
         "start": time[start],
         "end": None if running else time[end],
         "running": running,
-        "extreme": extreme,
+        "extreme": value[at],
         "level_before": level,
-        "expected": round(float(foreseen), digits + 2),
+        "expected": _tidied(expected[at], miss[at]),
         "reason": reason,
     }
-    margin = 3 * _deviation(value[before] - expected[before])
-    steps = np.diff(time[before.start : first + 1])
-    chart = _chart(rows, expected, margin, start, first, end)
-    return Incident(line, chart, step=float(np.median(steps)) if len(steps) else 0.0)
+    drawn = chart(rows.assign(measure=value, expected=expected), *time[[start, first, end]])
+    return Incident(line, drawn, step=float(rows["step"][first]))
 
 
-def _digits(came: float, expected: float) -> int:
-    """The decimals that show the difference to two figures."""
-    return int(1 - np.floor(np.log10(abs(came - expected) or abs(came) or 1)))
+def _reason(
+    during: np.ndarray, sign: int, value: np.ndarray, miss: np.ndarray, rows: Rows
+) -> tuple[int, str]:
+    """The row of the extreme value, among those on the incident's side, and the sentence."""
+
+    def told(row: int) -> str:
+        return words.against(
+            value[row], _tidied(value[row] - miss[row], miss[row]), rows["per"][row]
+        )
+
+    furthest = during[(sign * miss[during]).argmax()]
+    beyond = np.append(furthest, during[sign * miss[during] > 0])
+    at, per = beyond[(sign * value[beyond]).argmax()], rows["per"][furthest]
+    utmost = not (sign * value[during] > sign * value[at]).any() and miss[at]
+    went = ("rose to" if sign > 0 else "fell to") if utmost else "was"
+    reason = f"{'Its rate' if per else 'It'} {went} {told(at)}."
+    if 2 * abs(miss[at]) < abs(miss[furthest]):
+        reason += f" At {words.moment(rows['time'][furthest])} it was {told(furthest)}."
+    return at, reason + f" It lasted {len(during):,} values." * (len(during) > 1)
 
 
-def _round(value: float, digits: int) -> str:
-    if abs(digits) > 12:
-        return f"{value:.3g}"
-    text = f"{round(value, digits) + 0.0:,.{max(digits, 0)}f}"
-    return text if float(text.replace(",", "")) else "0"
+def _was_a_habit(rows: Rows, line: dict) -> bool:
+    """Whether it was in the series' first week, and the next ones did the same at that time."""
+    time, value = rows["time"], rows["measure"]
+    if line["running"] or line["start"] - time[0] >= _WEEK:
+        return False
+    during = (line["start"] <= time) & (time <= line["end"])
+    later = rows["local"][during] + _WEEK * np.arange(1, _WEEKS + 1)[:, None]
+    later = later[later[:, -1] <= rows["local"][-1]]
+    again = np.interp(later, rows["local"], value)
+    misses = np.abs(value[during] - rows["expected"][during])
+    return bool(len(later) and (3 * np.abs(again - value[during]).sum(1) < misses.sum()).all())
 
 
-def _deviation(errors: np.ndarray) -> float:
-    return float(np.quantile(np.abs(errors), 0.9) / 1.645)
+def _tidied(expected: float, miss: float) -> float:
+    """To four figures of the miss. Less is no knowledge."""
+    return (
+        round(float(expected), 3 - int(np.floor(np.log10(abs(miss))))) + 0.0 if miss else expected
+    )
 
 
 def _run(marks: np.ndarray) -> int:
     return int(np.append(marks, False).argmin())
 
 
-def _chart(
-    rows: Rows, expected: np.ndarray, margin: float, start: int, alarm: int, end: int
-) -> dict:
-    low, high = max(start - 2 * _CONTEXT, 0), min(end + _CONTEXT // 2, len(rows))
-    misses = np.abs(rows["value"] - expected)
-    parts = np.array_split(np.arange(low, high), min(high - low, _POINTS))
-    shown = np.array([part[misses[part].argmax()] for part in parts])  # thinning must keep spikes
-    spread = np.ptp(rows["value"][shown])
-    digits = int(3 - np.floor(np.log10(spread))) if spread else 6
-    seconds = rows["time"] / SECOND
-    return {
-        "origin": seconds[low],
-        "times": rounded(seconds[shown] - seconds[low], 3),
-        "marks": rounded(seconds[[start, alarm, end]] - seconds[low], 3),
-        "values": rounded(rows["value"][shown], digits),
-        "expected": rounded(expected[shown], digits),
-        "margin": round(margin, digits),
-    }
+def _overlap(one: dict, other: dict) -> bool:
+    ends = (np.inf if line["running"] else line["end"] for line in (one, other))
+    return one["series"] == other["series"] and max(one["start"], other["start"]) <= min(ends)
+
+
+def _plan(line: dict, rows: Rows, model: Model, log: Backdrop) -> str:
+    """A silence must also end within a plan. Alarms that outlast one open another incident."""
+    offsets = rows.columns.get("offset", np.zeros(len(rows)))
+    offset = SECOND * int(offsets[max(np.searchsorted(rows["time"], line["start"]) - 1, 0)])
+    times = [line["first_alarm"]]
+    if line["direction"] not in model.terms.directions:
+        times = [line["start"], line["end"] or log.horizons.get(line["series"], rows["time"][-1])]
+    plans = [model.recipe.calendar.plan(line["series"], time, time + offset) for time in times]
+    return plans[0] if all(plans) else ""

@@ -9,7 +9,8 @@ _STEPS = 3  # rows by which the first alarms of one fault can differ
 
 
 def number_groups(table: pd.DataFrame, found: list[Incident]) -> np.ndarray:
-    """Fills in `together`. Gives the order: by highest score, with each group in a row."""
+    """Fills in `together`. Gives the order: by highest score, with each group in a row.
+    A silence has no score and comes first; what was planned comes last."""
     alarm = np.array([one.line["first_alarm"] for one in found])
     group, opened = np.zeros(len(found), int), None
     for at in np.argsort(alarm, kind="stable"):
@@ -18,8 +19,10 @@ def number_groups(table: pd.DataFrame, found: list[Incident]) -> np.ndarray:
         ):
             opened = at
         group[at] = opened
-    peak = table["peak_score"].astype(float)
-    order = np.lexsort((-peak, group, -peak.groupby(group).transform("max")))
+    peak = table["peak_score"].astype(float).fillna(np.inf)
+    order = np.lexsort(
+        (-peak, group, -peak.groupby(group).transform("max"), table["planned"] != "")
+    )
     shared = table["series"].groupby(group).transform("nunique").to_numpy() > 1
     numbers = pd.factorize(group[order][shared[order]])[0] + 1
     table["together"] = pd.Series(numbers, order[shared[order]], "Int64").reindex(table.index)

@@ -78,10 +78,14 @@ function figures(parent, captions) {
 function drawSeries(parent, data, caption, height = 260) {
   const [figure] = figures(parent, [caption]);
   const [lows, highs] = [-1, 1].map((side) => data.expected.map((value) => value + side * data.margin));
-  const end = data.times.at(-1);
+  const end = Math.max(data.times.at(-1), data.marks[2]);
   const chart = new Chart(figure, height, end, Math.min(...data.values, ...lows), Math.max(...data.values, ...highs));
-  chart.band(data.times, lows, highs);
   chart.marks(data.marks);
-  chart.line(data.times, data.values);
+  const edges = [0, ...(data.breaks ?? []), data.times.length];
+  for (let at = 1; at < edges.length; at++) {
+    const [times, values, ...band] = [data.times, data.values, lows, highs].map((line) => line.slice(edges[at - 1], edges[at]));
+    chart.band(times, ...band);
+    chart.line(times, values);
+  }
   chart.timeline(end, (x) => data.origin + x);
 }

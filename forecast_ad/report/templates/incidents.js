@@ -19,7 +19,7 @@ const lean = (one) => (one.verdict === "campaign" ? one.direction : { push: "up"
 const isSurge = (one) => one.verdict === "surge";
 const LISTS = [ratings ? "Campaigns, shifts and launches" : "Incidents", "Surges", "Gone"];
 const listOf = (one) => (one.gone ? 2 : +isSurge(one));
-const figure = (value) => value.toLocaleString("en", { maximumSignificantDigits: 3 });
+const figure = (value) => value?.toLocaleString("en", Math.abs(value) < 1000 ? { maximumSignificantDigits: 3 } : { maximumFractionDigits: 0 }) ?? "";
 // Heading, what it sorts by, what it shows, and whether a phone leaves it out.
 const COLUMNS = [
   [ratings ? "Item" : "Series", (one) => one.name],
@@ -83,6 +83,7 @@ function show() {
       const cell = element("td", row, { class: marks.join(" ") }, at ? text(one) : "");
       if (!at) element("button", cell, { "aria-expanded": false }, one.name);
       if (!at && one.together && !one.gone) element("div", cell, { class: "soft" }, `group ${one.together}: with ${groups.get(one.together).length - 1} more at the same time`);
+      if (!at && one.planned) element("span", cell, { class: "decided" }, "expected");
       if (!at && one.fresh) element("span", cell, { class: "new" }, "new");
       if (!at && one.decision !== "open") element("span", cell, { class: "decided" }, one.decision);
       if (!at && stored.grown[one.incident]) element("span", cell, { class: "new" }, "grown");

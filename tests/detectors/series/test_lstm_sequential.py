@@ -59,9 +59,9 @@ def test_early_large_spikes_do_not_hide_later_ones():
     assert found["reason"].str.match(r"It rose to 1\d\d, where about \d+ was expected").all()
 
 
-def test_clean_series_give_about_as_many_incidents_as_stated():
+def test_clean_series_stay_within_the_budget():
     found = incidents_of(frame(sines(1000, 1800), "5min"))
-    assert 0.5 < len(found) / (1000 * 1800 * 2e-5) < 2
+    assert len(found) <= 1000 * 1800 * 2e-5
 
 
 def test_rows_inside_a_long_event_rank_above_those_outside():

@@ -148,3 +148,24 @@ def test_a_text_column_called_row_is_no_row_number(session, counts):
     data = samples.shop()[:500].assign(row="A")
     found = score(session.createDataFrame(data), counts).toArrow().to_pandas()
     assert sorted(found["score"]) == pytest.approx(sorted(counts.score(data)["score"]), abs=1e-3)
+
+
+def test_silences_counters_and_local_time_are_told_as_here(session, run):
+    zone = "America/New_York"
+    parts = {
+        name: samples.orders(seed=n, start="2025-02-10", tz=zone) for n, name in enumerate("abc")
+    }
+    parts["a"] = parts["a"][~samples.between(parts["a"], "2025-03-12 10:00", 6)][:-20]
+    parts["b"].loc[800:805, "value"] = 0
+    parts["b"]["value"] = parts["b"]["value"].cumsum()
+    pd.concat(parts, names=["series"]).reset_index(0).to_csv("log.csv", index=False)
+    for engine in ("local", "spark"):
+        flags = ["--engine", engine, "--out", engine, "--scores", f"{engine}.csv"]
+        code, _, err = run("detect", "log.csv", *flags)
+        assert (code, "b is a counter" in err) == (0, True), err
+    here, there = (pd.read_csv(f"{engine}/incidents.csv") for engine in ("local", "spark"))
+    assert sorted(here["direction"]) == ["drop", "silence", "silence"]
+    pd.testing.assert_frame_equal(here, there, atol=0.02)
+    assert_same_scores(
+        pd.read_csv("spark.csv"), pd.read_csv("local.csv", parse_dates=["timestamp"])
+    )

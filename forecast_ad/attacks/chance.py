@@ -1,4 +1,4 @@
-"""Random numbers and random curves over days. The last axis of a shape is the day."""
+"""Random numbers and random curves over days, or over rows. The last axis of a shape is the day."""
 
 import numpy as np
 from scipy.signal import lfilter

@@ -1,0 +1,133 @@
+"""Tells of series that stop, go empty or freeze, and of a whole stream that goes quiet."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from forecast_ad.core.names import Names
+from forecast_ad.core.rows import Rows, iso, micros
+from forecast_ad.engines.watch.alerts import Alert, Alerts
+from forecast_ad.incidents.series import words
+from forecast_ad.incidents.tracker import silence_id
+
+STREAM = "*"
+"""The series of an alert about all."""
+_ABSENT, _FROZEN = "silence", "frozen"
+_IS = {_ABSENT: "silent", _FROZEN: "frozen"}
+
+
+class Silences:
+    """Its open incidents are kept with the others, each under its series' name and its kind."""
+
+    def __init__(self, alerts: Alerts, items: Names) -> None:
+        self.alerts, self.items = alerts, items
+
+    def of(self, rows: Rows) -> list[Alert]:
+        """What scored rows open and close."""
+        waiting = [self.items.codes.get(one["series"], -1) for one in self._open()]
+        concerned = np.isin(rows["item"], [*waiting, *rows["item"][rows["silent"]]])
+        found = []
+        for at in np.flatnonzero(concerned).tolist():
+            name, time, gap = (
+                self.items.text[rows["item"][at]],
+                int(rows["time"][at]),
+                rows["gap"][at],
+            )
+            now = {"row": int(rows["row"][at]), "timestamp": iso(time)}
+            offset, since = int(rows["local"][at]) - time, int(rows["frozen"][at])
+            if gap and _key(name, _ABSENT) not in self.alerts.open:
+                told = words.absent(gap, time, rows["step"][at])
+                plan = self._plan(name, offset, gap, max(time - rows["step"][at], gap))
+                found += self._begin(name, _ABSENT, gap, now, told, plan)
+            found += self._end(name, _ABSENT, now)
+            if not since:
+                found += self._end(name, _FROZEN, now)
+            elif _key(name, _FROZEN) not in self.alerts.open and not rows["jumped"][at]:
+                told = words.freezing(rows["value"][at], since)
+                plan = self._plan(name, offset, since, time)
+                found += self._begin(name, _FROZEN, since, now, told, plan)
+        return found
+
+    def overdue(self, paces: np.ndarray, clock: int, emptied: Mapping[str, int]) -> list[Alert]:
+        """From the records of `PACE`, the stream's time, and that of series' empty rows."""
+        heard, found = np.full(len(paces), clock), list[Alert]()
+        for name, time in emptied.items():
+            heard[self.items.codes[name]] = max(time, clock)
+        for code in np.flatnonzero((paces["deadline"] != 0) & (paces["deadline"] < heard)):
+            name, own, time = self.items.text[code], paces[code], int(heard[code])
+            known, start = self.alerts.open.get(_key(name, _ABSENT)), int(own["due"])
+            if known and "planned" not in known:
+                continue
+            now, waited = {"row": None, "timestamp": iso(time)}, own["deadline"] - start
+            plan = self._plan(name, own["offset"], *([] if known else [start]), time - waited // 2)
+            if known and not plan:  # it has outlasted its plan
+                found, start = found + self._end(name, _ABSENT, now), time
+            if not (known and plan):
+                told = words.stopped(own["last"], int(own["step"]))
+                found += self._begin(name, _ABSENT, start, now, told, plan)
+        return found
+
+    def quiet(self, paces: np.ndarray, clock: int, idle: int) -> list[Alert]:
+        """When no row has come for so long that one of the series that were alive is overdue."""
+        alive = np.flatnonzero(paces["deadline"] >= clock)
+        if len(alive) < 2:
+            return self.overdue(paces, clock + idle, {})
+        own = paces[alive[paces["deadline"][alive].argmin()]]
+        if own["deadline"] >= clock + idle or _key(STREAM, _ABSENT) in self.alerts.open:
+            return []
+        if self._plan(STREAM, own["offset"], clock + idle - (own["deadline"] - own["due"]) // 2):
+            return []
+        now = {"row": None, "timestamp": iso(clock + idle)}
+        told = words.stopped(paces["last"][alive].max(), int(own["step"]))
+        return self._begin(STREAM, _ABSENT, int(own["due"]), now, told, "")
+
+    def resume(self, paces: np.ndarray, rows: Rows) -> list[Alert]:
+        """Before the first rows after a quiet stream. Its series get their time anew."""
+        if not (known := self.alerts.open.get(_key(STREAM, _ABSENT))):
+            return []
+        time, start = int(rows["time"][0]), micros(known["start"])
+        for name in ("due", "deadline"):
+            paces[name][paces["deadline"] >= start] += max(time - start, 0)
+        return self._end(STREAM, _ABSENT, {"row": int(rows["row"][0]), "timestamp": iso(time)})
+
+    def _open(self) -> list[Alert]:
+        return [one for one in self.alerts.open.values() if one["direction"] in (_ABSENT, _FROZEN)]
+
+    def _plan(self, name: str, offset: int, *times: int) -> str:
+        calendar = self.alerts.model.recipe.calendar
+        plans = [calendar.plan(name, time, time + offset) for time in times]
+        return plans[0] if all(plans) else ""
+
+    def _begin(
+        self, name: str, kind: str, start: int, now: dict[str, Any], told: str, plan: str
+    ) -> list[Alert]:
+        subject = "The stream has gone quiet" if name == STREAM else f"{name[:100]} is {_IS[kind]}"
+        alert = {
+            "event": "open",
+            "id": silence_id(name, start, kind),
+            "series": name,
+            "direction": kind,
+            **now,
+            "first_alarm": now["timestamp"],
+            "last_alarm": now["timestamp"],
+            "score": None,
+            "start": iso(start),
+            "message": f"{subject}. {told}{words.planned(plan)}",
+        } | ({"planned": plan} if plan else {})
+        self.alerts.open[_key(name, kind)] = alert
+        self.alerts.changed.add(_key(name, kind))
+        return [dict(alert)]
+
+    def _end(self, name: str, kind: str, now: dict[str, Any]) -> list[Alert]:
+        if not (alert := self.alerts.open.pop(_key(name, kind), None)):
+            return []
+        self.alerts.changed.add(_key(name, kind))
+        subject = "The stream" if name == STREAM else name[:100]
+        since, until = (words.moment(micros(one)) for one in (alert["start"], now["timestamp"]))
+        told = f"{subject} was {_IS[kind]} from {since} to {until}."
+        return [alert | now | {"event": "close", "message": told}]
+
+
+def _key(name: str, kind: str) -> str:
+    return f"\n{kind}\n{name}"  # ids are trimmed, so no series has such a name
