@@ -82,9 +82,11 @@ class Config(ReadOptions, Run):
     def applied(self, model: Model) -> tuple[Model, "Config"]:
         """The model under these settings. It remembers its time zone and holidays, so those that
         are not given here are filled in."""
-        own, recipe = self, model.recipe
-        own = replace(own, timezone=own.timezone or recipe.timezone)
-        own = replace(own, holidays=own.holidays or recipe.calendar.holidays)
+        own = replace(
+            self,
+            timezone=self.timezone or model.recipe.timezone,
+            holidays=self.holidays or model.recipe.calendar.holidays,
+        )
         model = model.configured(own.false_alarms, own.accelerator)
         model.recipe = replace(model.recipe, timezone=own.timezone, calendar=own.calendar)
         return model, own

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from forecast_ad.cli import console
-from forecast_ad.cli.inputs import config_of, data_of, name_of, note_skipped
+from forecast_ad.cli.inputs import config_of, data_of, name_of, note_skipped, note_unused
 from forecast_ad.cli.summary import print_summary, sentence
 from forecast_ad.config import Config
 from forecast_ad.core.errors import InputError, unknown
@@ -61,6 +61,7 @@ def run(flags: SimpleNamespace) -> None:
         recipe, share = _recipe(config, log()), _steady_share(config, log())
         model = fit_or_fall_back(recipe, training_rows(log(), share))
         model = model.configured(None, config.accelerator)
+    note_unused(config, model)
     if flags.weights and not model.terms.rated:
         raise InputError("--weights is for ratings, and this data holds series.")
     if flags.forecasts:

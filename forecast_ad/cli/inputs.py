@@ -13,6 +13,7 @@ from forecast_ad.core.errors import InputError, printable
 from forecast_ad.data import download
 from forecast_ad.data.formats.sources import Data
 from forecast_ad.data.log import Log
+from forecast_ad.model.fitted import Model
 
 SIMULATED = "a simulated shop"
 _notes = logging.getLogger(__name__)
@@ -58,6 +59,11 @@ def name_of(data: str | None) -> str:
         if data == "-"
         else printable(Path(data).resolve().name)
     )
+
+
+def note_unused(config: Config, model: Model) -> None:
+    if model.terms.rated and (config.timezone or config.holidays or config.planned):
+        _notes.warning("--timezone, --holidays and --planned are for series, and have no effect.")
 
 
 def note_skipped(log: Log) -> None:

@@ -9,7 +9,7 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 
-from forecast_ad.cli.inputs import config_of, data_of, name_of, note_skipped
+from forecast_ad.cli.inputs import config_of, data_of, name_of, note_skipped, note_unused
 from forecast_ad.core.errors import InputError
 from forecast_ad.data.log import Log
 from forecast_ad.data.writers.files import check_folder, write_all
@@ -36,6 +36,7 @@ def run(flags: SimpleNamespace) -> None:
     model = fit_model(recipe, rows)
     log.skipped.add(model.scale.complaint, rows["row"][~model.admits(rows)])
     note_skipped(log)
+    note_unused(config, model)
     save_model(model, out)
     with suppress(OSError):
         checkpoints.rmdir()

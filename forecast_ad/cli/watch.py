@@ -8,7 +8,7 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
-from forecast_ad.cli.inputs import config_of, data_of
+from forecast_ad.cli.inputs import config_of, data_of, note_unused
 from forecast_ad.core.errors import InputError
 from forecast_ad.data.log import Log
 from forecast_ad.data.writers.files import check_folder
@@ -29,6 +29,7 @@ def run(flags: SimpleNamespace) -> None:
     if scores:
         check_table_name(scores)
     model, config = config.applied(load_model(flags.model))
+    note_unused(config, model)
 
     def history() -> Log:
         try:

@@ -1,5 +1,6 @@
 """A file of planned periods, such as maintenance or a sale."""
 
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -12,7 +13,7 @@ from forecast_ad.core.rows import DAY
 from forecast_ad.data.cells.date_codes import day_comes_first
 from forecast_ad.data.cells.numbers import as_text
 from forecast_ad.data.cells.spellings import plain
-from forecast_ad.data.cells.times import NO_TIME, parse_times
+from forecast_ad.data.cells.times import NO_TIME, could_be_serials, parse_times
 from forecast_ad.data.cells.zones import dates_alone, on_the_clock
 from forecast_ad.data.formats.sources import Data, open_source
 
@@ -43,7 +44,7 @@ def read_periods(data: Data) -> list[Period]:
                 )
             for chunk in table.chunks(sorted(places.values())):
                 cells = {role: chunk.cells[at] for role, at in places.items()}
-                found = _periods({"end": cells["start"]} | cells)
+                found = _periods({"end": cells["start"]} | cells) if len(chunk.lines) else []
                 for at, (line, period) in enumerate(zip(chunk.lines, found, strict=True)):
                     if at in chunk.problems or not NO_TIME < period.start <= period.end:
                         raise InputError(
@@ -56,7 +57,10 @@ def read_periods(data: Data) -> list[Period]:
 
 def _periods(cells: dict[str, pa.Array]) -> list[Period]:
     edges = cells["start"], cells["end"]
-    start, end = (parse_times(one, None, lambda: day_comes_first(iter(edges))) for one in edges)
+    day_first, form = partial(_day_comes_first, edges), None
+    if could_be_serials(*np.sort(parse_times(edges[0], None, day_first))[[0, -1]]):
+        form = "excel"
+    start, end = (parse_times(one, form, day_first) for one in edges)
     whole_days = dates_alone(edges[1]) | ((start % DAY == 0) & (end == start))
     end = end + (DAY - 1) * (whole_days & (end != NO_TIME))
     texts = (
@@ -64,5 +68,14 @@ def _periods(cells: dict[str, pa.Array]) -> list[Period]:
         for role in ("series", "note")
     )
     return list(
-        map(Period, start.tolist(), end.tolist(), on_the_clock(edges[0], None).tolist(), *texts)
+        map(Period, start.tolist(), end.tolist(), on_the_clock(edges[0], form).tolist(), *texts)
     )
+
+
+def _day_comes_first(edges: tuple[pa.Array, pa.Array]) -> bool:
+    try:
+        return day_comes_first(edges)
+    except InputError:
+        raise InputError(
+            "Cannot tell day from month in the planned periods. Write them as 2026-03-07."
+        ) from None

@@ -8,7 +8,8 @@ import pandas as pd
 import pytest
 
 from forecast_ad import Detector, InputError, Watch, load, read
-from tests.samples import between, incidents_of, orders, told
+from forecast_ad.data.planned import read_periods
+from tests.samples import between, incidents_of, orders, product, told
 
 BERLIN = "Europe/Berlin"
 
@@ -152,6 +153,7 @@ def test_a_model_remembers_its_zone_and_holidays(run):
         ({"timezone": "Europe/Berlim"}, "", "Did you mean 'Europe/Berlin'"),
         ({"holidays": "Atlantis"}, "", "No holidays are known for 'Atlantis'"),
         ({"holidays": "DE-XX"}, "", "The regions of DE: BB"),
+        ({"planned": "plan.csv"}, "start,end\n01/02/2025,01/03/2025\n", "Write them as"),
         ({"planned": "nowhere.csv"}, "", "nowhere.csv"),
         ({"planned": "plan.csv"}, "what,who\na,b\n", "need the columns start and end"),
         ({"planned": "plan.csv"}, "start,end\n2025-01-02,2025-01-01\n", "line 2: a planned"),
@@ -162,3 +164,18 @@ def test_a_bad_calendar_is_named(here, settings, plan, message):
     Path("plan.csv").write_text(plan)
     with pytest.raises(InputError, match=message):
         Detector(**settings).fit(orders())
+
+
+@pytest.mark.parametrize(
+    "plan", ["Von;Until;From\nx;15.02.2025;14.02.2025 12:00\n", "start,end\n45702.5,45703\n"]
+)
+def test_periods_are_read_as_spreadsheets_save_them(here, plan):
+    Path("plan.csv").write_text(plan)
+    (period,) = read_periods("plan.csv")
+    edges = pd.to_datetime([period.start, period.end + 1], unit="us").astype(str).tolist()
+    assert (edges, period.local) == (["2025-02-14 12:00:00", "2025-02-16 00:00:00"], True)
+
+
+def test_a_calendar_is_said_to_mean_nothing_for_ratings(run):
+    product().to_csv("log.csv", index=False)
+    assert "are for series" in run("detect", "log.csv", "--out", "out", "--holidays", "DE")[2]
