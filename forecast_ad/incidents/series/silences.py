@@ -22,7 +22,7 @@ def horizons(items: pd.DataFrame, emptied: Mapping[str, int]) -> dict[str, int]:
     """
     last, step = items["last"], (items["last"] - items["first"]) / items["rows"]
     heard = np.fmax(last, items["item"].map(emptied).astype(float))
-    heard = heard.clip(upper=np.maximum(last, pd.Timestamp.now().value // 1000))
+    heard = heard.clip(upper=np.maximum(last, pd.Timestamp.now("UTC").value // 1000))
     until = heard.groupby(items["first"] // DAY).transform("max")
     if (heard >= heard.max() - _FEW_STEPS * step).mean() >= 0.5:
         until[:] = heard.max()

@@ -1,3 +1,5 @@
+from time import tzset
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -63,6 +65,19 @@ def test_a_lone_series_that_goes_empty_is_told():
     data.loc[len(data) - 5 :, "value"] = np.nan
     assert told(incidents_of(data)) == [("silence", "02-16 19:00", "")]
     assert [one["direction"] for one in alerts_of(data, 100)] == ["silence"]
+
+
+def test_the_latest_empty_values_count_on_a_machine_west_of_utc(monkeypatch):
+    data = orders()
+    data["timestamp"] += pd.Timestamp.now("UTC").floor("h") - data["timestamp"].max()
+    data["value"] = np.random.default_rng(0).normal(100, 1, len(data))
+    data.loc[len(data) - 5 :, "value"] = np.nan
+    with monkeypatch.context() as patch:
+        patch.setenv("TZ", "PST8")
+        tzset()
+        found = incidents_of(data)
+    tzset()
+    assert found["direction"].tolist() == ["silence"]
 
 
 def test_a_silence_closes_when_values_are_back_even_after_a_restart(tmp_path):
