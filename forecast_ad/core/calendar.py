@@ -39,8 +39,12 @@ class Calendar:
         """Adds the `local` time, and whether it is `planned`."""
         return stateless("calendar", self._marks, adds="local planned")
 
-    def plan(self, name: str, time: int, local: int) -> str:
-        """What a series has planned at this time, if anything."""
+    def plan(self, name: str, offset: int, *times: int) -> str:
+        """What a series has planned at the first of these times, if it has plans at all of them."""
+        plans = [self._plan_at(name, time, time + offset) for time in times]
+        return plans[0] if all(plans) else ""
+
+    def _plan_at(self, name: str, time: int, local: int) -> str:
         for period in self.periods:
             within = period.start <= (local if period.local else time) <= period.end
             if within and period.concerns(name):

@@ -99,6 +99,9 @@ class Parser:
             found["time"] = with_clock(found["time"], cells["clock"])
         elif "hour" in cells and "year" not in cells:
             found["time"] = with_hours(found["time"], cells["hour"], cells.get("minute"))
+        if not TERMS[columns.kind].rated and not self._zone:
+            offset = written_offsets(cells.get("time", pa.nulls(size)), self.options.time_format)
+            found["offset"] = np.nan_to_num(offset).astype(np.int32)
         if "user" in cells:
             found["user"] = encode(cells["user"], self.users, nobody=identity.NOBODY)
         if columns.marked:
@@ -125,7 +128,7 @@ class Parser:
                 columns.kind, self.items, self.users, found | {"item": item, "value": value}
             )
             if not TERMS[columns.kind].rated:
-                part = self._in_local_time(part, cells)
+                part = self._in_local_time(part, cells, self._zone) if self._zone else part
                 self._note_empty(part)
             if columns.wide and (gap := np.isnan(value)).any():  # in one of several, it is no fault
                 text, places = distinct_text(chunk.cells[at].filter(gap))
@@ -137,14 +140,10 @@ class Parser:
             self._note_titles(rows["item"], cells["title"])
         return self._sift(rows, chunk, first_row, columns.personal)
 
-    def _in_local_time(self, rows: Rows, cells: dict[str, pa.Array]) -> Rows:
+    def _in_local_time(self, rows: Rows, cells: dict[str, pa.Array], zone: Zone) -> Rows:
         """With the `offset`. A date alone is a local day as it stands."""
-        form, zone, time = self.options.time_format, self._zone, rows["time"].copy()
+        form, time = self.options.time_format, rows["time"].copy()
         written, offset = cells.get("time", pa.nulls(len(rows))), np.zeros(len(rows), np.int32)
-        if not zone:
-            return rows.assign(
-                offset=np.nan_to_num(written_offsets(written, form)).astype(np.int32)
-            )
         clock = on_the_clock(written, form)
         timed = (time != NO_TIME) & ~(
             clock & dates_alone(written) & cells.keys().isdisjoint(_CLOCK)

@@ -72,9 +72,10 @@ def detect(
         backdrop.site = ledger.site()
         eventful[ledger.bursting(backdrop.site)] = True
     else:
-        backdrop.horizons = horizons(surveyor.table, log.emptied)
+        items = surveyor.table
+        backdrop.horizons = horizons(items, log.emptied)
         eventful[[log.items.codes[name] for name in backdrop.horizons]] = True
-        note_counters(surveyor.table)
+        note_counters(items)
     involved = concat([rows.take(eventful[rows["item"]]) for rows in spool])
     context = Context(log.shown, log.texts, earlier)
     with threadpool_limits(1, "blas"), ThreadPoolExecutor(1) as beside:

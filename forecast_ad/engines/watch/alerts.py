@@ -66,9 +66,8 @@ class Alerts:
                 } | ({"drivers": named} if named else {})
                 told = sentences.opening(self.open[owner], rows, at, self.model)
                 if "planned" in rows and rows["planned"][at]:
-                    plan = self.model.recipe.calendar.plan(
-                        name, rows["time"][at], rows["local"][at]
-                    )
+                    opened = rows["time"][at]
+                    plan = self.model.recipe.calendar.plan(name, rows["local"][at] - opened, opened)
                     self.open[owner]["planned"], told = plan, told + words.planned(plan)
                 self.open[owner]["message"] = told
                 alerts.append(dict(self.open[owner]))

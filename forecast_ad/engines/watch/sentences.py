@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from forecast_ad.core.compiled import kernel, visit
-from forecast_ad.core.rows import DAY, SECOND, Rows
+from forecast_ad.core.rows import DAY, SECOND, Rows, micros
 from forecast_ad.core.stage import Columns, Stage, record
 from forecast_ad.incidents.series import words
 from forecast_ad.model.fitted import Model
@@ -71,7 +71,7 @@ def _name(alert: dict[str, Any]) -> str:
 
 
 def _moment(time: str) -> str:
-    return time[:16].replace("T", " ") + " UTC"
+    return words.moment(micros(time))
 
 
 def _span(minutes: float) -> str:

@@ -22,6 +22,7 @@ class Silences:
 
     def __init__(self, alerts: Alerts, items: Names) -> None:
         self.alerts, self.items = alerts, items
+        self.calendar = alerts.model.recipe.calendar
 
     def of(self, rows: Rows) -> list[Alert]:
         """What scored rows open and close."""
@@ -38,14 +39,14 @@ class Silences:
             offset, since = int(rows["local"][at]) - time, int(rows["frozen"][at])
             if gap and _key(name, _ABSENT) not in self.alerts.open:
                 told = words.absent(gap, time, rows["step"][at])
-                plan = self._plan(name, offset, gap, max(time - rows["step"][at], gap))
+                plan = self.calendar.plan(name, offset, gap, max(time - rows["step"][at], gap))
                 found += self._begin(name, _ABSENT, gap, now, told, plan)
             found += self._end(name, _ABSENT, now)
             if not since:
                 found += self._end(name, _FROZEN, now)
             elif _key(name, _FROZEN) not in self.alerts.open and not rows["jumped"][at]:
                 told = words.freezing(rows["value"][at], since)
-                plan = self._plan(name, offset, since, time)
+                plan = self.calendar.plan(name, offset, since, time)
                 found += self._begin(name, _FROZEN, since, now, told, plan)
         return found
 
@@ -60,7 +61,9 @@ class Silences:
             if known and "planned" not in known:
                 continue
             now, waited = {"row": None, "timestamp": iso(time)}, own["deadline"] - start
-            plan = self._plan(name, own["offset"], *([] if known else [start]), time - waited // 2)
+            plan = self.calendar.plan(
+                name, own["offset"], *([] if known else [start]), time - waited // 2
+            )
             if known and not plan:  # it has outlasted its plan
                 found, start = found + self._end(name, _ABSENT, now), time
             if not (known and plan):
@@ -76,7 +79,9 @@ class Silences:
         own = paces[alive[paces["deadline"][alive].argmin()]]
         if own["deadline"] >= clock + idle or _key(STREAM, _ABSENT) in self.alerts.open:
             return []
-        if self._plan(STREAM, own["offset"], clock + idle - (own["deadline"] - own["due"]) // 2):
+        if self.calendar.plan(
+            STREAM, own["offset"], clock + idle - (own["deadline"] - own["due"]) // 2
+        ):
             return []
         now = {"row": None, "timestamp": iso(clock + idle)}
         told = words.stopped(paces["last"][alive].max(), int(own["step"]))
@@ -93,11 +98,6 @@ class Silences:
 
     def _open(self) -> list[Alert]:
         return [one for one in self.alerts.open.values() if one["direction"] in (_ABSENT, _FROZEN)]
-
-    def _plan(self, name: str, offset: int, *times: int) -> str:
-        calendar = self.alerts.model.recipe.calendar
-        plans = [calendar.plan(name, time, time + offset) for time in times]
-        return plans[0] if all(plans) else ""
 
     def _begin(
         self, name: str, kind: str, start: int, now: dict[str, Any], told: str, plan: str

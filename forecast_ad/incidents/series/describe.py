@@ -181,5 +181,4 @@ def _plan(line: dict, rows: Rows, model: Model, log: Backdrop) -> str:
     times = [line["first_alarm"]]
     if line["direction"] not in model.terms.directions:
         times = [line["start"], line["end"] or log.horizons.get(line["series"], rows["time"][-1])]
-    plans = [model.recipe.calendar.plan(line["series"], time, time + offset) for time in times]
-    return plans[0] if all(plans) else ""
+    return model.recipe.calendar.plan(line["series"], offset, *times)

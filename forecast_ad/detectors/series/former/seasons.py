@@ -7,6 +7,7 @@ import numpy as np
 from forecast_ad.core.compiled import kernel
 from forecast_ad.core.rows import DAY, Rows
 from forecast_ad.core.stage import Columns, Stage, record
+from forecast_ad.features.series.usual import median
 
 _SLOTS, _DAYS = 288, 22
 _SLOT = DAY // _SLOTS
@@ -61,7 +62,7 @@ def _look_back(own: Any, at: int, day: int, found: np.ndarray) -> None:
         if own["filled"][at] >> ago & 1 and alike:
             found[count] = own["means"][at, (day - ago) % _DAYS]
             count += 1
-    own["daily"] = _median(found, count) if count >= 3 else np.nan  # or an event would echo
+    own["daily"] = median(found, count) if count >= 3 else np.nan  # or an event would echo
     count = 0
     for ago in (7, 14, 21):
         if own["filled"][at] >> ago & 1:
@@ -69,19 +70,10 @@ def _look_back(own: Any, at: int, day: int, found: np.ndarray) -> None:
             count += 1
     if count == 2 and not np.isnan(own["daily"]):  # a third opinion, in case one was an event
         found[2], count = own["daily"], 3
-    own["weekly"] = _median(found, count)
+    own["weekly"] = median(found, count)
 
 
 @kernel
 def _midweek(day: int, at: int) -> bool:
     """From Monday noon to Friday noon, when it is a working day in every time zone."""
     return 0.5 <= (day + 3) % 7 + at / _SLOTS < 4.5
-
-
-@kernel
-def _median(values: np.ndarray, count: int) -> float:
-    for done in range(1, count):
-        for at in range(done, 0, -1):
-            if values[at] < values[at - 1]:
-                values[at], values[at - 1] = values[at - 1], values[at]
-    return (values[count // 2] + values[(count - 1) // 2]) / 2 if count else np.nan
