@@ -75,8 +75,14 @@ def test_a_program_that_uses_every_public_name(tmp_path):
     live, alerts = watch.step(attacked)
     watch.close()
     assert_allclose(live["score"], scores["score"], atol=1e-3)
-    alarmed = incidents.query("verdict != 'surge'").dropna(subset="first_alarm")
-    assert set(alarmed["incident"]) <= {alert["id"] for alert in alerts}
+    # Hindsight may find two incidents in what the watch had open as one. The first has its id.
+    opened = pd.DataFrame(alerts).query("event == 'open'")[["id", "item", "first_alarm"]]
+    opened = opened.astype(incidents.dtypes[["item", "first_alarm"]].to_dict())
+    alarmed = incidents.dropna(subset="first_alarm").sort_values("first_alarm")
+    paired = pd.merge_asof(alarmed, opened, on="first_alarm", by="item").drop_duplicates("id")
+    assert paired["incident"].tolist() == paired["id"].tolist()
+    assert len(paired) > len(incidents) / 2 > 10
+    assert set(incidents["verdict"][incidents["first_alarm"].isna()]) <= {"surge"}
 
     results = forecast_ad.evaluate(attacked, config=None, out=tmp_path / "out", detectors=["ewma"])
     assert list(results) == ["detector", "scenario", "metric", "value", "low", "high"]

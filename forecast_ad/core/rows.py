@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from time import time_ns
 from typing import Any
 
 import numpy as np
@@ -95,6 +96,10 @@ def specimen(kind: Kind, value: float, size: int = 1) -> Rows:
 
 def instants(time: np.ndarray) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(np.asarray(time, np.int64).view("datetime64[us]"), tz="UTC")
+
+
+def now() -> int:
+    return time_ns() // 1000
 
 
 def iso(time: int) -> str:

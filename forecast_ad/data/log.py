@@ -17,6 +17,7 @@ from forecast_ad.core.kinds import TERMS
 from forecast_ad.core.names import Names
 from forecast_ad.core.rows import Rows, concat, iso
 from forecast_ad.core.threads import ahead
+from forecast_ad.data import future
 from forecast_ad.data.cells.columns import Columns, compare_alike, find_columns, note_columns
 from forecast_ad.data.cells.identity import EDITED
 from forecast_ad.data.cells.numbers import as_text
@@ -84,6 +85,8 @@ class Log:
                 self._sorter.marks(),
                 not isinstance(data, pd.DataFrame),
             )
+            if options.time_format != "iso" and self.span[1] > future.present():
+                self._set_strays_aside()
             self._reconcile() if TERMS[self.kind].rated else self._note_clashes()
 
     @property
@@ -128,20 +131,32 @@ class Log:
         lacking = (name for name in self._extra if name not in rows)
         return rows.assign(**{name: np.zeros(len(rows), np.int64) for name in lacking})
 
+    def _set_strays_aside(self) -> None:
+        latest, ahead = self.span[0], [self.empty()]
+        for rows in self._sorter.spans():
+            ahead.append(rows.take(late := future.is_future(rows["time"])))
+            latest = rows["time"][~late].max(initial=latest)
+        if future.are_strays((strays := concat(ahead))["time"], latest, self.size):
+            self._drop(future.AHEAD, strays["row"])
+            self.span = self.span[0], int(latest)
+
+    def _drop(self, reason: str, rows: np.ndarray) -> None:
+        rows = np.setdiff1d(rows, self._dropped)
+        self.skipped.add(reason, rows)
+        self._dropped, self.size = np.union1d(self._dropped, rows), self.size - len(rows)
+
     def _reconcile(self) -> None:
         """Join the files that are exports of one item, and leave one row for each review."""
         files = len(self.items) > 1 and not any("item" in c.roles for _, c in self.tables)
         if files or "review" in self._extra:
             rows = concat(list(self._marked(self._sorter.spans())))
-            repeats = self._join(rows) if files else self._dropped
-            edits = repeats[:0]
+            rows = rows.take(~np.isin(rows["row"], self._dropped))
+            if files:
+                self._drop(ties.REPEAT, self._join(rows))
             if "review" in rows:
                 copies, edits = versions.superseded(self._renamed(rows))
-                repeats = np.append(repeats, copies)
-            self.skipped.add(ties.REPEAT, repeats)
-            self.skipped.add(EDITED, edits)
-            self._dropped = np.union1d(repeats, edits)
-            self.size -= len(self._dropped)
+                self._drop(ties.REPEAT, copies)
+                self._drop(EDITED, edits)
         if self.size <= _COUNTED:
             self.size = sum(map(len, self.batches()))
 

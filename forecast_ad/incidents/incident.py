@@ -24,6 +24,8 @@ class Incident:
     """The rows whose words tell of it, and usual ones."""
     step: float = 0.0
     """The usual time from one of a series' rows to the next."""
+    settled: int = 0
+    """For a drop in a series' last value, when that value's interval is over."""
 
 
 @dataclass

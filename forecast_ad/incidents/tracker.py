@@ -4,6 +4,7 @@ import hashlib
 
 from forecast_ad.core.rows import DAY, Rows
 from forecast_ad.core.stage import Stage
+from forecast_ad.features.series.noise import noise
 from forecast_ad.features.series.normal import lasting
 from forecast_ad.features.series.pace import PACE
 from forecast_ad.incidents.ratings import tracker as ratings
@@ -13,6 +14,7 @@ from forecast_ad.model.fitted import Model
 SCORED = (
     "score", "alarm", "incident", "rising", "onset", "expected", "site",
     "driver", "driver2", "driver3", "outlook", "outlook_sd", "silent", "measure", "per",
+    "change", "change_start", "change_end",
 )  # fmt: skip
 """The columns that incidents are described from."""
 
@@ -27,7 +29,8 @@ def tracked_stages(model: Model) -> list[Stage]:
         return [*stages, ratings.tracker(model)]
     if PACE not in stages:  # the default has both
         stages += [PACE, *[lasting(model.threshold)] * (model.method.scope == "item")]
-    return [*stages, series.tracker(model)]
+    watched = getattr(model.method, "direction", "both")
+    return [*stages, noise(model.threshold, watched), series.tracker(model)]
 
 
 def still_needed(later: list[Stage], rows: Rows) -> list[str]:

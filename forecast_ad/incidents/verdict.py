@@ -1,17 +1,19 @@
 """All incidents of a log, as the tables that an analyst gets."""
 
+import logging
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from forecast_ad.core.rows import Rows, by_item
+from forecast_ad.core.rows import Rows, by_item, now
 from forecast_ad.core.threads import ahead
 from forecast_ad.incidents.ids import settle_ids
 from forecast_ad.incidents.incident import Backdrop, Context, Incident, as_instants
 from forecast_ad.incidents.ratings.describe import describe_item
 from forecast_ad.incidents.ratings.harm import weigh
+from forecast_ad.incidents.series import words
 from forecast_ad.incidents.series.describe import describe_series
 from forecast_ad.incidents.series.together import number_groups
 from forecast_ad.incidents.survey import Survey
@@ -113,6 +115,10 @@ def _by_item(rows: Rows, model: Model) -> list[Rows]:
 
 
 def conclude(found: list[Incident], model: Model, context: Context) -> Verdict:
+    present = now()
+    if early := [one.line["series"] for one in found if one.settled > present]:
+        logging.getLogger(__name__).warning(words.unfinished(early))
+    found = [one for one in found if one.settled <= present]
     settle_ids(found, context.earlier, model.terms.item)
     found = sorted(found, key=lambda one: one.line["incident"])
     table = pd.DataFrame([one.line for one in found], dtype=object)

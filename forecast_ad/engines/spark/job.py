@@ -21,6 +21,7 @@ from pyspark.sql.pandas.types import from_arrow_schema
 from forecast_ad.core.errors import InputError
 from forecast_ad.core.names import Names
 from forecast_ad.core.rows import DAY, specimen
+from forecast_ad.data import future
 from forecast_ad.data.formats.arrow import from_arrow
 from forecast_ad.data.formats.sources import Data
 from forecast_ad.data.log import Log
@@ -58,10 +59,13 @@ def detect_on_spark(
             local, options = log(), ReadOptions(kind=model.kind)
             frame = hand_over(session, local, model, Path(scratch) / "log.parquet")
         parsed = spark.parse(frame, model, options)
-        scored = spark.run_stages(parsed, model).persist()
-        count, items, first, last = scored.selectExpr(
-            "count(*)", "count(distinct item)", "min(time)", "max(time)"
-        ).collect()[0]
+        scored, (count, items, first, last) = _scored(parsed, model)
+        doubtful = not local and options.time_format != "iso" and (last or 0) > future.present()
+        if doubtful and _has_strays(scored, count):
+            scored.unpersist()
+            stray = functions.when(functions.col("time") > future.present(), future.AHEAD)
+            parsed = parsed.withColumn("problem", functions.coalesce("problem", stray))
+            scored, (count, items, first, last) = _scored(parsed, model)
         _note_skipped(parsed, count, local)
         if not count:
             raise InputError("No row can be scored.")
@@ -84,6 +88,19 @@ def detect_on_spark(
         if path := outputs.get("weights"):
             write_table(_weights(session, scored, suspects), path)
         scored.unpersist()
+
+
+def _scored(parsed: DataFrame, model: Model) -> tuple[DataFrame, tuple]:
+    scored = spark.run_stages(parsed, model).persist()
+    facts = scored.selectExpr("count(*)", "count(distinct item)", "min(time)", "max(time)")
+    return scored, facts.collect()[0]
+
+
+def _has_strays(scored: DataFrame, count: int) -> bool:
+    ahead = functions.col("time") > future.present()
+    latest = scored.where(~ahead).agg(functions.max("time")).collect()[0][0]
+    times = scored.where(ahead).select("time").limit(count // 100 + 4).toArrow()["time"]
+    return latest is not None and future.are_strays(times.to_numpy(), latest, count)
 
 
 @contextmanager

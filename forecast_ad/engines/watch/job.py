@@ -109,6 +109,9 @@ def watch(
                 family.note(watcher.memory.replaying)
             watcher.save()
             observe(watcher, outcome)
+        if told := watcher.finish():
+            alert(told)
+            watcher.save()
         if watcher.replayed:
             _notes.info(f"Passed over {watcher.replayed:,} rows that had been read before.")
         return watcher.rows

@@ -51,14 +51,15 @@ class Offsets:
             )
 
     def told(self, rows: Rows) -> Rows:
-        """With `behind`, and `old` if no later than all of its partition that was read. A row that
-        nothing else tells from its like is marked by its position."""
+        """With their `partition`, `behind`, and `old` if no later than all of its partition that
+        was read. A row that nothing else tells from its like is marked by its position."""
         place, offset = rows["row"], self.offset.fillna(-1).to_numpy(np.int64)[rows["row"]]
         own = mix(digests(pa.array(self.partition, pa.string()))[place].view(np.uint64))
         position = mix(own + offset.view(np.uint64)).view(np.int64) | 1
         mark = np.where(is_sure(rows) | (offset < 0), rows.columns.get("mark", 0), position)
         latest = self.partition.map(self.latest).to_numpy(float)[place]
-        return rows.assign(mark=mark, behind=self.behind[place], old=rows["time"] <= latest)
+        rows = rows.assign(partition=self.partition.to_numpy()[place], mark=mark)
+        return rows.assign(behind=self.behind[place], old=rows["time"] <= latest)
 
     def move_on(self, scored: Rows) -> None:
         """`scored` has the places in the chunk of the rows that were new."""

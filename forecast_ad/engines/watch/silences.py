@@ -1,4 +1,4 @@
-"""Tells of series that stop, go empty or freeze, and of a whole stream that goes quiet."""
+"""Tells of series that stop, go empty, freeze or change their noise, and of a quiet stream."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -8,20 +8,22 @@ import numpy as np
 from forecast_ad.core.names import Names
 from forecast_ad.core.rows import Rows, iso, micros
 from forecast_ad.engines.watch.alerts import Alert, Alerts
+from forecast_ad.engines.watch.clock import Clock
+from forecast_ad.features.series.noise import DIRECTIONS
 from forecast_ad.incidents.series import words
 from forecast_ad.incidents.tracker import silence_id
 
 STREAM = "*"
 """The series of an alert about all."""
 _ABSENT, _FROZEN = "silence", "frozen"
-_IS = {_ABSENT: "silent", _FROZEN: "frozen"}
+_IS = {_ABSENT: "silent", _FROZEN: "frozen", "drop": "at 0", "flat": "flat", "swing": "swinging"}
 
 
 class Silences:
     """Its open incidents are kept with the others, each under its series' name and its kind."""
 
-    def __init__(self, alerts: Alerts, items: Names) -> None:
-        self.alerts, self.items = alerts, items
+    def __init__(self, alerts: Alerts, items: Names, clock: Clock) -> None:
+        self.alerts, self.items, self.clock = alerts, items, clock
         self.calendar = alerts.model.recipe.calendar
 
     def of(self, rows: Rows) -> list[Alert]:
@@ -48,13 +50,19 @@ class Silences:
                 told = words.freezing(rows["value"][at], since)
                 plan = self.calendar.plan(name, offset, since, time)
                 found += self._begin(name, _FROZEN, since, now, told, plan)
+            for change, kind in DIRECTIONS.items():
+                if rows["change"][at] != change:
+                    found += self._end(name, kind, now)
+                elif _key(name, kind) not in self.alerts.open:
+                    start = int(rows["change_start"][at])
+                    found += self._begin(name, kind, start, now, words.changing(change, start), "")
         return found
 
-    def overdue(self, paces: np.ndarray, clock: int, emptied: Mapping[str, int]) -> list[Alert]:
-        """From the records of `PACE`, the stream's time, and that of series' empty rows."""
-        heard, found = np.full(len(paces), clock), list[Alert]()
+    def overdue(self, paces: np.ndarray, emptied: Mapping[str, int], idle: int = 0) -> list[Alert]:
+        """From the records of `PACE`, and the time of series' empty rows."""
+        heard, found = self.clock.of_series(self.items.text, paces["last"], idle), list[Alert]()
         for name, time in emptied.items():
-            heard[self.items.codes[name]] = max(time, clock)
+            heard[self.items.codes[name]] = max(time, heard[self.items.codes[name]])
         for code in np.flatnonzero((paces["deadline"] != 0) & (paces["deadline"] < heard)):
             name, own, time = self.items.text[code], paces[code], int(heard[code])
             known, start = self.alerts.open.get(_key(name, _ABSENT)), int(own["due"])
@@ -71,11 +79,12 @@ class Silences:
                 found += self._begin(name, _ABSENT, start, now, told, plan)
         return found
 
-    def quiet(self, paces: np.ndarray, clock: int, idle: int) -> list[Alert]:
+    def quiet(self, paces: np.ndarray, idle: int) -> list[Alert]:
         """When no row has come for so long that one of the series that were alive is overdue."""
+        clock = self.clock.time
         alive = np.flatnonzero(paces["deadline"] >= clock)
         if len(alive) < 2:
-            return self.overdue(paces, clock + idle, {})
+            return self.overdue(paces, {}, idle)
         own = paces[alive[paces["deadline"][alive].argmin()]]
         if own["deadline"] >= clock + idle or _key(STREAM, _ABSENT) in self.alerts.open:
             return []
@@ -97,7 +106,7 @@ class Silences:
         return self._end(STREAM, _ABSENT, {"row": int(rows["row"][0]), "timestamp": iso(time)})
 
     def _open(self) -> list[Alert]:
-        return [one for one in self.alerts.open.values() if one["direction"] in (_ABSENT, _FROZEN)]
+        return [one for key, one in self.alerts.open.items() if key.startswith("\n")]
 
     def _begin(
         self, name: str, kind: str, start: int, now: dict[str, Any], told: str, plan: str

@@ -4,7 +4,6 @@ import logging
 from ast import literal_eval
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
-from time import time_ns
 from typing import Any
 
 import numpy as np
@@ -12,19 +11,23 @@ import pandas as pd
 
 from forecast_ad.core.errors import InputError
 from forecast_ad.core.names import ANONYMOUS, Names
-from forecast_ad.core.rows import Rows, specimen
+from forecast_ad.core.rows import Rows, now, specimen
 from forecast_ad.core.stage import NOTHING, State, records, step
 from forecast_ad.data.cells.parser import Parser
 from forecast_ad.data.formats.columnar import frame_table
 from forecast_ad.data.formats.envelopes import TOMBSTONE
+from forecast_ad.data.future import AHEAD
 from forecast_ad.data.log import Log
 from forecast_ad.data.options import ReadOptions
 from forecast_ad.data.tables import Chunk
 from forecast_ad.engines.local.batch import nothing_scored
+from forecast_ad.engines.watch import first_format
 from forecast_ad.engines.watch.alerts import Alert, Alerts, watched_stages
+from forecast_ad.engines.watch.clock import Clock
+from forecast_ad.engines.watch.fingerprints import REPLAYED
 from forecast_ad.engines.watch.offsets import Offsets
 from forecast_ad.engines.watch.readings import Readings
-from forecast_ad.engines.watch.replays import FORMAT_1, REASONS, REPLAYED, Memory
+from forecast_ad.engines.watch.replays import REASONS, Memory
 from forecast_ad.engines.watch.silences import Silences
 from forecast_ad.engines.watch.store import Store, damaged
 from forecast_ad.features.series.pace import PACE
@@ -32,8 +35,7 @@ from forecast_ad.incidents.series import words
 from forecast_ad.model.fitted import Model
 from forecast_ad.model.storage import fingerprint
 
-_OFF_SCALE = -1
-_CLOCK = 5  # rows whose median is the stream's time, which no single wrong date can move
+_OFF_SCALE, _AHEAD = -1, -2
 _notes = logging.getLogger(__name__)
 
 
@@ -67,6 +69,7 @@ class Watcher:
         self._unsaved: list[Rows] = []
         self._counters: set[int] = set()
         self.memory, self.replayed = Memory(self.notes.setdefault("memory", {})), 0
+        self._first_format = np.zeros(0, first_format.RECORD)
         self._store = Store(folder) if folder else None
         try:
             self._snapshot_due = self._restore(self._store) if self._store else False
@@ -76,7 +79,8 @@ class Watcher:
         except BaseException:
             self.close()
             raise
-        self.silences = None if model.terms.rated else Silences(self.alerts, self.items)
+        self.clock = Clock(self.notes)
+        self.silences = None if model.terms.rated else Silences(self.alerts, self.items, self.clock)
         self.memory.begin("any")
         Memory({}).sift(specimen(model.kind, 0))
         self._saved_names = len(self.items), len(self.users)
@@ -128,9 +132,14 @@ class Watcher:
         if columns.wide:
             rows = rows.take(np.argsort(rows["row"], kind="stable"))
         rows = offsets.told(rows) if offsets else rows
-        refused, admitted = np.full(len(rows), _OFF_SCALE, np.int8), self.model.admits(rows)
-        basis = columns.basis(table.header) + " offsets" * bool(offsets)
-        refused[admitted] = self.memory.sift(rows.take(admitted), basis)
+        refused = np.where(self.model.admits(rows), 0, _OFF_SCALE).astype(np.int8)
+        refused[self.clock.strays(rows["time"]) & (parser.options.time_format != "iso")] = _AHEAD
+        usable, basis = (
+            rows.take(refused == 0),
+            columns.basis(table.header) + " offsets" * bool(offsets),
+        )
+        known = first_format.were_scored(self._first_format, usable)
+        refused[refused == 0] = self.memory.sift(usable, basis, known)
 
         # A replay gets no numbers. An unusable line belongs to it if the line before does.
         replayed = pd.Series(np.nan, range(size))
@@ -155,23 +164,21 @@ class Watcher:
         return outcome
 
     def _score(self, rows: Rows, refused: np.ndarray) -> Outcome:
-        reasons = REASONS | {_OFF_SCALE: self.model.scale.complaint}
+        reasons = REASONS | {_OFF_SCALE: self.model.scale.complaint, _AHEAD: AHEAD}
         set_aside = {
             reason: rows["row"][refused == code]
             for code, reason in reasons.items()
             if code in refused
         }
-        rows = rows.only().take(refused == 0)
-        if not len(rows):
+        arrived = rows.only("partition").take(refused == 0)
+        if not len(rows := arrived.only()):
             return Outcome(nothing_scored(rows), [], set_aside)
         if self._store:
             self._unsaved.append(rows)
         alerts = self.silences.resume(self._paces, rows) if self.silences else []
         self._snapshot_due |= bool(alerts)
         scored = step(self.stages, self.state, rows)
-        self.notes["clock"] = [*self.notes.get("clock", []), *rows["time"][-_CLOCK:].tolist()][
-            -_CLOCK:
-        ]
+        self.clock.advance(arrived)
         if not self.silences:
             return Outcome(scored, self.alerts.of(scored) + self.expire(), set_aside)
         self._note_counters(scored)
@@ -182,8 +189,13 @@ class Watcher:
         """What it means that no row has come for `idle`: ratings' incidents close, and for series
         one opens."""
         if self.silences:
-            return self.silences.quiet(self._paces, self._clock, idle)
-        return self.alerts.expire(self._clock + idle)
+            return self.silences.quiet(self._paces, idle)
+        return self.alerts.expire(self.clock.time + idle)
+
+    def finish(self) -> list[Alert]:
+        """At the end of the input, no partition has more to come."""
+        self.clock.level()
+        return self._overdue({})
 
     def _note_counters(self, rows: Rows) -> None:
         """Once each has a verdict. Until then it may be a gauge that has only risen so far."""
@@ -193,19 +205,15 @@ class Watcher:
             self._counters.update(new)
 
     def _overdue(self, emptied: dict[str, int]) -> list[Alert]:
-        return self.silences.overdue(self._paces, self._clock, emptied) if self.silences else []
-
-    @property
-    def _clock(self) -> int:
-        return sorted(times := self.notes.get("clock", [0]))[(len(times) - 1) // 2]
+        return self.silences.overdue(self._paces, emptied) if self.silences else []
 
     @property
     def _paces(self) -> np.ndarray:
-        return records(PACE, self.state, self._keys())
+        return records(PACE, self.state, self._keys())[: len(self.items)]
 
     def save(self) -> None:
-        unsaved, self.memory.unsaved = self.memory.unsaved, []
         if not (store := self._store):
+            self.memory.scored.to_save(False)
             return
         size = sum(
             self.state[stage.name].nbytes for stage in self._stored if stage.name in self.state
@@ -224,12 +232,9 @@ class Watcher:
                 store.add_records(
                     stage.name, records(stage, self.state, self._keys()), codes[stage.key]
                 )
-            store.add_keys(
-                self.memory.keys if snapshot or self.memory.forgot else unsaved,
-                snapshot or self.memory.forgot,
-            )
-            if snapshot and len(old := self.memory.format_1):
-                store.add_records("gate", old, np.arange(len(old)))
+            store.add_keys(*self.memory.scored.to_save(snapshot))
+            if snapshot and len(old := self._first_format):
+                store.add_records(first_format.NAME, old, np.arange(len(old)))
             store.add_names("item", self.items, self._saved_names[0])
             store.add_names("user", self.users, self._saved_names[1])
             store.put(
@@ -238,7 +243,6 @@ class Watcher:
             store.put("notes", self.notes)
         self._saved_names = len(self.items), len(self.users)
         self._unsaved, self.alerts.changed, self._snapshot_due = [], set(), False
-        self.memory.forgot = False
 
     def close(self) -> None:
         if self._store:
@@ -250,7 +254,7 @@ class Watcher:
     def _restore(self, store: Store) -> bool:
         """Load what still means the same under this model; say whether anything had to go."""
         model = self.model
-        now = {
+        current = {
             "fingerprint": fingerprint(model),
             "kind": model.kind,
             "scope": model.method.scope,
@@ -258,7 +262,7 @@ class Watcher:
             "layouts": {stage.name: str(stage.record.descr) for stage in self._stored},
         }
         self.notes = store.mapping("notes")
-        before, self.notes["model"] = self.notes.get("model", now), now
+        before, self.notes["model"] = self.notes.get("model", current), current
         if (before["kind"], before["scope"]) != (model.kind, model.method.scope):
             raise InputError(
                 f"The state in {store.folder} belongs to another kind of model ({before['kind']}, "
@@ -266,20 +270,17 @@ class Watcher:
             )
         self.items, self.users = Names(store.names("item")), Names(store.names("user"))
         self.alerts.open = store.mapping("incidents")
-        old = np.zeros(
-            self.notes.setdefault(
-                "format 1 items", len(self.items) * ("gate" in before["layouts"])
-            ),
-            FORMAT_1,
-        )
-        store.fill("gate", old)
-        old["count"][old["time"] > time_ns() // 1000] = 0  # a mistyped date is no sign of a replay
-        self.memory = Memory(self.notes.setdefault("memory", {}), store.keys(), old)
-        retrained = before["fingerprint"] != now["fingerprint"]
+        size = len(self.items) * (first_format.NAME in before["layouts"])
+        old = np.zeros(self.notes.setdefault("format 1 items", size), first_format.RECORD)
+        store.fill(first_format.NAME, old)
+        old["count"][old["time"] > now()] = 0  # a mistyped date is no sign of a replay
+        self._first_format = old
+        self.memory = Memory(self.notes.setdefault("memory", {}), store.keys())
+        retrained = before["fingerprint"] != current["fingerprint"]
         tracker = self.stages[-1]
         for stage in self._stored:
             own = records(stage, self.state, self._keys())
-            portable = stage.portable and before["scale"] == now["scale"]
+            portable = stage.portable and before["scale"] == current["scale"]
             same = before["layouts"].get(stage.name) == str(stage.record.descr)
             if stage is tracker and not same:  # an earlier format has fewer fields
                 earlier = np.zeros(len(own), np.dtype(literal_eval(before["layouts"][stage.name])))
@@ -290,4 +291,4 @@ class Watcher:
                 store.fill(stage.name, own)
         if retrained:
             _notes.info(f"A new model takes over; {len(self.alerts.open)} open incidents carry on.")
-        return before != now
+        return before != current

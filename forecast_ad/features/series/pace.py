@@ -28,14 +28,15 @@ _RECORD = record(
 
 def _run(state: np.ndarray, rows: Rows) -> Columns:
     columns = (rows[name] for name in ("item", "time", "local", "value", "planned"))
-    gap, frozen, step = _pace(state, *columns)
-    return {"gap": gap, "frozen": frozen, "step": step}
+    return dict(zip(_ADDS.split(), _pace(state, *columns), strict=True))
 
 
-PACE = Stage("pace", "item", _RECORD, _run, reads="local planned", adds="gap frozen step")
-"""`gap` is when the rows began to be absent before this one, and `frozen` when its value began to
-repeat; both are 0 without a silence. In a record, `due` is when the next row should come, and
-after the `deadline` that is a silence; 0 where there is no regular step."""
+_ADDS = "gap overdue frozen step"
+PACE = Stage("pace", "item", _RECORD, _run, reads="local planned", adds=_ADDS)
+"""`gap` is when the rows began to be absent before this one, and `overdue` when that became a
+silence. `frozen` is when its value began to repeat. All are 0 without a silence. In a record, `due`
+is when the next row should come, and after the `deadline` that is a silence; 0 where there is no
+regular step."""
 
 
 @kernel
@@ -46,8 +47,8 @@ def _pace(
     local: np.ndarray,
     value: np.ndarray,
     planned: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    gap, frozen, step = np.zeros((3, len(item)), np.int64)
+) -> tuple[np.ndarray, ...]:
+    gap, overdue, frozen, step = np.zeros((4, len(item)), np.int64)
     for row in range(len(item)):
         own = state[item[row]]
         wait = time[row] - own.last
@@ -55,7 +56,8 @@ def _pace(
         if not own.started or own.late == _LATE:
             own.born, own.started, wait = time[row], True, 0
         if wait > 0:
-            gap[row] = own.due if own.deadline and time[row] > own.deadline else 0
+            if own.deadline and time[row] > own.deadline:
+                gap[row], overdue[row] = own.due, own.deadline
             if own.votes:
                 missed = np.round((time[row] - own.due) / own.step) * (not planned[row])
                 own.misses += (min(max(missed, 0), _absences(own)) - own.misses) / _MEMORY
@@ -66,7 +68,7 @@ def _pace(
             own.hours[local[row] // _HOUR % 168] = local[row] // _HOUR + 1
             _look_ahead(own)
         frozen[row], step[row] = own.since * own.frozen, own.step
-    return gap, frozen, step
+    return gap, overdue, frozen, step
 
 
 @inlined

@@ -8,11 +8,13 @@ from forecast_ad.incidents.incident import rounded
 CONTEXT = 150
 """Rows before an incident, which show what is normal."""
 _POINTS = 400
+_HELD = 0.9  # the share of ordinary values that the band holds
 
 
-def chart(rows: Rows, start: int, alarm: int | None, end: int) -> dict:
-    """From one series' rows with their `measure` and what was `expected`, and three times."""
-    time, value, expected = rows["time"], rows["measure"], rows["expected"]
+def chart(rows: Rows, start: int, alarm: int, end: int, threshold: float | None = None) -> dict:
+    """From one series' rows with their `measure` and what was `expected`, and three times.
+    With a threshold it has the scores too, which show what raised the alarm."""
+    time, value, expected, score = (rows[name] for name in ("time", "measure", "expected", "score"))
     first, last = np.searchsorted(time, [start, end])
     near = np.arange(max(first - 2 * CONTEXT, 0), min(last + CONTEXT // 2, len(rows)))
     near = near[~np.isnan(value[near])] if not np.isnan(value[near]).all() else near[:1]
@@ -22,17 +24,21 @@ def chart(rows: Rows, start: int, alarm: int | None, end: int) -> dict:
     spread = np.ptp(np.nan_to_num(value[shown]))
     digits = int(3 - np.floor(np.log10(spread))) if spread else 6
     origin, gaps = time[shown[0]], near[1:][rows["gap"][near[1:]] != 0]
-    marks = np.array([start, np.nan if alarm is None else alarm, end])
-    return {
+    calm = misses[:first][~rows["alarm"][:first]][-CONTEXT:]
+    found = {
         "origin": origin / SECOND,
         "times": rounded((time[shown] - origin) / SECOND, 3),
-        "marks": rounded((marks - origin) / SECOND, 3),
+        "marks": rounded((np.array([start, alarm, max(end, alarm)]) - origin) / SECOND, 3),
         "values": rounded(value[shown], digits),
         "expected": rounded(np.where(np.isnan(expected), value, expected)[shown], digits),
-        "margin": round(3 * deviation(misses[max(first - CONTEXT, 0) : max(first, 1)]), digits),
+        "margin": round(float(np.quantile(calm, _HELD)), digits) if len(calm) else 0.0,
         "breaks": np.searchsorted(shown, gaps).tolist(),
     }
+    if threshold is None:
+        return found
+    highest = np.fmax.reduceat(score[near], np.searchsorted(near, [part[0] for part in parts]))
+    return found | {"scores": rounded(highest, 3), "threshold": round(threshold, 3)}
 
 
 def deviation(errors: np.ndarray) -> float:
-    return float(np.quantile(np.nan_to_num(np.abs(errors)), 0.9) / 1.645)
+    return float(np.quantile(np.nan_to_num(np.abs(errors)), _HELD) / 1.645)

@@ -10,6 +10,7 @@ from forecast_ad.core.stage import State, step
 from forecast_ad.features.series.pace import PACE
 from forecast_ad.incidents.incident import Backdrop, Incident
 from forecast_ad.incidents.series import silences, words
+from forecast_ad.incidents.series.changes import changes
 from forecast_ad.incidents.series.charts import CONTEXT, chart, deviation
 from forecast_ad.incidents.tracker import direction, drivers, incident_id
 from forecast_ad.model.fitted import Model
@@ -27,12 +28,17 @@ def describe_series(rows: Rows, model: Model, log: Backdrop) -> list[Incident]:
         series[name], last = _prepared(own, model)
         found += silences.absences(series[name], last, log.horizons.get(name))
     alarmed = list(_alarmed(rows, series, model))
-    for freeze in (one for own in series.values() for one in silences.freezes(own)):
+    for spell in (
+        one for own in series.values() for one in (*silences.freezes(own), *changes(own))
+    ):
         # A value that jumps and then sticks is told by the jump.
-        during = [one for one in alarmed if _overlap(one.line, freeze.line)]
-        if all(one.line["first_alarm"] >= freeze.line["start"] for one in during):
-            alarmed = [one for one in alarmed if all(one is not other for other in during)]
-            found.append(freeze)
+        during = [one for one in alarmed if _overlap(one.line, spell.line)]
+        if spell.line["direction"] != "frozen":  # what alarmed once it was known is more than that
+            during = [one for one in during if one.line["first_alarm"] <= spell.line["first_alarm"]]
+        elif any(one.line["first_alarm"] < spell.line["start"] for one in during):
+            continue
+        alarmed = [one for one in alarmed if all(one is not other for other in during)]
+        found.append(spell)
     for one in (found := found + alarmed):
         plan = _plan(one.line, series.get(one.line["series"], rows), model, log)
         one.line |= {"planned": plan, "reason": one.line["reason"] + words.planned(plan)}
@@ -95,12 +101,15 @@ def _describe(
     expected = np.where(np.isnan(rows["expected"]), np.nan_to_num(level), rows["expected"])
     miss = np.nan_to_num(value - expected)
 
+    # The way back can raise the alarm, after a value that had no verdict yet.
+    opened, back = first, first > max(room.start - low, 0)
+    first -= back and abs(miss[first - 1]) > _UNUSUAL * np.abs(miss[first : last + 1]).max()
     alarmed = miss[first : last + 1]
     largest, sign = np.abs(alarmed).max(), 1 if rising else -1
     sign = sign if 3 * (sign * alarmed).max() >= largest else -sign
     least = max(_UNUSUAL * deviation(miss[before]), _FAINT * largest)
     # A detector may still be alarmed when the values are back.
-    last = first + np.flatnonzero(np.abs(alarmed) >= min(least, largest / 2))[-1]
+    last = max(first + np.flatnonzero(np.abs(alarmed) >= min(least, largest / 2))[-1], opened)
     off = (sign * miss > least) & (rows["gap"] == 0)
     off &= (np.arange(len(rows)) < last + CONTEXT) | (time < time[last] + DAY)
     off[last:] |= (value[last:] == 0) & (sign < 0 <= np.nanmin(value, initial=0))
@@ -120,8 +129,14 @@ def _describe(
         "expected": _tidied(expected[at], miss[at]),
         "reason": reason,
     }
-    drawn = chart(rows.assign(measure=value, expected=expected), *time[[start, first, end]])
-    return Incident(line, drawn, step=float(rows["step"][first]))
+    shown = rows.assign(measure=value, expected=expected)
+    drawn = chart(shown, time[start], time[opened], time[end], model.threshold)
+    found = Incident(line, drawn, step=float(rows["step"][first]))
+    # A sum over an interval is low until the interval is over.
+    if running and start == end and sign < 0 <= value[end] and not rows["per"][end]:
+        line["reason"] += words.MAY_BE_UNFINISHED
+        found.settled = int(time[end] + rows["step"][end])
+    return found
 
 
 def _reason(

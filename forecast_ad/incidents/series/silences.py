@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pandas as pd
 
-from forecast_ad.core.rows import DAY, Rows
+from forecast_ad.core.rows import DAY, Rows, now
 from forecast_ad.incidents.incident import Incident
 from forecast_ad.incidents.series import words
 from forecast_ad.incidents.series.charts import CONTEXT, chart
@@ -22,7 +22,7 @@ def horizons(items: pd.DataFrame, emptied: Mapping[str, int]) -> dict[str, int]:
     """
     last, step = items["last"], (items["last"] - items["first"]) / items["rows"]
     heard = np.fmax(last, items["item"].map(emptied).astype(float))
-    heard = heard.clip(upper=np.maximum(last, pd.Timestamp.now("UTC").value // 1000))
+    heard = heard.clip(upper=np.maximum(last, now()))
     until = heard.groupby(items["first"] // DAY).transform("max")
     if (heard >= heard.max() - _FEW_STEPS * step).mean() >= 0.5:
         until[:] = heard.max()
@@ -37,21 +37,23 @@ def absences(rows: Rows, last: np.void, horizon: int | None) -> Iterator[Inciden
         end = max(int(time[at]) - step, start)
         if not _closed(time, start, end, step):
             reason = words.absent(start, int(time[at]), step)
-            yield _incident(rows, "silence", at - 1, (start, end), False, reason)
+            times = start, int(rows["overdue"][at]), end
+            yield unscored(rows, "silence", at - 1, times, False, reason)
     if horizon and 0 < last["deadline"] < horizon:
-        start = int(last["due"])
+        times = int(last["due"]), int(last["deadline"]), horizon
         reason = words.stopped(int(time[-1]), int(last["step"]))
-        yield _incident(rows, "silence", len(rows) - 1, (start, horizon), True, reason)
+        yield unscored(rows, "silence", len(rows) - 1, times, True, reason)
 
 
 def freezes(rows: Rows) -> Iterator[Incident]:
     time = rows["time"]
     for start in np.unique(rows["frozen"][rows["frozen"] != 0]):
-        first, last = int(np.searchsorted(time, start)), np.flatnonzero(rows["frozen"] == start)[-1]
+        first = int(np.searchsorted(time, start))
+        known, last = np.flatnonzero(rows["frozen"] == start)[[0, -1]]
         reason = words.frozen(rows["value"][last], last - first + 2)
-        found = _incident(rows, "frozen", first, (start, time[last]), last == len(rows) - 1, reason)
+        times = start, time[known], time[last]
+        found = unscored(rows, "frozen", first, times, last == len(rows) - 1, reason)
         found.line["extreme"] = rows["value"][last]
-        found.line["first_alarm"] = time[rows["frozen"] == start][0]
         yield found
 
 
@@ -66,21 +68,23 @@ def _closed(time: np.ndarray, start: int, end: int, step: int) -> bool:
     return False
 
 
-def _incident(
-    rows: Rows, kind: str, at: int, span: tuple[int, int], running: bool, reason: str
+def unscored(
+    rows: Rows, kind: str, at: int, times: tuple[int, int, int], running: bool, reason: str
 ) -> Incident:
-    name, (start, end), step = rows.items.text[rows["item"][0]], span, rows["step"][at]
+    """An incident that no score raised. The times are its start, when a watch would have known of
+    it, and its end."""
+    name, (start, known, end), step = rows.items.text[rows["item"][0]], times, rows["step"][at]
     measure = rows["measure"][max(at - CONTEXT, 0) : at + 1]
     line = {
         "incident": silence_id(name, start, kind),
         "series": name,
         "direction": kind,
         "start": start,
-        "first_alarm": start,
+        "first_alarm": known,
         "end": None if running else end,
         "running": bool(running),
         "level_before": pd.Series(measure).median(),
         "drivers": "",
         "reason": reason,
     }
-    return Incident(line, chart(rows, start, None, end), step=float(step))
+    return Incident(line, chart(rows, start, known, end), step=float(step))

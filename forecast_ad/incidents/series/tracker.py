@@ -18,18 +18,20 @@ _CALM_ROWS, _CALM_TIME = 2, 30 * 60 * SECOND  # an incident closes when both hav
 def tracker(model: Model) -> Stage:
     """A detector may say that an event is `lasting` through a row that raises no alarm.
 
-    `silent` marks a gap or a freeze, and `jumped` a freeze that an incident was there before.
+    `silent` marks a gap, a freeze or a change of noise, and `jumped` a freeze that an incident was
+    there before.
     """
     together = model.method.scope == "all"
 
     def run(state: np.ndarray, rows: Rows) -> Columns:
         alarm, unknown = rows["score"] > model.threshold, np.full(len(rows), np.nan)
+        news = ~rows["explained"] | together
         found = _track(
             state,
             np.zeros_like(rows["item"]) if together else rows["item"],
             rows["time"],
-            alarm,
-            alarm | (rows.columns.get("lasting", unknown) > 0),
+            alarm & news,
+            (alarm | (rows.columns.get("lasting", unknown) > 0)) & news,
             ~np.isnan(rows["score"]) | (not together),
             rows.columns.get("measure", rows["value"]),
             *(rows.columns.get(name, unknown).astype(float) for name in ("expected", "lean")),
@@ -37,10 +39,11 @@ def tracker(model: Model) -> Stage:
             rows["planned"],
             model.method.quiet,
         )
-        silent = (rows["gap"] != 0) | (rows["frozen"] != 0)
+        silent = (rows["gap"] != 0) | (rows["frozen"] != 0) | (rows["change"] != 0)
         return dict(zip(adds.split(), (alarm, silent, *found), strict=True))
 
-    reads, adds = "score gap frozen planned", "alarm silent incident closed rising onset jumped"
+    reads = "score gap frozen planned change explained"
+    adds = "alarm silent incident closed rising onset jumped"
     return Stage("incidents", model.method.scope, _RECORD, run, True, reads, adds)
 
 
@@ -87,7 +90,9 @@ def _track(
         if alarm[row] and not own.open and not muted:
             own.number += 1
             own.open, own.planned, own.onset = True, planned[row], time[row]
-            own.rising = (own.lean if np.isnan(lean[row]) else lean[row]) > 0
+            # On the way back from a fall, the last rows say more than this one.
+            echo = abs(own.lean) > 3 * abs(value[row] - expected[row])
+            own.rising = (own.lean if echo or np.isnan(lean[row]) else lean[row]) > 0
         if own.open and alarm[row]:
             incident[row], rising[row], onset[row] = own.number, own.rising, own.onset
         if own.open and lasting[row] and (planned[row] or not own.planned):

@@ -4,8 +4,11 @@ import numpy as np
 
 from forecast_ad.core.rows import DAY, SECOND, iso
 from forecast_ad.features.series.counters import PERIODS
+from forecast_ad.features.series.noise import FLAT, STOP, SWING
 
 _UNITS = {"day": DAY, "hour": DAY // 24, "minute": 60 * SECOND, "second": SECOND}
+_CHANGES = {STOP: "It has stayed at 0", FLAT: "It has gone nearly flat", SWING: "It swings more"}
+MAY_BE_UNFINISHED = " That is the last value, and its interval may be unfinished."
 
 
 def moment(time: int) -> str:
@@ -36,16 +39,44 @@ def freezing(value: float, since: int) -> str:
     return f"It has stood at exactly {value:,.12g} since {moment(since)}."
 
 
+def zeros(usual: float, count: int, span: int, counted: bool) -> str:
+    """Values that are `counted` can be added up."""
+    due = f" In those {_span(span)}, about {usual * count:,.0f} were due." * counted
+    return f"It fell to {against(0, usual, 0)}. It lasted {count:,} values.{due}"
+
+
+def noise(kind: int, now: float, before: float) -> str:
+    now_as, before_as = (_number(one, one / 20 or 1) for one in (now, before))
+    return f"{_CHANGES[kind]}: its noise is about {now_as}, where it was {before_as}."
+
+
+def reach(low: float, high: float) -> str:
+    low_as, high_as = (_number(one, (high - low) / 20 or 1) for one in (low, high))
+    return f" It ran between {low_as} and {high_as}."
+
+
+def changing(kind: int, since: int) -> str:
+    return f"{_CHANGES[kind]} since {moment(since)}."
+
+
+def unfinished(names: list[str]) -> str:
+    return f"The last interval is not over yet, so its low value is not judged: {_listed(names)}."
+
+
 def planned(plan: str) -> str:
     return f" That was to be expected: {plan}." * bool(plan)
 
 
 def counters(names: list[str]) -> str:
-    more = f" and {len(names) - 5:,} more" * (len(names) > 5)
-    named = ", ".join(name[:100] for name in names[:5]) + more
+    named = _listed(names)
     if len(names) == 1:
         return f"{named} is a counter, so it is judged by its rate, through resets."
     return f"These are counters, so they are judged by their rates, through resets: {named}."
+
+
+def _listed(names: list[str]) -> str:
+    more = f" and {len(names) - 5:,} more" * (len(names) > 5)
+    return ", ".join(name[:100] for name in names[:5]) + more
 
 
 def _number(value: float, precision: float) -> str:

@@ -22,11 +22,11 @@ function ticks(low, high) {
 }
 
 class Chart {
-  constructor(figure, height, xEnd, low, high, unit = "") {
+  constructor(figure, height, xEnd, low, high, unit = "", margin = 0) {
     const width = figure.clientWidth - 16, pad = (high - low) * 0.06 || Math.abs(high) * 0.01 || 1;
     const levels = ticks(low - pad, high + pad);
     const labels = levels.map((value) => (Math.abs(value) >= 1e6 ? value.toExponential() : value + unit));
-    const left = 12 + 6.5 * Math.max(...labels.map((label) => label.length));
+    const left = (this.left = margin || 12 + 6.5 * Math.max(3, ...labels.map((label) => label.length)));
     this.svg = element("svg", figure, { viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": figure.textContent });
     this.bottom = height - 20;
     this.width = width;
@@ -87,5 +87,20 @@ function drawSeries(parent, data, caption, height = 260) {
     chart.band(times, ...band);
     chart.line(times, values);
   }
+  (data.scores ?? []).forEach((score, at) => {
+    if (score > data.threshold && score !== null) chart.add("circle", { class: "alarmed", cx: chart.x(data.times[at]), cy: chart.y(data.values[at]), r: 2.5 });
+  });
   chart.timeline(end, (x) => data.origin + x);
+  return chart;
+}
+
+// Under the chart of the values, and on the same axis of time.
+function drawScores(parent, data, above) {
+  const [figure] = figures(parent, ["The detector's score. Above the dashed line it raises an alarm"]);
+  const known = [data.threshold, ...data.scores.filter((score) => score !== null)];
+  const end = Math.max(data.times.at(-1), data.marks[2]);
+  const chart = new Chart(figure, 130, end, Math.min(...known), Math.max(...known), "", above.left);
+  chart.marks([data.marks[0], null, data.marks[2]]);
+  chart.line([0, end], [data.threshold, data.threshold], "alarm");
+  chart.line(data.times, data.scores);
 }

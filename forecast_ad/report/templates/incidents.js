@@ -16,6 +16,8 @@ const groups = new Map();
 for (const one of incidents.filter((own) => own.together && !own.gone)) (groups.get(one.together) ?? groups.set(one.together, []).get(one.together)).push(one);
 const when = (time) => time.slice(0, 16).replace("T00:00", "").replace("T", " ");
 const lean = (one) => (one.verdict === "campaign" ? one.direction : { push: "up", nuke: "down" }[one.direction]);
+const STILL = { silence: "silent", frozen: "frozen", flat: "flat", swing: "swinging" };
+const still = (one) => `still ${STILL[one.direction] ?? "running"}`;
 const isSurge = (one) => one.verdict === "surge";
 const LISTS = [ratings ? "Campaigns, shifts and launches" : "Incidents", "Surges", "Gone"];
 const listOf = (one) => (one.gone ? 2 : +isSurge(one));
@@ -26,7 +28,7 @@ const COLUMNS = [
   ratings ? ["Verdict", (one) => (isSurge(one) ? one.verdict : `${one.verdict}, ${lean(one)}`)] : ["Direction", (one) => one.direction],
   ["Start", (one) => one.start, (one) => when(one.start), true],
   ["First alarm", (one) => one.first_alarm ?? "~", (one) => (one.first_alarm ? when(one.first_alarm) : "none"), true],
-  ["End", (one) => one.end ?? "~", (one) => (one.running ? "still running" : when(one.end)), true],
+  ["End", (one) => one.end ?? "~", (one) => (one.running ? still(one) : when(one.end)), true],
   ...(ratings
     ? [
         ["Suspect", (one) => one.fakes, (one) => one.fakes.toLocaleString("en")],
@@ -55,7 +57,7 @@ function toggle(row, one) {
   const cell = unfold(row);
   if (!cell) return;
   element("p", cell, {}, one.reason);
-  const span = `From ${when(one.start)}${one.running ? ", still running" : ` to ${when(one.end)}`}.`;
+  const span = `From ${when(one.start)}${one.running ? `, ${still(one)}` : ` to ${when(one.end)}`}.`;
   const group = one.group ? ` Its accounts recur in other incidents: group ${one.group} in suspects.csv.` : "";
   element("p", cell, { class: "soft" }, `${span} Incident ${one.incident}.${group}`);
   showDecision(cell, one);
@@ -63,7 +65,9 @@ function toggle(row, one) {
     if (!stored.charts[one.rank]) return;
     const others = groups.get(one.together)?.filter((other) => other !== one && !one.gone) ?? [];
     if (others.length) element("p", cell, {}, `At the same time: ${others.map((other) => other.name).join(", ")}.`);
-    drawSeries(element("div", cell, { class: "charts" }), stored.charts[one.rank], "Values (line) and what was expected (blue)");
+    const data = stored.charts[one.rank], charts = element("div", cell, { class: "charts" });
+    const values = drawSeries(charts, data, `Values (line), ${data.scores ? "alarms (dots), " : ""}and where most were expected (blue)`);
+    if (data.scores) drawScores(charts, data, values);
     for (const other of others.slice(0, 6)) {
       drawSeries(element("div", cell, { class: "charts beside" }), stored.charts[other.rank], `${other.name}: ${other.reason}`, 150);
     }

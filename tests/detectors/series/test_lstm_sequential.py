@@ -59,9 +59,23 @@ def test_early_large_spikes_do_not_hide_later_ones():
     assert found["reason"].str.match(r"It rose to 1\d\d, where about \d+ was expected").all()
 
 
-def test_clean_series_stay_within_the_budget():
-    found = incidents_of(frame(sines(1000, 1800), "5min"))
-    assert len(found) <= 1000 * 1800 * 2e-5
+@pytest.mark.parametrize("budget", [50, 200])
+def test_clean_series_raise_about_as_many_false_alarms_as_the_budget_allows(budget):
+    data = frame(sines(300, 1800), "5min")
+    alarms = Detector(false_alarms=budget).fit(data[:1000]).score(data)["alarm"].to_numpy()
+    assert 0.5 < alarms.reshape(-1, 20).any(1).sum() / (len(data) * budget * 1e-5) < 2
+
+
+def test_at_the_usual_budget_gaussian_noise_stays_within_it_and_heavy_tails_do_not():
+    clean = sines(1000, 1800)
+    heavy = clean[:200] + np.random.default_rng(1).standard_t(4, (200, 1800))
+    found = [len(incidents_of(frame(one, "5min"))) / (one.size * 2e-5) for one in (clean, heavy)]
+    assert found[0] < 1 < found[1] < 10
+
+
+def test_a_detector_that_calibrates_gives_about_as_many_incidents_as_stated():
+    found = incidents_of(frame(sines(1000, 1800), "5min"), name="surprise-sequential")
+    assert 0.5 < len(found) / (1000 * 1800 * 2e-5) < 2
 
 
 def test_rows_inside_a_long_event_rank_above_those_outside():

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from forecast_ad import Watch
-from forecast_ad.engines.watch import replays
+from forecast_ad.engines.watch import fingerprints
 from tests import samples
 
 
@@ -47,7 +47,7 @@ def test_a_topic_that_is_made_anew_is_scored_with_a_warning(watch, start, at_onc
 
 
 def test_offsets_decide_beyond_the_memory(watch, monkeypatch):
-    monkeypatch.setattr(replays, "GENERATION", 1024)
+    monkeypatch.setattr(fingerprints, "GENERATION", 1024)
     first = messages(by_day(3000, start="2022-01-01"))
     lagging = messages(by_day(20, start="2021-01-01"), partition=1)
     watch("-", first)
@@ -56,7 +56,7 @@ def test_offsets_decide_beyond_the_memory(watch, monkeypatch):
 
 
 def test_without_offsets_rows_older_than_the_memory_are_scored_with_a_warning(watch, monkeypatch):
-    monkeypatch.setattr(replays, "GENERATION", 1024)
+    monkeypatch.setattr(fingerprints, "GENERATION", 1024)
     watch("-", text(by_day(3000, start="2022-01-01")))
     scores, err = watch("-", text(by_day(20, start="2021-01-01")))
     assert len(scores) == 3020

@@ -136,9 +136,9 @@ def test_bad_rows_are_set_aside_and_the_watch_goes_on(watch, tmp_path):
     lines += ["f,x,3,03/04/2021", "x" * 3_000_000, "g,x,3,4000000000", "h,x,3,103", "i,y,3,7"]
     (tmp_path / "log.csv").write_text("\n".join(lines))
     assert watch("log.csv", "--scores", "scores.csv")[0] == 0
-    assert pd.read_csv("scores.csv")["row"].tolist() == [0, 2, 8, 9, 10]
+    assert pd.read_csv("scores.csv")["row"].tolist() == [0, 2, 9, 10]
     aside = pd.read_csv("state/skipped.csv")
-    assert aside["line"].tolist() == [3, 5, 6, 7, 8, 9]
+    assert aside["line"].tolist() == [3, 5, 6, 7, 8, 9, 10]
     assert aside["reason"].str[:8].tolist() == [
         "rating m",
         "the same",
@@ -146,6 +146,7 @@ def test_bad_rows_are_set_aside_and_the_watch_goes_on(watch, tmp_path):
         "2 fields",
         "time mis",
         "a line l",
+        "dated fa",
     ]
 
 

@@ -1,6 +1,7 @@
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -64,3 +65,32 @@ def test_no_count_of_chance_incidents_is_promised_for_series(run):
     out = run("detect", "log.csv", "--out", "out")[1]
     assert out.startswith("1 incident in 1,008 rows")
     assert "Chance" not in out
+
+
+def cut_short(last):
+    data = orders()
+    data["timestamp"] += last - data["timestamp"].max()
+    data.loc[len(data) - 1, "value"] = 2
+    return data
+
+
+def test_a_low_last_value_may_be_unfinished():
+    (reason,) = incidents_of(cut_short(pd.Timestamp("2025-03-02 23:00Z")))["reason"]
+    assert reason.endswith("its interval may be unfinished.")
+
+
+def test_an_interval_that_is_not_over_is_not_judged_unless_it_is_high(caplog):
+    data = cut_short(pd.Timestamp.now("UTC").floor("s") - pd.Timedelta("10min"))
+    assert incidents_of(data).empty
+    assert "The last interval is not over yet" in caplog.text
+    data.loc[len(data) - 1, "value"] = 900
+    assert incidents_of(data)["direction"].tolist() == ["rise"]
+
+
+def test_a_fall_just_before_the_first_verdict_is_no_rise():
+    data = orders()
+    data["value"] = np.random.default_rng(0).normal(70, 2, len(data))
+    data.loc[100, "value"] = 0
+    (found,) = incidents_of(data).itertuples()
+    assert (found.direction, found.extreme, found.start) == ("drop", 0, data["timestamp"][100])
+    assert found.first_alarm == data["timestamp"][101]

@@ -149,3 +149,14 @@ def test_one_mistyped_date_does_not_blind_a_watch():
         "stops",
         "2025-02-10T12:00:00Z",
     )
+
+
+def test_a_silence_is_first_alarmed_when_a_watch_would_know():
+    data = hosts(
+        stops=FAULTS["stops"], lapses=lambda own, late: own[~between(own, "2025-02-05", 9)]
+    )
+    found = incidents_of(data)
+    assert (found["first_alarm"] - found["start"]).tolist() == [pd.Timedelta("150min")] * 2
+    live = {one["id"]: one["first_alarm"] for one in alerts_of(data, 4)}
+    late = pd.to_datetime(found["incident"].map(live)) - found["first_alarm"]
+    assert late.between(pd.Timedelta(0), pd.Timedelta("1h")).all()
