@@ -32,7 +32,8 @@ from forecast_ad.incidents.verdict import Detection
 from forecast_ad.model.fitted import PER, Model, Recipe, fit_or_fall_back
 from forecast_ad.model.forecasts import forecast_stages, forecasts_tables
 from forecast_ad.model.storage import load_model
-from forecast_ad.notify.courier import Courier, receivers
+from forecast_ad.notify.courier import Courier
+from forecast_ad.notify.receivers import receivers
 from forecast_ad.results.folder import earlier_incidents, write_detection
 
 _notes = logging.getLogger(__name__)

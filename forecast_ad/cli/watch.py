@@ -16,7 +16,8 @@ from forecast_ad.data.writers.tables import check_table_name
 from forecast_ad.engines.watch.alerts import Alert
 from forecast_ad.engines.watch.job import watch
 from forecast_ad.model.storage import load_model
-from forecast_ad.notify.courier import Courier, receivers
+from forecast_ad.notify.courier import Courier
+from forecast_ad.notify.receivers import receivers
 
 _notes = logging.getLogger(__name__)
 

@@ -75,9 +75,10 @@ def _holidays(code: str) -> Any:
     import holidays
 
     country, _, region = code.upper().partition("-")
+    regions = holidays.list_supported_countries().get(country, []) if region else []
+    region = next((one for one in regions if one.upper() == region), region)
     try:
         return holidays.country_holidays(country, region or None, language="en_US")
     except NotImplementedError:
-        regions = holidays.list_supported_countries().get(country)
         hint = f"The regions of {country}: {', '.join(regions)}" if regions else "Try DE or US-CA"
         raise InputError(f"No holidays are known for {code[:50]!r}. {hint}.") from None

@@ -1,8 +1,13 @@
 """Compiling the scans that NumPy cannot express."""
 
+import hashlib
 import logging
+import os
+import re
+import sys
 from collections.abc import Callable
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -16,16 +21,33 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "fastmath": {"reassoc", "contract", "arcp", "nsz"},
 }
+_IMPORT = re.compile(r"^from (forecast_ad[\w.]*) import (\([^)]*|.*)", re.MULTILINE)
 _AHEAD = 12
 _CACHE_LINE = 64
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     try:
-        return numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
+        compiled: Any = numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
     except RuntimeError:  # neither the package's folder nor the user's home can be written to
         _note_no_cache()
         return numba.njit(nogil=True, **_OPTIONS)(function)
+    # Numba looks at the kernel's own file alone, and has no setting for what that imports.
+    index = compiled._cache._cache_file
+    index._source_stamp = index._source_stamp, _fingerprint(function.__module__)
+    return compiled
+
+
+@cache
+def _fingerprint(module: str) -> bytes:
+    """Of the module's source, and of all of the package's that it rests on."""
+    source = Path(getattr(sys.modules[module], "__file__", None) or os.devnull).read_bytes()
+    digest = hashlib.sha256(source)
+    for package, names in _IMPORT.findall(source.decode(errors="replace")):
+        for name in (package, *(f"{package}.{one}" for one in re.findall(r"\w+", names))):
+            if name in sys.modules and name != module:
+                digest.update(_fingerprint(name))
+    return digest.digest()
 
 
 @cache
@@ -37,7 +59,7 @@ def _note_no_cache() -> None:
 
 
 def inlined(function: Callable[..., Any]) -> Any:
-    """A part of a scan. Numba's cache does not notice a change to one in another file."""
+    """A part of a scan."""
     return numba.njit(inline="always", **_OPTIONS)(function)
 
 

@@ -26,7 +26,7 @@ from torch.utils.data import DataLoader
 
 from forecast_ad.core import progress
 from forecast_ad.core.errors import InputError
-from forecast_ad.forecast.inference import check_accelerator
+from forecast_ad.forecast.inference import check_accelerator, gpu_device
 from forecast_ad.forecast.network import Batch, Forecaster, Samples
 from forecast_ad.forecast.run import Curve, Run, Schedule, Weights
 
@@ -160,11 +160,17 @@ def _check_checkpoint(path: Path) -> None:
 def _trainer(
     run: Run, epochs: int, steps: int, callbacks: list[lightning.Callback], scratch: str
 ) -> lightning.Trainer:
+    accelerator, devices = run.accelerator, run.devices
+    if devices > 1 and accelerator != "cpu" and gpu_device() == "mps":  # it cannot share work out
+        accelerator, devices = ("cpu", devices) if accelerator == "auto" else (accelerator, 1)
+        _notes.warning(
+            f"Apple's GPU is a single device. Training on {devices} {accelerator.upper()}."
+        )
     try:
         return lightning.Trainer(
-            accelerator=run.accelerator,
-            devices=run.devices,
-            strategy="ddp_spawn" if run.devices > 1 else "auto",
+            accelerator=accelerator,
+            devices=devices,
+            strategy="ddp_spawn" if devices > 1 else "auto",
             plugins=[LightningEnvironment()],  # the run starts its own processes, also under SLURM
             max_epochs=epochs,
             limit_train_batches=steps,

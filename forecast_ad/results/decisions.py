@@ -8,6 +8,10 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
+from pydantic import TypeAdapter
+
+from forecast_ad.data.writers.files import shared
+
 NAME = "decisions.jsonl"
 OPEN, HONEST = "open", "honest"
 CHOICES = ("confirmed", HONEST, OPEN)
@@ -40,9 +44,19 @@ class Decision:
         return f"from {self.days:.0f} to {days:.0f} days" * longer
 
 
+_LINE = TypeAdapter(Decision)
+
+
 def size_of(line: Any) -> tuple[int, float]:
     days = (line.until - line.start).total_seconds() / 86_400
     return int(getattr(line, "fakes", 0)), round(days, 2)
+
+
+def _checked(line: bytes) -> Decision:
+    found = _LINE.validate_json(line, strict=True)
+    if found.decision not in CHOICES or datetime.fromisoformat(found.time).tzinfo is None:
+        raise ValueError(line)
+    return found
 
 
 class Decisions:
@@ -52,15 +66,15 @@ class Decisions:
         self._torn = bool(text) and not text.endswith(b"\n")
         for number, line in enumerate(text.splitlines(), 1):
             try:
-                self.all += [Decision(**json.loads(line))] if line.strip() else []
-            except (ValueError, TypeError):
+                self.all += [_checked(line)] if line.strip() else []
+            except ValueError:
                 _notes.warning(f"Passed over line {number} of {self._path}: it is no decision.")
         self.latest = {one.incident: one for one in self.all}
 
     def add(self, decision: Decision) -> None:
         line = "\n" * self._torn + json.dumps(asdict(decision)) + "\n"
         self._path.parent.mkdir(parents=True, exist_ok=True)
-        with self._path.open("ab") as file:
+        with shared(self._path).open("ab") as file:
             file.write(line.encode())
             file.flush()
             os.fsync(file.fileno())

@@ -151,7 +151,9 @@ def _write(folder: Path, stored: Stored, decisions: Decisions, more: dict[str, b
 def _locked(folder: Path) -> Iterator[None]:
     check_folder(folder)
     folder.mkdir(parents=True, exist_ok=True)
-    with FileLock(folder / ".lock"):
+    if (lock := folder / ".lock").exists() and not os.access(lock, os.W_OK):
+        lock.unlink()  # a colleague's, made before the folder was shared
+    with FileLock(lock, mode=0o666):
         yield
 
 

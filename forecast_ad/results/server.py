@@ -27,7 +27,7 @@ def server(folder: Path, port: int) -> BaseWSGIServer:
 
     @app.before_request
     def refuse_strangers() -> None:
-        own = request.host.rpartition(":")[0] in ("127.0.0.1", "localhost")
+        own = request.host.partition(":")[0] in ("127.0.0.1", "localhost")
         origin = request.headers.get("Origin", request.host_url[:-1])
         site = request.headers.get("Sec-Fetch-Site", "none")
         if not own or origin != request.host_url[:-1] or site not in ("none", "same-origin"):

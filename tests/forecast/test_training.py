@@ -13,7 +13,7 @@ from forecast_ad.core import progress
 from forecast_ad.forecast.inference import forecaster, gpu_device
 from forecast_ad.forecast.network import Forecaster, Samples, on_device
 from forecast_ad.forecast.run import Run, Schedule
-from forecast_ad.forecast.training import train
+from forecast_ad.forecast.training import _trainer, train
 from tests import samples
 
 SEQUENCES = np.random.default_rng(0).normal(size=(3000, 5, 2)).astype(np.float32)
@@ -93,3 +93,12 @@ def test_a_missing_gpu_is_a_clear_error(model):
     detector.accelerator = "gpu"
     with pytest.raises(InputError, match="GPU was asked for"):
         detector.score(samples.shop())
+
+
+@pytest.mark.parametrize(("asked", "used"), [("auto", ("cpu", 2)), ("gpu", ("gpu", 1))])
+def test_several_devices_on_a_mac(monkeypatch, asked, used):
+    monkeypatch.setattr("torch.cuda.is_available", lambda: False)
+    monkeypatch.setattr("torch.backends.mps.is_available", lambda: True)
+    monkeypatch.setattr("lightning.Trainer", dict)
+    settings = _trainer(Run(accelerator=asked, devices=2), 1, 1, [], "")
+    assert (settings["accelerator"], settings["devices"]) == used

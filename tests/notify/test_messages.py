@@ -5,16 +5,15 @@ import re
 import socket
 import subprocess
 import sys
-import threading
 import time
 import urllib.request
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
 from forecast_ad import Detector, Watch
+from tests.notify.server import serving
 from tests.results.shop import detect, export, table
 
 SECRET = "s3cr3t-t0ken"
@@ -22,29 +21,9 @@ SECRET = "s3cr3t-t0ken"
 
 @pytest.fixture
 def receiver():
-    class Handler(BaseHTTPRequestHandler):
-        def do_POST(self):
-            body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
-            assert self.path == f"/{SECRET}?code={SECRET}&a=b"
-            server.asked.set()
-            server.free.wait(60)
-            server.messages += [body["message"]] * (server.status == 200)
-            self.send_response(server.status)
-            self.end_headers()
-
-        def log_message(self, *_):
-            pass
-
-    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
-        server.status, server.messages = 200, []
-        server.free, server.asked = threading.Event(), threading.Event()
-        server.free.set()
-        server.url = f"http://user:{SECRET}@127.0.0.1:{server.server_port}/{SECRET}"
-        server.url += f"?code={SECRET}&a=b"
-        threading.Thread(target=server.serve_forever, daemon=True).start()
+    with serving(f"/{SECRET}?code={SECRET}&a=b") as server:
+        server.url = server.url.replace("//", f"//user:{SECRET}@")
         yield server
-        server.free.set()
-        server.shutdown()
 
 
 def assert_no_secret(*texts):

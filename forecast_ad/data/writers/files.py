@@ -1,13 +1,19 @@
 """Writing that leaves the earlier file whole if it is interrupted or the disk fills up."""
 
 import os
+import re
+import shutil
 import stat
 import uuid
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
+from filelock import FileLock
+
 from forecast_ad.core.errors import InputError
+
+_DRAFT = re.compile(r"\..+\.[0-9a-f]{8}\.draft")
 
 
 @contextmanager
@@ -20,14 +26,48 @@ def replacing(path: Path) -> Iterator[Path]:
         return
     path = path.resolve()
     path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.draft")
-    try:
+    with drafted(path) as draft:
         yield draft
         with draft.open("rb+") as file:
             os.fsync(file.fileno())
         draft.replace(path)
+
+
+@contextmanager
+def drafted(path: Path) -> Iterator[Path]:
+    """A name in a hidden folder beside `path`. The folder is removed by this run, or if that is
+    killed, by the next one that writes there."""
+    _clear_drafts(path.parent)
+    folder = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.draft")
+    folder.mkdir()
+    try:
+        with FileLock(folder / "lock"):
+            yield folder / "draft"
     finally:
-        draft.unlink(missing_ok=True)
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def _clear_drafts(folder: Path) -> None:
+    for draft in folder.glob(".*.draft"):
+        with suppress(OSError):  # such as the lock of a writer that is alive
+            if not _DRAFT.fullmatch(draft.name) or draft.is_symlink():
+                continue
+            if draft.is_file():
+                draft.unlink()
+            elif any(draft.iterdir()):  # an empty one is about to be locked
+                with FileLock(draft / "lock", timeout=0):
+                    shutil.rmtree(draft)
+
+
+def shared(path: Path) -> Path:
+    """Makes a file that is changed in place, open to all who can write to its folder."""
+    with suppress(OSError):
+        if not path.exists():
+            path.touch()
+        writers = path.parent.stat().st_mode & (stat.S_IWGRP | stat.S_IWOTH)
+        if not path.parent.stat().st_mode & stat.S_ISVTX:  # as /tmp is, where files stay private
+            path.chmod(path.stat().st_mode | writers | writers << 1)
+    return path
 
 
 def write_all(folder: Path, contents: Mapping[str, bytes]) -> None:

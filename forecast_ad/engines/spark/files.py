@@ -2,8 +2,6 @@
 
 import logging
 import re
-import shutil
-import uuid
 from itertools import chain
 from pathlib import Path
 from urllib.parse import unquote, urlparse
@@ -20,6 +18,7 @@ from forecast_ad.data.formats.columnar import partitions
 from forecast_ad.data.formats.sources import Data, data_files
 from forecast_ad.data.log import Log
 from forecast_ad.data.options import ReadOptions
+from forecast_ad.data.writers.files import drafted
 from forecast_ad.data.writers.tables import is_parquet, table_writer
 from forecast_ad.engines.spark import stages as spark
 from forecast_ad.model.fitted import Model
@@ -139,9 +138,8 @@ def write_table(frame: DataFrame, target: str) -> None:
         and not (path / "_SUCCESS").exists()
     ):
         raise InputError(f"{target} is a folder that Spark did not write; it is left as it is.")
-    draft = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.draft")
-    old = draft.with_suffix(".old")
-    try:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with drafted(path) as draft:
         frame.write.parquet(f"file://{draft}")
         if not is_parquet(path):
             form = pyarrow.dataset.ParquetFileFormat(coerce_int96_timestamp_unit="us")
@@ -155,8 +153,5 @@ def write_table(frame: DataFrame, target: str) -> None:
                     )
             return
         if path.exists():
-            path.rename(old)
+            path.rename(draft.with_name("old"))
         draft.rename(path)
-        shutil.rmtree(old) if old.is_dir() else old.unlink(missing_ok=True)
-    finally:
-        shutil.rmtree(draft, ignore_errors=True)

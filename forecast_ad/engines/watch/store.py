@@ -8,7 +8,6 @@ lines, is written with each save and checked on opening.
 
 import json
 import sqlite3
-import uuid
 import zlib
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
@@ -19,6 +18,7 @@ import numpy as np
 
 from forecast_ad.core.errors import InputError
 from forecast_ad.core.names import Names
+from forecast_ad.data.writers.files import drafted
 
 FORMAT = 2
 _SCHEMA = """
@@ -195,19 +195,17 @@ def damaged(folder: Path, cause: str) -> InputError:
 
 def _create(path: Path) -> None:
     """A state appears whole, so an empty file is never a new one."""
-    draft = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.draft")
-    try:
-        with closing(sqlite3.connect(draft)) as database:
-            database.executescript(
-                f"PRAGMA page_size = 16384; BEGIN; {_SCHEMA} {_FORMAT_2}"
-                f"PRAGMA user_version = {FORMAT}; COMMIT;"
-            )
+    with drafted(path) as draft:
+        try:
+            with closing(sqlite3.connect(draft)) as database:
+                database.executescript(
+                    f"PRAGMA page_size = 16384; BEGIN; {_SCHEMA} {_FORMAT_2}"
+                    f"PRAGMA user_version = {FORMAT}; COMMIT;"
+                )
+        except sqlite3.Error as error:
+            raise OSError(f"Cannot save the state in {path.parent}: {error}") from None
         if not path.exists():
             draft.replace(path)
-    except sqlite3.Error as error:
-        raise OSError(f"Cannot save the state in {path.parent}: {error}") from None
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def _checksum(line: tuple) -> int:

@@ -87,7 +87,8 @@ def _test(
         if not (np.isnan(bend) or excused[row] or bend < abs(move) / 100):
             hits = (
                 given == 0 and own.level >= 0,
-                bend <= _SMALL * own.bend,
+                bend
+                <= _SMALL * own.bend * (1 + (own.change == FLAT)),  # so that it does not flicker
                 bend > _LARGE * own.bend,
             )
             _weigh(own, hits, local[row] // _HOUR, time[row], miss)
@@ -106,9 +107,7 @@ def _test(
 
 @inlined
 def _weigh(own: Any, hits: tuple, hour: int, time: int, miss: float) -> None:
-    """Add the row's log likelihood ratio to each kind's sum. An hour speaks for a change only if
-    it was seen before: on any day, or around a weekend, on the same day of the week."""
-    midweek = 1 <= (hour // 24 + 3) % 7 < 4
+    """Add the row's log likelihood ratio to each kind's sum."""
     if hour != own.hour:
         _close_hour(own)
         own.hour = hour
@@ -123,7 +122,7 @@ def _weigh(own: Any, hits: tuple, hour: int, time: int, miss: float) -> None:
             own.sums[kind] = max(
                 own.sums[kind] + np.log((1 - after) / (1 - min(before, after / 2))), 0
             )
-        elif own.visits[hour % 24 if midweek else 24 + hour % 168]:
+        elif own.visits[hour % 24]:
             own.sums[kind] += max(np.log(after / before), 0)
         own.alarmed[kind] |= own.eventful
         misses[0], misses[1], misses[2] = misses[0] + 1, misses[1] + miss, misses[2] + abs(miss)
@@ -156,10 +155,12 @@ def _learn(own: Any, bend: float, value: float) -> None:
 
 @inlined
 def _decide(own: Any, time: int, value: float, wanted: np.ndarray) -> None:
-    """It takes three earlier days."""
-    if own.visits[own.hour % 24] < 3 or own.seen <= _SETTLED:
-        return
+    """It takes three earlier days, and for a weekend an earlier one. Till then all is ordinary."""
+    midweek = 1 <= (own.hour // 24 + 3) % 7 < 4
+    known = own.visits[own.hour % 24] >= 3 and (midweek or own.visits[24 + own.hour % 168])
     for kind in range(3):
+        if not known or own.seen <= _SETTLED:
+            own.highest[kind] = max(own.highest[kind], own.sums[kind])
         needed = max(_ENOUGH, _BEYOND * own.highest[kind], own.peaks[kind])
         if (
             own.sums[kind] >= needed

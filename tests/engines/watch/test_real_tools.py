@@ -1,8 +1,10 @@
 """Behind Debian's kcat, with its own mock cluster on loopback, and under logrotate."""
 
 import json
+import os
 import re
 import shutil
+import signal
 import subprocess
 from pathlib import Path
 
@@ -18,13 +20,19 @@ def needs(program):
 
 
 @pytest.fixture
-def broker():
+def cluster():
     command = ["kcat", "-P", "-b", "127.0.0.1:1", "-t", "idle", "-X", "test.mock.num.brokers=1"]
     with subprocess.Popen(
         command, stdin=subprocess.PIPE, stderr=subprocess.PIPE, text=True
     ) as mock:
-        yield re.search(r"replaced with (127\.0\.0\.1:\d+)", mock.stderr.readline())[1]
+        mock.address = re.search(r"replaced with (127\.0\.0\.1:\d+)", mock.stderr.readline())[1]
+        yield mock
         mock.kill()
+
+
+@pytest.fixture
+def broker(cluster):
+    return cluster.address
 
 
 def produce(broker, payloads):
@@ -54,6 +62,25 @@ def test_the_documented_line(watch, broker):
     assert "skips" not in err
     assert len(re.findall("Set aside", err)) == 2  # what is no JSON, and the repeat
     assert watch("-", consume(broker))[0].equals(scores)
+
+
+@needs("kcat")
+@pytest.mark.parametrize("waits", [True, False])
+def test_the_documented_line_waits_for_a_lost_broker_or_fails(cluster, waits):
+    produce(cluster.address, ["{}"])
+    line = re.search(r"(?m)^set -o .*\nkcat .* \|$", DOCS.read_text())[0] + " cat"
+    line = line.replace("broker:9092", cluster.address).replace(" -E", " -E" * waits)
+    with subprocess.Popen(
+        ["bash", "-c", line], stdout=subprocess.PIPE, start_new_session=True
+    ) as shell:
+        assert b'"offset":0' in shell.stdout.readline()
+        cluster.kill()
+        try:
+            code = shell.wait(3 if waits else 60)
+        except subprocess.TimeoutExpired:
+            os.killpg(shell.pid, signal.SIGKILL)
+            code = None
+    assert code == (None if waits else 1)
 
 
 @needs("logrotate")

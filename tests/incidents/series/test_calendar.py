@@ -3,11 +3,13 @@
 import json
 from pathlib import Path
 
+import holidays
 import numpy as np
 import pandas as pd
 import pytest
 
 from forecast_ad import Detector, InputError, Watch, load, read
+from forecast_ad.core.calendar import Calendar
 from forecast_ad.data.planned import read_periods
 from tests.samples import between, incidents_of, orders, product, told
 
@@ -179,3 +181,13 @@ def test_periods_are_read_as_spreadsheets_save_them(here, plan):
 def test_a_calendar_is_said_to_mean_nothing_for_ratings(run):
     product().to_csv("log.csv", index=False)
     assert "are for series" in run("detect", "log.csv", "--out", "out", "--holidays", "DE")[2]
+
+
+def test_every_region_is_read_in_any_case():
+    regions = holidays.list_supported_countries()
+    odd = [f"{name}-{one}" for name in regions for one in regions[name] if one != one.upper()]
+    for code in [*odd, *map(str.lower, odd)]:
+        Calendar(code)
+    peace_festival = pd.Timestamp("2025-08-08").value // 1000
+    assert Calendar("de-augsburg").plan("a", 0, peace_festival)
+    assert not Calendar("DE-BY").plan("a", 0, peace_festival)

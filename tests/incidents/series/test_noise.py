@@ -53,8 +53,8 @@ def test_a_stop_of_low_counts_is_one_drop_that_says_what_was_due(seed, rate, swi
 def test_low_counts_with_quiet_nights_and_closed_weekends_have_not_stopped(seed, rate):
     data = counts(rate, seed, swing=1)
     data.loc[data["timestamp"].dt.day_of_week > 4, "value"] = 0
-    found = incidents_of(data).query("start > '2025-01-07'")  # after the first day
-    assert not {"drop", "flat", "swing"} & set(found["direction"])
+    later = [one[0] for one in told(incidents_of(data)) if one[1] > "01-07"]  # than the first day
+    assert not {"drop", "flat", "swing"} & set(later)
 
 
 def test_a_stop_is_no_rise():
