@@ -20,8 +20,9 @@ from forecast_ad.core.threads import ahead
 from forecast_ad.data import future
 from forecast_ad.data.cells.columns import Columns, compare_alike, find_columns, note_columns
 from forecast_ad.data.cells.identity import EDITED
+from forecast_ad.data.cells.ids import id_text
 from forecast_ad.data.cells.numbers import as_text
-from forecast_ad.data.cells.parser import LONE, Parser, id_text
+from forecast_ad.data.cells.parser import LONE, Parser
 from forecast_ad.data.formats.sources import Data, Source, open_source
 from forecast_ad.data.options import ReadOptions
 from forecast_ad.data.ordering import ties, versions

@@ -11,7 +11,7 @@ from pathlib import Path
 import pandas as pd
 import pyarrow as pa
 
-from forecast_ad.data.cells.parser import unguarded
+from forecast_ad.data.cells.ids import unguarded
 from forecast_ad.data.formats.encodings import as_utf8, marked_encoding
 from forecast_ad.incidents.verdict import ACCOUNTS, DECIDED
 from forecast_ad.results.decisions import CHOICES, OPEN, Decision, Decisions, now, size_of

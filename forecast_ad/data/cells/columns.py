@@ -35,14 +35,15 @@ class Columns:
     kind: Kind
     roles: dict[str, int]
     """Places of `time`, `value`, `item`, `user`, `id`, `title`, `text` and `label`, where the table
-    has them; of `edited`, the time of a review's last change; of `clock`, a time of day beside a
-    date; and of the further parts of a time that stands in several columns."""
+    has them; of `edited`, the time of a review's last change; of `market`, a store's country; of
+    `clock`, a time of day beside a date; and of the further parts of a time that stands in several
+    columns."""
     wide: list[int] = field(default_factory=list)
     """Places of the columns that are each a series."""
     left_out: list[int] = field(default_factory=list)
     """Places of the columns that a user might expect to be series too."""
     keys: list[int] = field(default_factory=list)
-    """Places of further columns that, with `item`, name a series."""
+    """Places of further columns that, with `item`, name a series or a film."""
     fixed: list[tuple[int, str]] = field(default_factory=list)
     """Places of labels that are the same in all first rows, with that text."""
     personal: bool = False
@@ -95,7 +96,7 @@ def find_columns(table: Table, options: ReadOptions) -> Columns:
     casting = Casting(columns, dict(given))
     kind = _cast(casting, options.kind)
     for role, (other, gap) in casting.runners_up.items():
-        if gap < CLOSE and role not in ("text", "title", "user", "id", "edited"):
+        if gap < CLOSE and role not in ("text", "title", "user", "id", "edited", "market"):
             raise undecided(table, options, role, casting.roles[role], other)
 
     roles, terms = {role: at for role, at in casting.roles.items() if at != NONE}, TERMS[kind]
@@ -117,6 +118,9 @@ def find_columns(table: Table, options: ReadOptions) -> Columns:
         runners_up["item"] = doubtful
     found = Columns(kind, roles, personal=casting.personal, guessed=guessed, runners_up=runners_up)
     found.others = [at for at, one in casting.free().items() if _tells_apart(one)][:_COMPARED]
+    if item and "item" not in given and casting.diary:  # a remake has its title and another year
+        years = (pair for pair in casting.free().items() if plain(pair[1].name) == "year")
+        found.keys = [at for at, one in years if _splits(one, item)][:1]
     if (text := casting.of("text")) and (time := casting.of("time")):
         found.stock = identity.stock_phrases(text.content, time.content)
     return found
@@ -134,9 +138,18 @@ def compare_alike(readings: dict[tuple[str, ...], Columns]) -> None:
         one.by_id, one.by_text = by_id, by_text
 
 
+def _splits(year: Column, item: Column) -> bool:
+    own, rated = year.content.cells, item.content.cells
+    return (
+        item.says("name", "title")
+        and item.content.repeats < 0.5
+        and own.groupby(rated).nunique().max() > 1
+    )
+
+
 def _tells_apart(one: Column) -> bool:
-    """Votes, replies and row numbers differ between two copies of a review."""
-    fleeting = one.says("amount", "reply") or identity.changes_between_exports(one.name)
+    """Votes, replies, storefronts and row numbers differ between two copies of a review."""
+    fleeting = one.says("amount", "reply", "market") or identity.changes_between_exports(one.name)
     index = numbers_rows(plain(one.name), False) or identity.is_counter(one.content)
     return not (fleeting or index or role_of(one.name) == "label")
 
@@ -150,8 +163,8 @@ def note_columns(table: Table, columns: Columns, several: bool = False) -> None:
             _notes.warning(f"No {role} column{f' in {table.name}' * several}: {loss}.")
     if columns.guessed:
         _notes.warning(
-            f"Took {table.header[columns.roles['item']][:50]!r} as the item, since its values "
-            "repeat. If it is not what is rated, set --columns item=-"
+            f"Took {table.header[columns.roles['item']][:50]!r} as the item. If it is not "
+            "what is rated, set --columns item=-"
         )
     if "item" in columns.runners_up and "item" not in columns.roles:
         at = columns.runners_up["item"]
@@ -177,6 +190,7 @@ def _cast(casting: Casting, kind: Kind | None) -> Kind:
         for role in ("item", "user", "title", "text"):
             casting.cast(role, getattr(fitness, role))
         casting.cast("text", fitness.headline)
+        casting.cast("market", fitness.market)
         if casting.of("id"):
             casting.cast("edited", fitness.edited)
         return kind

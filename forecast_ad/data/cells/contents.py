@@ -64,11 +64,13 @@ class Content:
         return self.distinct == 1 and len(self.present) >= 5
 
     def mostly(self, pattern: str) -> bool:
-        return len(self.present) > 0 and self._head.str.fullmatch(pattern).mean() > 0.7
+        return bool(len(self.present) and self._head.str.fullmatch(pattern).mean() > 0.7)
 
     @cached_property
     def numeric(self) -> bool:
-        return len(self.present) > 0 and undecorated(self._head).str.fullmatch(NUMBER).mean() > 0.7
+        return bool(
+            len(self.present) and undecorated(self._head).str.fullmatch(NUMBER).mean() > 0.7
+        )
 
     @property
     def quantity(self) -> bool:
@@ -79,7 +81,7 @@ class Content:
     def prose(self) -> bool:
         """Sentences or headlines, which seldom come twice."""
         wordy = self._head.str.contains(r"\S+ \S+ \S+ \S|[\u3040-\u9fff].{9}")
-        return len(wordy) > 0 and wordy.mean() > 0.4 and self.repeats < 0.5 and not self.dated
+        return bool(len(wordy) and wordy.mean() > 0.4) and self.repeats < 0.5 and not self.dated
 
     @cached_property
     def ratings(self) -> np.ndarray:

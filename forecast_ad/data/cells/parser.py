@@ -18,6 +18,7 @@ from forecast_ad.core.rows import SECOND, Rows, concat
 from forecast_ad.data.cells import identity
 from forecast_ad.data.cells.columns import Columns
 from forecast_ad.data.cells.date_codes import day_comes_first
+from forecast_ad.data.cells.ids import Lookalikes, encode, id_text
 from forecast_ad.data.cells.numbers import (
     as_text,
     could_be_grouped,
@@ -60,6 +61,7 @@ class Parser:
         self.tables, self.options = tables, options
         self.items, self.users = items, users
         self.titles: dict[str, str] = {}
+        self._spell = Lookalikes(items)
         self._odd_label, self._unsettled = "", set[str]()
         self._one_file = len({table.file for table, _ in tables}) == 1
         self.patient = False
@@ -119,7 +121,8 @@ class Parser:
         parts = []
         for at, own in self._series_names(table, columns).items():
             if "item" in cells:
-                item = encode(cells["item"], self.items, suffix=f"/{own}" if columns.wide else "")
+                suffix = f"/{own}" if columns.wide else ""
+                item = encode(cells["item"], self.items, suffix, spell=self._spell)
             else:
                 item = self.items.encode([self._name(table, columns, own)]).repeat(size)
             item = self._relabelled(item, chunk, columns)
@@ -274,33 +277,3 @@ class Parser:
             wanted = [columns.roles[role]] if role in columns.roles else columns.wide
             for chunk in table.chunks(wanted):
                 yield from chunk.cells.values()
-
-
-def encode(cells: pa.Array, names: Names, suffix: str = "", nobody: str = "") -> np.ndarray:
-    """The codes of ids. An empty cell is anonymous, and so is one that matches `nobody`."""
-    encoded = pc.dictionary_encode(cells, null_encoding="encode")
-    text = id_text(encoded.dictionary)
-    filled = pc.not_equal(text, "")
-    if nobody and not pa.types.is_integer(cells.type):
-        filled = pc.and_not(filled, pc.match_substring_regex(text, nobody))
-    codes = np.full(len(text), ANONYMOUS, np.int32)
-    present = text.filter(filled)
-    if suffix:
-        present = pc.binary_join_element_wise(present, suffix, "")
-    codes[filled.to_numpy(zero_copy_only=False)] = names.encode(present)
-    return codes[encoded.indices.to_numpy()]
-
-
-def id_text(ids: pa.Array) -> pa.Array:
-    if pa.types.is_floating(ids.type):  # whole ids beside a missing one, in pandas
-        numbers = ids.to_numpy(zero_copy_only=False).tolist()
-        text = (f"{one:.0f}" if one.is_integer() else str(one) * (one == one) for one in numbers)
-        ids = pa.array(text, pa.string())
-    return unguarded(pc.utf8_trim_whitespace(ids.cast(pa.string())).fill_null(""))
-
-
-def unguarded(text: pa.Array) -> pa.Array:
-    """Ids without the apostrophe that keeps a spreadsheet from running them as formulas."""
-    if not pc.any(pc.starts_with(text, "'")).as_py():
-        return text
-    return pc.replace_substring_regex(text, r"^'([-=+@])", r"\1")

@@ -161,6 +161,8 @@ def rating(casting: Casting, one: Column) -> float:
     if not len(values):
         return name - 3 if name > _WORD and not (content.prose or content.numeric) else 0
     halves = not (values * 2 % 1).any()
+    if not name and one.says("thumb") and set(values) <= {0, 1}:
+        return (FIT + 0.3) * (casting.has_reviews or casting.names("user"))
     if name <= 0:
         starry = 2 < len(values) <= 10 and values.min() >= 0.5 and values.max() in (5, 10)
         beside_reviews = casting.has_reviews and not casting.has_measures
@@ -182,6 +184,10 @@ def item(casting: Casting, one: Column) -> float:
         return name + 3 - 6 * content.empty
     if name < 0 or not content.full or (content.dated and not one.says("id")):
         return 0
+    if content.mostly(r"tt\d{7,9}"):  # IMDb's ids, under any name
+        return _WHOLE
+    if one.says("site") and one.says("name") and not content.constant:
+        return _WORD - 1
     repeating = content.repeats >= 0.5 and not content.constant
     if one.says("item"):
         if (one.says("trait") and not content.mostly(r"https?:.*")) or _is_a_shop_that_rates(one):
@@ -307,6 +313,16 @@ def review_id(casting: Casting, one: Column) -> float:
         return 0
     seldom = content.repeats < 0.2 or (time and time.content.beside(content).follows(content))
     return _WORD + own if own or (seldom and (casting.has_reviews or users)) else 0
+
+
+def market(_: Casting, one: Column) -> float:
+    """The storefront that a scraper asked. It gets the same review from several."""
+    own = one.says("market") and not one.says("user", "reply", "amount")
+    return (
+        _WORD * (own and not one.content.constant)
+        + one.content.filled
+        + np.log1p(one.content.distinct) / 20
+    )
 
 
 def edited(_: Casting, one: Column) -> float:

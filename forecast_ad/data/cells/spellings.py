@@ -68,10 +68,13 @@ _WORDS = {
     "レビュー 리뷰",
     "title": "title headline heading summary subject titel titre titulo titolo заголовок 标题 "
     "タイトル 제목",
-    "name": "name nom nombre nome naam имя название 名称 名 이름",
+    "name": "name names nom nombre nome naam имя название 名称 名 이름",
     "id": "id ids uuid guid key handle slug code number no nr steamid asin sku isbn "
     "hash login alias pseudo pseudonym 编号 아이디",
     "own": "my your",
+    "thumb": "positive thumb thumbs upvote upvoted liked favorable favourable approved satisfied",
+    "market": "country lang language locale region storefront territory market marketplace gl hl "
+    "land sprache pays pais idioma 国家 地区",
     "overall": "overall",
     "score": "score grade note",
     "holder": "brand shop store company firm",

@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 import pyarrow as pa
@@ -15,6 +16,7 @@ from forecast_ad.data.cells.spellings import hints_at, role_of
 from forecast_ad.data.tables import MAX_LINE, TOO_LONG, Chunk, check_width, chunk_of, count_lines
 
 _DELIMITERS = ("::", "\t", ";", ",", "|", " ")
+_SNIFFED, _SNIFFED_BYTES = 200, 1 << 18  # records, each of any number of lines
 _NUMBER_OR_DATE = re.compile(r"[-+]?\.?\d[\d\s.,:/+TZeE-]*([AP]M|UTC)?|.*\d\d:\d\d.*")
 _SPACES = re.compile(rb"(?<=\S) +(?=\S)")
 csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE))
@@ -87,14 +89,14 @@ class Delimited:
 
 def sniff(head: bytes, name: str) -> Delimited:
     """The layout of a file that starts with these whole lines."""
-    head = b"\n".join(head.split(b"\n", 200)[:200]) + b"\n"
+    head = head[: head.find(b"\n", _SNIFFED_BYTES) + 1 or None].removesuffix(b"\n") + b"\n"
     best: tuple[float, str, int, list[tuple[int, list[str]]]] = (0.0, ",", 1, [])
     for delimiter in (*_DELIMITERS, "\x1f"):
         block, byte = _one_byte(head, delimiter)
         lines = [text + "\n" for text in block.decode().split("\n")[:-1]]
         records = [
             (stop, [cell.strip() for cell in cells])
-            for _, stop, cells in _records(lines, byte, None, True)
+            for _, stop, cells in islice(_records(lines, byte, None, True), _SNIFFED)
             if cells and "".join(cells).strip()
         ]
         widths = Counter(len(cells) for _, cells in records if len(cells) > 1 or byte == "\x1f")

@@ -46,7 +46,7 @@ class JsonLines:
         bad = {at: record for at, record in enumerate(records) if isinstance(record, str)}
         objects = [record if isinstance(record, dict) else {} for record in records]
         if self.nested:
-            objects = list(map(_flattened, objects))
+            objects = list(map(flattened, objects))
         self._note_late(set().union(*objects).difference(self.header, self._late))
         cells = {at: _column([one.get(self.header[at]) for one in objects]) for at in wanted}
         return Chunk(cells, np.array(lines, np.int64), bad)
@@ -63,15 +63,21 @@ def sniff(head: bytes, name: str) -> JsonLines:
 
 def layout(records: Iterable[dict[str, Any] | str], name: str) -> JsonLines:
     keys: dict[str, Any] = {}
-    nested = False
+    nested, lists = False, set[str]()
     for record in records:
         if isinstance(record, dict):
-            keys |= (flat := _flattened(record))
+            keys |= (flat := flattened(record))
             nested |= flat.keys() != record.keys()
+            lists |= {
+                key for key, one in flat.items() if type(one) is list and dict in map(type, one)
+            }
         elif record == TOO_DEEP and not keys:
             raise InputError(f"{name} has {TOO_DEEP}.")
     if not keys:
         raise InputError(f"{name} starts like JSON, but no line of it is a JSON object.")
+    if lists:
+        listed = ", ".join(repr(key[:50]) for key in sorted(lists)[:_NOTED])
+        _notes.warning(f"Left out the lists of records under {listed}.")
     return JsonLines(_leaves(keys, keys), nested=nested)
 
 
@@ -101,14 +107,14 @@ def parse(text: str) -> dict[str, Any] | str:
     return record if isinstance(record, dict) else "not a JSON object"
 
 
-def _flattened(record: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+def flattened(record: dict[str, Any], prefix: str = "") -> dict[str, Any]:
     """With the fields of inner objects under dotted keys."""
     found: dict[str, Any] = {}
     for key, value in record.items():
         if isinstance(value, list) and value and all(map(_is_wrapper, value)):
             value = {name: inner for one in reversed(value) for name, inner in one.items()}
         if isinstance(value, dict):
-            found |= _flattened(value, f"{prefix}{key}.")
+            found |= flattened(value, f"{prefix}{key}.")
         else:
             found[prefix + key] = value
     return found

@@ -92,7 +92,7 @@ def text_table(source: Path | bytes, name: str, encoding: str | None, plain: boo
 
 
 def _is_document(head: bytes) -> bool:
-    """One JSON value for the whole file, as opposed to one on each line."""
+    """JSON that holds lists of records, as opposed to one record on each line."""
     if re.match(rb"\s*\[\s*[\[{\]]|\s*\{\s*\n", head):
         return True
     if not re.match(rb'\s*\{\s*"', head) or envelopes.wraps(head):
@@ -100,7 +100,9 @@ def _is_document(head: bytes) -> bool:
     first, _, rest = head.strip().partition(b"\n")
     if rest:
         end = first.rstrip()[-1:]
-        return end == b"[" or (end != b"}" and not rest.lstrip().startswith(b'{"'))
+        if end == b"}":
+            return documents.is_a_page(jsonlines.parse(first.decode().strip()))
+        return end == b"[" or not rest.lstrip().startswith(b'{"')
     return len(first) > MAX_LINE or documents.holds_records(jsonlines.parse(first.decode()))
 
 

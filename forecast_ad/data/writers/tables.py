@@ -17,7 +17,7 @@ import pyarrow.parquet as pq
 
 from forecast_ad.core.errors import InputError
 from forecast_ad.core.rows import Rows
-from forecast_ad.data.cells.parser import unguarded
+from forecast_ad.data.cells.ids import unguarded
 from forecast_ad.data.formats.arrow import id_column
 from forecast_ad.data.writers.files import replacing
 
