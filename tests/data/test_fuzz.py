@@ -40,10 +40,10 @@ PIECES = [
     *"\"',;:\t|\n\r{}[]\\-+./ 0٣²", "\0", "\x1e", "\x1f", "\u2028", "::", "null", "1e999", "9" * 30,
     "\\ud800", '""', "[]", "{}", "Z", "+25:99", "PM", "March", "T", "%", "★", "NaN", "2024", "13",
 ]  # fmt: skip
-KEYS = st.sampled_from(
-    "columns data values schema fields metric pointlist datapoints target Datapoints reviews name "
-    "rating date value 1 2 2024-01-01 us".split()
-)
+KEYS = st.sampled_from([
+    "columns", "data", "values", "schema", "fields", "metric", "pointlist", "datapoints", "target",
+    "Datapoints", "reviews", "name", "rating", "date", "value", "1", "2", "2024-01-01", "us",
+])  # fmt: skip
 DOCUMENTS = st.recursive(
     st.sampled_from([None, True, 1, 4.5, 1_700_000_000, "a", "2024-01-01"]),
     lambda inner: st.lists(inner, max_size=3) | st.dictionaries(KEYS, inner, max_size=3),
