@@ -26,6 +26,7 @@ lint: .venv/.dev
 weights: .venv/.base
 	$(BIN)/python -m forecast_ad.cli.pretrain
 	$(BIN)/python -m forecast_ad.cli.pretrain --kind series
+	$(BIN)/python -m forecast_ad.cli.pretrain --kind hindsight
 
 .venv/.base: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed. Name it with PYTHON=python3.11.")'

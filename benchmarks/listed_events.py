@@ -14,6 +14,10 @@ import numpy as np
 import pandas as pd
 from measure import COMMAND, timed
 
+from forecast_ad.data.log import Log
+from forecast_ad.evaluation.incidents import measures, others, tellings, told
+from forecast_ad.model.fitted import Recipe, fit_model
+
 DAY = pd.Timedelta("1D")
 OTHERS = 10
 
@@ -37,63 +41,68 @@ def own(table, event):
     ]
 
 
-def alarmed(scores, events):
-    """One level for all logs: the lowest that gives at most so many other episodes."""
+def peaks_and_rest(scores, events):
     peaks, elsewhere = [], pd.Series(True, scores.index)
     for event in events.itertuples():
         rows = own(scores, event)
         time = rows["timestamp"]
         peaks.append(rows["score"][(time >= event.start) & (time < event.end + DAY)].max())
-        elsewhere[rows.index[(time >= event.start - 3 * DAY) & (time < event.end + 15 * DAY)]] = (
-            False
-        )
-    rest = scores[elsewhere].nlargest(5000, "score")
-    for count in range(1, len(rest)):
-        gaps = rest[:count].sort_values("timestamp").groupby(["log", "item"])["timestamp"].diff()
-        if (~(gaps <= 14 * DAY)).sum() > OTHERS:
-            break
-    return np.array(peaks) > rest["score"].iloc[count - 1]
+        near = (time >= event.start - 3 * DAY) & (time < event.end + 15 * DAY)
+        elsewhere[rows.index[near]] = False
+    return np.array(peaks), scores[elsewhere]
 
 
-def told(incidents, event):
-    """The first incident that tells the event, with its true dates."""
-    found = own(incidents, event)
-    latest = event.end + DAY + max(event.end + DAY - event.start, 7 * DAY)
-    found = found[
-        (found["verdict"] != "shift")
-        & ((found["direction"] == event.direction) | (found["verdict"] == "surge"))
-        & ((found["start"].dt.floor("D") - event.start).abs() <= 4 * DAY)
-        & (found["end"] < latest)
-    ]
-    return found[["verdict", "fakes"]].iloc[0] if len(found) else pd.Series({"verdict": None})
+def episodes(alarms):
+    gaps = alarms.sort_values("timestamp").groupby(["log", "item"])["timestamp"].diff()
+    return (~(gaps <= 14 * DAY)).sum()
+
+
+def at_one_level(scores, events):
+    """The lowest level, for all logs, that gives at most so many other episodes."""
+    peaks, rest = peaks_and_rest(scores, events)
+    rest = rest.nlargest(5000, "score")
+    count = next(count for count in range(1, len(rest)) if episodes(rest[:count]) > OTHERS)
+    return peaks > rest["score"].iloc[count - 1]
 
 
 def report(incidents, events):
-    tellings = pd.DataFrame([told(incidents, event) for event in events.itertuples()])
-    events = events.join(tellings.set_axis(events.index))
-    print(events.drop(columns="item").to_string())
-    ratios = (events["fakes"] / events["extra"])[events["verdict"] == "campaign"]
-    others = incidents[incidents["verdict"] == "campaign"]
-    for event in events.itertuples():
-        found = own(others, event)
-        overlaps = (found["start"] < event.end + DAY) & (found["end"] >= event.start)
-        others = others.drop(found.index[overlaps & (found["direction"] == event.direction)])
-    print(f"Told: {events['verdict'].count()} of {len(events)}")
-    print(f"Of the right size: {ratios.between(1 / 1.5, 1.5).sum()} of {len(ratios)} campaigns")
-    print(f"Other campaigns: {len(others)}")
-    return others
+    """A log of one item has the item's name."""
+    alone = incidents["log"].isin(events["log"][events["item"] == events["log"]])
+    incidents = incidents.assign(item=incidents["item"].mask(alone, incidents["log"]))
+    judged = told(incidents, events)
+    return judged, measures(judged, others(incidents, events))
+
+
+def at_own_threshold(scores, events):
+    """The events with an alarm in their days, and the episodes of alarms elsewhere."""
+    peaks, elsewhere = peaks_and_rest(scores.assign(score=scores["alarm"].astype(float)), events)
+    return peaks > 0, episodes(elsewhere[elsewhere["alarm"]])
+
+
+def controls(paths, events):
+    found = []
+    for path in paths:
+        rows = Log(path).rows()
+        model = fit_model(Recipe("random"), rows)
+        found.append({k: one.assign(log=path.stem) for k, one in tellings(rows, model, "").items()})
+    tables = {name: pd.concat(one[name] for one in found) for name in ("no alarms", "daily scan")}
+    return {name: report(one.reset_index(drop=True), events)[1] for name, one in tables.items()}
 
 
 def main(folder, flags):
     events = with_times(pd.read_csv(folder / "events.csv"))
-    runs = [detect(path, flags) for path in sorted((folder / "events").glob("*.parquet"))]
+    paths = sorted((folder / "events").glob("*.parquet"))
+    runs = [detect(path, flags) for path in paths]
     scores, incidents = (pd.concat(tables, ignore_index=True) for tables in zip(*runs, strict=True))
     ends = scores.groupby("log")["timestamp"].max()
     incidents["end"] = incidents["end"].fillna(incidents["log"].map(ends))
-    events["alarmed"] = alarmed(scores, events)
-    report(incidents, events)
-    unprompted = events["alarmed"][events["kind"] != "prompt"]
-    print(f"Alarmed: {unprompted.sum()} of {len(unprompted)} that are no prompt")
+    judged, figures = report(incidents, events)
+    print(judged.drop(columns="item").to_string())
+    print(pd.DataFrame({"detect": figures} | controls(paths, events)).T.round(2).to_string())
+    counted, (alarmed, other) = events["kind"] != "prompt", at_own_threshold(scores, events)
+    print(f"Of {counted.sum()} events that are no prompt, alarmed:")
+    print(f"  at detect's threshold: {alarmed[counted].sum()}, with {other} other episodes")
+    print(f"  at one level, picked afterwards: {at_one_level(scores, events)[counted].sum()}")
 
 
 if __name__ == "__main__":

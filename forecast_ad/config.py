@@ -18,7 +18,9 @@ from forecast_ad.data.planned import read_periods
 from forecast_ad.forecast.run import Run
 from forecast_ad.model.fitted import FalseAlarms, Model, Recipe
 
-Protocol = Literal["both", "campaigns", "grid", "labels", "zhang", "rahman", "nab", "antidote"]
+Protocol = Literal[
+    "both", "campaigns", "grid", "incidents", "labels", "zhang", "rahman", "nab", "antidote"
+]
 
 
 @dataclass(frozen=True)

@@ -31,7 +31,7 @@ def run(flags: SimpleNamespace) -> None:
     log = Log(data_of(flags.data), config)
     if not log.size:
         raise InputError("The data has a header but no rows.")
-    sample = training_rows(log)
+    sample, _ = training_rows(log), log.scrapes  # which says what it finds
     for name, fact in _facts(log, sample, config):
         print(f"{name + ':':<10} {printable(fact)}")
     if flags.skipped:

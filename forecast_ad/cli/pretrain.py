@@ -1,30 +1,35 @@
 """Makes the weights that ship with the package: python -m forecast_ad.cli.pretrain"""
 
 from pathlib import Path
+from typing import Literal
 
 import safetensors.numpy
 import typer
 
 from forecast_ad.cli.console import showing_notes
-from forecast_ad.core.kinds import Kind
 from forecast_ad.data.writers.files import write_all
 from forecast_ad.detectors.ratings import pretraining as ratings
 from forecast_ad.detectors.ratings.shipped import WEIGHTS
 from forecast_ad.detectors.series import pretraining as series
+from forecast_ad.hindsight import pretraining as hindsight
 
-_USUAL = {"ratings": (ratings, 2500, 7), "series": (series, 6000, 4)}
+_USUAL = {
+    "ratings": (ratings, 2500, 7),
+    "series": (series, 6000, 4),
+    "hindsight": (hindsight, 30_000, 7),
+}
 
 
 def main(
-    kind: Kind = "ratings",
+    kind: Literal["ratings", "series", "hindsight"] = "ratings",
     out: Path | None = None,
     seed: int = 0,
     sites: int | None = None,
     epochs: int | None = None,
     lstm: bool = True,
 ) -> None:
-    """--sites counts the simulated sites or metrics. With --no-lstm the network keeps nothing from
-    one row to the next, to show what memory adds."""
+    """--sites counts the simulated sites, metrics or items. With --no-lstm the network keeps
+    nothing from one row to the next, to show what memory adds."""
     module, count, passes = _USUAL[kind]
     out = out or Path(str(module.__file__)).with_name(WEIGHTS)
     with showing_notes():

@@ -28,7 +28,11 @@ def print_summary(results: Results, detection: Detection, model: Model) -> None:
     if surge.any():
         print(f"Surges, which are many ratings but not one-sided: {surge.sum():,}.")
         _print_lines(
-            incidents[surge], ["item", "title", "verdict", "start"], model, new, _SHOWN // 2
+            incidents[surge],
+            ["item", "title", "verdict", "start", "extra"],
+            model,
+            new,
+            _SHOWN // 2,
         )
     for line in incidents[incidents["incident"].isin(results.tables.grown)].itertuples():
         how, name = results.tables.grown[line.incident], console.printable(_name(line))
@@ -48,7 +52,10 @@ def sentence(line: Any, model: Model) -> str:
     harm = ""
     if line.fakes:
         given, kept = map(model.scale.average, (line.average_with, line.average_without))
-        harm = f" About {line.fakes:,} are suspect. Its average is {given}, and {kept} corrected."
+        harm = (
+            f" About {line.fakes:,} are suspect, and move the average by "
+            f"{model.scale.change(line.effect)}. It is {given}, and {kept} corrected."
+        )
     return f"{what}{', still running' * line.running}. {line.reason}{harm} ({line.incident})"
 
 
@@ -60,7 +67,7 @@ def _print_lines(
     incidents: pd.DataFrame, columns: list[str], model: Model, new: list[str], most: int
 ) -> None:
     if len(incidents):
-        shown = incidents[columns].assign(
+        shown = incidents.reindex(columns=columns).assign(
             start=incidents["start"].dt.strftime("%Y-%m-%d %H:%M"),
             incident=incidents["incident"],
             decision=incidents["decision"].replace("open", ""),
@@ -68,6 +75,8 @@ def _print_lines(
         )
         for name in shown.columns.intersection(["average_with", "average_without"]):
             shown[name] = shown[name].map(model.scale.average)
+        if "effect" in shown:
+            shown["effect"] = shown["effect"].map(model.scale.change)
         shown = (
             shown.astype(object)
             .fillna("")

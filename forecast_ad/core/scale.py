@@ -38,6 +38,12 @@ class Scale:
         share = (value - self.low) / (self.high - self.low)
         return f"{share:.1%}" if self.levels == 2 else f"{value:.2f}"
 
+    def change(self, step: float) -> str:
+        """Likewise a change in it. Empty if it is not known."""
+        if step != step:
+            return ""
+        return f"{step / (self.high - self.low):+.1%}" if self.levels == 2 else f"{step:+.2f}"
+
     def unit(self, value: np.ndarray) -> np.ndarray:
         """Ratings moved to run from 0 to 1."""
         return (value - self.low) / (self.high - self.low)

@@ -27,6 +27,7 @@ from forecast_ad.data.formats.sources import Data, Source, open_source
 from forecast_ad.data.options import ReadOptions
 from forecast_ad.data.ordering import ties, versions
 from forecast_ad.data.ordering.sorter import Sorter
+from forecast_ad.data.scrapes import Scrape, find_scrapes
 from forecast_ad.data.sense import check_sense
 from forecast_ad.data.skipped import Skipped
 from forecast_ad.data.tables import Table
@@ -97,6 +98,14 @@ class Log:
         if "item" in columns.roles or self.items.text != [LONE] or table.file in ("", *_NAMELESS):
             return self.titles
         return {LONE: PurePath(table.file or "").name.partition(".")[0]} | self.titles
+
+    @cached_property
+    def scrapes(self) -> dict[str, Scrape]:
+        """The items whose export has a scraper's shape. No scraper makes a very large log."""
+        if not TERMS[self.kind].rated or self.size > _COUNTED:
+            return {}
+        rows = self.rows()
+        return find_scrapes(rows, self.texts(np.sort(rows["row"]), "market"))
 
     def reading(self) -> str:
         """How the input was read, in a line."""

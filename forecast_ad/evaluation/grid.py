@@ -14,6 +14,7 @@ from forecast_ad.evaluation.events import run_events
 from forecast_ad.evaluation.exhibits import grid_exhibits, ranking, sweep_table
 from forecast_ad.evaluation.findings import Findings, results_of
 from forecast_ad.evaluation.forecasts import run_forecasts
+from forecast_ad.evaluation.incidents import run_incidents
 from forecast_ad.evaluation.metrics import summary
 from forecast_ad.evaluation.trial import Trial
 
@@ -39,7 +40,8 @@ def run_grid(
     swept = [_sweep(rows, config, entry) for entry in entries]
     trial = Trial(rows, config, split)
     trial.train([entry for entry, _ in swept])
-    grids = {"campaigns": [run_campaigns], "both": [run_campaigns, _standard]}
+    grids = {"campaigns": [run_campaigns], "incidents": [run_incidents]}
+    grids["both"] = [run_campaigns, run_incidents, _standard]
     if not rows.terms.rated:
         grids["labels"] = [run_events, _standard]
     parts, failure = [], None
@@ -54,10 +56,10 @@ def run_grid(
         _notes.warning(f"One of the two grids is left out. {failure}")
 
     findings = parts[-1]
-    if len(parts) > 1:
-        findings.lines += parts[0].lines
-        findings.headlines[:0] = parts[0].headlines
-        findings.exhibits += parts[0].exhibits
+    for part in parts[-2::-1]:
+        findings.lines += part.lines
+        findings.headlines[:0] = part.headlines
+        findings.exhibits += part.exhibits
         findings.resolved.clear()  # each grid has runs and scenarios of its own
     forecasts = run_forecasts(trial)
     findings.lines += forecasts.lines

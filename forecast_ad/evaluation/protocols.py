@@ -18,6 +18,7 @@ from forecast_ad.data.formats.published import abilene, training_sizes
 from forecast_ad.data.formats.sources import Data
 from forecast_ad.data.log import Log
 from forecast_ad.data.ordering import ties
+from forecast_ad.detectors import DEFAULT
 from forecast_ad.evaluation import grid
 from forecast_ad.evaluation.findings import Findings
 from forecast_ad.evaluation.papers import antidote, nab, rahman, zhang
@@ -34,6 +35,10 @@ def run_protocol(data: Data, config: Config) -> Findings:
         return _recorded(findings, config, list(abilene(Path(str(data)))), [])
     log = Log(data, config)
     rows = log.rows()
+    if config.protocol is None and "events" in config.options:
+        config = replace(config, protocol="incidents")
+    if config.protocol == "incidents" and not rows.terms.rated:
+        raise InputError("The incidents protocol is for ratings.")
     if config.protocol is None:
         labelled = log.labelled and rows["label"][~earlier(rows, config.train_share)].any()
         own = "nab" if log.windowed else "labels"
@@ -51,7 +56,7 @@ def run_protocol(data: Data, config: Config) -> Findings:
             )
     if config.protocol in ("nab", "rahman") and not (log.kind == "series" and log.labelled):
         raise InputError(f"The {config.protocol} protocol needs labelled series.")
-    known = ["split"] * (config.protocol == "labels")
+    known = {"labels": ["split"], "incidents": ["events"]}.get(str(config.protocol), [])
     if config.protocol not in ("zhang", "rahman") and (odd := config.options.keys() - known):
         raise unknown(f"option of the {config.protocol} protocol", min(odd), known)
 
@@ -62,6 +67,8 @@ def run_protocol(data: Data, config: Config) -> Findings:
         findings = rahman.run_rahman(rows, config, config.entries(["lstm"]))
     elif config.protocol == "nab":
         findings = nab.run_nab(rows, config, config.entries(grid.DETECTORS[log.kind]))
+    elif config.protocol == "incidents":
+        findings = grid.run_grid(rows, config, config.entries([DEFAULT])[:1])
     else:
         split = training_sizes(beside / str(config.options["split"])) if config.options else None
         findings = grid.run_grid(rows, config, config.entries(grid.DETECTORS[log.kind]), split)

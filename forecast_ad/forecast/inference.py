@@ -82,12 +82,12 @@ def _last_state(layers: list[np.ndarray], sequences: np.ndarray) -> np.ndarray:
         for layer, stacked, cell in zip(layers, inputs, cells, strict=True):
             stacked[1:-width] = below
             below = stacked[-width:]
-            _advance((layer @ stacked).reshape(4, -1), cell.ravel(), below.ravel())
+            advance((layer @ stacked).reshape(4, -1), cell.ravel(), below.ravel())
     return inputs[-1][-width:]
 
 
 @kernel
-def _advance(gates: np.ndarray, cell: np.ndarray, state: np.ndarray) -> None:
+def advance(gates: np.ndarray, cell: np.ndarray, state: np.ndarray) -> None:
     enter, forget, new, leave = gates[0], gates[1], gates[2], gates[3]
     for at in range(len(cell)):
         cell[at] = _logistic(forget[at]) * cell[at] + _logistic(enter[at]) * tanh(new[at])

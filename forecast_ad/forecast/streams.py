@@ -6,7 +6,6 @@ the next, and the gradient does not.
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
-from itertools import pairwise
 from typing import Any, cast
 
 import numpy as np
@@ -36,12 +35,17 @@ class Recurrent(nn.Module):
         dropout: float = 0,
         widths: tuple[int, ...] = (24, 8),
         head: int = 24,
+        ways: int = 1,
     ) -> None:
+        """With two `ways` it also reads backwards, and each chunk by itself."""
         super().__init__()
         self.dropout = nn.Dropout(dropout)
-        sizes = pairwise((inputs, *widths))
-        self.layers = nn.ModuleList(nn.LSTM(*size, batch_first=True) for size in sizes)
-        self.head, self.output = nn.Linear(inputs + sum(widths), head), nn.Linear(head, outputs)
+        sizes = [inputs, *(ways * width for width in widths)]
+        self.layers = nn.ModuleList(
+            nn.LSTM(size, width, batch_first=True, bidirectional=ways == 2)
+            for size, width in zip(sizes, widths, strict=False)
+        )
+        self.head, self.output = nn.Linear(sum(sizes), head), nn.Linear(head, outputs)
         for name, part in self.layers.named_parameters():
             width = len(part) // 4
             if "bias_ih" in name:  # memories of many lengths, or a forget gate shut for good
@@ -52,7 +56,9 @@ class Recurrent(nn.Module):
     def forward(self, inputs: Tensor, state: Any = ()) -> tuple[Tensor, Any]:
         seen, after = [inputs], list[Any]()
         for number, layer in enumerate(self.layers):
-            hidden, own = layer(seen[-1], state[number] if state else None)
+            hidden, own = layer(
+                seen[-1], state[number] if state and not layer.bidirectional else None
+            )
             seen, after = [*seen, self.dropout(hidden)], [*after, own]
         return self.output(self.head(torch.cat(seen, -1)).relu()), after
 
@@ -60,18 +66,23 @@ class Recurrent(nn.Module):
 class Chunks:
     """Items' columns, padded with zeros to whole chunks. One column is the `inputs`."""
 
-    def __init__(self, parts: Iterable[tuple[np.ndarray, Columns]], streams: int | None = None):
+    def __init__(
+        self,
+        parts: Iterable[tuple[np.ndarray, Columns]],
+        streams: int | None = None,
+        length: int = _CHUNK,
+    ):
         """Each part has its items' numbers of rows, and their columns item by item."""
         counts = []
         tables: list[Columns] = []
         for sizes, columns in parts:
-            counts.append(-(-sizes[sizes > 0] // _CHUNK))
-            places = ranges((np.cumsum(counts[-1]) - counts[-1]) * _CHUNK, sizes[sizes > 0])
+            counts.append(-(-sizes[sizes > 0] // length))
+            places = ranges((np.cumsum(counts[-1]) - counts[-1]) * length, sizes[sizes > 0])
             tables.append({})
             for name, data in (columns | {"real": np.ones(len(places))}).items():
-                padded = np.zeros((counts[-1].sum() * _CHUNK, *data.shape[1:]), np.float16)
+                padded = np.zeros((counts[-1].sum() * length, *data.shape[1:]), np.float16)
                 padded[places] = data
-                tables[-1][name] = padded.reshape(-1, _CHUNK, *data.shape[1:])
+                tables[-1][name] = padded.reshape(-1, length, *data.shape[1:])
         self.counts = np.concatenate(counts)
         self.streams = min(streams or _STREAMS, int(self.counts.sum()))
         self.tables = {
@@ -167,7 +178,7 @@ def train_streams(
 def _rescaled(weights: Weights, centre: Tensor, spread: Tensor) -> dict[str, Tensor]:
     """Weights that do for x what these do for (x - centre) / spread."""
     found = {name: torch.tensor(data) for name, data in weights.items()}
-    for weight in ("layers.0.weight_ih_l0", "head.weight"):
+    for weight in (name for name in found if name.startswith(("layers.0.weight_ih", "head.w"))):
         direct = found[weight][:, : len(centre)]
         direct /= spread
         found[weight.replace("weight", "bias")] -= direct @ centre

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from forecast_ad.incidents.ratings.bursts import Site
+from forecast_ad.data.scrapes import Scrape
+from forecast_ad.hindsight.days import Site
 
 
 @dataclass
@@ -18,8 +19,6 @@ class Incident:
     suspects: dict[str, np.ndarray] = field(default_factory=dict)
     item_total: tuple[float, int] = (0.0, 0)
     """The sum and the number of all of the item's ratings."""
-    change: float = 0.0
-    """By how many rating points its ratings differ from the normal; in a surge, the extra ones."""
     reviews: tuple[np.ndarray, ...] = ()
     """The rows whose words tell of it, and usual ones."""
     step: float = 0.0
@@ -33,7 +32,9 @@ class Backdrop:
     """What one item's incidents need to know of the whole log."""
 
     end: int
+    items: int
     site: Site | None = None
+    scrapes: dict[str, Scrape] = field(default_factory=dict)
     horizons: dict[str, int] = field(default_factory=dict)
     """For each series that ends early, until when it should have gone on."""
 

@@ -7,10 +7,7 @@ import pandas as pd
 
 from forecast_ad.core.compiled import kernel
 from forecast_ad.core.rows import DAY, SECOND, Rows
-from forecast_ad.core.stage import State, step
-from forecast_ad.features.ratings.outlook import in_bytes
 from forecast_ad.model.fitted import Model
-from forecast_ad.model.forecasts import forecast_stages
 
 BARS, POINTS, VALUES = 24, 16, 200
 MOST = {"ratings": 200_000, "series": 5_000}
@@ -39,16 +36,13 @@ def sketch(batches: Iterable[Rows], model: Model, items: pd.DataFrame, codes: in
 
     counts = np.zeros((len(items), model.scale.levels, BARS), "<u4")
     points, totals = np.zeros((len(items), 3, POINTS), np.uint8), np.zeros((len(items), POINTS + 1))
-    calendar, state = np.column_stack(bar_days(items)), State()
-    stages = forecast_stages(model)[:-1] if model.method.forecast_stages() else []
+    calendar = np.column_stack(bar_days(items))
+    window = model.method.horizon if model.method.forecast_stages() else 1
     for rows in batches:
-        if "outlook" not in rows:
-            rows = rows.assign(**_outlook(step(stages, state, rows.only("site")), model))
         own, level = place[rows["item"]], model.scale.level(rows["value"])
         _count(counts, calendar, own, rows["time"] // DAY, level)
         forecast = rows["outlook"], rows["outlook_sd"]
-        unit, window = model.scale.unit(rows["value"]), model.method.horizon if stages else 1
-        _sample(points, totals, sizes, seen, own, unit, forecast, window)
+        _sample(points, totals, sizes, seen, own, model.scale.unit(rows["value"]), forecast, window)
     return np.hstack([one.reshape(len(items), -1).view(np.uint8) for one in (counts, points)])
 
 
@@ -56,13 +50,6 @@ def bar_days(items: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
     """Each item's first day, and the days in each of its bars."""
     first, last = (items[name].to_numpy(np.int64) // DAY for name in ("first", "last"))
     return first, (last - first) // BARS + 1
-
-
-def _outlook(rows: Rows, model: Model) -> dict[str, np.ndarray]:
-    if "average_sd" not in rows:
-        return in_bytes(np.zeros(len(rows)), np.zeros(len(rows)))
-    span = model.scale.high - model.scale.low
-    return in_bytes((rows["average"] - model.scale.low) / span, rows["average_sd"] / span)
 
 
 @kernel

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from forecast_ad.core.rows import Rows, by_item, now
-from forecast_ad.core.threads import ahead
 from forecast_ad.incidents.ids import settle_ids
 from forecast_ad.incidents.incident import Backdrop, Context, Incident, as_instants
 from forecast_ad.incidents.ratings.describe import describe_item
@@ -18,10 +17,7 @@ from forecast_ad.incidents.series.describe import describe_series
 from forecast_ad.incidents.series.together import number_groups
 from forecast_ad.incidents.survey import Survey
 from forecast_ad.model.fitted import Model
-from forecast_ad.model.forecasts import forecast
 
-_SHARE = 1 << 19  # rows
-_CHARTED = ("average", "average_sd", "average_actual")
 _TIMES = ("start", "first_alarm", "end")
 
 SUSPECTS = ["incident", "row", "item", "user", "timestamp", "rating", "probability", "group"]
@@ -54,10 +50,10 @@ ACCOUNTS = {
         [
             "incident", "item", "title", "direction", *_TIMES, "running", "fakes", "average_with",
             "average_without", "at_launch", "group", "peak_score", "reason",
-            "verdict", "words",
+            "verdict", "words", "extra", "effect",
         ],
         [
-            "item", "title", "verdict", "direction", "start", "fakes", "average_with",
+            "item", "title", "verdict", "direction", "start", "fakes", "effect", "average_with",
             "average_without",
         ],
     ),
@@ -97,21 +93,9 @@ def describe(rows: Rows, model: Model, log: Backdrop) -> list[Incident]:
     one = ACCOUNTS[model.kind].describe
     if model.method.scope == "all":
         return one(rows, model, log)
-    if not len(rows):
-        return []
-    # While one share of the items is described, the next is forecast in another thread.
-    shares = len(rows) // _SHARE + 1
-    prepared = (_by_item(rows.take(rows["item"] % shares == n), model) for n in range(shares))
-    return [found for items in ahead(prepared) for item in items for found in one(item, model, log)]
-
-
-def _by_item(rows: Rows, model: Model) -> list[Rows]:
-    if model.terms.rated and model.method.forecast_stages():
-        found = forecast(model, rows)
-        rows = rows.assign(**{name: found[name] for name in _CHARTED})
     order, offsets = by_item(rows)
-    rows = rows.take(order)
-    return [rows.take(slice(*offsets[at : at + 2])) for at in np.flatnonzero(np.diff(offsets))]
+    items = (order[offsets[at] : offsets[at + 1]] for at in np.flatnonzero(np.diff(offsets)))
+    return [found for own in items for found in one(rows.take(own), model, log)]
 
 
 def conclude(found: list[Incident], model: Model, context: Context) -> Verdict:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+import numpy as np
 import pyarrow as pa
 
 from forecast_ad.core.errors import InputError
@@ -9,7 +10,7 @@ from forecast_ad.core.rows import Rows
 from forecast_ad.core.stage import Stage, State, stateless, step
 from forecast_ad.data.ordering.spool import Spool
 from forecast_ad.data.writers.tables import rows_table
-from forecast_ad.features.ratings.outlook import hindsight
+from forecast_ad.features.ratings.outlook import hindsight, in_bytes
 from forecast_ad.features.ratings.site import numbered
 from forecast_ad.features.windows import levels
 from forecast_ad.model.fitted import Model
@@ -34,6 +35,17 @@ def forecast_stages(model: Model) -> list[Stage]:
         )
     came = hindsight(model.method.horizon) if model.terms.rated else _ACTUAL
     return [model.first_stage(), *stages, came]
+
+
+def with_outlook(model: Model, state: State, rows: Rows) -> Rows:
+    """Scored ratings with the forecast that pages draw. The default has kept it as it scored."""
+    if "outlook" in rows or not model.terms.rated:
+        return rows
+    if not model.method.forecast_stages():
+        return rows.assign(**in_bytes(*np.zeros((2, len(rows)))))
+    found, scale = step(forecast_stages(model)[:-1], state, rows.only("site")), model.scale
+    deviation = found["average_sd"] / (scale.high - scale.low)
+    return rows.assign(**in_bytes(scale.unit(found["average"]), deviation))
 
 
 def forecast(model: Model, rows: Rows) -> Rows:

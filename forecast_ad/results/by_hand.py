@@ -49,6 +49,9 @@ def take_in(path: Path, stored: Stored, decisions: Decisions, replaced: bool = T
         return None
     if "incident" not in (table := read_table(path)):
         return keep_a_copy(path, "It cannot be read") if replaced else None
+    # A column that the user added keeps clear of one that a later release has.
+    later = [name for name in ACCOUNTS[stored.kind].columns if name not in stored.incidents]
+    table = table.rename(columns={name: f"{name} (added)" for name in later})
     ours = [*ACCOUNTS[stored.kind].columns, *DECIDED]
     again = table["incident"].duplicated().to_numpy()
     ids = table.pop("incident").map(lambda one: stored.merged.get(one, one))

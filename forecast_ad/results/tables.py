@@ -35,6 +35,8 @@ def tables(stored: Stored, decisions: Decisions) -> Tables:
         decided=pd.to_datetime(decided("time", None), utc=True).dt.as_unit("us"),
         gone=found["gone"].astype(bool),
     )
+    if "extra" in incidents:  # an earlier release's incidents have none
+        incidents["extra"] = incidents["extra"].astype("Int64")
     honest = incidents["decision"] == HONEST
     suspects = stored.suspects[stored.suspects["incident"].isin(ids[~honest & ~incidents["gone"]])]
     items = _items(stored, incidents, suspects)

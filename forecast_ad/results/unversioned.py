@@ -15,10 +15,10 @@ from forecast_ad.results.by_hand import read_table
 from forecast_ad.results.store import Stored
 
 _TIMES = ["start", "first_alarm", "end", "timestamp"]
-_WHOLE = ["row", "fakes", "group", "together"]
+_WHOLE = ["row", "fakes", "extra", "group", "together"]
 _REAL = [
     "average_with", "average_without", "peak_score", "extreme", "level_before", "expected",
-    "rating", "probability",
+    "rating", "probability", "effect",
 ]  # fmt: skip
 
 

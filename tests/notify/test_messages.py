@@ -69,8 +69,9 @@ def test_an_alerts_sentence_can_be_checked_in_the_rows(here):
     assert opened["message"].startswith("kettle is being rated down")
     late, early = own[-size:], own[:-size]
     figures = re.search(r"average (\S+), against (\S+) for the (\d+)", opened["message"]).groups()
-    expected = [late.mean(), early.mean(), len(early)]
-    assert list(map(float, figures)) == pytest.approx(expected, abs=0.006)
+    assert 2 * 60 <= int(figures[2]) + size <= 2 * 73  # two ratings a day
+    expected = [late.mean(), early[-int(figures[2]) :].mean()]
+    assert list(map(float, figures[:2])) == pytest.approx(expected, abs=0.006)
     assert "calm again" in alerts[-1]["message"]
 
 

@@ -124,9 +124,9 @@ def test_series(fitted, tmp_path, visit, name, width):
     write(fitted("series", name), data, tmp_path)
     page = visit(width)
     assert names(page)[0] == "host2"
-    assert (
-        page.locator(".detail svg .band").count() == page.locator(".detail svg .line").count() == 1
-    )
+    drawn = [page.locator(f".detail svg .{part}").count() for part in ("band", "line", "alarmed")]
+    assert drawn[:2] == [1, 2]  # the values, and the score
+    assert 1 <= drawn[2] <= 12
     assert "NaN" not in page.inner_html(".detail")
 
 

@@ -15,13 +15,14 @@ from forecast_ad.core.stage import State, step
 from forecast_ad.core.threads import ahead
 from forecast_ad.data.log import Log
 from forecast_ad.data.ordering.spool import Spool
+from forecast_ad.hindsight.screen import Screen
 from forecast_ad.incidents.incident import Backdrop, Context
-from forecast_ad.incidents.ratings.ledger import Ledger
 from forecast_ad.incidents.series.silences import horizons
 from forecast_ad.incidents.survey import Surveyor, note_counters
 from forecast_ad.incidents.tracker import SCORED, tracked_stages
 from forecast_ad.incidents.verdict import Detection, conclude, describe
 from forecast_ad.model.fitted import Model
+from forecast_ad.model.forecasts import with_outlook
 
 _THREADS = 3
 
@@ -51,7 +52,7 @@ def detect(
     """The log's incidents. The scored rows are left in the spool, if one is given."""
     spool, alarmed = Spool() if spool is None else spool, np.zeros(len(log.items), bool)
     count, times, surveyor = 0, [], Surveyor(model, log.items)
-    for rows in scored_batches(model, log):
+    for rows in map(partial(with_outlook, model, {}), scored_batches(model, log)):
         spool.append(rows)
         surveyor.add(rows)
         alarmed[rows["item"][rows["alarm"] | rows.columns.get("silent", False)]] = True
@@ -66,11 +67,11 @@ def detect(
             f"{model.scale.high:g}. Train a model on this log, or correct --scale."
         )
     alarmed |= alarmed.any() and model.method.scope == "all"
-    backdrop, eventful = Backdrop(times[-1]), alarmed.copy()
+    backdrop, eventful = Backdrop(times[-1], len(log.items)), alarmed.copy()
     if model.terms.rated:
-        ledger = Ledger(spool, surveyor.sizes, model.scale)
-        backdrop.site = ledger.site()
-        eventful[ledger.bursting(backdrop.site)] = True
+        screen = Screen(spool, surveyor.sizes, model.scale)
+        backdrop.site, backdrop.scrapes = screen.site(), log.scrapes
+        eventful[screen.eventful(backdrop.site)] = True
     else:
         items = surveyor.table
         backdrop.horizons = horizons(items, log.emptied)
@@ -83,6 +84,16 @@ def detect(
         verdict = conclude(describe(involved, model, backdrop), model, context)
     span = times[0], times[-1]
     return Detection(verdict, count, len(log.items), span, skipped, survey.result(), log.shown)
+
+
+def incidents_in(scored: Rows, model: Model) -> pd.DataFrame:
+    """The table of incidents, for scored ratings that are all in memory."""
+    sizes = np.bincount(scored["item"], minlength=len(scored.items))
+    screen = Screen([scored], sizes, model.scale)
+    backdrop = Backdrop(scored["time"][-1], len(sizes), site := screen.site())
+    eventful = np.union1d(scored["item"][scored["alarm"]], screen.eventful(site))
+    found = describe(scored.take(np.isin(scored["item"], eventful)), model, backdrop)
+    return conclude(found, model, Context({}, lambda *_: {})).incidents
 
 
 def nothing_scored(rows: Rows) -> Rows:

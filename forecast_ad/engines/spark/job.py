@@ -29,14 +29,15 @@ from forecast_ad.data.options import ReadOptions
 from forecast_ad.data.ordering import ties
 from forecast_ad.engines.spark import stages as spark
 from forecast_ad.engines.spark.files import hand_over, read_parquet, write_table
+from forecast_ad.hindsight.days import Site
+from forecast_ad.hindsight.events import FEWEST
+from forecast_ad.hindsight.screen import Screen
 from forecast_ad.incidents.incident import Backdrop, Context, Incident
-from forecast_ad.incidents.ratings.bursts import EXTRA, Site
-from forecast_ad.incidents.ratings.ledger import Ledger
 from forecast_ad.incidents.series.silences import horizons
 from forecast_ad.incidents.survey import Survey, Surveyor, joined, note_counters
 from forecast_ad.incidents.verdict import Detection, conclude, describe
 from forecast_ad.model.fitted import Model
-from forecast_ad.model.forecasts import forecasts_table
+from forecast_ad.model.forecasts import forecasts_table, with_outlook
 
 _SHARE = 1 << 20  # rows that are surveyed together
 _notes = logging.getLogger(__name__)
@@ -69,9 +70,9 @@ def detect_on_spark(
         _note_skipped(parsed, count, local)
         if not count:
             raise InputError("No row can be scored.")
-        survey, backdrop = _survey(scored, model, count), Backdrop(last)
+        survey, backdrop = _survey(scored, model, count), Backdrop(last, items)
         if model.terms.rated:
-            backdrop.site = _site(scored)
+            backdrop.site, backdrop.scrapes = _site(scored), local.scrapes if local else {}
         else:
             backdrop.horizons = horizons(survey.items, local.emptied if local else {})
             note_counters(survey.items)
@@ -148,8 +149,8 @@ def _incidents(scored: DataFrame, model: Model, log: Backdrop) -> list[Incident]
         rows = from_arrow(spark.in_order(table.drop_columns("owner")), model.kind, Names(), Names())
         eventful = int(rows["alarm"].sum()) or not log.site
         if log.site and not eventful:
-            eventful = Ledger([rows], np.array([len(rows)]), model.scale).bursting(log.site).size
-        found = describe(rows, model, log) if eventful else []
+            eventful = Screen([rows], np.array([len(rows)]), model.scale).eventful(log.site).size
+        found = describe(with_outlook(model, {}, rows), model, log) if eventful else []
         return pa.table({"incident": pa.array(map(pickle.dumps, found), pa.binary())})
 
     owned = scored.withColumn(
@@ -161,7 +162,7 @@ def _incidents(scored: DataFrame, model: Model, log: Backdrop) -> list[Incident]
     owners = owned.groupBy("owner").agg(
         functions.max(noted).alias("alarm"), functions.count("*").alias("rows")
     )
-    owners = owners.where(f"alarm OR rows >= {EXTRA}" if log.site else "alarm").select("owner")
+    owners = owners.where(f"alarm OR rows >= {FEWEST}" if log.site else "alarm").select("owner")
     involved = owned.join(owners, "owner", "left_semi")
     return [
         pickle.loads(line[0])
@@ -213,7 +214,7 @@ def _texts(
 def _survey(scored: DataFrame, model: Model, rows: int) -> Survey:
     def work(table: pa.Table) -> pa.Table:
         rows = from_arrow(spark.in_order(table.drop_columns("share")), model.kind, Names(), Names())
-        surveyor = Surveyor(model, rows.items)
+        rows, surveyor = with_outlook(model, {}, rows), Surveyor(model, rows.items)
         surveyor.add(rows)
         return pa.table({"survey": pa.array([pickle.dumps(surveyor.survey([rows]))], pa.binary())})
 

@@ -8,11 +8,10 @@ from forecast_ad.core.rows import Rows, iso, micros
 from forecast_ad.core.stage import Stage
 from forecast_ad.engines.watch import sentences
 from forecast_ad.features.ratings.site import SITE
-from forecast_ad.incidents.ratings.surges import surges
+from forecast_ad.incidents.ratings.surges import alert_id, surges
 from forecast_ad.incidents.ratings.tracker import LONGEST
 from forecast_ad.incidents.series import words
 from forecast_ad.incidents.tracker import (
-    burst_id,
     direction,
     drivers,
     incident_id,
@@ -94,7 +93,7 @@ class Alerts:
         (came, due, lean), score = rows["surge"][at].tolist(), float(rows["score"][at])
         return {
             "event": "surge",
-            "id": burst_id(name, rows["surge_onset"][at]),
+            "id": alert_id(name, rows, at),
             "item": name,
             "direction": direction(self.model, lean > 0),
             **now,

@@ -36,6 +36,7 @@ from forecast_ad.model.fitted import Model
 from forecast_ad.model.storage import fingerprint
 
 _OFF_SCALE, _AHEAD = -1, -2
+_GROWN = {"incidents", "lately"}  # stages that had fewer fields in an earlier state
 _notes = logging.getLogger(__name__)
 
 
@@ -282,7 +283,7 @@ class Watcher:
             own = records(stage, self.state, self._keys())
             portable = stage.portable and before["scale"] == current["scale"]
             same = before["layouts"].get(stage.name) == str(stage.record.descr)
-            if stage is tracker and not same:  # an earlier format has fewer fields
+            if not same and stage.name in _GROWN & before["layouts"].keys():
                 earlier = np.zeros(len(own), np.dtype(literal_eval(before["layouts"][stage.name])))
                 store.fill(stage.name, earlier)
                 for name in set(earlier.dtype.names or ()) & set(own.dtype.names or ()):

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from forecast_ad.core.rows import DAY, SECOND, Rows
+from forecast_ad.core.rows import DAY, SECOND
 from forecast_ad.incidents.incident import rounded
+from forecast_ad.incidents.ratings.item import Item
 from forecast_ad.incidents.ratings.reasons import FORESEEN
-from forecast_ad.incidents.ratings.stretch import Item, Stretch
+from forecast_ad.incidents.ratings.stretch import Stretch
 from forecast_ad.model.forecasts import BAND
 
 _BARS = 100
@@ -35,34 +36,39 @@ def close_up(found: Stretch, item: Item) -> dict:
     """The weeks around an incident, with the ratings that were expected."""
     time = item.time
     start, end = time[found.start], time[max([found.end, *found.alarms[:1]])]
-    whole = end - start + (DAY if found.added else item.tick)
+    whole = end - start + (DAY if found.extra else item.tick)
     around = max(min(_AROUND, 12 * whole), (end - start) // 2, 2 * DAY)
     span = max(start - around, time[0]), min(end + around, time[-1])
-    chart, edges = bars(time, item.level, len(found.normal), span, item.tick)
-    if found.pace and (found.verdict != "shift" or end - start <= FORESEEN * DAY):
-        chart["expected"] = rounded(found.pace * item.days.elapsed(edges))
+    chart, edges = bars(time, item.level, item.model.scale.levels, span, item.tick)
+    if found.normal.pace and (found.verdict != "shift" or end - start <= FORESEEN * DAY):
+        chart["expected"] = rounded(found.normal.pace * item.elapsed(edges))
     return chart
 
 
-def forecast(found: Stretch, rows: Rows, window: int) -> dict:
+def forecast(found: Stretch, item: Item) -> dict:
     """For ratings around an incident: the average of the window that ends with each, and the band
     that was forecast before that window began."""
+    rows, window, scale = item.rows, item.model.method.horizon, item.model.scale
     around = max(_BEFORE, (found.end - found.start) // 2)
     first = max(found.start - around, window)
     last = min(max([found.end, *found.alarms[:1]]) + around, len(rows) - 1)
-    if last <= first:
+    if last <= first or "outlook" not in rows or not rows["outlook_sd"].any():
         return {}
     steps = min(_POINTS, last - first)
     ends = first + np.arange(steps + 1) * (last - first) // steps
-    average, margin = rows["average"][ends - window], BAND * rows["average_sd"][ends - window]
+    average, deviation = (
+        rows[name][ends - window] / 255 * (scale.high - scale.low)
+        for name in ("outlook", "outlook_sd")
+    )
+    average = np.where(deviation, average, np.nan)  # it has none yet
     return {
         "window": window,
         "ratings": (ends - first).tolist(),
         "times": (rows["time"][first + np.arange(5) * (last - first) // 4] // SECOND).tolist(),
         "marks": [None if at is None else int(max(at - first, 0)) for at in found.marks],
-        "average": rounded(average),
-        "margin": rounded(margin),
-        "actual": rounded(rows["average_actual"][ends - window]),
+        "average": rounded(scale.low + average),
+        "margin": rounded(BAND * deviation),
+        "actual": rounded(rows["value"][ends[:, None] - np.arange(window)].mean(1)),
     }
 
 

@@ -3,14 +3,17 @@
 import numpy as np
 
 from forecast_ad.core.rows import DAY, SECOND, Rows
+from forecast_ad.data.scrapes import Scrape
 from forecast_ad.features.ratings.site import numbered
 from forecast_ad.incidents.incident import Backdrop, Incident
 from forecast_ad.incidents.ratings import charts
-from forecast_ad.incidents.ratings.reasons import reason
-from forecast_ad.incidents.ratings.stretch import Item, Stretch
-from forecast_ad.incidents.ratings.stretches import find_stretches
-from forecast_ad.incidents.ratings.surges import surges
-from forecast_ad.incidents.tracker import burst_id, direction, incident_id
+from forecast_ad.incidents.ratings.crowds import crowds
+from forecast_ad.incidents.ratings.item import Item
+from forecast_ad.incidents.ratings.opinions import with_changes
+from forecast_ad.incidents.ratings.reasons import FORESEEN, reason
+from forecast_ad.incidents.ratings.stretch import Stretch
+from forecast_ad.incidents.ratings.surges import alert_id, surges
+from forecast_ad.incidents.tracker import burst_id, direction
 from forecast_ad.model.fitted import Model
 
 _RECENT = 5  # ratings
@@ -20,14 +23,18 @@ _COMPARED = 1500  # reviews of an incident, and usual ones, at most
 
 def describe_item(rows: Rows, model: Model, log: Backdrop) -> list[Incident]:
     assert log.site
-    item, time = Item(rows, model, log.site), rows["time"]
-    name, total = rows.items.text[rows["item"][0]], (rows["value"].sum(), len(rows))
-    stretches, fake, incidents = find_stretches(item), np.zeros(len(rows)), []
-    for found in stretches:
-        fake[found.start : found.start + len(found.fake)] = found.fake
-    history = charts.history(item, fake) if stretches else {}
+    name, time = rows.items.text[rows["item"][0]], rows["time"]
+    item = Item(rows, model, log.site, log.scrapes.get(name, Scrape()))
+    if not (stretches := with_changes(item, crowds(item, log.items))):
+        return []
+    # Where campaigns overlap, a rating is listed with the one that it is likeliest to be part of.
+    fake, owner = np.zeros(len(rows)), np.full(len(rows), -1)
+    for number, found in enumerate(stretches):
+        own = found.start + np.flatnonzero(found.fake >= fake[found.start :][: len(found.fake)])
+        fake[own], owner[own] = found.fake[own - found.start], number
+    history, total, incidents = charts.history(item, fake), (rows["value"].sum(), len(rows)), []
 
-    for found in stretches:
+    for number, found in enumerate(stretches):
         if running := _is_running(found, time, log.end):
             found.end = len(rows) - 1
         start, first, end = found.marks
@@ -43,41 +50,61 @@ def describe_item(rows: Rows, model: Model, log: Backdrop) -> list[Incident]:
             "at_launch": found.verdict == "launch",
             "peak_score": np.fmax.reduce(rows["score"][start : found.alarms.max(initial=end) + 1]),
             "reason": reason(found, item),
+            "extra": round(_extra(found, item, stretches)),
+            "effect": _effect(found, item, fake),
         }
-        own = slice(start, start + len(found.fake))
+        own = np.flatnonzero(owner == number)
         suspects = {column: rows[column][own] for column in ("row", "user", "time", "value")}
-        suspects |= {"user": rows.users.decode(suspects["user"]), "probability": found.fake}
+        suspects |= {"user": rows.users.decode(suspects["user"]), "probability": fake[own]}
         chart = {
             "marks": [None if at is None else int(time[at] // SECOND) for at in found.marks],
             "ratings": int(end + 1 - start),
             "tick": item.tick // SECOND,
             "close": charts.close_up(found, item),
             "history": history,
-            "forecast": charts.forecast(found, rows, model.method.horizon)
-            if "average_sd" in rows
-            else {},
+            "forecast": charts.forecast(found, item),
         }
-        change = abs((rows["value"][found.places] - found.normal @ model.scale.values).sum())
-        if found.verdict == "surge":
-            change = end + 1 - start - found.pace * item.length(start, end)
-        incidents.append(Incident(line, chart, suspects, total, change, _reviews(found, item)))
+        incidents.append(Incident(line, chart, suspects, total, _reviews(found, item)))
     return incidents
+
+
+def _extra(found: Stretch, item: Item, stretches: list[Stretch]) -> float:
+    if not found.extra:
+        foreseen = np.ptp(item.time[found.places]) <= FORESEEN * DAY
+        return item.extra(found.start, found.end, found.normal) * foreseen
+    # Of two campaigns on the same days, each has its own.
+    shared = sum(one.verdict == "campaign" and one.overlaps(found) for one in stretches) > 1
+    return found.fake.sum() if shared and len(found.fake) else max(found.extra, found.fake.sum())
+
+
+def _effect(found: Stretch, item: Item, fake: np.ndarray) -> float:
+    """The item's average, less what it would be without this incident alone."""
+    value = item.rows["value"]
+    if found.verdict == "campaign":
+        count, points = found.fake.sum(), found.fake @ value[found.start :][: len(found.fake)]
+    else:  # without the extra ratings, and with the others as usual
+        kept, count = 1 - fake[found.places], found.extra
+        usual = found.normal.mix @ item.model.scale.values
+        points = kept @ value[found.places] - (kept.sum() - count) * usual
+    left = len(value) - count
+    return round(value.mean() - (value.sum() - points) / left, 4) if left >= 1 else np.nan
 
 
 def _id(found: Stretch, item: Item, name: str) -> str:
     """The one that `watch` gave to its first alarm, or else to its surge."""
-    rows, start = item.rows, item.time[found.start]
     for first in found.alarms[:1]:
-        return incident_id(name, rows["onset"][first], rows["rising"][first])
+        return alert_id(name, item.rows, first)
     stage, earlier = surges(item.model.scale.levels), slice(found.end + 1)
-    alone = rows.assign(item=np.zeros_like(rows["item"]), level=item.level).take(earlier)
-    onsets = stage.run(np.zeros(1, stage.record), numbered(alone))["surge_onset"][found.start :]
-    return burst_id(name, next(iter(onsets[onsets != 0]), start))
+    rows = item.rows.assign(item=np.zeros_like(item.rows["item"]), level=item.level).take(earlier)
+    rows = rows.assign(**stage.run(np.zeros(1, stage.record), numbered(rows)))
+    for first in np.flatnonzero(rows["surge_onset"][found.start :])[:1]:
+        return alert_id(name, rows, found.start + first)
+    return burst_id(name, item.time[found.start])
 
 
 def _is_running(found: Stretch, time: np.ndarray, log_end: int) -> bool:
     last = found.end >= len(time) - _RECENT
-    if found.added:  # its next rating would have come by now
+    if found.extra:  # its next rating would have come by now
         usual_gap = (time[found.end] - time[found.start]) / (found.end + 1 - found.start)
         last = last or time[-1] // DAY - time[found.end] // DAY <= 1
         return bool(last and log_end - time[found.end] <= max(2 * DAY, 5 * usual_gap))
@@ -88,7 +115,7 @@ def _reviews(found: Stretch, item: Item) -> tuple[np.ndarray, np.ndarray]:
     """The rows whose words tell of the incident, and usual ones to set them against."""
     telling = np.arange(found.start, found.end + 1)
     if found.verdict != "surge":
-        above = item.level[telling] > found.normal @ np.arange(len(found.normal))
+        above = item.level[telling] > found.normal.mix @ np.arange(item.model.scale.levels)
         telling = telling[above == found.rising]
     outside = item.usual.copy()
     outside[found.places] = False

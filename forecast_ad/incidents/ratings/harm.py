@@ -15,7 +15,10 @@ def weigh(
     suspects = _suspects(found)
     table["title"] = table["item"].map(context.titles).astype(object).fillna("")
     harm = _correct(table, suspects, found)
-    harm = harm.where(table["verdict"] == "campaign", [one.change for one in found])
+    moved = table["effect"].abs().fillna(0) * [one.item_total[1] for one in found]
+    harm = harm.where(
+        table["verdict"] == "campaign", moved.where(table["verdict"] != "surge", table["extra"])
+    )
     if ids := context.texts(np.unique(suspects["row"]), "id"):
         suspects["id"] = suspects["row"].map(ids).astype(object).fillna("")
     table["words"] = _add_words(suspects, found, context)

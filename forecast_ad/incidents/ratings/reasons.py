@@ -8,9 +8,16 @@ import math
 import numpy as np
 
 from forecast_ad.core.rows import DAY, iso
-from forecast_ad.incidents.ratings.stretch import Item, Stretch
+from forecast_ad.incidents.ratings.item import Item
+from forecast_ad.incidents.ratings.stretch import Stretch
 
-_HOUR = DAY // 24
+_HOUR, _HISTORY = DAY // 24, 90 * DAY
+_SLIGHT = 0.02  # a rise in a level's share that is not worth naming
+_USUAL = {
+    "earlier": "this item usually has",
+    "later": "this item later has",
+    "others": "other items start with",
+}
 FORESEEN = 150
 """Days for which an item's pace says much."""
 
@@ -18,10 +25,9 @@ FORESEEN = 150
 def reason(found: Stretch, item: Item) -> str:
     begin, finish = item.time[[found.start, found.end]].tolist()
     # Dates alone are enough where no other rating shares them.
-    days = item.days.of[found.start], item.days.of[found.end] + 1
-    if item.days.places(*days) == (found.start, found.end):
-        first, last = iso(begin)[:10], iso(finish)[:10]
-        begin, finish = begin // DAY * DAY, (finish // DAY + 1) * DAY
+    days = begin // DAY * DAY, (finish // DAY + 1) * DAY
+    if item.time.searchsorted(days).tolist() == [found.start, found.end + 1]:
+        first, last, (begin, finish) = iso(begin)[:10], iso(finish)[:10], days
     else:
         first, last = (iso(time)[:16].replace("T", " ") for time in (begin, finish))
     when = f"On {first}" if first == last else f"From {first} to {last}"
@@ -29,23 +35,26 @@ def reason(found: Stretch, item: Item) -> str:
         f"{when}, {_some(found.end + 1 - found.start, 'rating')} came in {_length(finish - begin)}"
     )
 
-    usual = "this item usually has"
     if found.verdict == "launch":
         came += ", at launch"
-        usual = "this item later has" if found.added else "other items start with"
-    elif found.verdict != "shift" or finish - begin <= FORESEEN * DAY:
-        came += f", where {_about(found.pace * item.days.elapsed(np.array([begin, finish]))[0])}"
-    return " ".join([f"{came}.", _lean(found, item, usual), *_remarks(found, item)])
+    elif found.normal.pace and (found.verdict != "shift" or finish - begin <= FORESEEN * DAY):
+        came += f", where {_about(found.normal.pace * item.elapsed(np.array([begin, finish]))[0])}"
+    return " ".join([f"{came}.", _lean(found, item), *_remarks(found, item)])
 
 
 def _remarks(found: Stretch, item: Item) -> list[str]:
-    verdict, alarmed = found.verdict, len(found.alarms) > 0
+    verdict, alarmed, source = found.verdict, len(found.alarms) > 0, found.normal.source
+    older = iso(item.time[found.start] - _HISTORY)[:10]
     remarks = {
         "With no history yet, it was judged against other items only.": (
-            verdict == "launch" and not found.added
+            verdict == "launch" and source == "others"
         ),
         "A launch draws its own crowd, so nothing is corrected.": verdict == "launch"
-        and found.added,
+        and found.extra,
+        "There is too little history before it to know the item's normal. "
+        f"If it has older ratings, export them from {older} on.": (
+            source != "earlier" and (verdict != "launch" or item.days.opens)
+        ),
         "It looks like a change of opinion that has since passed.": verdict == "shift"
         and found.passed,
         "It has not gone back, so it looks like a lasting change.": (
@@ -60,16 +69,31 @@ def _remarks(found: Stretch, item: Item) -> list[str]:
     return [remark for remark, holds in remarks.items() if holds]
 
 
-def _lean(found: Stretch, item: Item, usual: str) -> str:
-    scale, piled = item.model.scale, np.flatnonzero(found.piled)
-    share = f"{found.piled[item.level[found.places]].mean():.0%}"
-    against = f"where {usual} {found.normal @ found.piled:.0%}"
+def _lean(found: Stretch, item: Item) -> str:
+    scale, mix = item.model.scale, found.normal.mix
+    shares = item.counts(found.places) / (found.end + 1 - found.start)
+    piled = _piled(shares, found)
+    against = f"where {_USUAL[found.normal.source]} {mix[piled].sum():.0%}"
+    share = f"{shares[piled].sum():.0%}"
     if scale.levels == 2:
         return f"{share} were thumbs {'up' if piled[0] else 'down'}, {against}."
     low, high = (f"{value:g}" for value in scale.values[piled[[0, -1]]].round(2))
     which = {1: low, 2: f"{low} or {high}"}.get(len(piled), f"{low} to {high}")
-    average, normal = item.rows["value"][found.places].mean(), found.normal @ scale.values
+    average, normal = item.rows["value"][found.places].mean(), mix @ scale.values
     return f"{share} were {which}, {against}; they averaged {average:.1f} against {normal:.1f}."
+
+
+def _piled(shares: np.ndarray, found: Stretch) -> np.ndarray:
+    """The run of levels that tells most: where the fakes lie, or whose share is or rose most."""
+    if found.verdict == "surge":
+        return np.array([shares.argmax()])
+    normal = found.normal.mix
+    if found.verdict == "campaign":  # an answer from the other side must not hide it
+        half = (np.arange(len(shares)) >= (len(shares) - 1) / 2)[:: 1 if found.rising else -1]
+        shares = np.where(half, shares, -1)
+    rise = np.append(0, np.cumsum(shares - normal - _SLIGHT))
+    runs = np.where(np.triu(np.ones((len(rise),) * 2), 1), rise - rise[:, None], -np.inf)
+    return np.arange(*divmod(int(runs.argmax()), len(rise)))
 
 
 def _about(due: float) -> str:

@@ -3,15 +3,16 @@
 import numpy as np
 
 from forecast_ad.core.compiled import kernel, visit
-from forecast_ad.core.rows import Rows
+from forecast_ad.core.rows import DAY, Rows
 from forecast_ad.core.stage import Columns, Stage, record
 from forecast_ad.features.ratings import readings
-from forecast_ad.incidents.ratings.bursts import EXTRA, TIMES
+from forecast_ad.hindsight.events import FEWEST
+from forecast_ad.incidents.tracker import burst_id, incident_id
 
 _RECORD = record(
     **readings.FIELDS, since="i8", excess="f4", came="f4", due="f4", lean="f4", told="f4"
 )
-_MANY = 4  # times the ratings due: more than with hindsight, as a lasting rise looks the same
+_BUSY, _MANY = 2.6, 4  # times the ratings due, from which a day counts; and which make a surge
 _SETTLED = 30  # days of an item's life before its pace is known
 _CALM = 7  # days' worth of ordinary ratings, after which there can be another surge
 
@@ -31,6 +32,15 @@ def surges(levels: int) -> Stage:
     return Stage("surges", "item", _RECORD, run, reads="site level", adds="surge surge_onset")
 
 
+def alert_id(name: str, rows: Rows, at: int) -> str:
+    """The id of what a row opens, in `watch` and in `detect`. A surge whose ratings lean has the
+    one that an alarm on them will have."""
+    onset = rows["onset"][at]
+    if rows["incident"][at] or (onset and onset > rows["surge_onset"][at] - _CALM * DAY):
+        return incident_id(name, onset, rows["rising"][at])
+    return burst_id(name, rows["surge_onset"][at])
+
+
 @kernel
 def _follow(
     state: np.ndarray,
@@ -45,15 +55,15 @@ def _follow(
     found, onset = np.zeros((len(item), 3), np.float32), np.zeros(len(item), np.int64)
     for row in range(len(item)):
         own = visit(state, item, row)
-        own.excess, own.told = own.excess - TIMES * due[row], own.told - due[row]
+        own.excess, own.told = own.excess - _BUSY * due[row], own.told - due[row]
         if own.excess <= 0:
             own.excess, own.came, own.due, own.lean, own.since = 0, 0, 0, 0, time[row]
         else:
             own.due += due[row]
-        own.excess = min(own.excess + 1, EXTRA + _MANY * pace[row])
+        own.excess = min(own.excess + 1, FEWEST + _MANY * pace[row])
         own.came, own.lean = own.came + 1, own.lean + surprise[row]
         expected = max(own.due, pace[row])  # a day's ratings may all come at once
-        if own.came >= max(expected + EXTRA, _MANY * expected):
+        if own.came >= max(expected + FEWEST, _MANY * expected):
             if own.told <= 0 and age[row] > _SETTLED:
                 found[row], onset[row] = (own.came, expected, own.lean), own.since
             own.told = _CALM * pace[row]

@@ -14,7 +14,7 @@ _RECORD = record(
     last_alarm="i8", onset="i8", drift=("f4", 2), since=("i8", 2),
 )  # fmt: skip
 _MEMORY = 200  # rows, of the mean
-_SLACK, _LARGEST_DRIFT = 0.05, 8.0  # in units of the scale
+_SLACK, _PLAIN, _LARGEST_DRIFT = 0.05, 2.0, 8.0  # in units of the scale
 _TURN = 20  # quiet rows after which an alarm the other way is another incident
 _SHORTEST, LONGEST = 2 * DAY, 14 * DAY
 """An incident closes after its detector's quiet rows, if those took the first; and after the second
@@ -22,7 +22,8 @@ in any case."""
 
 
 def tracker(model: Model) -> Stage:
-    """An incident's onset is where the ratings began to drift."""
+    """An incident's onset is where the ratings began to drift. A row without an alarm has one too,
+    if they have plainly drifted."""
 
     def run(state: np.ndarray, rows: Rows) -> Columns:
         alarm, unknown = rows["score"] > model.threshold, np.full(len(rows), np.nan, np.float32)
@@ -85,6 +86,9 @@ def _track(
                 own.onset = own.since[int(up)]
             incident[row], rising[row], onset[row] = own.number, own.rising, own.onset
             own.quiet, own.last_alarm = 0, time[row]
+        elif max(own.drift[0], own.drift[1]) > _PLAIN:
+            rising[row] = own.drift[1] > own.drift[0]
+            onset[row] = own.since[int(rising[row])]
     return incident, closed, rising, onset
 
 

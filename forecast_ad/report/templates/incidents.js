@@ -31,9 +31,11 @@ const COLUMNS = [
   ["End", (one) => one.end ?? "~", (one) => (one.running ? still(one) : when(one.end)), true],
   ...(ratings
     ? [
+        ["Extra", (one) => one.extra ?? 0, (one) => figure(one.extra), true],
         ["Suspect", (one) => one.fakes, (one) => one.fakes.toLocaleString("en")],
+        ["Its effect", (one) => Math.abs(one.effect ?? 0), (one) => change(one.effect, stored.levels)],
         ["Average", (one) => one.average_with, (one) => average(one.average_with, stored.levels), true],
-        ["Without", (one) => one.average_without, (one) => (one.fakes ? average(one.average_without, stored.levels) : "")],
+        ["Corrected", (one) => one.average_without, (one) => (one.fakes ? average(one.average_without, stored.levels) : ""), true],
       ]
     : [
         ["Expected", (one) => one.expected, (one) => figure(one.expected), true],

@@ -5,6 +5,11 @@ const each = (bars) => STEPS[bars.step] ?? `in ${bars.step / 86400} days`;
 const percent = (share) => `${Math.round(100 * share)}%`;
 const thumbs = (value, levels) => (100 * (value - levels[0])) / (levels[1] - levels[0]);
 const average = (value, levels) => (levels.length === 2 ? `${thumbs(value, levels).toFixed(1)}% up` : value.toFixed(2));
+function change(step, levels) {
+  if (step == null) return "";
+  const size = levels.length === 2 ? `${thumbs(levels[0] + Math.abs(step), levels).toFixed(1)} points` : Math.abs(step).toFixed(2);
+  return (step < 0 ? "−" : "+") + size;
+}
 const levelName = (value, levels) => (levels.length === 2 ? (value === levels[0] ? "down" : "up") : String(value));
 
 // From orange through grey to blue, which most kinds of colour blindness can tell apart.

@@ -5,6 +5,7 @@ import shutil
 import sys
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pyspark
 import pytest
@@ -169,3 +170,17 @@ def test_silences_counters_and_local_time_are_told_as_here(session, run):
     assert_same_scores(
         pd.read_csv("spark.csv"), pd.read_csv("local.csv", parse_dates=["timestamp"])
     )
+
+
+def test_a_stop_of_low_counts_and_a_row_from_the_future_are_as_here(session, run):
+    data = samples.orders(3, "10min").assign(series="a")
+    data["value"] = np.random.default_rng(0).poisson(3, len(data))
+    data.loc[samples.between(data, "2025-01-23 09:00", 6), "value"] = 0
+    data.loc[500, "timestamp"] = pd.Timestamp("2205-01-01", tz="UTC")
+    data.to_parquet("log.parquet")
+    for engine in ("local", "spark"):
+        code, _, err = run("detect", "log.parquet", "--engine", engine, "--out", engine)
+        assert (code, "future" in err) == (0, True), err
+    here, there = (pd.read_csv(f"{engine}/incidents.csv") for engine in ("local", "spark"))
+    assert "were due" in here["reason"].item()
+    pd.testing.assert_frame_equal(here, there, atol=0.02)

@@ -9,8 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from forecast_ad import Detector, Watch
-from forecast_ad.incidents.ratings.bursts import runs
+from forecast_ad import Detector, Watch, read
 from tests.samples import USUAL, honest, item
 
 DAY, ORIGIN = pd.Timedelta("1D"), pd.Timestamp("2023-01-01", tz="UTC")
@@ -48,12 +47,6 @@ def told(detector, log):
     found = detector.detect(log)[0].sort_values("start", ignore_index=True)
     days = [(found[name] - ORIGIN).dt.days.fillna(-1).astype(int) for name in ("start", "end")]
     return list(zip(found["verdict"], *days, strict=True)), found
-
-
-def test_a_run_goes_through_a_weekend_and_ends_at_its_last_busy_day():
-    count = np.array([1, 0, 20, 20, 0, 0, 20, 2, 1, 1, 1, 1, 30, 9, 1], float)
-    assert runs(count, np.ones(15), 30.0) == [(2, 7), (12, 14)]
-    assert runs(count, np.ones(15), 40.0) == [(2, 7)]
 
 
 def test_a_wave_on_an_item_with_hardly_any_history_is_a_running_campaign(detector):
@@ -160,6 +153,61 @@ def test_watch_tells_of_a_surge_once_on_its_first_day(name, dated, tmp_path):
     (later,) = detector.detect(log)[0].query("verdict == 'surge'").itertuples()
     assert alert["id"] == later.incident or name != "lstm-sequential"
     assert abs(pd.Timestamp(alert["start"]) - later.start) < pd.Timedelta("6h")
+
+
+def test_a_bombing_that_leaves_a_grudge_is_a_campaign(detector):
+    log = app(steady(5, LOVED), (200, 6, 400, ONES), (206, 194, 15, DISLIKED))
+    lines, found = told(detector, log)
+    assert [first for verdict, first, _ in lines if verdict == "campaign"] == [200]
+    assert found["fakes"].sum() == pytest.approx(2400, rel=0.15)
+
+
+def test_a_bombing_and_the_fives_that_answer_it_are_two_campaigns(detector):
+    log = app(steady(), (200, 6, 300, ONES), (201, 5, 200, FIVES))
+    found, suspects = detector.detect(log)
+    sizes = found.query("verdict == 'campaign'").set_index("direction")["fakes"].to_dict()
+    assert sizes == pytest.approx({"nuke": 1800, "push": 1000}, rel=0.15)
+    assert suspects["row"].is_unique
+
+
+def test_an_export_that_opens_in_a_bombing_says_what_to_export(detector):
+    lines, found = told(detector, app(steady(5, LOVED), (0, 5, 300, ONES)))
+    assert lines == [("campaign", 0, 4)]
+    assert found["fakes"][0] == pytest.approx(1500, rel=0.1)
+    assert "too little history" in found["reason"][0] and "from 2022-10-03" in found["reason"][0]
+
+
+def test_an_export_that_is_all_bombing_cites_no_later_ratings(detector):
+    (line,) = detector.detect(app((0, 3, 500, ONES)))[0].itertuples()
+    assert ("too little history" in line.reason, "later" in line.reason) == (True, False)
+    assert line.fakes == 0
+
+
+def test_an_attack_just_after_a_sale_has_its_own_start(detector):
+    lines, found = told(detector, app(steady(10), (200, 3, 60, USUAL), (205, 3, 200, ONES)))
+    assert lines == [("surge", 200, 202), ("campaign", 205, 207)]
+    assert found["extra"].tolist() == pytest.approx([180, 600], rel=0.2)
+
+
+def test_each_incident_has_its_own_effect_on_the_average(detector):
+    parts = [app(steady()), app((100, 4, 300, ONES), seed=1), app((300, 2, 30, FIVES), seed=2)]
+    found = told(detector, log := pd.concat(parts))[1]
+    without = [pd.concat([parts[0], parts[other]])["rating"].mean() for other in (2, 1)]
+    assert found["effect"].tolist() == pytest.approx(log["rating"].mean() - without, rel=0.15)
+    assert found["average_without"].nunique() == 1
+
+
+@pytest.mark.parametrize("dated", [True, False])
+def test_watch_and_detect_agree_on_an_events_id_and_normal(detector, dated):
+    spells = (0, 150, 5, LOVED), (150, 250, 5, USUAL), (260, 5, 300, ONES), (290, 3, 100, ONES)
+    log = read(app(*spells, dated=dated))
+    found = told(detector, log)[1].query("verdict == 'campaign'")
+    alerts = pd.DataFrame(Watch(detector).step(log)[1]).query("event != 'close'")
+    alerts = alerts[pd.to_datetime(alerts["timestamp"]) >= found["start"].min()]
+    assert alerts["id"].unique().tolist() == found["incident"].tolist()
+    live = alerts.query("event == 'open'")["message"].str.extract(r"against ([\d.]+)")[0]
+    later = found["reason"].str.extract(r"against (\d\.\d)")[0]
+    assert live.astype(float).tolist() == pytest.approx(later.astype(float).tolist(), abs=0.12)
 
 
 SPELLS = st.tuples(

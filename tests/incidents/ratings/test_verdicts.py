@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from forecast_ad import Detector, Watch
+from forecast_ad import Detector, Watch, read
 from tests.samples import USUAL, honest, item, product
 
 DAY, DAY_500 = pd.Timedelta("1D"), pd.Timestamp("2024-05-15", tz="UTC")
@@ -92,10 +92,15 @@ def test_an_alarm_after_the_end_is_said_to_be_late(fitted):
 
 def test_ids_outlive_another_threshold_and_are_those_of_watch(detector):
     log = pd.concat([product([1] * 30, days=20, name=f"p{n}", seed=n) for n in range(10)])
-    strict, keen = detector.detect(log)[0], Detector(false_alarms=20).fit(log).detect(log)[0]
+    log, other = read(log), Detector(false_alarms=20).fit(log)
+    strict, keen = detector.detect(log)[0], other.detect(log)[0]
+    opened = pd.DataFrame(Watch(other).step(log)[1]).query("event == 'open'")
+    assert keen["incident"].isin(opened["id"]).all()
     assert len(strict) >= 8
     assert not strict["first_alarm"].isin(keen["first_alarm"]).all()
-    assert strict["incident"].isin(keen["incident"]).all()
+    # After a chance alarm on the item, its next incident has an onset of its own.
+    undisturbed = strict[strict["item"].map(opened["item"].value_counts()) == 1]
+    assert len(undisturbed) >= 7 and undisturbed["incident"].isin(keen["incident"]).all()
 
 
 def test_the_summary_says_which_incidents_are_new(run):

@@ -1,0 +1,78 @@
+import numpy as np
+import pytest
+import safetensors.numpy
+import torch
+from numpy.testing import assert_allclose
+from sklearn.metrics import average_precision_score
+
+from forecast_ad.attacks.sites import histories
+from forecast_ad.forecast.streams import Recurrent
+from forecast_ad.forecast.two_way import reader
+from forecast_ad.hindsight import events, network, pretraining
+from forecast_ad.hindsight.days import ALL, INPUTS, LOW, Site, excess, inputs, tabulate
+from forecast_ad.hindsight.network import OUTPUTS, Reading
+
+
+def lessons(count):
+    drawn = (histories.simulate_history(99, number) for number in range(count))
+    return [pretraining._lessons(one)[1] for one in drawn if one.counts.any()]
+
+
+def precision(read, found):
+    chances = np.vstack([read(one["inputs"]) for one in found])
+    truth = np.vstack([one["truth"] for one in found])
+    return [average_precision_score(truth[:, kind], chances[:, kind]) for kind in range(3)]
+
+
+@pytest.mark.parametrize("steps", [1, 2, 77])
+def test_it_reads_as_pytorch_does(steps):
+    torch.manual_seed(steps)
+    model, given = Recurrent(5, 3, widths=(6, 4), ways=2), torch.randn(1, steps, 5)
+    read = reader({name: one.numpy() for name, one in model.state_dict().items()})
+    assert_allclose(read(given[0].numpy()), model(given)[0][0].detach(), atol=1e-5)
+
+
+def test_the_shipped_weights_tell_unseen_items_and_a_short_training_learns():
+    found = lessons(300)
+    assert all(np.isfinite(one["inputs"]).all() for one in found)
+    assert min(precision(network._shipped(), found)) > 0.6
+    untrained = Recurrent(INPUTS, sum(OUTPUTS), ways=2).state_dict()
+    assert max(precision(reader({k: v.numpy() for k, v in untrained.items()}), found)) < 0.35
+    weights, curve = pretraining.pretrain(0, 400, 4)
+    assert curve[-1][1] < curve[0][1]
+    assert len(safetensors.numpy.save(weights)) < 100_000
+
+
+def test_the_simulator_and_the_reading_name_the_same_kinds():
+    assert all(getattr(events, kind.upper()) == at for at, kind in enumerate(histories.KINDS))
+    assert len(histories.KINDS) == OUTPUTS[0]
+
+
+def test_events_by_hand():
+    """A sale, on whose last day a bombing begins. That rests a weekend, and comes back later."""
+    dates = np.array([0, 1, 2, 3, 4, 6, 7, 13, 14])
+    inside = np.zeros((9, 7))
+    inside[1:3, events.SURGE], inside[:, events.NUKE] = 0.9, [0, 0, 0.6, 0.9, 0, 0.4, 0, 0.9, 0]
+    crowd = np.column_stack([[0, 1, 1, 1, 0, 1, 0, 1, 0], np.zeros(9)])
+    found = events.events(Reading(inside, crowd, crowd), dates, np.array([1, 9, 9, 90, *[9] * 5]))
+    assert list(found) == [
+        (events.NUKE, slice(2, 6)),
+        (events.NUKE, slice(7, 8)),
+        (events.SURGE, slice(1, 3)),
+    ]
+
+
+def test_a_site_wide_surge_counts_as_several_days():
+    rest = np.full(200, 95.0)
+    rest[100] = 404
+    counts = np.tile([0.0, 4, 4, 4], (3, 1))
+    days = tabulate(np.array([90, 100, 103]), counts, Site(0, rest, np.full(200, 100.0)))
+    assert (days.spans.tolist(), days.rush.tolist(), days.opens) == ([1, 13, 3], [1, 4, 1], False)
+    assert inputs(days).shape == (3, INPUTS)
+
+
+def test_the_screen_counts_what_is_beyond_twice_the_pace():
+    counts, site = np.tile([0.0, 5, 5, 5], (140, 1)), Site.of(0, np.zeros(140))
+    assert excess(tabulate(np.arange(140), counts, site)) == 0
+    counts[70:72, [LOW, ALL]] += 20
+    assert excess(tabulate(np.arange(140), counts, site)) == pytest.approx(40, abs=0.2)
