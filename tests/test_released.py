@@ -81,7 +81,7 @@ def test_a_program_that_uses_every_public_name(tmp_path):
     alarmed = incidents.dropna(subset="first_alarm").sort_values("first_alarm")
     paired = pd.merge_asof(alarmed, opened, on="first_alarm", by="item").drop_duplicates("id")
     assert paired["incident"].tolist() == paired["id"].tolist()
-    assert len(paired) > len(incidents) / 2 > 10
+    assert set(attacked["item"][attacked["label"] == 1]) <= set(paired["item"])
     assert set(incidents["verdict"][incidents["first_alarm"].isna()]) <= {"surge"}
 
     results = forecast_ad.evaluate(attacked, config=None, out=tmp_path / "out", detectors=["ewma"])

@@ -28,9 +28,8 @@ _notes = logging.getLogger(__name__)
 
 
 def run_incidents(trial: Trial) -> Findings:
-    """The first detector, at its own threshold."""
+    """The first detector, at its own threshold for the trial's budget."""
     config, rows, (title, model) = trial.config, trial.rows, next(iter(trial.models.items()))
-    model = model.configured(config.false_alarms or config.recipe().false_alarms)
     untouched = tellings(rows, model, title)
     if "events" in config.options:
         events = _own(read_events(Path(str(config.options["events"]))), rows)

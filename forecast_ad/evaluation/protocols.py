@@ -68,6 +68,7 @@ def run_protocol(data: Data, config: Config) -> Findings:
     elif config.protocol == "nab":
         findings = nab.run_nab(rows, config, config.entries(grid.DETECTORS[log.kind]))
     elif config.protocol == "incidents":
+        config = replace(config, false_alarms=config.recipe().false_alarms)  # as in `detect`
         findings = grid.run_grid(rows, config, config.entries([DEFAULT])[:1])
     else:
         split = training_sizes(beside / str(config.options["split"])) if config.options else None

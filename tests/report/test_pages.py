@@ -126,7 +126,8 @@ def test_series(fitted, tmp_path, visit, name, width):
     assert names(page)[0] == "host2"
     drawn = [page.locator(f".detail svg .{part}").count() for part in ("band", "line", "alarmed")]
     assert drawn[:2] == [1, 2]  # the values, and the score
-    assert 1 <= drawn[2] <= 12
+    scores = fitted("series", name).score(data)[5900:6200]
+    assert drawn[2] == scores["alarm"][(scores["series"] == "host2") | (name == "pca")].sum() > 0
     assert "NaN" not in page.inner_html(".detail")
 
 

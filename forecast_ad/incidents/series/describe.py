@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
+import pandas as pd
 
 from forecast_ad.core.rows import DAY, SECOND, Rows, by_item
 from forecast_ad.core.stage import State, step
@@ -21,10 +22,13 @@ _FAINT = 0.1  # of an incident's largest miss: less than that is not part of it
 
 
 def describe_series(rows: Rows, model: Model, log: Backdrop) -> list[Incident]:
-    order, offsets = by_item(rows)
+    (order, offsets), drawn = by_item(rows), rows
+    if model.method.scope == "all":  # a time step's score lies on any one of its rows
+        score = pd.Series(rows["score"]).groupby(rows["time"]).transform("max")
+        drawn = rows.assign(score=score.to_numpy())
     series, found = {}, list[Incident]()
     for code in np.flatnonzero(np.diff(offsets)):
-        name, own = rows.items.text[code], rows.take(order[offsets[code] : offsets[code + 1]])
+        name, own = rows.items.text[code], drawn.take(order[offsets[code] : offsets[code + 1]])
         series[name], last = _prepared(own, model)
         found += silences.absences(series[name], last, log.horizons.get(name))
     alarmed = list(_alarmed(rows, series, model))
