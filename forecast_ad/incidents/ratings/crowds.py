@@ -20,7 +20,9 @@ def crowds(item: Item, items: int) -> list[Stretch]:
     doubted = list[Event]()
     for event in chain(item.events, doubted):
         start, stop = item.line.searchsorted([event.lines.start, event.lines.stop])
-        if start == stop:
+        if event.kind not in (NUKE, PUSH):  # it ends where a campaign takes over
+            stop = min([stop, *(one.start for one in found if one.start < stop <= one.end + 1)])
+        if start >= stop:
             continue
         one = _stretch(item, event, *item.whole(start, stop - 1))
         near = slice(one.start, one.end + 1 + max(item.model.method.lag, _TRAIL))

@@ -29,7 +29,9 @@ def describe_item(rows: Rows, model: Model, log: Backdrop) -> list[Incident]:
         return []
     # Where campaigns overlap, a rating is listed with the one that it is likeliest to be part of.
     fake, owner = np.zeros(len(rows)), np.full(len(rows), -1)
+    campaigns = [one for one in stretches if one.verdict == "campaign"]
     for number, found in enumerate(stretches):
+        found.answered = found in campaigns and sum(map(found.overlaps, campaigns)) > 1
         own = found.start + np.flatnonzero(found.fake >= fake[found.start :][: len(found.fake)])
         fake[own], owner[own] = found.fake[own - found.start], number
     history, total, incidents = charts.history(item, fake), (rows["value"].sum(), len(rows)), []
@@ -50,7 +52,7 @@ def describe_item(rows: Rows, model: Model, log: Backdrop) -> list[Incident]:
             "at_launch": found.verdict == "launch",
             "peak_score": np.fmax.reduce(rows["score"][start : found.alarms.max(initial=end) + 1]),
             "reason": reason(found, item),
-            "extra": round(_extra(found, item, stretches)),
+            "extra": round(_extra(found, item)),
             "effect": _effect(found, item, fake),
         }
         own = np.flatnonzero(owner == number)
@@ -68,13 +70,11 @@ def describe_item(rows: Rows, model: Model, log: Backdrop) -> list[Incident]:
     return incidents
 
 
-def _extra(found: Stretch, item: Item, stretches: list[Stretch]) -> float:
+def _extra(found: Stretch, item: Item) -> float:
     if not found.extra:
         foreseen = np.ptp(item.time[found.places]) <= FORESEEN * DAY
         return item.extra(found.start, found.end, found.normal) * foreseen
-    # Of two campaigns on the same days, each has its own.
-    shared = sum(one.verdict == "campaign" and one.overlaps(found) for one in stretches) > 1
-    return found.fake.sum() if shared and len(found.fake) else max(found.extra, found.fake.sum())
+    return found.fake.sum() if found.answered else max(found.extra, found.fake.sum())
 
 
 def _effect(found: Stretch, item: Item, fake: np.ndarray) -> float:

@@ -14,6 +14,7 @@ from forecast_ad.incidents.ratings.stretch import Stretch
 
 _NORMAL, _PRIOR, _YOUNG = 500, 8, 20  # ratings of a normal: most, borrowed, and fewest
 _NEAR, _FAR = 150, 20_000  # ratings around the alarms in which a change is sought, if it passes
+_PLAIN = 15.0  # a log likelihood ratio that chance does not give
 _SIGN = 0.25  # the network's probability of a shift that bears an alarm out
 _MONTH = 30  # days of a launch, and half of those of a brief takeover
 
@@ -75,7 +76,7 @@ def _with_verdict(item: Item, one: Stretch) -> Stretch | None:
         if np.ptp(item.dates[item.line[one.places]]) < 2 * _MONTH:
             plain = one.passed or one.fake.mean() > 2 / 3
         else:
-            plain = one.passed and one.gain > -np.log(item.model.chance_rate)
+            plain = one.passed and one.gain > _PLAIN
         campaign |= plain and one.end < one.alarms[-1] + _NEAR
         borne_out = True
     if campaign:
@@ -97,7 +98,9 @@ def _fit(
     later = item.level[_later(item, end, high)]
     passed = _returned(item, slice(low + mixture.start, low + mixture.end + 1), later, mix)
     normal = item.normal(start, end)._replace(mix=mix)
-    return Stretch("campaign", start, end, rising, normal, 0, passed, fake, alarms, mixture.gain)
+    return Stretch(
+        "campaign", start, end, rising, normal, 0, passed, fake, alarms, gain=mixture.gain
+    )
 
 
 def _later(item: Item, end: int, high: int) -> np.ndarray:
@@ -139,8 +142,8 @@ def _gap(one: Stretch, other: Stretch) -> int:
 
 def _repeats(one: Stretch, other: Stretch) -> bool:
     """Whether it is more of what is told already, or the way back from it."""
-    if one.verdict == "campaign":
-        return one.fake.sum() < _PRIOR and _gap(one, other) < _NEAR
+    if one.gain < _PLAIN or one.verdict == "campaign":
+        return one.gain < _PLAIN and _gap(one, other) < _NEAR
     stays = other.verdict == "launch" or (other.verdict == "shift" and not other.passed)
     return _gap(one, other) < _YOUNG and (one.rising == other.rising) == stays
 

@@ -61,6 +61,7 @@ def _remarks(found: Stretch, item: Item) -> list[str]:
             verdict == "shift" and not found.passed
         ),
         "That is not plainly one-sided for this item, so nothing is corrected.": verdict == "surge",
+        "These counts include a campaign from the other side.": found.answered,
         "It raised no alarm, and was found with hindsight.": not alarmed,
         "The first alarm came only after it had ended.": (
             alarmed and item.time[found.end] < item.time[found.alarms[0]]
@@ -88,9 +89,8 @@ def _piled(shares: np.ndarray, found: Stretch) -> np.ndarray:
     if found.verdict == "surge":
         return np.array([shares.argmax()])
     normal = found.normal.mix
-    if found.verdict == "campaign":  # an answer from the other side must not hide it
-        half = (np.arange(len(shares)) >= (len(shares) - 1) / 2)[:: 1 if found.rising else -1]
-        shares = np.where(half, shares, -1)
+    half = (np.arange(len(shares)) >= (len(shares) - 1) / 2)[:: 1 if found.rising else -1]
+    shares = np.where(half, shares, -1)  # an answer from the other side must not hide it
     rise = np.append(0, np.cumsum(shares - normal - _SLIGHT))
     runs = np.where(np.triu(np.ones((len(rise),) * 2), 1), rise - rise[:, None], -np.inf)
     return np.arange(*divmod(int(runs.argmax()), len(rise)))

@@ -26,6 +26,8 @@ class Stretch:
     fake: np.ndarray = field(default_factory=lambda: np.zeros(0))
     """In a campaign, each rating's probability of being fake."""
     alarms: np.ndarray = field(default_factory=lambda: np.zeros(0, int))
+    answered: bool = False
+    """Whether it is a campaign that shares days with another."""
     gain: float = np.inf
     """The log likelihood ratio of a change of opinion."""
 
