@@ -12,6 +12,7 @@ LOW, HIGH, TOP, ALL = range(4)
 INPUTS = 44
 _BLOCK, _AROUND = 7, 9  # rated days of a block; and blocks on each side that give a first normal
 _ROUGH = 0.35  # a quantile of blocks so low that events, even many, do not raise it
+_LEAN = 0.3  # of the way from a side's usual share to all ratings
 _SITE_WIDE, _FEW = 2, 5  # times the site's usual day; and ratings, which steady a small site's
 
 
@@ -99,18 +100,21 @@ def _rough(values: np.ndarray) -> float:
 
 
 @kernel
-def excess(days: Days) -> float:
-    """The most ratings of a column, in any run of days, beyond twice the quieter side's pace."""
+def excess(days: Days, surge: float) -> float:
+    """The most ratings, in any run of days, beyond twice the busier side's pace. Those of one side
+    count as far as they outgrow its usual share too. Of all, it takes a `surge` times as many."""
     around, totals, most = surroundings(days), np.zeros(4), 0.0
     for line in range(len(days.spans)):
+        before, after = around[line // _BLOCK]
         for column in range(4):
-            pace = min(around[line // _BLOCK, 0, column], around[line // _BLOCK, 1, column])
-            came = days.counts[line, column]
-            totals[column] = max(
-                totals[column] - 2 * pace * (days.spans[line] - days.rush[line]), 0
-            )
-            totals[column] = max(totals[column] + came - 2 * pace * days.rush[line], 0)
-            most = max(most, totals[column])
+            pace, came = 2 * max(before[column], after[column]), days.counts[line, column]
+            due = pace * days.rush[line]
+            if column != ALL:
+                share = min(before[4 + column], after[4 + column])
+                due = max(due, (share + _LEAN * (1 - share)) * days.counts[line, ALL])
+            total = max(totals[column] - pace * (days.spans[line] - days.rush[line]), 0)
+            totals[column] = max(total + came - due, 0)
+            most = max(most, totals[column] / (surge if column == ALL else 1))
     return most
 
 

@@ -9,7 +9,7 @@ from forecast_ad.core.compiled import kernel
 from forecast_ad.core.rows import DAY, Rows
 from forecast_ad.core.scale import MAX_LEVELS, Scale
 from forecast_ad.hindsight.days import Site, columns, excess, tabulate
-from forecast_ad.hindsight.events import FEWEST
+from forecast_ad.hindsight.events import FEWEST, surge_size
 
 
 class Screen:
@@ -24,11 +24,13 @@ class Screen:
     def site(self) -> Site:
         return Site.of(*_rest(self.cells, self.offsets))
 
-    def eventful(self, site: Site) -> np.ndarray:
+    def eventful(self, site: Site, among: int) -> np.ndarray:
+        """`among` is the whole log's number of items."""
         items = np.flatnonzero(np.diff(self.offsets) >= FEWEST)
 
         def sift(own: np.ndarray) -> np.ndarray:
-            return own[_excesses(self.cells, self.offsets, own, self.columns, site) >= FEWEST / 2]
+            found = _excesses(self.cells, self.offsets, own, self.columns, site, surge_size(among))
+            return own[found >= FEWEST / 2]
 
         with ThreadPoolExecutor(2) as threads:
             return np.concatenate(list(threads.map(sift, (items[::2].copy(), items[1::2].copy()))))
@@ -58,7 +60,12 @@ def _rest(cells: np.ndarray, offsets: np.ndarray) -> tuple[int, np.ndarray]:
 
 @kernel
 def _excesses(
-    cells: np.ndarray, offsets: np.ndarray, items: np.ndarray, columns: np.ndarray, site: Site
+    cells: np.ndarray,
+    offsets: np.ndarray,
+    items: np.ndarray,
+    columns: np.ndarray,
+    site: Site,
+    surge: float,
 ) -> np.ndarray:
     found = np.zeros(len(items))
     for at, item in enumerate(items):
@@ -70,5 +77,5 @@ def _excesses(
             day[lines - 1] = cell // MAX_LEVELS
             for column in range(4):
                 counts[lines - 1, column] += columns[cell % MAX_LEVELS, column]
-        found[at] = excess(tabulate(day[:lines], counts[:lines], site))
+        found[at] = excess(tabulate(day[:lines], counts[:lines], site), surge)
     return found

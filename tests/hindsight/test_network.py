@@ -73,6 +73,8 @@ def test_a_site_wide_surge_counts_as_several_days():
 
 def test_the_screen_counts_what_is_beyond_twice_the_pace():
     counts, site = np.tile([0.0, 5, 5, 5], (140, 1)), Site.of(0, np.zeros(140))
-    assert excess(tabulate(np.arange(140), counts, site)) == 0
+    assert excess(tabulate(np.arange(140), counts, site), 1) == 0
     counts[70:72, [LOW, ALL]] += 20
-    assert excess(tabulate(np.arange(140), counts, site)) == pytest.approx(40, abs=0.2)
+    assert excess(tabulate(np.arange(140), counts, site), 1) == pytest.approx(30, abs=0.2)
+    # Of the 50 ratings on those days, 30% may be low before it counts.
+    assert excess(tabulate(np.arange(140), counts, site), 9) == pytest.approx(40 - 15)

@@ -71,7 +71,7 @@ def detect(
     if model.terms.rated:
         screen = Screen(spool, surveyor.sizes, model.scale)
         backdrop.site, backdrop.scrapes = screen.site(), log.scrapes
-        eventful[screen.eventful(backdrop.site)] = True
+        eventful[screen.eventful(backdrop.site, backdrop.items)] = True
     else:
         items = surveyor.table
         backdrop.horizons = horizons(items, log.emptied)
@@ -91,7 +91,7 @@ def incidents_in(scored: Rows, model: Model) -> pd.DataFrame:
     sizes = np.bincount(scored["item"], minlength=len(scored.items))
     screen = Screen([scored], sizes, model.scale)
     backdrop = Backdrop(scored["time"][-1], len(sizes), site := screen.site())
-    eventful = np.union1d(scored["item"][scored["alarm"]], screen.eventful(site))
+    eventful = np.union1d(scored["item"][scored["alarm"]], screen.eventful(site, len(sizes)))
     found = describe(scored.take(np.isin(scored["item"], eventful)), model, backdrop)
     return conclude(found, model, Context({}, lambda *_: {})).incidents
 

@@ -149,7 +149,11 @@ def _incidents(scored: DataFrame, model: Model, log: Backdrop) -> list[Incident]
         rows = from_arrow(spark.in_order(table.drop_columns("owner")), model.kind, Names(), Names())
         eventful = int(rows["alarm"].sum()) or not log.site
         if log.site and not eventful:
-            eventful = Screen([rows], np.array([len(rows)]), model.scale).eventful(log.site).size
+            eventful = (
+                Screen([rows], np.array([len(rows)]), model.scale)
+                .eventful(log.site, log.items)
+                .size
+            )
         found = describe(with_outlook(model, {}, rows), model, log) if eventful else []
         return pa.table({"incident": pa.array(map(pickle.dumps, found), pa.binary())})
 

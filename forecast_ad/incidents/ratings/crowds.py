@@ -5,7 +5,7 @@ from itertools import chain
 import numpy as np
 
 from forecast_ad.hindsight.days import ALL, HIGH, LOW, columns
-from forecast_ad.hindsight.events import FEWEST, LAUNCH, NUKE, PUSH, SURGE, Event
+from forecast_ad.hindsight.events import FEWEST, LAUNCH, NUKE, PUSH, SURGE, Event, surge_size
 from forecast_ad.incidents.ratings.item import NORMAL, Item
 from forecast_ad.incidents.ratings.stretch import Stretch
 
@@ -53,13 +53,16 @@ def _is_campaign(item: Item, event: Event, one: Stretch) -> bool:
 
 
 def _is_news(item: Item, event: Event, one: Stretch, items: int) -> bool:
-    """The more `items` a log has, the more surges come by chance, above all in a site-wide one."""
+    """It takes more to stand out among many `items`, and in a site-wide surge."""
     if one.verdict == "launch":
         during, later = _shares(item, one)
         return one.extra >= FEWEST and during >= later + _MARGIN
     low, high = item.days.counts[event.lines][:, [LOW, HIGH]].sum(0)
     launch_rush = one.normal.source != "earlier" and high > low
-    return one.extra >= FEWEST * items**0.25 * item.days.rush[event.lines].max() and not launch_rush
+    return (
+        one.extra >= FEWEST * surge_size(items) * item.days.rush[event.lines].max()
+        and not launch_rush
+    )
 
 
 def _stretch(item: Item, event: Event, start: int, end: int) -> Stretch:
