@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
-import pandas as pd
 
 from forecast_ad.core.rows import DAY, SECOND, Rows, by_item
 from forecast_ad.core.stage import State, step
