@@ -5,12 +5,12 @@ import numpy as np
 from forecast_ad.core.rows import DAY, now
 
 AHEAD = "dated far in the future"
-_ZONES, _LEAP = 2 * DAY, 14 * DAY  # what a wrong time zone can do; and more than a pause
+_LEAP = 14 * DAY  # a shorter one ends no incident
 
 
 def present() -> int:
-    """The latest time that is not in the future."""
-    return now() + _ZONES
+    """The latest time that is not far in the future."""
+    return now() + _LEAP
 
 
 def is_future(time: np.ndarray) -> np.ndarray:

@@ -106,8 +106,10 @@ def excess(days: Days, surge: float) -> float:
     around, totals, most = surroundings(days), np.zeros(4), 0.0
     for line in range(len(days.spans)):
         before, after = around[line // _BLOCK]
+        at_an_end = min(before[7], after[7]) < 3  # so few blocks may be the event itself
         for column in range(4):
-            pace, came = 2 * max(before[column], after[column]), days.counts[line, column]
+            paces, came = (before[column], after[column]), days.counts[line, column]
+            pace = 2 * (min(paces) if at_an_end else max(paces))
             due = pace * days.rush[line]
             if column != ALL:
                 share = min(before[4 + column], after[4 + column])

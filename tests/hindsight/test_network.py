@@ -78,3 +78,11 @@ def test_the_screen_counts_what_is_beyond_twice_the_pace():
     assert excess(tabulate(np.arange(140), counts, site), 1) == pytest.approx(30, abs=0.2)
     # Of the 50 ratings on those days, 30% may be low before it counts.
     assert excess(tabulate(np.arange(140), counts, site), 9) == pytest.approx(40 - 15)
+
+
+@pytest.mark.parametrize("size", range(140, 147))
+def test_the_screen_sees_a_flood_at_either_end_of_the_export(size):
+    counts, site = np.tile([0.0, 2, 2, 2], (size, 1)), Site.of(0, np.zeros(size))
+    counts[-2:, [LOW, ALL]] += 20
+    for own in counts, counts[::-1].copy():
+        assert excess(tabulate(np.arange(size), own, site), 9) > 20

@@ -176,7 +176,7 @@ def test_a_stop_of_low_counts_and_a_row_from_the_future_are_as_here(session, run
     data = samples.orders(3, "10min").assign(series="a")
     data["value"] = np.random.default_rng(0).poisson(3, len(data))
     data.loc[samples.between(data, "2025-01-23 09:00", 6), "value"] = 0
-    data.loc[500, "timestamp"] = pd.Timestamp("2205-01-01", tz="UTC")
+    data.loc[500, "timestamp"] = pd.Timestamp("2099-01-01", tz="UTC")
     data.to_parquet("log.parquet")
     for engine in ("local", "spark"):
         code, _, err = run("detect", "log.parquet", "--engine", engine, "--out", engine)
