@@ -142,11 +142,11 @@ class Log:
         return rows.assign(**{name: np.zeros(len(rows), np.int64) for name in lacking})
 
     def _set_strays_aside(self) -> None:
-        latest, ahead = self.span[0], [self.empty()]
+        latest, parts = self.span[0], [self.empty()]
         for rows in self._sorter.spans():
-            ahead.append(rows.take(late := future.is_future(rows["time"])))
+            parts.append(rows.take(late := future.is_future(rows["time"])))
             latest = rows["time"][~late].max(initial=latest)
-        if future.are_strays((strays := concat(ahead))["time"], latest, self.size):
+        if future.are_strays((strays := concat(parts))["time"], latest, self.size):
             self._drop(future.AHEAD, strays["row"])
             self.span = self.span[0], int(latest)
 

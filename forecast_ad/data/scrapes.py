@@ -59,10 +59,10 @@ def find_scrapes(rows: Rows, markets: dict[int, str]) -> dict[str, Scrape]:
                 told += [_quota_note(whose, what, scrape)] if scrape.unseen else []
         if scrape.rounded_until is not None or scrape.unseen:
             found[name] = scrape
-    for sentence in told[:_NOTED] + [f"{len(told) - _NOTED:,} more items have such a shape."] * (
-        len(told) > _NOTED
-    ):
+    for sentence in told[:_NOTED]:
         _notes.warning(sentence)
+    if len(told) > _NOTED:
+        _notes.warning(f"{len(told) - _NOTED:,} more items have such a shape.")
     return found
 
 

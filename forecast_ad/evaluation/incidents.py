@@ -49,8 +49,9 @@ def run_incidents(trial: Trial) -> Findings:
     runs = config.runs or min(-(-_WANTED // additions.size), _RUNS)
     for number in progress.track(range(runs), "Telling campaigns"):
         attacked = additions.run(scenarios, number)
+        planted = _planted(attacked)
         for name, found in tellings(attacked.rows, model, title).items():
-            parts[name].append(told(found, _planted(attacked)))
+            parts[name].append(told(found, planted))
     false = {name: one[one["verdict"] == "campaign"] for name, one in untouched.items()}
     return _findings(ADDED, {name: pd.concat(own) for name, own in parts.items()}, false)
 

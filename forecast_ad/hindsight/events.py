@@ -58,4 +58,5 @@ def events(reading: Reading, dates: np.ndarray, sizes: np.ndarray) -> Iterator[E
     possible = crowded[:, None] & (sure | (chances > _POSSIBLE))
     for kind in NUKE, PUSH, LAUNCH, SURGE:
         for own in runs(possible[:, kind]):
-            yield from [Event(kind, slice(own[0], own[-1] + 1))] * bool(sure[own, kind].any())
+            if sure[own, kind].any():
+                yield Event(kind, slice(own[0], own[-1] + 1))

@@ -52,7 +52,9 @@ class Outbox:
             return [Message(*line) for line in database.execute(query, [receiver.encode()])]
 
     def count(self) -> int:
-        return sum(len(self.waiting(name.decode())) for name in self._receivers)
+        query = "SELECT count(text) FROM messages WHERE receiver = ?"
+        with self._open() as database:
+            return sum(database.execute(query, [name]).fetchone()[0] for name in self._receivers)
 
     def sent(self, numbers: list[int]) -> None:
         old = "DELETE FROM messages WHERE text IS NULL AND number < ?"

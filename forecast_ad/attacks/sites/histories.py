@@ -32,8 +32,6 @@ class History:
     """For each of the `KINDS`, whether the day is part of one."""
     others: np.ndarray
     """The ratings of the rest of the site."""
-    begins: int
-    """The day on which the item enters the export."""
 
 
 def simulate_history(*seed: int) -> History:
@@ -238,7 +236,7 @@ class _Item:
         among = self.activity.max() > 3 * np.median(self.activity) or chance.happens(0.15)
         others = chance.poisson(chance.between(20, 5000) * among * self.activity)
         own = slice(first, stop)
-        return History(counts[own], fakes[own], inside[own], others[own], first)
+        return History(counts[own], fakes[own], inside[own], others[own])
 
 
 def _blend(rates: np.ndarray, style: np.ndarray, share: float) -> np.ndarray:

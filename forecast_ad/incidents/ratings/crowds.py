@@ -11,6 +11,7 @@ from forecast_ad.incidents.ratings.stretch import Stretch
 
 _ALARMED = 6  # the fewest fakes that bear an alarm out
 _MARGIN, _UNANIMOUS = 0.15, 0.8  # shares of an event's ratings
+_STEADY = 5  # ratings added to the later ones, so that a few say little
 _TRAIL = 5  # ratings by which an alarm can trail a crowd
 
 
@@ -30,7 +31,8 @@ def crowds(item: Item, items: int) -> list[Stretch]:
         one.alarms = one.start + np.flatnonzero(free[near] & agreeing)
         if one.verdict == "campaign":
             told = _is_campaign(item, event, one)
-            doubted += [] if told else [event._replace(kind=SURGE)]
+            if not told:
+                doubted.append(event._replace(kind=SURGE))
         else:  # a crowd that begins within another is its tail
             inside = [other for other in found if other.overlaps(one)]
             one.extra -= sum(_extra_within(other, one) for other in inside)
@@ -87,7 +89,7 @@ def _shares(item: Item, one: Stretch) -> tuple[float, float]:
     own, other = int(one.rising), int(not one.rising)
     answer = sides[lines, other] @ (item.reading.fake * item.reading.inside[:, :2])[lines, other]
     share = sides[lines, own].sum() / (item.days.counts[lines, ALL].sum() - answer)
-    after = sides[later, own].sum() / (item.days.counts[later, ALL].sum() + _TRAIL)
+    after = sides[later, own].sum() / (item.days.counts[later, ALL].sum() + _STEADY)
     return share, after
 
 
