@@ -84,7 +84,9 @@ def controls(paths, events):
     for path in paths:
         rows = Log(path).rows()
         model = fit_model(Recipe("random"), rows)
-        found.append({k: one.assign(log=path.stem) for k, one in tellings(rows, model, "").items()})
+        found.append(
+            {k: one.incidents.assign(log=path.stem) for k, one in tellings(rows, model, "").items()}
+        )
     tables = {name: pd.concat(one[name] for one in found) for name in ("no alarms", "daily scan")}
     return {name: report(one.reset_index(drop=True), events)[1] for name, one in tables.items()}
 

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, overload
 
 import numpy as np
 import pandas as pd
@@ -25,6 +25,7 @@ from forecast_ad.engines.local import batch as local
 from forecast_ad.engines.local.training import training_rows
 from forecast_ad.engines.watch.watcher import Watcher
 from forecast_ad.forecast.run import Accelerator
+from forecast_ad.incidents.verdict import suspects_among
 from forecast_ad.model.fitted import Model, fit_model
 from forecast_ad.model.forecasts import forecast_stages, forecasts_table
 from forecast_ad.model.storage import load_model, save_model
@@ -127,12 +128,17 @@ class Detector:
         forecast_stages(self._model)  # if there is none, say so before the work
         return _frame(forecasts_table(self._model, self._scored(data)), data)
 
-    def detect(self, data: Data) -> tuple[pd.DataFrame, pd.DataFrame]:
-        """The tables of incidents.csv and suspects.csv."""
+    @overload
+    def detect(self, data: Data) -> tuple[pd.DataFrame, pd.DataFrame]: ...
+    @overload
+    def detect(self, data: Data, *, reviews: bool) -> tuple[pd.DataFrame, ...]: ...
+    def detect(self, data: Data, *, reviews: bool = False) -> tuple[pd.DataFrame, ...]:
+        """The tables of incidents.csv and suspects.csv; with `reviews`, of reviews.csv too."""
         log = self._log(data)
         verdict = local.detect(self._model, log).verdict
         _report_skipped(log)
-        return verdict.incidents, verdict.suspects
+        tables = verdict.incidents, suspects_among(verdict.reviews, verdict.incidents)
+        return (*tables, verdict.reviews) if reviews else tables
 
     @property
     def threshold_(self) -> float:
@@ -230,7 +236,7 @@ def read(data: Data, **options: Any) -> pd.DataFrame:
     rows = log.rows()
     _report_skipped(log)
     frame = rows.frame().set_axis(rows["row"])
-    for role in ("text", "id"):  # without them, namesakes' reviews would look like repeats
+    for role in ("text", "id", "version"):
         if found := log.texts(np.sort(rows["row"]), role):
             frame[role] = frame.index.map(found)
     return (
@@ -252,7 +258,7 @@ def inject(data: Data, *scenarios: Mapping[str, Any], **settings: Any) -> pd.Dat
     config = load_config(None, settings)
     log = Log(data, config)
     frame = attacked_frame(
-        log.rows(), replace(config, scenarios=list(map(dict, scenarios)) or config.scenarios)
+        log, replace(config, scenarios=list(map(dict, scenarios)) or config.scenarios)
     )
     _report_skipped(log)
     return frame

@@ -32,6 +32,8 @@ class Scenario:
     profile: Literal["random", "average", "segmented", "bandwagon", "sampling"] | None = None
     fillers: Count = 30
     groom: Annotated[int, Field(ge=0)] = 0
+    texts: Literal["copies", "templated"] | None = None
+    originals: Count = 2
 
     def __post_init__(self) -> None:
         if self.mode == "overwrite" and self.inserts:
@@ -69,6 +71,7 @@ class Scenario:
             self.shape != "steady" and self.shape,
             self.inserts and "inserted",
             self.profile,
+            self.texts,
             self.groom and "groomed",
             self.ring > 1 and f"ring={self.ring}",
         ]
@@ -95,6 +98,7 @@ class Attacked:
     """Rows with `label` on every fake, and `attack` numbering those aimed at a target (else -1).
 
     `excess` is how much each of these adds to its item's sum of ratings, beyond an honest one.
+    A rating's `source` is its `row` in the log, or -1 if it was inserted.
     """
 
     rows: Rows

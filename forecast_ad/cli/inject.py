@@ -18,7 +18,7 @@ def run(flags: SimpleNamespace) -> None:
     if given := pairs(flags.set, "--set"):
         config = replace(config, scenarios=[one | given for one in config.scenarios or [{}]])
     log = Log(data_of(flags.data), config)
-    frame = attacked_frame(log.rows(), config)
+    frame = attacked_frame(log, config)
     note_skipped(log)
     with table_writer(flags.out) as write:
         write(pa.Table.from_pandas(frame, preserve_index=False))

@@ -12,6 +12,7 @@ _WRITTEN = {
     "out": (
         "incidents.csv",
         "suspects.csv",
+        "reviews.csv",
         "items.csv",
         "decisions.jsonl",
         "skipped.csv",

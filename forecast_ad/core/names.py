@@ -45,7 +45,7 @@ class Names:
         """The codes of the names; new names get the next ones."""
         if not len(names):
             return np.zeros(0, np.int32)
-        edges, letters = _unpacked(pa.array(names) if isinstance(names, list) else names)
+        edges, letters = unpacked(pa.array(names) if isinstance(names, list) else names)
         most = self._size + len(names)
         self._bytes = _with_room(self._bytes, self._edges[self._size] + edges[-1] - edges[0])
         self._edges = _with_room(self._edges, most + 1)
@@ -73,10 +73,10 @@ def mix(bits: np.ndarray) -> np.ndarray:
 
 def digests(texts: pa.Array) -> np.ndarray:
     """A hash of each text, the same in every run; 0 for an empty one."""
-    return _digests(*_unpacked(texts)) if len(texts) else np.zeros(0, np.int64)
+    return _digests(*unpacked(texts)) if len(texts) else np.zeros(0, np.int64)
 
 
-def _unpacked(texts: pa.Array) -> tuple[np.ndarray, np.ndarray]:
+def unpacked(texts: pa.Array) -> tuple[np.ndarray, np.ndarray]:
     """Where each text starts, and the bytes of all."""
     texts = texts.cast(pa.large_string())
     _, offsets, data = texts.buffers()

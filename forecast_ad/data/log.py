@@ -31,6 +31,7 @@ from forecast_ad.data.scrapes import Scrape, find_scrapes
 from forecast_ad.data.sense import check_sense
 from forecast_ad.data.skipped import Skipped
 from forecast_ad.data.tables import Table
+from forecast_ad.data.written import Written
 
 _TYPES = {"row": np.int64, "item": np.int32, "user": np.int32, "time": np.int64, "value": float}
 _NAMELESS = ("stdin", "the frame")
@@ -196,18 +197,30 @@ class Log:
             )
 
     def texts(self, rows: np.ndarray, role: str = "text") -> dict[int, str]:
-        """The reviews, or the ids, of these sorted rows. It reads the input once more."""
+        """The cells that these sorted rows have in a role. It reads the input once more."""
         found: dict[int, str] = {}
-        for (table, columns), first in zip(self.tables, self._starts, strict=True):
-            if (at := columns.roles.get(role)) is None:
-                continue
-            for chunk in table.chunks(columns.wanted):
-                own = rows[slice(*np.searchsorted(rows, [first, first + len(chunk.lines)]))]
-                cells = chunk.cells[at].take(own - first)
-                text = id_text(cells).to_pylist() if role == "id" else as_text(cells)
-                found |= zip(own.tolist(), text, strict=True)
-                first += len(chunk.lines)
+        for first, (cells,) in self._cells(role):
+            own = rows[slice(*np.searchsorted(rows, [first, first + len(cells)]))]
+            cells = cells.take(own - first)
+            text = id_text(cells).to_pylist() if role == "id" else as_text(cells)
+            found |= zip(own.tolist(), text, strict=True)
         return found
+
+    def written(self) -> Written | None:
+        """The reviews, if it has any. That too reads the input once more."""
+        roles = [set(columns.roles) for _, columns in self.tables]
+        if not any("text" in own for own in roles):
+            return None
+        versions = ["version"] * any("version" in own for own in roles)
+        return Written.of(self._cells("text", *versions), self.input_rows)
+
+    def _cells(self, role: str, *more: str) -> Iterator[tuple[int, list[pa.Array]]]:
+        """The first row and the cells of each chunk, of the tables that have the first role."""
+        for (table, columns), first in zip(self.tables, self._starts, strict=True):
+            for chunk in table.chunks(columns.wanted) if role in columns.roles else ():
+                places, size = map(columns.roles.get, (role, *more)), len(chunk.lines)
+                yield first, [pa.nulls(size) if at is None else chunk.cells[at] for at in places]
+                first += size
 
     def unsorted(self) -> Iterator[Rows]:
         for rows in self._sorter.spans():

@@ -9,6 +9,7 @@ import numpy as np
 from forecast_ad.config import Config, Entry
 from forecast_ad.core.errors import TooLittleData
 from forecast_ad.core.rows import Rows, earlier
+from forecast_ad.data.log import Log
 from forecast_ad.evaluation.campaigns import run_campaigns
 from forecast_ad.evaluation.events import run_events
 from forecast_ad.evaluation.exhibits import grid_exhibits, ranking, sweep_table
@@ -35,10 +36,11 @@ _notes = logging.getLogger(__name__)
 
 
 def run_grid(
-    rows: Rows, config: Config, entries: list[Entry], split: dict[str, int] | None = None
+    log: Log, rows: Rows, config: Config, entries: list[Entry], split: dict[str, int] | None = None
 ) -> Findings:
     swept = [_sweep(rows, config, entry) for entry in entries]
     trial = Trial(rows, config, split)
+    trial.written = log.written
     trial.train([entry for entry, _ in swept])
     grids = {"campaigns": [run_campaigns], "incidents": [run_incidents]}
     grids["both"] = [run_campaigns, run_incidents, _standard]

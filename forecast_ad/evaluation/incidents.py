@@ -7,16 +7,20 @@ import numpy as np
 import pandas as pd
 
 from forecast_ad.attacks.ratings.added import Additions, campaign_grid
+from forecast_ad.attacks.ratings.texts import written_for
 from forecast_ad.attacks.scenarios import Attacked, Scenario
 from forecast_ad.core import progress
 from forecast_ad.core.errors import InputError
 from forecast_ad.core.rows import Rows, instants
+from forecast_ad.core.scale import Scale
 from forecast_ad.core.stage import step
+from forecast_ad.data.written import Written
 from forecast_ad.engines.local.batch import incidents_in
 from forecast_ad.evaluation.daily_scan import COLUMNS, daily_scan
 from forecast_ad.evaluation.findings import Findings, Listing, results_of, wide
 from forecast_ad.evaluation.trial import Trial
 from forecast_ad.incidents.tracker import SCORED, tracked_stages
+from forecast_ad.incidents.verdict import REVIEWS, Verdict
 from forecast_ad.model.fitted import Model
 
 ADDED, KNOWN = "incidents of added campaigns", "incidents of known events"
@@ -30,40 +34,68 @@ _notes = logging.getLogger(__name__)
 def run_incidents(trial: Trial) -> Findings:
     """The first detector, at its own threshold for the trial's budget."""
     config, rows, (title, model) = trial.config, trial.rows, next(iter(trial.models.items()))
-    untouched = tellings(rows, model, title)
+    written = trial.written()
+    untouched = {name: one.incidents for name, one in tellings(rows, model, title, written).items()}
     if "events" in config.options:
         events = _own(read_events(Path(str(config.options["events"]))), rows)
         judged = {name: told(found, events) for name, found in untouched.items()}
-        return _findings(
-            KNOWN, judged, {name: others(one, events) for name, one in untouched.items()}
-        )
+        return _findings(KNOWN, judged, untouched, events, written)
 
     additions = Additions(rows, trial.watched, trial.scale, config.seed, config.target_share)
-    scenarios = campaign_grid()[::2] + [
+    given = [one for one in trial.scenarios if one.duration or one.texts]
+    scenarios = given or campaign_grid()[::2] + [
         Scenario(direction=side, n=n, duration=days, accounts="new")
         for n, days in _FLOODS
         for side in ("push", "nuke")
     ]
     scenarios = list(np.random.default_rng(config.seed).permutation(np.array(scenarios)))
     parts: dict[str, list[pd.DataFrame]] = {name: [] for name in untouched}
-    runs = config.runs or min(-(-_WANTED // additions.size), _RUNS)
+    most = max(_RUNS, 4 * len(given))  # even a single product meets each given scenario
+    runs = config.runs or min(-(-_WANTED // additions.size), most)
     for number in progress.track(range(runs), "Telling campaigns"):
         attacked = additions.run(scenarios, number)
-        planted = _planted(attacked)
-        for name, found in tellings(attacked.rows, model, title).items():
-            parts[name].append(told(found, planted))
-    false = {name: one[one["verdict"] == "campaign"] for name, one in untouched.items()}
-    return _findings(ADDED, {name: pd.concat(own) for name, own in parts.items()}, false)
+        planted, texts = _planted(attacked), written_for(attacked, written, trial.scale, number)
+        for name, found in tellings(attacked.rows, model, title, texts).items():
+            own = told(found.incidents, planted)
+            parts[name].append(
+                own.join(naming(found.reviews, attacked, trial.scale)) if texts else own
+            )
+    judged = {name: pd.concat(own) for name, own in parts.items()}
+    return _findings(ADDED, judged, untouched, planted[:0], written)
 
 
-def tellings(rows: Rows, model: Model, title: str) -> dict[str, pd.DataFrame]:
-    """The incidents of the model, and of two controls."""
+def tellings(
+    rows: Rows, model: Model, title: str, written: Written | None = None
+) -> dict[str, Verdict]:
+    """What the model finds, and what the controls do."""
     scored = step(tracked_stages(model), {}, rows.only()).only(*SCORED)
     deaf = scored.assign(alarm=np.zeros(len(rows), bool), incident=np.zeros(len(rows), int))
-    found = {title: incidents_in(scored, model), "no alarms": incidents_in(deaf, model)}
-    last = instants(rows["time"][-1:])[0]
-    found = {name: one[COLUMNS].fillna({"end": last}) for name, one in found.items()}
-    return found | {"daily scan": daily_scan(rows, model.scale)}
+    found = {title: incidents_in(scored, model, written)}
+    found |= {"no texts": incidents_in(scored, model)} if written else {}
+    found |= {"no alarms": incidents_in(deaf, model, written)}
+    for one in found.values():
+        one.incidents = one.incidents[COLUMNS].fillna({"end": instants(rows["time"][-1:])[0]})
+    scan = Verdict(daily_scan(rows, model.scale), pd.DataFrame(columns=REVIEWS), [])
+    return found | {"daily scan": scan}
+
+
+def naming(reviews: pd.DataFrame, attacked: Attacked, scale: Scale) -> pd.DataFrame:
+    """For each attack: the share of its fakes that are listed as likely, and their AUC against the
+    item's honest ratings of the same time and side."""
+    from sklearn.metrics import roc_auc_score
+
+    rows, lines = attacked.rows, {}
+    chance = np.zeros(len(rows))
+    np.maximum.at(chance, reviews["row"].to_numpy(int), reviews["probability"].to_numpy(float))
+    high = scale.unit(rows["value"]) > 0.5
+    for number in np.unique(rows["attack"][rows["attack"] >= 0]):
+        fake = rows["attack"] == number
+        first, last = np.flatnonzero(fake)[[0, -1]]
+        own = first + np.flatnonzero(rows["item"][first : last + 1] == rows["item"][first])
+        own = own[np.isin(high[own], high[fake])]
+        ranked = np.nan if fake[own].all() else roc_auc_score(fake[own], chance[own])
+        lines[number] = (chance[fake] >= 0.5).mean(), ranked
+    return pd.DataFrame(lines.values(), list(lines), ["named", "ranked"])
 
 
 def told(incidents: pd.DataFrame, events: pd.DataFrame) -> pd.DataFrame:
@@ -82,9 +114,11 @@ def told(incidents: pd.DataFrame, events: pd.DataFrame) -> pd.DataFrame:
     return events.join(pairs.groupby("event")[["verdict", "fakes", "days_off"]].first())
 
 
-def others(incidents: pd.DataFrame, events: pd.DataFrame) -> pd.DataFrame:
-    """The campaigns that overlap no event of their direction."""
-    found = incidents[incidents["verdict"] == "campaign"]
+def others(
+    incidents: pd.DataFrame, events: pd.DataFrame, verdict: str = "campaign"
+) -> pd.DataFrame:
+    """Those that overlap no event of their direction."""
+    found = incidents[incidents["verdict"] == verdict]
     for event in events.itertuples():
         same = (found["item"] == event.item) & (found["direction"] == event.direction)
         found = found[~(same & (found["start"] < event.end + _DAY) & (found["end"] >= event.start))]
@@ -100,7 +134,7 @@ def measures(judged: pd.DataFrame, false: pd.DataFrame) -> dict[str, float]:
         "days_off": judged["days_off"].mean(),
         "right_size": sizes.between(1 / _FACTOR, _FACTOR).mean(),
         "other_campaigns": len(false),
-    }
+    } | {name: judged[name].mean() for name in ("named", "ranked") if name in judged}
 
 
 def read_events(path: Path) -> pd.DataFrame:
@@ -148,13 +182,17 @@ def _planted(attacked: Attacked) -> pd.DataFrame:
 
 
 def _findings(
-    scenario: str, judged: dict[str, pd.DataFrame], false: dict[str, pd.DataFrame]
+    scenario: str,
+    judged: dict[str, pd.DataFrame],
+    untouched: dict[str, pd.DataFrame],
+    events: pd.DataFrame,
+    written: Written | None,
 ) -> Findings:
-    lines = [
-        (name, scenario, *pair)
-        for name in judged
-        for pair in measures(judged[name], false[name]).items()
-    ]
+    lines = []
+    for name, found in untouched.items():
+        own = measures(judged[name], others(found, events))
+        own |= {"other_topics": len(others(found, events, "topic"))} if written else {}
+        lines += [(name, scenario, *pair) for pair in own.items()]
     table = wide(results_of(lines), "detector", "metric").rename(
         columns=lambda name: name.replace("_", " ")
     )
@@ -164,4 +202,9 @@ def _findings(
         "counts. An event is told if an incident starts within four days of it and ends near its "
         "end. A size is right within a factor of 1.5."
     )
+    if written and scenario == ADDED:
+        caption += (
+            " Named is the share of the fakes that are listed with a probability of 0.5 or more, "
+            "and ranked their AUC against the honest ratings of their time and side."
+        )
     return Findings(lines, [Listing(scenario.capitalize(), table, caption)])

@@ -35,8 +35,11 @@ def run_protocol(data: Data, config: Config) -> Findings:
         return _recorded(findings, config, list(abilene(Path(str(data)))), [])
     log = Log(data, config)
     rows = log.rows()
-    if config.protocol is None and "events" in config.options:
+    texts = any(one.get("texts") for one in config.scenarios)
+    if config.protocol is None and (texts or "events" in config.options):
         config = replace(config, protocol="incidents")
+    if texts and config.protocol != "incidents":
+        _notes.warning("Scores never read the texts. Only `protocol: incidents` measures those.")
     if config.protocol == "incidents" and not rows.terms.rated:
         raise InputError("The incidents protocol is for ratings.")
     if config.protocol is None:
@@ -69,10 +72,10 @@ def run_protocol(data: Data, config: Config) -> Findings:
         findings = nab.run_nab(rows, config, config.entries(grid.DETECTORS[log.kind]))
     elif config.protocol == "incidents":
         config = replace(config, false_alarms=config.recipe().false_alarms)  # as in `detect`
-        findings = grid.run_grid(rows, config, config.entries([DEFAULT])[:1])
+        findings = grid.run_grid(log, rows, config, config.entries([DEFAULT])[:1])
     else:
         split = training_sizes(beside / str(config.options["split"])) if config.options else None
-        findings = grid.run_grid(rows, config, config.entries(grid.DETECTORS[log.kind]), split)
+        findings = grid.run_grid(log, rows, config, config.entries(grid.DETECTORS[log.kind]), split)
     ids = [ties.hashes(rows.items)[rows["item"]], ties.hashes(rows.users)[rows["user"]]]
     return _recorded(
         findings,

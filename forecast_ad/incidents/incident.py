@@ -16,11 +16,10 @@ class Incident:
     line: dict[str, Any]
     """Its cells in incidents.csv. Times are still microseconds."""
     chart: dict[str, Any]
-    suspects: dict[str, np.ndarray] = field(default_factory=dict)
+    reviews: dict[str, np.ndarray] = field(default_factory=dict)
+    """Its columns in reviews.csv."""
     item_total: tuple[float, int] = (0.0, 0)
     """The sum and the number of all of the item's ratings."""
-    reviews: tuple[np.ndarray, ...] = ()
-    """The rows whose words tell of it, and usual ones."""
     step: float = 0.0
     """The usual time from one of a series' rows to the next."""
     settled: int = 0
@@ -44,8 +43,8 @@ class Context:
     """What the log holds beyond its rows."""
 
     titles: dict[str, str]
-    texts: Callable[[np.ndarray, str], dict[int, str]]
-    """The `text` or the `id` of these rows; empty where the log has none."""
+    ids: Callable[[np.ndarray], dict[int, str]]
+    """The store's ids of these rows; empty where the log has none."""
     earlier: pd.DataFrame | None = None
     """The incidents of an earlier run."""
 

@@ -21,6 +21,7 @@ from forecast_ad.model.fitted import Model
 _TIMES = ("start", "first_alarm", "end")
 
 SUSPECTS = ["incident", "row", "item", "user", "timestamp", "rating", "probability", "group"]
+REVIEWS = [*SUSPECTS, "why"]
 DECIDED = {"decision": "open", "note": "", "decided": pd.NaT, "gone": False}
 """The columns that a results folder keeps up, as they are at first."""
 
@@ -31,7 +32,7 @@ class Account:
 
     describe: Callable[[Rows, Model, Backdrop], list[Incident]]
     weigh: Callable[[pd.DataFrame, list[Incident], Context], tuple[np.ndarray, pd.DataFrame]]
-    """Completes the table, and gives its order and the suspects."""
+    """Completes the table, and gives its order and the reviews."""
     columns: list[str]
     summary: list[str]
     """The columns that the command prints."""
@@ -40,7 +41,7 @@ class Account:
 def _weigh_series(
     table: pd.DataFrame, found: list[Incident], context: Context
 ) -> tuple[np.ndarray, pd.DataFrame]:
-    return number_groups(table, found), pd.DataFrame(columns=SUSPECTS)
+    return number_groups(table, found), pd.DataFrame(columns=REVIEWS)
 
 
 ACCOUNTS = {
@@ -50,7 +51,7 @@ ACCOUNTS = {
         [
             "incident", "item", "title", "direction", *_TIMES, "running", "fakes", "average_with",
             "average_without", "at_launch", "group", "peak_score", "reason",
-            "verdict", "words", "extra", "effect",
+            "verdict", "words", "extra", "effect", "version", "examples",
         ],
         [
             "item", "title", "verdict", "direction", "start", "fakes", "effect", "average_with",
@@ -73,8 +74,15 @@ ACCOUNTS = {
 class Verdict:
     incidents: pd.DataFrame
     """Worst first."""
-    suspects: pd.DataFrame
+    reviews: pd.DataFrame
     charts: list[dict]
+
+
+def suspects_among(reviews: pd.DataFrame, incidents: pd.DataFrame) -> pd.DataFrame:
+    """The reviews of those incidents that have fakes."""
+    corrected = incidents["incident"][incidents["fakes"] > 0] if "fakes" in incidents else []
+    own = reviews[reviews["incident"].isin(corrected)]
+    return own.drop(columns="why").reset_index(drop=True)
 
 
 @dataclass
@@ -110,13 +118,13 @@ def conclude(found: list[Incident], model: Model, context: Context) -> Verdict:
     for name in _TIMES:
         table[name] = as_instants(table[name])
     table = table.infer_objects()
-    order, suspects = np.zeros(0, int), pd.DataFrame(columns=SUSPECTS)
+    order, reviews = np.zeros(0, int), pd.DataFrame(columns=REVIEWS)
     if found:
-        order, suspects = ACCOUNTS[model.kind].weigh(table, found, context)
+        order, reviews = ACCOUNTS[model.kind].weigh(table, found, context)
     table = table.iloc[order].reset_index(drop=True).round({"peak_score": 2})
 
-    place = suspects["incident"].map(pd.Series(table.index, table["incident"]))
-    suspects = suspects.iloc[np.argsort(place.to_numpy(), kind="stable")].reset_index(drop=True)
-    given = [name for name in ("text", "id") if name in suspects]
-    suspects = suspects[SUSPECTS + given].round({"probability": 4})
-    return Verdict(table.assign(**DECIDED), suspects, [found[at].chart for at in order])
+    place = reviews["incident"].map(pd.Series(table.index, table["incident"]))
+    reviews = reviews.iloc[np.argsort(place.to_numpy(), kind="stable")].reset_index(drop=True)
+    given = [name for name in ("text", "id") if name in reviews]
+    reviews = reviews[[*SUSPECTS, *given, "why"]].round({"probability": 4})
+    return Verdict(table.assign(**DECIDED), reviews, [found[at].chart for at in order])

@@ -16,7 +16,7 @@ from forecast_ad.core.kinds import Kind
 from forecast_ad.core.rows import instants
 from forecast_ad.data.writers.files import check_folder, write_all
 from forecast_ad.data.writers.tables import csv_bytes
-from forecast_ad.incidents.verdict import DECIDED, Detection
+from forecast_ad.incidents.verdict import DECIDED, Detection, suspects_among
 from forecast_ad.model.fitted import Model
 from forecast_ad.report.detection import page, page_facts
 from forecast_ad.results import by_hand, store
@@ -38,18 +38,18 @@ class Results:
     def page(self, live: bool = False) -> bytes:
         """A `live` page is served, and has buttons."""
         stored, shown = self.stored, self.tables
-        suspects = stored.suspects[stored.suspects["incident"].isin(self._suspected)]
+        reviews = stored.reviews[stored.reviews["incident"].isin(self._suspected["incident"])]
         facts = stored.facts | {"grown": shown.grown, "live": live}
-        return page(shown.incidents, suspects, shown.items, stored.charts, facts)
+        return page(shown.incidents, reviews, shown.items, stored.charts, facts)
 
     def suspects(self, incident: str) -> pd.DataFrame:
         """Also those of one that is gone."""
-        suspects = self.stored.suspects
-        return suspects[(suspects["incident"] == incident) & (incident in set(self._suspected))]
+        suspects = suspects_among(self.stored.reviews, self._suspected)
+        return suspects[suspects["incident"] == incident]
 
     @property
-    def _suspected(self) -> pd.Series:
-        return self.tables.incidents.query("decision != 'honest'")["incident"]
+    def _suspected(self) -> pd.DataFrame:
+        return self.tables.incidents.query("decision != 'honest'")
 
 
 def open_results(folder: Path) -> Results:
@@ -81,7 +81,7 @@ def write_detection(
     stored = Stored(
         model.kind,
         incidents.assign(until=incidents["end"].fillna(instants(np.array(detection.span))[1])),
-        verdict.suspects,
+        verdict.reviews,
         items[["item", "rows", "total"]].assign(title=items["item"].map(detection.titles)),
         dict(zip(incidents["incident"], verdict.charts, strict=True)),
         page_facts(detection, model, source, notes) | {"page": page},
@@ -138,6 +138,7 @@ def _write(folder: Path, stored: Stored, decisions: Decisions, more: dict[str, b
         store.NAME: store.packed(stored),
         "incidents.csv": csv_bytes(shown.incidents),
         "suspects.csv": csv_bytes(shown.suspects),
+        "reviews.csv": csv_bytes(shown.reviews),
     }
     if not stored.facts.get("partial"):
         files["items.csv"] = csv_bytes(shown.items)

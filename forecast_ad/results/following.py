@@ -34,11 +34,11 @@ def follow(earlier: Stored, found: Stored, decisions: Decisions) -> Stored:
     since = f"No longer found, and gone since {now()[:10]}. " + gone["reason"].astype(str)
     gone = gone.assign(reason=gone["reason"].where(gone["gone"], since), gone=True, running=False)
     gone, kept = gone.assign(end=gone["until"]), set(gone["incident"])
-    suspects = earlier.suspects[earlier.suspects["incident"].isin(kept)]
+    reviews = earlier.reviews[earlier.reviews["incident"].isin(kept)]
     return replace(
         found,
         incidents=_stacked(found.incidents, gone),
-        suspects=_stacked(found.suspects, suspects),
+        reviews=_stacked(found.reviews, reviews),
         charts=found.charts | {one: earlier.charts[one] for one in kept & earlier.charts.keys()},
         added=pd.DataFrame(added.values(), list(added), earlier.added.columns, dtype=object),
         merged={one: heir for one, heir in merged.items() if one not in present},

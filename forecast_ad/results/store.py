@@ -14,8 +14,8 @@ import pyarrow as pa
 from forecast_ad.core.errors import InputError
 from forecast_ad.core.kinds import TERMS, Kind
 
-NAME, FORMAT = "results.store", 1
-_TABLES = ("incidents", "suspects", "items", "added")
+NAME, FORMAT = "results.store", 2
+_TABLES = ("incidents", "reviews", "items", "added")
 
 
 @dataclass
@@ -23,7 +23,7 @@ class Stored:
     kind: Kind
     incidents: pd.DataFrame
     """Worst first, and then those that are gone. `until` is the end, or that of the log."""
-    suspects: pd.DataFrame
+    reviews: pd.DataFrame
     items: pd.DataFrame
     """As in `Survey`, with each one's `title`."""
     charts: dict[str, dict]
@@ -42,7 +42,7 @@ class Stored:
         """Each incident's `start` and `end` in microseconds, and the `ratings` between them."""
         lines = self.incidents
         start, end = (lines[name].dt.as_unit("us").astype("int64") for name in ("start", "until"))
-        sizes = self.suspects["incident"].value_counts()
+        sizes = self.reviews["incident"].value_counts()
         sizes = [
             self.charts.get(one, {}).get("ratings", sizes.get(one, 0)) for one in lines["incident"]
         ]
@@ -72,8 +72,7 @@ def unpacked(path: Path) -> Stored:
     try:
         with zipfile.ZipFile(path) as archive:
             if (found := int(archive.read("format"))) <= FORMAT:
-                parts = {name: io.BytesIO(archive.read(f"{name}.parquet")) for name in _TABLES}
-                tables = {name: pd.read_parquet(part) for name, part in parts.items()}
+                tables = {name: _table(archive, name, found) for name in _TABLES}
                 return Stored(**json.loads(archive.read("results.json")), **tables)
     except (zipfile.BadZipFile, zlib.error, pa.ArrowException, KeyError, ValueError) as error:
         raise InputError(
@@ -83,3 +82,9 @@ def unpacked(path: Path) -> Stored:
     raise InputError(
         f"{path} has format {found}, newer than this release's {FORMAT}. Upgrade forecast-ad."
     )
+
+
+def _table(archive: zipfile.ZipFile, name: str, format: int) -> pd.DataFrame:
+    if format == 1 and name == "reviews":  # it held those of campaigns alone
+        return _table(archive, "suspects", format).assign(why="")
+    return pd.read_parquet(io.BytesIO(archive.read(f"{name}.parquet")))

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from forecast_ad.core.kinds import TERMS
+from forecast_ad.incidents.verdict import suspects_among
 from forecast_ad.results.decisions import HONEST, OPEN, Decisions
 from forecast_ad.results.store import Stored
 
@@ -16,6 +17,8 @@ class Tables:
     """Undecided ones first, and gone ones last."""
     suspects: pd.DataFrame
     """Of the incidents that are neither honest nor gone."""
+    reviews: pd.DataFrame
+    """Of all that are not gone."""
     items: pd.DataFrame
     grown: dict[str, str]
     """How each has grown that has grown much since its decision."""
@@ -38,7 +41,8 @@ def tables(stored: Stored, decisions: Decisions) -> Tables:
     if "extra" in incidents:  # an earlier release's incidents have none
         incidents["extra"] = incidents["extra"].astype("Int64")
     honest = incidents["decision"] == HONEST
-    suspects = stored.suspects[stored.suspects["incident"].isin(ids[~honest & ~incidents["gone"]])]
+    reviews = stored.reviews[stored.reviews["incident"].isin(ids[~incidents["gone"]])]
+    suspects = suspects_among(reviews, incidents[~honest])
     items = _items(stored, incidents, suspects)
     if TERMS[stored.kind].rated and honest.any():
         cleared = incidents["item"].isin(incidents["item"][honest]) & (incidents["fakes"] > 0)
@@ -53,7 +57,8 @@ def tables(stored: Stored, decisions: Decisions) -> Tables:
     grown = {line.incident: latest[line.incident].outgrown(line) for line in own.itertuples()}
     order = np.lexsort((incidents["decision"] != OPEN, incidents["gone"]))
     incidents = incidents.iloc[order].reset_index(drop=True)
-    return Tables(incidents, suspects, items, {one: how for one, how in grown.items() if how})
+    grown = {one: how for one, how in grown.items() if how}
+    return Tables(incidents, suspects, reviews, items, grown)
 
 
 def _items(stored: Stored, incidents: pd.DataFrame, suspects: pd.DataFrame) -> pd.DataFrame:

@@ -49,7 +49,7 @@ def from_tables(folder: Path) -> Stored | None:
     facts = {"source": folder.resolve().name, "page": bool(page), "partial": True}
     facts |= {name: page.get(name) for name in ("levels", "site")}
     charts = dict(zip(ids, page.get("charts", []), strict=False))
-    return Stored(kind, incidents, suspects, items, charts, facts)
+    return Stored(kind, incidents, suspects.assign(why=""), items, charts, facts)
 
 
 def _typed(table: pd.DataFrame) -> pd.DataFrame:

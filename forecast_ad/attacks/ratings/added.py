@@ -69,12 +69,15 @@ class Additions:
             parts.append(self._added(planned[-1], target, at, rng))
         size = len(self.rows)
         clean = self.rows.only().assign(
-            label=np.zeros(size, bool), attack=np.full(size, -1, np.int32), excess=np.zeros(size)
+            label=np.zeros(size, bool),
+            attack=np.full(size, -1, np.int32),
+            excess=np.zeros(size),
+            source=self.rows["row"],
         )
         rows = replace(concat([clean, *parts]), users=self._disguise.users)
         new = ties.hashes(rows.users, len(self._hashes[1]) - 1)
         rows = ties.in_order(rows, self._hashes[0], np.append(self._hashes[1][:-1], new))[0]
-        rows = rows.only("label", "attack", "excess").assign(row=np.arange(len(rows)))
+        rows = rows.only("label", "attack", "excess", "source").assign(row=np.arange(len(rows)))
         return Attacked(rows, planned)
 
     def _added(
@@ -103,6 +106,7 @@ class Additions:
             "label": np.ones(n, bool),
             "attack": np.full(n, attack, np.int32),
             "excess": values - honest.mean(),
+            "source": np.full(n, -1),
         }
         return replace(self.rows, columns=columns)
 

@@ -60,6 +60,7 @@ class _Injection:
             label=rows["label"].copy() if "label" in rows else np.zeros(len(rows), bool),
             attack=np.full(len(rows), -1, np.int32),
             excess=np.zeros(len(rows)),
+            source=rows["row"],
         )
         self.order, self.offsets = by_item(rows)
         self.disguise, self.profiles = Disguise(rows, rng), Profiles(rows, scale, rng)
@@ -102,7 +103,7 @@ class _Injection:
             return Attacked(self.rows, self.scenarios)
         rows = replace(concat([self.rows, *self.inserted]), users=self.disguise.users)
         rows = ties.in_order(rows, ties.hashes(rows.items), ties.hashes(rows.users))[0]
-        rows = rows.only("label", "attack", "excess").assign(row=np.arange(len(rows)))
+        rows = rows.only("label", "attack", "excess", "source").assign(row=np.arange(len(rows)))
         return Attacked(rows, self.scenarios)
 
     def _places(self, scenario: Scenario, own: np.ndarray) -> np.ndarray:
@@ -156,5 +157,6 @@ class _Injection:
             "label": np.ones(len(after), bool),
             "attack": np.full(len(after), attack, np.int32),
             "excess": excess,
+            "source": np.full(len(after), -1),
         }
         self.inserted.append(replace(self.rows, columns=columns))

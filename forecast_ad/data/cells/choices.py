@@ -9,6 +9,7 @@ from forecast_ad.data.options import ReadOptions
 from forecast_ad.data.tables import Table
 
 NONE = -1  # the place of a role that the user says no column has
+_FURTHER = {"id": "id", "reviewid": "id", "version": "version"}
 
 
 def given_roles(table: Table, flag: str | None) -> dict[str, int]:
@@ -20,9 +21,9 @@ def given_roles(table: Table, flag: str | None) -> dict[str, int]:
         spelling, equals, name = part.partition("=")
         if spelling in ("", "-", "_"):
             continue
-        role = "id" if plain(spelling) in ("id", "reviewid") else role_of(spelling)
+        role = _FURTHER.get(plain(spelling)) or role_of(spelling)
         if role is None:
-            raise unknown("role in --columns", spelling, [*ROLES, "id"])
+            raise unknown("role in --columns", spelling, [*ROLES, "id", "version"])
         given[role] = _place(table, name.strip()) if equals else place
     return given
 

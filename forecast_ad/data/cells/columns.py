@@ -20,6 +20,7 @@ __all__ = ["Columns", "advice", "find_columns", "note_columns"]
 
 _LOOKED_AT = 80  # columns, beyond those whose names hint at a role
 _COMPARED = 30  # columns without a role, to tell a repeat
+_OF_REVIEWS = ("user", "text", "id", "version")
 _WITHOUT = {
     "ratings": {
         "user": "raters' habits and account groups are left out",
@@ -36,8 +37,8 @@ class Columns:
     roles: dict[str, int]
     """Places of `time`, `value`, `item`, `user`, `id`, `title`, `text` and `label`, where the table
     has them; of `edited`, the time of a review's last change; of `market`, a store's country; of
-    `clock`, a time of day beside a date; and of the further parts of a time that stands in several
-    columns."""
+    `version`, that of the app; of `clock`, a time of day beside a date; and of the further parts of
+    a time that stands in several columns."""
     wide: list[int] = field(default_factory=list)
     """Places of the columns that are each a series."""
     left_out: list[int] = field(default_factory=list)
@@ -104,7 +105,7 @@ def find_columns(table: Table, options: ReadOptions) -> Columns:
     _merge(roles, "item", [terms.item, *{"item", "series"} - {terms.item}], given)
     runners_up = {role: at for role, (at, _) in casting.runners_up.items()}
     if not terms.rated:
-        roles = {role: at for role, at in roles.items() if role not in ("user", "text", "id")}
+        roles = {role: at for role, at in roles.items() if role not in _OF_REVIEWS}
         named = not given.keys().isdisjoint(("series", "item"))
         layout = lay_out(table, options, roles, listed or "value" in given, named)
         return Columns(kind, *layout, runners_up=runners_up)
@@ -118,6 +119,9 @@ def find_columns(table: Table, options: ReadOptions) -> Columns:
         runners_up["item"] = doubtful
     found = Columns(kind, roles, personal=casting.personal, guessed=guessed, runners_up=runners_up)
     found.others = [at for at, one in casting.free().items() if _tells_apart(one)][:_COMPARED]
+    casting.cast("version", fitness.version)  # it still tells reviews apart, as one of the others
+    if "text" in roles and casting.roles.get("version", NONE) != NONE:
+        roles["version"] = casting.roles["version"]
     if item and "item" not in given and casting.diary:  # a remake has its title and another year
         years = (pair for pair in casting.free().items() if plain(pair[1].name) == "year")
         found.keys = [at for at, one in years if _splits(one, item)][:1]

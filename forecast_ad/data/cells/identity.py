@@ -50,9 +50,9 @@ def marks(
 ) -> np.ndarray:
     found, telling = np.zeros(len(time), np.uint64), np.zeros(len(time), bool)
     for cells in others:
-        found += mix(digests(_trimmed(cells)).view(np.uint64))
+        found += mix(digests(trimmed(cells)).view(np.uint64))
     if text is not None:
-        text = _trimmed(text)
+        text = trimmed(text)
         found += digests(text).view(np.uint64)
         size, usual = pc.binary_length(text).to_numpy(), pc.is_in(text, pa.array(stock, text.type))
         telling = (size >= _LONG) & ~usual.to_numpy(zero_copy_only=False)
@@ -90,5 +90,5 @@ def changes_between_exports(name: str) -> bool:
     return bool(_OF_THE_EXPORT.search(name))
 
 
-def _trimmed(cells: pa.Array) -> pa.Array:
+def trimmed(cells: pa.Array) -> pa.Array:
     return pc.utf8_trim_whitespace(cells.cast(pa.large_string())).fill_null("")

@@ -18,6 +18,8 @@ from forecast_ad.data.cells.spellings import RANKS, meanings, plain, role_of
 FIT, CLOSE, DOUBTFUL = 2.0, 0.02, 1.0
 _WHOLE, _WORD = 6.0, 4.0  # for a name that settles the role, and for one with a word for it
 _YES_OR_NO = r"(?i)true|false|yes|no"
+_VERSION = r"(?<!con)vers(ion|ión|ão|ao|ie|i$)|wersja|sürüm|верси|版本|バージョン|버전|^(app)?build"
+_PLATFORM = r"^(reviewer|user)?(i?os|android|device|system|browser|api|sdk|schema)"
 _NOT_A_NAME = (
     r"(?i)https?:.*|[\[{].*|v?\d+(\.\d+)+.*|[a-z]{2}([-_][a-z]{2})?|true|false|yes|no|.{80,}"
 )
@@ -322,6 +324,18 @@ def market(_: Casting, one: Column) -> float:
         _WORD * (own and not one.content.constant)
         + one.content.filled
         + np.log1p(one.content.distinct) / 20
+    )
+
+
+def version(_: Casting, one: Column) -> float:
+    """That of the app, not of the device. A name such as 5.2.1 comes before a build's number."""
+    name = plain(one.name)
+    if not re.search(_VERSION, name) or re.search(_PLATFORM, name) or one.content.prose:
+        return 0
+    return (
+        _WORD * bool(one.content.filled)
+        + one.content.mostly(r"\D*\d+\.\d.*")
+        + ("creat" in name) / 2
     )
 
 

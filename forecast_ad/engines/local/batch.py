@@ -1,6 +1,6 @@
 """Scores a log a batch at a time, and gathers its incidents."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
@@ -10,19 +10,23 @@ from threadpoolctl import threadpool_limits
 
 from forecast_ad.core import progress
 from forecast_ad.core.errors import InputError
+from forecast_ad.core.names import ANONYMOUS
 from forecast_ad.core.rows import Rows, concat
 from forecast_ad.core.stage import State, step
 from forecast_ad.core.threads import ahead
 from forecast_ad.data.log import Log
 from forecast_ad.data.ordering.spool import Spool
+from forecast_ad.data.written import Written
 from forecast_ad.hindsight.screen import Screen
-from forecast_ad.incidents.incident import Backdrop, Context
+from forecast_ad.incidents.incident import Backdrop, Context, Incident
+from forecast_ad.incidents.ratings.describe import describe_reviewed
 from forecast_ad.incidents.series.silences import horizons
 from forecast_ad.incidents.survey import Surveyor, note_counters
 from forecast_ad.incidents.tracker import SCORED, tracked_stages
-from forecast_ad.incidents.verdict import Detection, conclude, describe
+from forecast_ad.incidents.verdict import Detection, Verdict, conclude, describe
 from forecast_ad.model.fitted import Model
 from forecast_ad.model.forecasts import with_outlook
+from forecast_ad.texts.topics import FEWEST
 
 _THREADS = 3
 
@@ -67,33 +71,53 @@ def detect(
             f"{model.scale.high:g}. Train a model on this log, or correct --scale."
         )
     alarmed |= alarmed.any() and model.method.scope == "all"
-    backdrop, eventful = Backdrop(times[-1], len(log.items)), alarmed.copy()
-    if model.terms.rated:
-        screen = Screen(spool, surveyor.sizes, model.scale)
-        backdrop.site, backdrop.scrapes = screen.site(), log.scrapes
-        eventful[screen.eventful(backdrop.site, backdrop.items)] = True
-    else:
+    backdrop = Backdrop(times[-1], len(log.items), scrapes=log.scrapes)
+    if not model.terms.rated:
         items = surveyor.table
         backdrop.horizons = horizons(items, log.emptied)
-        eventful[[log.items.codes[name] for name in backdrop.horizons]] = True
+        alarmed[[log.items.codes[name] for name in backdrop.horizons]] = True
         note_counters(items)
-    involved = concat([rows.take(eventful[rows["item"]]) for rows in spool])
-    context = Context(log.shown, log.texts, earlier)
+    context = Context(log.shown, partial(log.texts, role="id"), earlier)
     with threadpool_limits(1, "blas"), ThreadPoolExecutor(1) as beside:
         survey = beside.submit(surveyor.survey, spool)
-        verdict = conclude(describe(involved, model, backdrop), model, context)
+        found = _described(spool, surveyor.sizes, alarmed, model, backdrop, log.written())
+        verdict = conclude(found, model, context)
     span = times[0], times[-1]
     return Detection(verdict, count, len(log.items), span, skipped, survey.result(), log.shown)
 
 
-def incidents_in(scored: Rows, model: Model) -> pd.DataFrame:
-    """The table of incidents, for scored ratings that are all in memory."""
-    sizes = np.bincount(scored["item"], minlength=len(scored.items))
-    screen = Screen([scored], sizes, model.scale)
-    backdrop = Backdrop(scored["time"][-1], len(sizes), site := screen.site())
-    eventful = np.union1d(scored["item"][scored["alarm"]], screen.eventful(site, len(sizes)))
-    found = describe(scored.take(np.isin(scored["item"], eventful)), model, backdrop)
-    return conclude(found, model, Context({}, lambda *_: {})).incidents
+def incidents_in(scored: Rows, model: Model, written: Written | None = None) -> Verdict:
+    """For scored ratings that are all in memory."""
+    sizes, alarms = (
+        np.bincount(one, minlength=len(scored.items))
+        for one in (scored["item"], scored["item"][scored["alarm"]])
+    )
+    backdrop = Backdrop(scored["time"][-1], len(sizes))
+    found = _described([scored], sizes, alarms > 0, model, backdrop, written)
+    return conclude(found, model, Context({}, lambda _: {}))
+
+
+def _described(
+    scored: Iterable[Rows],
+    sizes: np.ndarray,
+    eventful: np.ndarray,
+    model: Model,
+    backdrop: Backdrop,
+    written: Written | None,
+) -> list[Incident]:
+    """Of the items that are marked as `eventful`, and of those that the screens add."""
+    if model.terms.rated:
+        screen = Screen(scored, sizes, model.scale)
+        backdrop.site = screen.site()
+        eventful[screen.eventful(backdrop.site, backdrop.items)] = True
+    wanted = eventful | (sizes >= FEWEST) if written else eventful
+    rows = concat([rows.take(wanted[rows["item"]]) for rows in scored])
+    if not written:
+        return describe(rows, model, backdrop)
+    users = np.concatenate([one["user"] for one in scored])
+    activity = np.bincount(users + 1)[rows["user"] + 1] * (rows["user"] != ANONYMOUS)
+    rows = written.with_versions(rows.assign(activity=activity))
+    return list(describe_reviewed(rows, written.texts, eventful, model, backdrop))
 
 
 def nothing_scored(rows: Rows) -> Rows:

@@ -6,6 +6,7 @@ from itertools import chain
 from pathlib import Path
 from urllib.parse import unquote, urlparse
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.dataset
@@ -25,6 +26,7 @@ from forecast_ad.model.fitted import Model
 
 _GLOB = re.compile(r"[][*?{}\\]")
 _PLAIN = re.compile(r"u?int|float|double|bool|(large_)?string$|timestamp|date|dictionary|list")
+_SPACE = r"(?U)^\s+|(?<!\s)\s++\z"  # at either end
 _notes = logging.getLogger(__name__)
 
 
@@ -115,11 +117,39 @@ def hand_over(session: SparkSession, log: Log, model: Model, path: Path) -> Data
                 ids[spark.OFFSET] = pa.array(rows["offset"])
             time = pa.array(rows["time"], pa.timestamp("us", "UTC"))
             write(pa.table({"row": rows["row"], **ids, "timestamp": time, "value": rows["value"]}))
+    if not spark.is_local(session):
+        _notes.warning(
+            "Only Parquet files of one layout are read by the executors; the driver reads this."
+        )
+    return _handed(session, path)
+
+
+def texts_of(
+    session: SparkSession, frame: DataFrame, options: ReadOptions, log: Log | None, path: Path
+) -> DataFrame | None:
+    """Each `row`'s `text` and any `version`: from the log, if that was parsed on this machine."""
+    if log:
+        if not (written := log.written()):
+            return None
+        versions = {} if written.version is None else {"version": written.version}
+        pq.write_table(
+            pa.table({"row": np.arange(log.input_rows), "text": written.text} | versions), path
+        )
+        return _handed(session, path)
+    header, roles = spark.header_of(frame), spark.columns_of(frame, options).roles
+    cells = (
+        functions.regexp_replace(
+            spark.column(header[roles[role]]).cast("string"), _SPACE, ""
+        ).alias(role)
+        for role in ("text", "version")
+        if role in roles
+    )
+    return frame.select("row", *cells) if "text" in roles else None
+
+
+def _handed(session: SparkSession, path: Path) -> DataFrame:
     if spark.is_local(session):
         return session.read.parquet(f"file://{path}")
-    _notes.warning(
-        "Only Parquet files of one layout are read by the executors; the driver reads this."
-    )
     return session.createDataFrame(pq.read_table(path))
 
 

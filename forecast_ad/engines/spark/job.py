@@ -20,7 +20,7 @@ from pyspark.sql.pandas.types import from_arrow_schema
 
 from forecast_ad.core.errors import InputError
 from forecast_ad.core.names import Names
-from forecast_ad.core.rows import DAY, specimen
+from forecast_ad.core.rows import DAY, Rows, specimen
 from forecast_ad.data import future
 from forecast_ad.data.formats.arrow import from_arrow
 from forecast_ad.data.formats.sources import Data
@@ -28,16 +28,18 @@ from forecast_ad.data.log import Log
 from forecast_ad.data.options import ReadOptions
 from forecast_ad.data.ordering import ties
 from forecast_ad.engines.spark import stages as spark
-from forecast_ad.engines.spark.files import hand_over, read_parquet, write_table
+from forecast_ad.engines.spark.files import hand_over, read_parquet, texts_of, write_table
 from forecast_ad.hindsight.days import Site
 from forecast_ad.hindsight.events import FEWEST
 from forecast_ad.hindsight.screen import Screen
 from forecast_ad.incidents.incident import Backdrop, Context, Incident
+from forecast_ad.incidents.ratings.describe import describe_reviewed
 from forecast_ad.incidents.series.silences import horizons
 from forecast_ad.incidents.survey import Survey, Surveyor, joined, note_counters
 from forecast_ad.incidents.verdict import Detection, conclude, describe
 from forecast_ad.model.fitted import Model
 from forecast_ad.model.forecasts import forecasts_table, with_outlook
+from forecast_ad.texts import topics
 
 _SHARE = 1 << 20  # rows that are surveyed together
 _notes = logging.getLogger(__name__)
@@ -76,10 +78,11 @@ def detect_on_spark(
         else:
             backdrop.horizons = horizons(survey.items, local.emptied if local else {})
             note_counters(survey.items)
-        found = _incidents(scored, model, backdrop)
+        texts = texts_of(session, frame, options, local, Path(scratch) / "texts.parquet")
+        found = _incidents(scored, texts, model, backdrop)
         titles = local.shown if local else _titles(frame, options)
-        texts = local.texts if local else partial(_texts, session, frame, options)
-        verdict = conclude(found, model, Context(titles, texts, earlier))
+        ids = partial(local.texts, role="id") if local else partial(_ids, session, frame, options)
+        verdict = conclude(found, model, Context(titles, ids, earlier))
         if path := outputs.get("scores"):
             write_table(spark.scores_of(scored, model), path)
         if path := outputs.get("forecasts"):
@@ -144,7 +147,9 @@ def _note_skipped(parsed: DataFrame, scored: int, local: Log | None) -> None:
         _notes.warning(sentence)
 
 
-def _incidents(scored: DataFrame, model: Model, log: Backdrop) -> list[Incident]:
+def _incidents(
+    scored: DataFrame, texts: DataFrame | None, model: Model, log: Backdrop
+) -> list[Incident]:
     def work(table: pa.Table) -> pa.Table:
         rows = from_arrow(spark.in_order(table.drop_columns("owner")), model.kind, Names(), Names())
         eventful = int(rows["alarm"].sum()) or not log.site
@@ -154,9 +159,25 @@ def _incidents(scored: DataFrame, model: Model, log: Backdrop) -> list[Incident]
                 .eventful(log.site, log.items)
                 .size
             )
-        found = describe(with_outlook(model, {}, rows), model, log) if eventful else []
+        rows = with_outlook(model, {}, rows) if eventful or "text" in rows else rows
+        if "text" in rows:
+            found = list(describe_reviewed(rows, own_texts, np.array([eventful > 0]), model, log))
+        else:
+            found = describe(rows, model, log) if eventful else []
         return pa.table({"incident": pa.array(map(pickle.dumps, found), pa.binary())})
 
+    def own_texts(rows: Rows) -> pa.Array:
+        return pa.array(rows["text"], pa.large_string())
+
+    fewest = FEWEST if texts is None else topics.FEWEST
+    if texts is not None:
+        activity = (
+            scored.where("user IS NOT NULL")
+            .groupBy("user")
+            .agg(functions.count("*").alias("activity"))
+        )
+        scored = scored.join(texts, "row", "left").join(activity, "user", "left")
+        scored = scored.fillna({"activity": 0, **dict.fromkeys(texts.columns[1:], "")})
     owned = scored.withColumn(
         "owner", functions.lit("") if model.method.scope == "all" else functions.col("item")
     )
@@ -166,7 +187,7 @@ def _incidents(scored: DataFrame, model: Model, log: Backdrop) -> list[Incident]
     owners = owned.groupBy("owner").agg(
         functions.max(noted).alias("alarm"), functions.count("*").alias("rows")
     )
-    owners = owners.where(f"alarm OR rows >= {FEWEST}" if log.site else "alarm").select("owner")
+    owners = owners.where(f"alarm OR rows >= {fewest}" if log.site else "alarm").select("owner")
     involved = owned.join(owners, "owner", "left_semi")
     return [
         pickle.loads(line[0])
@@ -204,15 +225,15 @@ def _titles(frame: DataFrame, options: ReadOptions) -> dict[str, str]:
     return dict(map(tuple, frame.groupBy(item).agg(functions.min_by(title, "row")).collect()))
 
 
-def _texts(
-    session: SparkSession, frame: DataFrame, options: ReadOptions, rows: np.ndarray, role: str
+def _ids(
+    session: SparkSession, frame: DataFrame, options: ReadOptions, rows: np.ndarray
 ) -> dict[int, str]:
-    if (at := spark.columns_of(frame, options).roles.get(role)) is None:
+    if (at := spark.columns_of(frame, options).roles.get("id")) is None:
         return {}
     text = spark.column(spark.header_of(frame)[at]).cast("string")
     wanted = session.createDataFrame(pa.table({"row": rows.astype(np.int64)}))
     found = frame.join(functions.broadcast(wanted), "row").select("row", text).collect()
-    return {row: (review or "").strip() for row, review in found}
+    return {row: (own or "").strip() for row, own in found}
 
 
 def _survey(scored: DataFrame, model: Model, rows: int) -> Survey:

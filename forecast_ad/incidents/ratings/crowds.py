@@ -35,7 +35,10 @@ def crowds(item: Item, items: int) -> list[Stretch]:
                 doubted.append(event._replace(kind=SURGE))
         else:  # a crowd that begins within another is its tail
             inside = [other for other in found if other.overlaps(one)]
-            one.extra -= sum(_extra_within(other, one) for other in inside)
+            one.extra -= sum(
+                other.fakes_within(one) if other.verdict == "campaign" else other.extra
+                for other in inside
+            )
             told = all(one.start < other.start for other in inside) and _is_news(
                 item, event, one, items
             )
@@ -91,11 +94,3 @@ def _shares(item: Item, one: Stretch) -> tuple[float, float]:
     share = sides[lines, own].sum() / (item.days.counts[lines, ALL].sum() - answer)
     after = sides[later, own].sum() / (item.days.counts[later, ALL].sum() + _STEADY)
     return share, after
-
-
-def _extra_within(campaign: Stretch, other: Stretch) -> float:
-    if campaign.verdict != "campaign":
-        return campaign.extra
-    return campaign.fake[
-        max(other.start - campaign.start, 0) : other.end + 1 - campaign.start
-    ].sum()

@@ -1,31 +1,60 @@
-"""Describes the incidents of one item: a line, its suspects, and the data of its charts."""
+"""Describes the incidents of one item: a line, its reviews, and the data of its charts."""
+
+from collections.abc import Callable, Iterator
 
 import numpy as np
+import pyarrow as pa
 
-from forecast_ad.core.rows import DAY, SECOND, Rows
+from forecast_ad.core.rows import DAY, SECOND, Rows, by_item
 from forecast_ad.data.scrapes import Scrape
 from forecast_ad.features.ratings.site import numbered
 from forecast_ad.incidents.incident import Backdrop, Incident
 from forecast_ad.incidents.ratings import charts
 from forecast_ad.incidents.ratings.crowds import crowds
-from forecast_ad.incidents.ratings.item import Item
+from forecast_ad.incidents.ratings.item import Item, is_high
 from forecast_ad.incidents.ratings.opinions import with_changes
+from forecast_ad.incidents.ratings.reading import Reading, read, unread
 from forecast_ad.incidents.ratings.reasons import FORESEEN, reason
 from forecast_ad.incidents.ratings.stretch import Stretch
 from forecast_ad.incidents.ratings.surges import alert_id, surges
+from forecast_ad.incidents.ratings.written import suspected, topics, with_copies
 from forecast_ad.incidents.tracker import burst_id, direction
 from forecast_ad.model.fitted import Model
+from forecast_ad.texts.copies import find_copies
+from forecast_ad.texts.reviews import Reviews, read_reviews
 
 _RECENT = 5  # ratings
 _ACTIVE = 7 * DAY
-_COMPARED = 1500  # reviews of an incident, and usual ones, at most
+_SHARE = 1 << 17  # reviews of small items that are read together
+_QUOTED = 200  # characters of a review in incidents.csv
+
+Texts = Callable[[Rows], pa.Array]
 
 
-def describe_item(rows: Rows, model: Model, log: Backdrop) -> list[Incident]:
+def describe_reviewed(
+    rows: Rows, texts: Texts, eventful: np.ndarray, model: Model, log: Backdrop
+) -> Iterator[Incident]:
+    """Of the items that are marked as `eventful`, and of those whose texts may show something.
+    The rows have their accounts' `activity`, and perhaps a `version`."""
+    order, offsets = by_item(rows)
+    cuts = offsets[np.flatnonzero(np.diff(offsets // _SHARE)) + 1]
+    for part in (rows.take(own) for own in np.split(order, cuts) if len(own)):
+        reviews, codes = read_reviews(part, texts(part)), np.unique(part["item"])
+        if not eventful[codes].all():
+            codes = np.union1d(codes[eventful[codes]], suspected(reviews, is_high(part, model)))
+        for code in codes:
+            own = reviews[slice(*part["item"].searchsorted([code, code + 1]))]
+            yield from describe_item(own.rows, model, log, own)
+
+
+def describe_item(
+    rows: Rows, model: Model, log: Backdrop, reviews: Reviews | None = None
+) -> list[Incident]:
     assert log.site
     name, time = rows.items.text[rows["item"][0]], rows["time"]
     item = Item(rows, model, log.site, log.scrapes.get(name, Scrape()))
-    if not (stretches := with_changes(item, crowds(item, log.items))):
+    stretches, readings = _found(item, log.items, reviews)
+    if not stretches:
         return []
     # Where campaigns overlap, a rating is listed with the one that it is likeliest to be part of.
     fake, owner = np.zeros(len(rows)), np.full(len(rows), -1)
@@ -36,7 +65,7 @@ def describe_item(rows: Rows, model: Model, log: Backdrop) -> list[Incident]:
         fake[own], owner[own] = found.fake[own - found.start], number
     history, total, incidents = charts.history(item, fake), (rows["value"].sum(), len(rows)), []
 
-    for number, found in enumerate(stretches):
+    for number, (found, reading) in enumerate(zip(stretches, readings, strict=True)):
         if running := _is_running(found, time, log.end):
             found.end = len(rows) - 1
         start, first, end = found.marks
@@ -51,13 +80,20 @@ def describe_item(rows: Rows, model: Model, log: Backdrop) -> list[Incident]:
             "running": running,
             "at_launch": found.verdict == "launch",
             "peak_score": np.fmax.reduce(rows["score"][start : found.alarms.max(initial=end) + 1]),
-            "reason": reason(found, item),
+            "reason": reason(found, item, reading),
             "extra": round(_extra(found, item)),
             "effect": _effect(found, item, fake),
+        } | _about(reading)
+        own = found.start + np.arange(len(reading.chance))
+        own = own[owner[own] == number] if found.verdict == "campaign" else own
+        listed = {column: rows[column][own] for column in ("row", "user", "time", "value")} | {
+            "user": rows.users.decode(rows["user"][own]),
+            "probability": reading.chance[own - start],
+            "why": reading.why[own - start],
         }
-        own = np.flatnonzero(owner == number)
-        suspects = {column: rows[column][own] for column in ("row", "user", "time", "value")}
-        suspects |= {"user": rows.users.decode(suspects["user"]), "probability": fake[own]}
+        if reviews:
+            listed["text"] = reviews.text.take(own).to_numpy(zero_copy_only=False)
+            listed["copied"] = np.isin(own, found.marked[: found.copies])
         chart = {
             "marks": [None if at is None else int(time[at] // SECOND) for at in found.marks],
             "ratings": int(end + 1 - start),
@@ -65,9 +101,31 @@ def describe_item(rows: Rows, model: Model, log: Backdrop) -> list[Incident]:
             "close": charts.close_up(found, item),
             "history": history,
             "forecast": charts.forecast(found, item),
-        }
-        incidents.append(Incident(line, chart, suspects, total, _reviews(found, item)))
+        } | ({"words": reading.words} if reading.words else {})
+        incidents.append(Incident(line, chart, listed, total))
     return incidents
+
+
+def _found(item: Item, items: int, reviews: Reviews | None) -> tuple[list[Stretch], list[Reading]]:
+    stretches = with_changes(item, crowds(item, items))
+    if not reviews or not reviews.terms.nnz:
+        return stretches, [unread(found, item) for found in stretches]
+    copies = find_copies(reviews)
+    stretches = with_copies(item, stretches, copies)
+    stretches += topics(item, stretches, reviews, copies)
+    readings = [read(found, item, reviews, copies) for found in stretches]
+    for found, reading in zip(stretches, readings, strict=True):
+        found.fake = reading.chance if found.verdict == "campaign" else found.fake
+    return stretches, readings
+
+
+def _about(reading: Reading) -> dict[str, str]:
+    words = reading.words or {"terms": [], "examples": []}
+    return {
+        "words": ", ".join(term for term, *_ in words["terms"]),
+        "version": reading.version[0] if reading.version else "",
+        "examples": " | ".join(text[:_QUOTED] for text in words["examples"]),
+    }
 
 
 def _extra(found: Stretch, item: Item) -> float:
@@ -80,6 +138,8 @@ def _extra(found: Stretch, item: Item) -> float:
 def _effect(found: Stretch, item: Item, fake: np.ndarray) -> float:
     """The item's average, less what it would be without this incident alone."""
     value = item.rows["value"]
+    if found.verdict == "topic":
+        return 0.0
     if found.verdict == "campaign":
         count, points = found.fake.sum(), found.fake @ value[found.start :][: len(found.fake)]
     else:  # without the extra ratings, and with the others as usual
@@ -94,6 +154,8 @@ def _id(found: Stretch, item: Item, name: str) -> str:
     """The one that `watch` gave to its first alarm, or else to its surge."""
     for first in found.alarms[:1]:
         return alert_id(name, item.rows, first)
+    if found.verdict == "topic":
+        return burst_id(f"topic {found.rising} {name}", item.time[found.start])
     stage, earlier = surges(item.model.scale.levels), slice(found.end + 1)
     rows = item.rows.assign(item=np.zeros_like(item.rows["item"]), level=item.level).take(earlier)
     rows = rows.assign(**stage.run(np.zeros(1, stage.record), numbered(rows)))
@@ -109,16 +171,3 @@ def _is_running(found: Stretch, time: np.ndarray, log_end: int) -> bool:
         last = last or time[-1] // DAY - time[found.end] // DAY <= 1
         return bool(last and log_end - time[found.end] <= max(2 * DAY, 5 * usual_gap))
     return bool(last and log_end - time[-1] <= max(_ACTIVE, time[found.end] - time[found.start]))
-
-
-def _reviews(found: Stretch, item: Item) -> tuple[np.ndarray, np.ndarray]:
-    """The rows whose words tell of the incident, and usual ones to set them against."""
-    telling = np.arange(found.start, found.end + 1)
-    if found.verdict != "surge":
-        above = item.level[telling] > found.normal.mix @ np.arange(item.model.scale.levels)
-        telling = telling[above == found.rising]
-    outside = item.usual.copy()
-    outside[found.places] = False
-    usual = np.flatnonzero(outside)
-    usual = usual[np.argsort(np.abs(usual - found.start), kind="stable")[:_COMPARED]]
-    return item.rows["row"][telling[:: len(telling) // _COMPARED + 1]], item.rows["row"][usual]

@@ -1,44 +1,57 @@
-"""The suspects of all incidents together, and what they did to their items' averages."""
+"""The reviews of all incidents together, and what the campaigns did to their items' averages."""
 
 import numpy as np
 import pandas as pd
 
 from forecast_ad.incidents.incident import Context, Incident, as_instants
 
-_VERDICTS = ["campaign", "shift", "launch", "surge"]
+_VERDICTS = ["campaign", "topic", "shift", "launch", "surge"]
 
 
 def weigh(
     table: pd.DataFrame, found: list[Incident], context: Context
 ) -> tuple[np.ndarray, pd.DataFrame]:
-    """Completes the table. Gives its order, campaigns first and by harm, and the suspects."""
-    suspects = _suspects(found)
+    """Completes the table. Gives its order, campaigns first and by harm, and the reviews."""
+    reviews, verdict = _reviews(found), table["verdict"]
+    verdicts = verdict.to_numpy().repeat([len(one.reviews["row"]) for one in found])
+    _group(reviews, verdicts)
     table["title"] = table["item"].map(context.titles).astype(object).fillna("")
-    harm = _correct(table, suspects, found)
+    groups = reviews.dropna(subset="group").groupby("incident")["group"].min()
+    table["group"] = table["incident"].map(groups).astype("Int64")
+    harm = _correct(table, reviews[verdicts == "campaign"], found)
     moved = table["effect"].abs().fillna(0) * [one.item_total[1] for one in found]
-    harm = harm.where(
-        table["verdict"] == "campaign", moved.where(table["verdict"] != "surge", table["extra"])
-    )
-    if ids := context.texts(np.unique(suspects["row"]), "id"):
-        suspects["id"] = suspects["row"].map(ids).astype(object).fillna("")
-    table["words"] = _add_words(suspects, found, context)
-    return np.lexsort((-harm, table["verdict"].map(_VERDICTS.index))), suspects
+    moved = moved.mask(verdict.isin(["topic", "surge"]), table["extra"])
+    if ids := context.ids(np.unique(reviews["row"])):
+        reviews["id"] = reviews["row"].map(ids).astype(object).fillna("")
+    harm = harm.where(verdict == "campaign", moved)
+    return np.lexsort((-harm, verdict.map(_VERDICTS.index))), reviews
 
 
-def _suspects(found: list[Incident]) -> pd.DataFrame:
-    from forecast_ad.incidents.ratings.rings import find_rings, with_ring_evidence
-
+def _reviews(found: list[Incident]) -> pd.DataFrame:
     columns = {
-        name: np.concatenate([one.suspects[name] for one in found]) for name in found[0].suspects
+        name: np.concatenate([one.reviews[name] for one in found]) for name in found[0].reviews
     }
-    sizes = [len(one.suspects["row"]) for one in found]
+    sizes = [len(one.reviews["row"]) for one in found]
     for name in ("incident", "item"):
         columns[name] = np.repeat(np.array([one.line[name] for one in found], object), sizes)
-    suspects = pd.DataFrame(columns).rename(columns={"value": "rating"})
-    suspects["timestamp"] = as_instants(suspects["time"])
-    suspects["group"] = find_rings(suspects)
-    suspects["probability"] = with_ring_evidence(suspects)
-    return suspects
+    reviews = pd.DataFrame(columns).rename(columns={"value": "rating"})
+    return reviews.assign(timestamp=as_instants(reviews["time"]))
+
+
+def _group(reviews: pd.DataFrame, verdicts: np.ndarray) -> None:
+    """Fill in the groups, and move the blame to the accounts of rings."""
+    from forecast_ad.incidents.ratings.rings import find_rings, with_ring_evidence
+
+    suspects = reviews[verdicts == "campaign"]
+    reviews["group"] = rings = find_rings(suspects)
+    reviews.loc[suspects.index, "probability"] = with_ring_evidence(suspects.assign(group=rings))
+    reviews.loc[rings.dropna().index, "why"] += "; its account is in other campaigns"
+    if "text" in reviews:
+        from forecast_ad.incidents.ratings.groups import joined, same_texts
+
+        if len(texts := same_texts(reviews[np.isin(verdicts, ["campaign", "topic"])])):
+            reviews["group"] = joined(reviews["incident"], rings, texts)
+            reviews.loc[texts.index, "why"] += "; also posted on another item"
 
 
 def _correct(table: pd.DataFrame, suspects: pd.DataFrame, found: list[Incident]) -> pd.Series:
@@ -55,22 +68,6 @@ def _correct(table: pd.DataFrame, suspects: pd.DataFrame, found: list[Incident])
     campaign = table["verdict"] == "campaign"
     without = (total - all_points) / np.maximum(count - all_fakes, 1e-9)
     table["fakes"] = np.maximum(fakes.round(), campaign).astype(int)
-    table["group"] = table["incident"].map(own["group"].min()).astype("Int64")
     table["average_with"] = (total / count).round(3)
     table["average_without"] = without.where(campaign, total / count).round(3)
     return (points - fakes * without).abs()
-
-
-def _add_words(suspects: pd.DataFrame, found: list[Incident], context: Context) -> list[str]:
-    """Give the suspects their texts and the charts their words; return each one's terms."""
-    wanted = [suspects["row"], *(rows for one in found for rows in one.reviews)]
-    texts = context.texts(np.unique(np.concatenate(wanted)), "text")
-    if not texts:
-        return [""] * len(found)
-    from forecast_ad.incidents.ratings.words import words_behind
-
-    suspects["text"] = suspects["row"].map(texts).astype(object).fillna("")
-    for one in found:
-        during, usual = ([texts.get(row, "") for row in rows.tolist()] for rows in one.reviews)
-        one.chart["words"] = words_behind(during, usual)._asdict()
-    return [", ".join(term for term, *_ in one.chart["words"]["terms"]) for one in found]

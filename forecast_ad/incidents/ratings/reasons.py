@@ -9,6 +9,7 @@ import numpy as np
 
 from forecast_ad.core.rows import DAY, iso
 from forecast_ad.incidents.ratings.item import Item
+from forecast_ad.incidents.ratings.reading import Reading
 from forecast_ad.incidents.ratings.stretch import Stretch
 
 _HOUR, _HISTORY = DAY // 24, 90 * DAY
@@ -22,7 +23,7 @@ FORESEEN = 150
 """Days for which an item's pace says much."""
 
 
-def reason(found: Stretch, item: Item) -> str:
+def reason(found: Stretch, item: Item, reading: Reading) -> str:
     begin, finish = item.time[[found.start, found.end]].tolist()
     # Dates alone are enough where no other rating shares them.
     days = begin // DAY * DAY, (finish // DAY + 1) * DAY
@@ -39,7 +40,28 @@ def reason(found: Stretch, item: Item) -> str:
         came += ", at launch"
     elif found.normal.pace and (found.verdict != "shift" or finish - begin <= FORESEEN * DAY):
         came += f", where {_about(found.normal.pace * item.elapsed(np.array([begin, finish]))[0])}"
-    return " ".join([f"{came}.", _lean(found, item), *_remarks(found, item)])
+    said = [f"{came}.", _topic(found, item) if found.verdict == "topic" else _lean(found, item)]
+    if found.copies:
+        said.append(f"{found.copies:,} of them are copies or near-copies of one another.")
+    return " ".join([*said, *_version(found, reading), *_remarks(found, item)])
+
+
+def _topic(found: Stretch, item: Item) -> str:
+    which = f"{len(found.marked):,} {'good' if found.rising else 'bad'} reviews among them"
+    if 2 * (found.end - found.start) > len(item):
+        return f"{which} say the same thing. The export has too few others to tell if it is new."
+    return f"{which} say the same thing, which is rare at other times."
+
+
+def _version(found: Stretch, reading: Reading) -> list[str]:
+    if not reading.version:
+        return []
+    name, share, earlier = reading.version
+    outage = "" if found.rising else ", so it is probably an outage or a fault of that version"
+    return [
+        f"{share:.0%} of the crowd are on version {name[:50]}, against {earlier:.0%} of the "
+        f"reviews just before{outage}."
+    ]
 
 
 def _remarks(found: Stretch, item: Item) -> list[str]:
@@ -53,7 +75,7 @@ def _remarks(found: Stretch, item: Item) -> list[str]:
         and found.extra,
         "There is too little history before it to know the item's normal. "
         f"If it has older ratings, export them from {older} on.": (
-            source != "earlier" and (verdict != "launch" or item.days.opens)
+            source != "earlier" and verdict != "topic" and (verdict != "launch" or item.days.opens)
         ),
         "It looks like a change of opinion that has since passed.": verdict == "shift"
         and found.passed,
@@ -61,6 +83,9 @@ def _remarks(found: Stretch, item: Item) -> list[str]:
             verdict == "shift" and not found.passed
         ),
         "That is not plainly one-sided for this item, so nothing is corrected.": verdict == "surge",
+        "A script does that, and so does a fault that many meet, so nothing is corrected.": (
+            verdict == "topic"
+        ),
         "These counts include a campaign from the other side.": found.answered,
         "It raised no alarm, and was found with hindsight.": not alarmed,
         "The first alarm came only after it had ended.": (

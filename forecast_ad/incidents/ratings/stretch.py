@@ -7,7 +7,7 @@ import numpy as np
 
 from forecast_ad.incidents.ratings.item import Normal
 
-Verdict = Literal["campaign", "shift", "launch", "surge"]
+Verdict = Literal["campaign", "topic", "shift", "launch", "surge"]
 
 
 @dataclass(eq=False)
@@ -30,6 +30,12 @@ class Stretch:
     """Whether it is a campaign that shares days with another."""
     gain: float = np.inf
     """The log likelihood ratio of a change of opinion."""
+    marked: np.ndarray = field(default_factory=lambda: np.zeros(0, int))
+    """The places of a campaign's copies, or of the reviews that have a topic's words."""
+
+    @property
+    def copies(self) -> int:
+        return len(self.marked) * (self.verdict == "campaign")
 
     @property
     def places(self) -> slice:
@@ -42,3 +48,7 @@ class Stretch:
 
     def overlaps(self, other: "Stretch") -> bool:
         return self.start <= other.end and other.start <= self.end
+
+    def fakes_within(self, other: "Stretch") -> float:
+        first, last = max(other.start - self.start, 0), max(other.end + 1 - self.start, 0)
+        return self.fake[first:last].sum()

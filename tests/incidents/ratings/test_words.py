@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
+from forecast_ad.incidents.ratings.words import words_behind
 
 from forecast_ad import Detector
-from forecast_ad.incidents.ratings.words import words_behind
 from tests.samples import product
 
 FILLER = "the app is nice easy good slow fast and very I use it daily fees are low high".split()  # noqa: SIM905

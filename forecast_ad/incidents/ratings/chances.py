@@ -1,0 +1,68 @@
+"""For each rating of an incident, the probability that it is one of the crowd's."""
+
+import numpy as np
+from scipy.special import logit
+
+from forecast_ad.core.rows import DAY
+from forecast_ad.incidents.ratings.item import Item
+from forecast_ad.incidents.ratings.stretch import Stretch
+from forecast_ad.texts.belonging import log_odds, shared_out, spread
+from forecast_ad.texts.copies import Copies
+from forecast_ad.texts.reviews import Reviews
+
+_AROUND = 10  # ratings on each side, which give the pace at a rating
+_SURE = 0.95  # counts alone never tell more of one rating
+_LEARNED = 1500  # reviews of the crowd that the classifier learns from, and usual ones
+_COPIED = 3  # log odds for each factor of e in a text's copies
+
+
+def by_counts(found: Stretch, item: Item) -> np.ndarray:
+    """From its rating and time alone. Without extra ratings, the crowd is what changed the mix."""
+    if found.verdict == "campaign":
+        return found.fake
+    level = item.level[found.places]
+    if not found.extra:
+        shares = item.counts(found.places)[level] / len(level)
+        return np.maximum(1 - found.normal.mix[level] / shares, 0)
+    if found.verdict != "topic":
+        return shared_out(logit(by_pace(found, item)), found.extra)
+    own = item.high[found.places] == found.rising
+    own[found.marked - found.start] = True
+    return own * min(found.extra / own.sum(), 1)
+
+
+def by_pace(found: Stretch, item: Item) -> np.ndarray:
+    """The share of the ratings around each one that were beyond those due."""
+    time, places = item.time, np.arange(found.start, found.end + 1)
+    first, last = (time[np.clip(places + step, 0, len(time) - 1)] for step in (-_AROUND, _AROUND))
+    came = time.searchsorted(last, "right") - time.searchsorted(first)
+    due = found.normal.pace * (last - first + item.tick) / DAY
+    return np.clip(1 - due / came, 1 - _SURE, _SURE)
+
+
+def by_texts(
+    found: Stretch, item: Item, reviews: Reviews, copies: Copies, prior: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The same sum, shared out by text and account too; and the log odds that those add."""
+    chance, odds = np.zeros((2, len(prior)))
+    if len(own := np.flatnonzero(prior)):
+        asked = found.start + own
+        crowd = found.marked if found.verdict == "topic" or _is_farm(found, prior) else asked
+        same, other = usual_beside(found, item, crowd)
+        usual = np.append(spread(same, _LEARNED), spread(other, _LEARNED // 3))
+        odds[own] = log_odds(reviews, spread(crowd, _LEARNED), usual, asked)
+        odds[own] += _COPIED * np.log(np.maximum(copies.size[asked], 1))
+        start = logit(prior[own].clip(1e-6, _SURE))
+        chance[own] = shared_out(start + odds[own], max(prior.sum(), found.copies))
+    return chance, odds
+
+
+def usual_beside(found: Stretch, item: Item, crowd: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The places of the item's usual reviews: those on the crowd's side, and the others."""
+    usual, same = item.usual.copy(), np.isin(item.high, np.unique(item.high[crowd]))
+    usual[found.places] &= found.verdict == "topic"
+    return np.flatnonzero(usual & same), np.flatnonzero(usual & ~same)
+
+
+def _is_farm(found: Stretch, prior: np.ndarray) -> bool:
+    return 2 * found.copies > prior.sum()

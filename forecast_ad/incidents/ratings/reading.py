@@ -1,0 +1,97 @@
+"""An incident's reviews, read: why each is listed, and what they are about."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from forecast_ad.incidents.ratings.chances import by_counts, by_texts, usual_beside
+from forecast_ad.incidents.ratings.item import Item
+from forecast_ad.incidents.ratings.stretch import Stretch
+from forecast_ad.texts.belonging import spread
+from forecast_ad.texts.copies import NEAR, Copies
+from forecast_ad.texts.phrases import about, first_said
+from forecast_ad.texts.reviews import Reviews
+from forecast_ad.texts.words import plain
+
+_COMPARED, _SHOWN = 1000, 3  # reviews of the crowd, and usual ones; and texts that were copied
+_MOST, _MORE = 0.5, 0.3  # the share of a crowd on one version; and beyond that of earlier reviews
+_FEWEST = 8  # reviews with a version
+_UNREAD = np.array(["not rated as the crowd is", "by its rating and time alone"], object)
+
+
+class Reading(NamedTuple):
+    chance: np.ndarray
+    why: np.ndarray
+    """Of each rating from the incident's start on."""
+    words: dict[str, Any] | None = None
+    """For the page."""
+    version: tuple[str, float, float] | None = None
+    """With its share of the crowd, and of the reviews before."""
+
+
+def unread(found: Stretch, item: Item) -> Reading:
+    chance = by_counts(found, item)
+    return Reading(chance, _UNREAD[(chance > 0).astype(int)])
+
+
+def read(found: Stretch, item: Item, reviews: Reviews, copies: Copies) -> Reading:
+    prior, why, *_ = unread(found, item)
+    chance, odds = by_texts(found, item, reviews, copies, prior)
+    written = np.diff(reviews.terms.indptr) > 0
+    places = found.start + np.flatnonzero(prior)
+    if not len(places := places[written[places]]):
+        return Reading(chance, why)
+    own = places - found.start
+    sample = spread(places[chance[own] >= chance[own].mean() / 2], _COMPARED)
+    for others in usual_beside(found, item, places):  # the other side's, if its own says the same
+        others = reviews.text.take(spread(others[written[others]], _COMPARED))
+        if (told := about(reviews.text.take(sample), chance[sample - found.start], others)).phrases:
+            break
+
+    why[own[odds[own] < 0]] = "reads like the usual reviews"
+    said = first_said(reviews.text.take(places[odds[own] > 0]), told.phrases)
+    says = np.array(
+        [*(f'says "{one.text}"' for one in told.phrases), "reads like the crowd"], object
+    )
+    why[own[odds[own] > 0]] = says[said]
+    copied = places[copies.size[places] > 0]
+    why[copied - found.start] = [_one_of(copies, at) for at in copied.tolist()]
+
+    def quoted(chosen: np.ndarray) -> list[str]:
+        return [" ".join(text.split()) for text in plain(reviews.text.take(chosen)).to_pylist()]
+
+    runs = pd.Series(copied, copies.run[copied])[copies.likeness[copied] >= NEAR]
+    most = runs.groupby(level=0).agg(["size", "first"]).query("size > 1").nlargest(_SHOWN, "size")
+    words = {
+        "terms": [one[:3] for one in told.phrases],
+        "examples": quoted(sample[told.typical]),
+        "copies": list(zip(most["size"].tolist(), quoted(most["first"].to_numpy()), strict=True)),
+        "reviews": round(chance[own].sum()),
+    }
+    return Reading(chance, why, words, _version(found, item, chance))
+
+
+def _one_of(copies: Copies, at: int) -> str:
+    likeness = copies.likeness[at]
+    kind = "copies" if likeness == 1 else "near-copies" if likeness >= NEAR else "similar texts"
+    return f"one of {copies.size[at]:,} {kind}"
+
+
+def _version(found: Stretch, item: Item, chance: np.ndarray) -> tuple[str, float, float] | None:
+    """Most reviews are of the current version at any time, so it must be rare in those before."""
+    if "version" not in item.rows:
+        return None
+    version = item.rows["version"]
+    crowd = (
+        pd.Series(chance)
+        .groupby(version[found.start :][: len(chance)])
+        .sum()
+        .drop("", errors="ignore")
+    )
+    before = version[: found.start]
+    before = before[before != ""][-5 * _FEWEST :]
+    if min(crowd.sum(), len(before)) < _FEWEST:
+        return None
+    share, earlier = crowd.max() / crowd.sum(), (before == crowd.idxmax()).mean()
+    return (crowd.idxmax(), share, earlier) if share > max(_MOST, earlier + _MORE) else None

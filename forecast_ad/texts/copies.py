@@ -1,0 +1,117 @@
+"""The same text, posted again and again within a short time.
+
+A *run* is the texts of one family that come at most a week apart.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from forecast_ad.core.names import ANONYMOUS
+from forecast_ad.core.rows import DAY
+from forecast_ad.texts.families import NONE, SHORTEST, families
+from forecast_ad.texts.reviews import Reviews
+
+WEEK, LONGEST = 7 * DAY, 90 * DAY
+FEWEST = 10
+"""Copies that are told."""
+NEAR = 0.6
+"""The likeness of near-copies."""
+_RUN, _LIFT = 3, 10  # texts of a run; and times as dense as the rest of their family
+
+
+class Run(NamedTuple):
+    """Of one run, or in arrays of many."""
+
+    size: Any
+    likeness: Any
+    letters: Any
+    """These two are means."""
+    length: Any
+    ratings: Any
+    """The time from its first text to its last, and the item's ratings in that time."""
+    family: Any
+    item_length: Any
+    item_ratings: Any
+    """The size of its whole family, and the same two of the item's whole life."""
+
+    def is_dense(self) -> Any:
+        """It takes up half of the item's life at most, by the calendar or by other ratings."""
+        share = np.minimum(
+            (self.length + DAY) / (self.item_length + DAY),
+            (self.ratings - self.size + 1) / (self.item_ratings - self.size + 2),
+        )
+        denser = self.size * (1 - share) >= _LIFT * (self.family - self.size) * share
+        return (self.size >= _RUN) & (self.length <= LONGEST) & (share <= 0.5) & denser
+
+    def is_old(self, strays: Any) -> Any:
+        """Honest people copy too, so a text that is about at other times proves little."""
+        return strays >= np.maximum(_RUN, self.size / _LIFT)
+
+    def is_long(self, times: float = 1) -> Any:
+        """What reviews share by chance grows with the logarithm of their number."""
+        by_chance = np.maximum(SHORTEST, 4 * np.log2(self.ratings))
+        return self.likeness * self.letters >= times * by_chance
+
+
+class Copies(NamedTuple):
+    run: np.ndarray
+    size: np.ndarray
+    likeness: np.ndarray
+    """For each review, of its run. The size is 0 if it has none, or its text is short or old."""
+    old: np.ndarray
+    """Marks old texts that have a rush."""
+    bunches: list[np.ndarray]
+    """The places of each item's copies that come together."""
+    scripts: list[np.ndarray]
+    """The same of long texts that are only alike, or that fill a short export, and may be old."""
+
+
+def find_copies(reviews: Reviews) -> Copies:
+    item, time, user = (reviews.rows[name] for name in ("item", "time", "user"))
+    family, likeness = families(reviews.signature, reviews.letters, item)
+    place = np.flatnonzero((family != NONE) & np.isin(family, family[likeness > 0]))
+    again = pd.DataFrame({"family": family[place], "user": user[place]}).duplicated().to_numpy()
+    place = place[~again | (user[place] == ANONYMOUS)]  # an export can hold a review twice
+    place = place[np.argsort(family[place], kind="stable")]
+
+    kin = np.cumsum(np.diff(family[place], prepend=NONE) != 0) - 1
+    starts = (np.diff(kin, prepend=NONE) != 0) | (np.diff(time[place], prepend=0) > WEEK)
+    number, first, last = np.cumsum(starts) - 1, place[starts], place[np.roll(starts, -1)]
+    opens, closes = item.searchsorted(item[first]), item.searchsorted(item[first], "right") - 1
+    size, joined = np.bincount(number), np.bincount(number, likeness[place] > 0)
+    runs = Run(
+        size=size,
+        likeness=np.bincount(number, likeness[place]) / np.maximum(joined, 1),
+        letters=np.bincount(number, reviews.letters[place]) / size,
+        length=time[last] - time[first],
+        ratings=last + 1 - first,
+        family=np.bincount(kin)[kin[starts]],
+        item_length=time[closes] - time[opens],
+        item_ratings=closes + 1 - opens,
+    )
+    dense = runs.is_dense()
+    old = runs.is_old(np.bincount(kin[starts], size * ~dense)[kin[starts]] - size * ~dense)
+    new = (size > 1) & ~old & (runs.length <= LONGEST) & runs.is_long()
+    copied = new & dense & (runs.likeness >= NEAR)
+    scripted = new & ~copied & (size >= _RUN) & runs.is_long(2)
+
+    def each(values: np.ndarray) -> np.ndarray:
+        found = np.zeros(len(reviews), values.dtype)
+        found[place] = values[number]
+        return found
+
+    def together(marked: np.ndarray, fewest: int) -> list[np.ndarray]:
+        own = np.flatnonzero(each(marked))
+        cuts = (np.diff(item[own]) != 0) | (np.diff(time[own]) > WEEK)
+        return [one for one in np.split(own, np.flatnonzero(cuts) + 1) if len(one) >= fewest]
+
+    return Copies(
+        run=each(np.arange(len(size))),
+        size=each(size * new),
+        likeness=each(runs.likeness),
+        old=each(old & dense),
+        bunches=together(copied, FEWEST),
+        scripts=together(scripted, 2 * FEWEST),
+    )
