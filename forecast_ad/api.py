@@ -236,9 +236,13 @@ def read(data: Data, **options: Any) -> pd.DataFrame:
     rows = log.rows()
     _report_skipped(log)
     frame = rows.frame().set_axis(rows["row"])
-    for role in ("text", "id", "version"):
-        if found := log.texts(np.sort(rows["row"]), role):
-            frame[role] = frame.index.map(found)
+    # Without texts and ids, namesakes' reviews would look like repeats.
+    if written := log.written:
+        frame["text"] = written.texts(rows).to_pylist()
+    if ids := log.texts(np.sort(rows["row"]), "id"):
+        frame["id"] = frame.index.map(ids)
+    if written and written.version is not None:
+        frame["version"] = written.version[rows["row"]]
     return (
         frame.assign(title=frame["item"].map(log.titles))
         if log.titles and "item" in frame

@@ -31,7 +31,7 @@ from forecast_ad.data.scrapes import Scrape, find_scrapes
 from forecast_ad.data.sense import check_sense
 from forecast_ad.data.skipped import Skipped
 from forecast_ad.data.tables import Table
-from forecast_ad.data.written import Written
+from forecast_ad.data.written import Writing
 
 _TYPES = {"row": np.int64, "item": np.int32, "user": np.int32, "time": np.int64, "value": float}
 _NAMELESS = ("stdin", "the frame")
@@ -68,10 +68,13 @@ class Log:
         self._extra += ["review", "version"] * any("id" in c.roles for _, c in tables)
         self._sorter = Sorter(self._blank(self.empty()))
         self._dropped, self._same = np.zeros(0, np.int64), np.zeros(0, np.int32)
+        writing = Writing() if any("text" in c.roles for _, c in tables) else None
         with progress.task("Reading") as advance:
-            for rows in ahead(self._read(parser, source)):
+            for rows in ahead(self._read(parser, source, writing)):
                 self._sorter.add(self._blank(rows))
                 advance(len(rows))
+        self.written = writing.finish() if writing else None
+        """The reviews, if it has any."""
         pa.default_memory_pool().release_unused()
         self.tables, self.settled, self.emptied = tables, parser.settled, parser.empty
         self.titles = parser.titles | source.titles
@@ -118,7 +121,7 @@ class Log:
             f"{iso(last)[:10]}: {self.columns}."
         )
 
-    def _read(self, parser: Parser, source: Source) -> Iterator[Rows]:
+    def _read(self, parser: Parser, source: Source, writing: Writing | None) -> Iterator[Rows]:
         for number, (table, columns) in enumerate(parser.tables):
             start = self.input_rows
             self._starts.append(start)
@@ -133,6 +136,8 @@ class Log:
                 if self.labelled and "label" not in rows:
                     windows = (source.windows or {}).get(table.name, [])
                     rows = rows.assign(label=_within(rows["time"], windows))
+                if writing:
+                    writing.add(chunk, columns.roles)
                 self.input_rows += len(chunk.lines)
                 self.size += len(rows)
                 yield rows
@@ -199,28 +204,16 @@ class Log:
     def texts(self, rows: np.ndarray, role: str = "text") -> dict[int, str]:
         """The cells that these sorted rows have in a role. It reads the input once more."""
         found: dict[int, str] = {}
-        for first, (cells,) in self._cells(role):
-            own = rows[slice(*np.searchsorted(rows, [first, first + len(cells)]))]
-            cells = cells.take(own - first)
-            text = id_text(cells).to_pylist() if role == "id" else as_text(cells)
-            found |= zip(own.tolist(), text, strict=True)
-        return found
-
-    def written(self) -> Written | None:
-        """The reviews, if it has any. That too reads the input once more."""
-        roles = [set(columns.roles) for _, columns in self.tables]
-        if not any("text" in own for own in roles):
-            return None
-        versions = ["version"] * any("version" in own for own in roles)
-        return Written.of(self._cells("text", *versions), self.input_rows)
-
-    def _cells(self, role: str, *more: str) -> Iterator[tuple[int, list[pa.Array]]]:
-        """The first row and the cells of each chunk, of the tables that have the first role."""
         for (table, columns), first in zip(self.tables, self._starts, strict=True):
-            for chunk in table.chunks(columns.wanted) if role in columns.roles else ():
-                places, size = map(columns.roles.get, (role, *more)), len(chunk.lines)
-                yield first, [pa.nulls(size) if at is None else chunk.cells[at] for at in places]
-                first += size
+            if (at := columns.roles.get(role)) is None:
+                continue
+            for chunk in table.chunks(columns.wanted):
+                own = rows[slice(*np.searchsorted(rows, [first, first + len(chunk.lines)]))]
+                cells = chunk.cells[at].take(own - first)
+                text = id_text(cells).to_pylist() if role == "id" else as_text(cells)
+                found |= zip(own.tolist(), text, strict=True)
+                first += len(chunk.lines)
+        return found
 
     def unsorted(self) -> Iterator[Rows]:
         for rows in self._sorter.spans():

@@ -1,7 +1,6 @@
 """A log's reviews by their rows. They wait in a temporary file, and are paged in when read."""
 
 import tempfile
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +9,7 @@ import pyarrow as pa
 from forecast_ad.core.names import Names, unpacked
 from forecast_ad.core.rows import Rows
 from forecast_ad.data.cells.identity import trimmed
+from forecast_ad.data.tables import Chunk
 
 
 @dataclass(frozen=True)
@@ -19,25 +19,38 @@ class Written:
     text: pa.Array
     version: np.ndarray | None = None
 
-    @classmethod
-    def of(cls, chunks: Iterable[tuple[int, list[pa.Array]]], size: int) -> "Written":
-        """From each chunk's first row, with its texts and perhaps its versions."""
-        lengths, codes, names = np.zeros(size + 1, np.int64), np.zeros(size, np.int32), Names([""])
-        with tempfile.TemporaryFile() as file:
-            file.write(b" ")  # an empty file cannot be mapped
-            for first, (text, *versions) in (one for one in chunks if len(one[1][0])):
-                edges, letters = unpacked(trimmed(text))
-                lengths[first + 1 :][: len(text)] = np.diff(edges)
-                file.write(letters[edges[0] : edges[-1]].data)
-                for version in versions:
-                    codes[first:][: len(text)] = names.encode(trimmed(version))
-            file.flush()
-            buffers = map(pa.py_buffer, (1 + lengths.cumsum(), np.memmap(file, mode="r")))
-        text = pa.LargeStringArray.from_buffers(size, *buffers)
-        return cls(text, names.decode(codes) if len(names) > 1 else None)
-
     def texts(self, rows: Rows) -> pa.Array:
         return self.text.take(rows["row"])
 
     def with_versions(self, rows: Rows) -> Rows:
         return rows if self.version is None else rows.assign(version=self.version[rows["row"]])
+
+
+class Writing:
+    """Takes in the input's chunks, in order."""
+
+    def __init__(self) -> None:
+        self._file, self._names = tempfile.TemporaryFile(), Names([""])  # noqa: SIM115
+        self._file.write(b" ")  # an empty file cannot be mapped
+        self._lengths, self._versions = [np.ones(1, np.int64)], [np.zeros(0, np.int32)]
+
+    def add(self, chunk: Chunk, roles: dict[str, int]) -> None:
+        text, version = (
+            trimmed(chunk.cells[roles[role]] if role in roles else pa.nulls(len(chunk.lines)))
+            for role in ("text", "version")
+        )
+        edges, letters = unpacked(text)
+        self._file.write(letters[edges[0] : edges[-1]].data)
+        self._lengths.append(np.diff(edges))
+        self._versions.append(self._names.encode(version))
+
+    def finish(self) -> Written:
+        with self._file as file:
+            file.flush()
+            edges, letters = np.concatenate(self._lengths).cumsum(), np.memmap(file, mode="r")
+        text = pa.LargeStringArray.from_buffers(
+            len(edges) - 1, *map(pa.py_buffer, (edges, letters))
+        )
+        if len(self._names) == 1:
+            return Written(text)
+        return Written(text, self._names.decode(np.concatenate(self._versions)))

@@ -45,6 +45,6 @@ def attacked_frame(log: Log, config: Config) -> pd.DataFrame:
     frame = attacked.rows.frame().assign(
         attack=pd.Series(number, dtype="Int32").where(number >= 0), scenario=labels[number]
     )
-    if rows.terms.rated and (written := written_for(attacked, log.written(), scale, config.seed)):
+    if rows.terms.rated and (written := written_for(attacked, log.written, scale, config.seed)):
         frame["text"] = written.text.to_pandas()
     return frame

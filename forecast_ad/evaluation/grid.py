@@ -1,7 +1,9 @@
 """The grids: train on the earlier part of a log, attack the rest, compare."""
 
 import logging
+from collections.abc import Callable
 from dataclasses import asdict, replace
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -9,7 +11,7 @@ import numpy as np
 from forecast_ad.config import Config, Entry
 from forecast_ad.core.errors import TooLittleData
 from forecast_ad.core.rows import Rows, earlier
-from forecast_ad.data.log import Log
+from forecast_ad.data.written import Written
 from forecast_ad.evaluation.campaigns import run_campaigns
 from forecast_ad.evaluation.events import run_events
 from forecast_ad.evaluation.exhibits import grid_exhibits, ranking, sweep_table
@@ -36,14 +38,21 @@ _notes = logging.getLogger(__name__)
 
 
 def run_grid(
-    log: Log, rows: Rows, config: Config, entries: list[Entry], split: dict[str, int] | None = None
+    rows: Rows,
+    config: Config,
+    entries: list[Entry],
+    written: Written | None,
+    split: dict[str, int] | None = None,
 ) -> Findings:
     swept = [_sweep(rows, config, entry) for entry in entries]
     trial = Trial(rows, config, split)
-    trial.written = log.written
     trial.train([entry for entry, _ in swept])
-    grids = {"campaigns": [run_campaigns], "incidents": [run_incidents]}
-    grids["both"] = [run_campaigns, run_incidents, _standard]
+    incidents = partial(run_incidents, written=written)
+    grids: dict[str, list[Callable[[Trial], Findings]]] = {
+        "campaigns": [run_campaigns],
+        "incidents": [incidents],
+        "both": [run_campaigns, incidents, _standard],
+    }
     if not rows.terms.rated:
         grids["labels"] = [run_events, _standard]
     parts, failure = [], None

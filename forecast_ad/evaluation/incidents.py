@@ -31,10 +31,9 @@ _WANTED, _RUNS = 80, 4  # campaigns, and runs at most
 _notes = logging.getLogger(__name__)
 
 
-def run_incidents(trial: Trial) -> Findings:
+def run_incidents(trial: Trial, written: Written | None) -> Findings:
     """The first detector, at its own threshold for the trial's budget."""
     config, rows, (title, model) = trial.config, trial.rows, next(iter(trial.models.items()))
-    written = trial.written()
     untouched = {name: one.incidents for name, one in tellings(rows, model, title, written).items()}
     if "events" in config.options:
         events = _own(read_events(Path(str(config.options["events"]))), rows)

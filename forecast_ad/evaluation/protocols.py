@@ -72,10 +72,12 @@ def run_protocol(data: Data, config: Config) -> Findings:
         findings = nab.run_nab(rows, config, config.entries(grid.DETECTORS[log.kind]))
     elif config.protocol == "incidents":
         config = replace(config, false_alarms=config.recipe().false_alarms)  # as in `detect`
-        findings = grid.run_grid(log, rows, config, config.entries([DEFAULT])[:1])
+        findings = grid.run_grid(rows, config, config.entries([DEFAULT])[:1], log.written)
     else:
         split = training_sizes(beside / str(config.options["split"])) if config.options else None
-        findings = grid.run_grid(log, rows, config, config.entries(grid.DETECTORS[log.kind]), split)
+        findings = grid.run_grid(
+            rows, config, config.entries(grid.DETECTORS[log.kind]), log.written, split
+        )
     ids = [ties.hashes(rows.items)[rows["item"]], ties.hashes(rows.users)[rows["user"]]]
     return _recorded(
         findings,

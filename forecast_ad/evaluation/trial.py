@@ -1,7 +1,7 @@
 """One log, its attacks, and detectors put through them."""
 
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 
@@ -22,7 +22,6 @@ from forecast_ad.core import progress
 from forecast_ad.core.errors import InputError, TooLittleData
 from forecast_ad.core.rows import Rows, earlier, positions
 from forecast_ad.core.stage import step
-from forecast_ad.data.written import Written
 from forecast_ad.detectors import is_import_path
 from forecast_ad.evaluation.labels import LABELLED, labelled_attacks
 from forecast_ad.evaluation.metrics import CleanScores, Measurement, Samples, resamples
@@ -46,7 +45,6 @@ class Trial:
         self.looks_ahead: dict[str, bool] = {}
         self.example: Attacked | None = None
         """The first run of attacks, to draw."""
-        self.written: Callable[[], Written | None] = lambda: None
         known = rows.take(earlier(rows, config.train_share))
         if not len(known):
             raise TooLittleData(f"There is too little data to evaluate on: {len(rows)} rows.")

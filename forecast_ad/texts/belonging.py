@@ -50,11 +50,11 @@ def spread(places: np.ndarray, most: int) -> np.ndarray:
 def _features(reviews: Reviews, *parts: np.ndarray) -> list[sparse.csr_array]:
     """The terms that two reviews of the first part have, by their rarity; the text's length; and
     how many ratings its account has in the log."""
-    terms, counts = np.unique(reviews.terms[parts[0]].indices, return_counts=True)
+    terms, counts = np.unique(reviews.having(parts[0]).indices, return_counts=True)
     terms, rarity = terms[counts > 1], 1 + np.log(len(parts[0]) / counts[counts > 1])
 
     def table(places: np.ndarray) -> sparse.csr_array:
-        words = reviews.terms[places][:, terms] @ sparse.diags_array(rarity)
+        words = reviews.having(places)[:, terms] @ sparse.diags_array(rarity)
         norm = np.sqrt(words.power(2).sum(1)).clip(min=1)
         traits = reviews.letters[places], reviews.rows["activity"][places]
         steps = (np.log2(one + 1)[:, None] > np.arange(_TRAITS) + 0.5 for one in traits)

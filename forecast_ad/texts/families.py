@@ -15,7 +15,7 @@ SHORTEST = 20
 RELATED = 0.45
 """The share of their word pairs that texts of one family have in common."""
 NONE = -1
-_HASHES, _BANDS = 32, 12  # a band is two of the hashes; texts are compared if they share one
+_HASHES, _BANDS = 32, 8  # a band is two of the hashes; texts are compared if they share one
 _SEEDS = (mix(np.arange(1, _HASHES + 1, dtype=np.uint64)) | np.uint64(1)).astype(np.uint32)
 FOUNDER = record(signature=("u2", _HASHES), owner="i4", joined="?")
 

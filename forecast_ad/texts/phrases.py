@@ -1,6 +1,5 @@
 """What a crowd's reviews are about: the phrases that set them apart, and typical ones."""
 
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +8,7 @@ import pyarrow as pa
 from scipy import sparse
 
 from forecast_ad.texts.topics import contrast
-from forecast_ad.texts.words import BLOCK, Words, followed, is_unspaced, split
+from forecast_ad.texts.words import BLOCK, Words, followed, split
 
 _FEWEST, _SURPRISE, _LIFT = 3, 7, 2  # reviews with it; its contrast; its times as common
 _KEPT, _LONGEST = (
@@ -38,18 +37,16 @@ def about(texts: pa.Array, weight: np.ndarray, usual: pa.Array) -> About:
     lengths, phrases, holders = np.diff(words.offsets), list[Phrase](), list[np.ndarray]()
     for seed in _marking(words, weight) if len(usual) else ():
         places, count = _grown(words, words.places(seed), len(seed), words.offsets[size])
-        code = words.code[places[0] :][:count]
-        having = (
-            np.bincount(words.text[words.places(words.hashes[code])], minlength=len(lengths)) > 0
-        )
-        own, text = weight * having[:size], _joined(words.vocabulary[code].tolist())
+        first, having = slice(places[0], places[0] + count), np.zeros(len(lengths), bool)
+        having[words.text[words.places(words.hashed[first])]] = True
+        own, text = weight * having[:size], words.spelled(first)
         # A phrase adds nothing if it stands in the same reviews as a better one.
         if all(
             own @ theirs <= (0.4 if _overlap(text, one.text) else 0.85) * own.sum()
             for one, theirs in zip(phrases, holders, strict=True)
         ):
             shares = round(own.sum() / weight.sum(), 3), round(having[size:].mean(), 3)
-            phrases.append(Phrase(text, *shares, words.hashes[code]))
+            phrases.append(Phrase(text, *shares, words.hashed[first]))
             holders.append(having[:size])
         if len(phrases) == _SHOWN:
             break
@@ -71,8 +68,7 @@ def first_said(texts: pa.Array, phrases: list[Phrase]) -> np.ndarray:
 def _marking(words: Words, weight: np.ndarray) -> list[np.ndarray]:
     """The hashes of the words and pairs that most set the weighted texts apart from the rest."""
     single, size, lengths = words.hashed, len(weight), np.diff(words.offsets)
-    unspaced = np.array([is_unspaced(word) for word in words.vocabulary], bool)
-    alone = np.flatnonzero(~unspaced[words.code])
+    alone = np.flatnonzero(~words.unspaced)
     paired = np.flatnonzero(~words.opens[1:])
     start, count = np.append(alone, paired), np.repeat([1, 2], [len(alone), len(paired)])
     column = pd.factorize(np.append(single[alone], followed(single[paired], single[paired + 1])))[0]
@@ -107,11 +103,6 @@ def _grown(words: Words, places: np.ndarray, count: int, stop: int) -> tuple[np.
 
 def _overlap(first: str, second: str) -> bool:
     return first in second or second in first or bool(set(first.split()) & set(second.split()))
-
-
-def _joined(words: list[str]) -> str:
-    gaps = (" " * (not any(map(is_unspaced, pair))) for pair in pairwise(words))
-    return words[0] + "".join(gap + word for gap, word in zip(gaps, words[1:], strict=True))
 
 
 def _typical(texts: pa.Array, merit: np.ndarray, holders: list[np.ndarray]) -> list[int]:

@@ -21,11 +21,18 @@ class Reviews:
     rows: Rows
     text: pa.Array
     terms: sparse.csr_array
+    """As they come, so a review can have one twice."""
     signature: np.ndarray
     letters: np.ndarray
 
     def __len__(self) -> int:
         return len(self.letters)
+
+    def having(self, places: np.ndarray) -> sparse.csr_array:
+        """The terms of these reviews, each once."""
+        terms = self.terms[places]
+        terms.sum_duplicates()
+        return terms
 
     def __getitem__(self, part: slice) -> "Reviews":
         if len(rows := self.rows.take(part)) == len(self):
@@ -50,13 +57,14 @@ def hashed(texts: pa.Array) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
 
 def _hashed(texts: pa.Array) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
     words = split(texts)
-    single, letters = words.hashed, words.letters[words.code]
-    columns = np.column_stack([single, _pairs(single, words.offsets)]).ravel() % TERMS
+    single, letters = words.hashed, words.letters
+    columns = np.column_stack([single, _pairs(single, words.offsets)]).ravel() & np.uint64(
+        TERMS - 1
+    )
     terms = sparse.csr_array(
         (np.ones(len(columns), bool), columns.astype(np.int32), 2 * words.offsets.astype(np.int32)),
         (len(texts), TERMS),
     )
-    terms.sum_duplicates()
     lettered = np.flatnonzero(letters)  # an emoji more does not make a copy differ
     offsets = lettered.searchsorted(words.offsets)
     signature = signatures(_pairs(single[lettered], offsets), offsets)

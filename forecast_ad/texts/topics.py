@@ -26,33 +26,40 @@ class Topic(NamedTuple):
     """The reviews that have its terms."""
     extra: float
     """How many more those are than usual."""
-    evidence: float = np.inf
 
 
-class Scan:
-    def __init__(self, reviews: Reviews, high: np.ndarray, included: np.ndarray) -> None:
-        """`high` marks the reviews of one side."""
-        place = np.flatnonzero(included & (np.diff(reviews.terms.indptr) > 0))
-        side = 2 * reviews.rows["item"][place].astype(np.int64) + high[place]
-        self._place, side = place[np.argsort(side, kind="stable")], np.sort(side)
-        self._terms, day = reviews.terms, reviews.rows["time"][self._place] // DAY
-        self._holders = self._terms[self._place].tocsc()
+def find_topics(reviews: Reviews, high: np.ndarray, included: np.ndarray) -> list[Topic]:
+    """Among the `included` reviews. `high` marks those of one side."""
+    return [one for side in (~high, high) for one in _Scan(reviews, included & side).topics()]
 
-        fresh = np.diff(side, prepend=-1) != 0
+
+def topical(reviews: Reviews, high: np.ndarray, included: np.ndarray) -> list[np.ndarray]:
+    """Sooner, only some places of each item that may have a topic."""
+    return [_Scan(reviews, included & side).suspected() for side in (~high, high)]
+
+
+class _Scan:
+    def __init__(self, reviews: Reviews, included: np.ndarray) -> None:
+        sizes, self._reviews = np.diff(reviews.terms.indptr), reviews
+        self._place = place = np.flatnonzero(included & (sizes > 0))
+        item, day = reviews.rows["item"][place], reviews.rows["time"][place] // DAY
+        self._holders = reviews.terms[place].tocsc()
+        self._holders.sum_duplicates()
+
+        fresh = np.diff(item, prepend=-1) != 0
         starts = fresh | (np.diff(day, prepend=0) != 0)
         self._edges = np.append(np.flatnonzero(starts), len(day))
-        sides = np.append(np.flatnonzero(fresh[starts]), starts.sum())
-        self._bounds = np.column_stack([sides[:-1], sides[1:]]).repeat(np.diff(sides), 0)
-        self._written = np.append(0, np.diff(self._terms.indptr)[self._place].cumsum())[self._edges]
+        items = np.append(np.flatnonzero(fresh[starts]), starts.sum())
+        self._bounds = np.column_stack([items[:-1], items[1:]]).repeat(np.diff(items), 0)
+        self._written = np.append(0, sizes[place].cumsum())[self._edges]
         own = np.cumsum(starts) - 1, self._bounds, day[starts], self._written
         self._evidence = _scan(self._holders.indptr, self._holders.indices, *own)
 
     def suspected(self) -> np.ndarray:
-        """Some reviews of each item that may have a topic."""
         return self._place[self._edges[:-1][self._evidence.max(0) >= _EVIDENCE]]
 
     def topics(self) -> Iterator[Topic]:
-        """The strongest first. Those of one side do not overlap."""
+        """The strongest first. They do not overlap."""
         power, start = np.nonzero(self._evidence >= _EVIDENCE)
         stop, evidence = start + 2**power, self._evidence[power, start]
         stop, taken = np.minimum(stop, self._bounds[start, 1]), np.zeros(len(self._place), bool)
@@ -62,13 +69,15 @@ class Scan:
                 taken[self._edges[start[at]] : self._edges[stop[at]]] = True
                 if extra >= FEWEST:
                     taken[members[0] : members[-1] + 1] = True
-                    yield Topic(self._place[members], extra, evidence[at])
+                    yield Topic(self._place[members], extra)
 
     def _members(self, start: int, stop: int, taken: np.ndarray) -> tuple[np.ndarray, float]:
         """The reviews with so many of the bunched terms as sets these lines apart best, in the
         stretch of reviews where they are densest."""
         (first, last), inside = self._edges[self._bounds[start]], slice(*self._edges[[start, stop]])
-        terms, here = np.unique(self._terms[self._place[inside]].indices, return_counts=True)
+        terms, here = np.unique(
+            self._reviews.having(self._place[inside]).indices, return_counts=True
+        )
         terms, here = terms[here >= FEWEST], here[here >= FEWEST]
         holders = self._holders[:, terms][first:last]
         written = self._written[[start, stop, *self._bounds[start]]]
@@ -138,7 +147,7 @@ def _scan(
     day: np.ndarray,
     written: np.ndarray,
 ) -> np.ndarray:
-    """The evidence of each span from each line. `bounds` has the lines of a line's side."""
+    """The evidence of each span from each line. `bounds` has the lines of a line's item."""
     evidence, own = np.zeros((_SPANS, len(day))), np.empty(len(line), np.int64)
     for term in range(TERMS):
         at = offsets[term]

@@ -1,6 +1,6 @@
-"""Texts as words. In a script without spaces, each character is one."""
+"""Texts as words, in lower case. In a script without spaces, each character is one."""
 
-import re
+import sys
 import unicodedata
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,12 +12,16 @@ import pyarrow.compute as pc
 
 from forecast_ad.core.names import mix
 
-READ, BLOCK = 1000, 1 << 14
+READ, BLOCK = 1000, 1 << 13
 """The characters of a review that are read; and as many reviews as should be split at once."""
-_MARKUP = r"</?[a-zA-Z][^<>]*>|\[/?[a-z][a-z0-9]*(=[^\]]*)?\]|&#?\w+;"
+_MARKUP = r"</?[a-zA-Z][^<>]*>|\[/?[a-z][a-z0-9]*(=[^\]]*)?\]|&#?\w+;|\x00"
 _UNSPACED = ("CJK", "HIRAGANA", "KATAKANA", "THAI", "LAO", "KHMER", "MYANMAR", "TIBETAN")
-_STOP = "|"  # stands for any punctuation
-_DECIMAL, _POINT = re.compile(r"(?<=\d)\.(?=\d)"), "\N{ONE DOT LEADER}"  # 5.2.1 is one word
+_VARIANTS = str.maketrans("\N{RIGHT SINGLE QUOTATION MARK}ς", "'σ")
+
+_UNKNOWN, _LETTER, _DIGIT, _SYLLABLE, _SYMBOL, _INVISIBLE, _SPACE, _STOP = range(8)
+_KINDS = {"L": _LETTER, "M": _LETTER, "N": _DIGIT, "Z": _SPACE, "So": _SYMBOL, "Cf": _INVISIBLE}
+# Each character's kind and plain form. They are filled in when it is first met.
+_KIND, _PLAIN = (np.zeros(sys.maxunicode + 1, dtype) for dtype in (np.uint8, "<u4"))
 
 
 @dataclass
@@ -30,10 +34,10 @@ class Words:
     """Where each text's words start."""
     opens: np.ndarray
     """Marks those that open a text or follow punctuation."""
-    vocabulary: np.ndarray
-    hashes: np.ndarray
+    unspaced: np.ndarray
     letters: np.ndarray
-    """Of each word of the vocabulary. An emoji has none."""
+    """An emoji has none."""
+    vocabulary: np.ndarray
 
     @cached_property
     def text(self) -> np.ndarray:
@@ -42,36 +46,44 @@ class Words:
 
     @cached_property
     def hashed(self) -> np.ndarray:
-        return self.hashes[self.code]
+        return pd.util.hash_array(self.vocabulary, categorize=False)[self.code]
 
     def places(self, phrase: np.ndarray) -> np.ndarray:
         """Where the words with these hashes stand in a row, within one clause."""
-        found = np.flatnonzero(self.hashed[: len(self.code) + 1 - len(phrase)] == phrase[0])
+        found = np.flatnonzero(self.hashed[: max(len(self.code) + 1 - len(phrase), 0)] == phrase[0])
         for step, word in enumerate(phrase[1:], 1):
             found = found[(self.hashed[found + step] == word) & ~self.opens[found + step]]
         return found
 
+    def spelled(self, part: slice) -> str:
+        spaced = ~self.unspaced[part] & ~np.roll(self.unspaced[part], 1)
+        words = (word.decode("utf-32-le") for word in self.vocabulary[self.code[part]])
+        return "".join(
+            " " * int(gap) + word for gap, word in zip(spaced, words, strict=True)
+        ).strip()
+
 
 def split(texts: pa.Array) -> Words:
-    """Arrow cuts the texts at their spaces, so that only the distinct pieces need a closer look."""
-    pieces = pc.ascii_split_whitespace(plain(texts))
-    distinct = pieces.flatten().dictionary_encode()
-    lines = unicodedata.normalize("NFKC", "\n".join(distinct.dictionary.to_pylist()))
-    lines = _DECIMAL.sub(_POINT, lines).translate(_FOLDED)
-    parts = pc.ascii_split_whitespace(pa.array(lines.split("\n"), pa.string()))
-    known = parts.flatten().dictionary_encode()
-    found = pa.ListArray.from_arrays(parts.offsets, known.indices).take(distinct.indices)
+    points, kind = _characters("\0".join(["", *plain(texts).to_pylist(), ""]))
+    solid, alone = kind <= _SYMBOL, kind >= _SYLLABLE
+    edge = alone[1:] | alone[:-1]
+    starts, stops = (1 + np.flatnonzero(edge & side) for side in (solid[1:], solid[:-1]))
 
-    code, vocabulary = found.flatten().to_numpy(), known.dictionary.to_numpy(zero_copy_only=False)
-    kept = np.flatnonzero(((vocabulary != "") & (vocabulary != _STOP))[code])
-    offsets = kept.searchsorted(found.offsets.to_numpy()[pieces.offsets.to_numpy()])
-    opens = np.diff(np.cumsum((vocabulary == _STOP)[code])[kept], prepend=0) > 0
-    opens[offsets[offsets < len(kept)]] = True
-    letters = pc.if_else(
-        pc.match_substring_regex(known.dictionary, r"^\p{So}"), 0, pc.utf8_length(known.dictionary)
+    # The words and the gaps between them are the cells of one array, of which every second is kept.
+    edges = 4 * np.append(np.column_stack([starts, stops]), len(points))
+    buffers = None, pa.py_buffer(edges), pa.py_buffer(_PLAIN.take(points))
+    cells = pa.Array.from_buffers(pa.large_binary(), len(edges) - 1, buffers)
+    found = cells.take(np.arange(0, len(cells), 2)).dictionary_encode()
+    opens, first = np.zeros(len(starts) + 1, bool), kind[starts]
+    opens[starts.searchsorted(np.flatnonzero(kind == _STOP))] = True
+    return Words(
+        code=found.indices.to_numpy(),
+        offsets=starts.searchsorted(np.flatnonzero(points == 0)),
+        opens=opens[:-1],
+        unspaced=first == _SYLLABLE,
+        letters=(stops - starts) * (first != _SYMBOL),
+        vocabulary=found.dictionary.to_numpy(zero_copy_only=False),
     )
-    hashes = pd.util.hash_array(vocabulary, categorize=False)
-    return Words(code[kept], offsets, opens, vocabulary, hashes, letters.to_numpy())
 
 
 def plain(texts: pa.Array) -> pa.Array:
@@ -84,26 +96,25 @@ def followed(phrases: np.ndarray, words: np.ndarray) -> np.ndarray:
     return mix(phrases) + words
 
 
-def is_unspaced(word: str) -> bool:
-    return unicodedata.name(word[:1] or " ", "").startswith(_UNSPACED)
+def _characters(text: str) -> tuple[np.ndarray, np.ndarray]:
+    """The code points that can be seen, and their kinds."""
+    points = np.frombuffer(text.encode("utf-32-le"), "<u4")
+    kind = _KIND.take(points)
+    new = np.flatnonzero(kind == _UNKNOWN)
+    for point in np.unique(points[new]).tolist():
+        mark = unicodedata.normalize("NFKC", chr(point))
+        mark = (mark if len(mark) == 1 else chr(point)).lower()[0].translate(_VARIANTS)
+        _PLAIN[point], _KIND[point] = ord(mark), _kind(mark)
+    kind[new] = _KIND[points[new]]
+    dots = np.flatnonzero(points == ord("."))
+    kind[dots[(kind[dots - 1] == _DIGIT) & (kind[dots + 1] == _DIGIT)]] = _DIGIT  # as in 5.2.1
+    seen = kind != _INVISIBLE
+    return points[seen], kind[seen]
 
 
-class _Folded(dict[int, str]):
-    """What `str.translate` makes of each character, found when it is first met."""
-
-    def __missing__(self, point: int) -> str:
-        mark = chr(point)
-        kind = unicodedata.category(mark)
-        if kind in ("Cf", "Sk") or unicodedata.name(mark, "").startswith("VARIATION"):
-            folded = ""  # invisible, so a way to make a copy differ
-        elif kind == "So" or (kind[0] in "LMN" and is_unspaced(mark)):
-            folded = f" {mark} "
-        else:
-            folded = {"L": mark.lower(), "M": mark, "N": mark, "Z": " "}.get(kind[0], f" {_STOP} ")
-        return self.setdefault(point, folded)
-
-
-_FOLDED = _Folded(
-    str.maketrans({"\n": "\n", "'": "'", "\N{RIGHT SINGLE QUOTATION MARK}": "'", _POINT: "."})
-    | str.maketrans({"\N{GREEK SMALL LETTER FINAL SIGMA}": "σ", "ß": "ss"})
-)
+def _kind(mark: str) -> int:
+    name, category = unicodedata.name(mark, ""), unicodedata.category(mark)
+    if name.startswith(("VARIATION SELECTOR", "EMOJI MODIFIER")):
+        return _INVISIBLE
+    kind = _LETTER if mark == "'" else _KINDS.get(category) or _KINDS.get(category[0], _STOP)
+    return _SYLLABLE if kind == _LETTER and name.startswith(_UNSPACED) else kind

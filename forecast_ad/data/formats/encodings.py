@@ -3,6 +3,8 @@
 import codecs
 import re
 
+import pyarrow as pa
+
 _WINDOWS = {
     0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
 }
@@ -52,6 +54,6 @@ def marked_encoding(start: bytes) -> str | None:
 
 def _is_utf8(block: bytes) -> bool:
     try:
-        return block.isascii() or bool(block.decode())
-    except UnicodeDecodeError:
+        return block.isascii() or bool(pa.array([block], pa.large_binary()).cast(pa.large_string()))
+    except pa.ArrowInvalid:
         return False

@@ -80,7 +80,7 @@ def detect(
     context = Context(log.shown, partial(log.texts, role="id"), earlier)
     with threadpool_limits(1, "blas"), ThreadPoolExecutor(1) as beside:
         survey = beside.submit(surveyor.survey, spool)
-        found = _described(spool, surveyor.sizes, alarmed, model, backdrop, log.written())
+        found = _described(spool, surveyor.sizes, alarmed, model, backdrop, log.written)
         verdict = conclude(found, model, context)
     span = times[0], times[-1]
     return Detection(verdict, count, len(log.items), span, skipped, survey.result(), log.shown)

@@ -129,7 +129,7 @@ def texts_of(
 ) -> DataFrame | None:
     """Each `row`'s `text` and any `version`: from the log, if that was parsed on this machine."""
     if log:
-        if not (written := log.written()):
+        if not (written := log.written):
             return None
         versions = {} if written.version is None else {"version": written.version}
         pq.write_table(

@@ -6,6 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from forecast_ad.core.rows import DAY, SECOND, Rows, by_item
+from forecast_ad.core.threads import ahead
 from forecast_ad.data.scrapes import Scrape
 from forecast_ad.features.ratings.site import numbered
 from forecast_ad.incidents.incident import Backdrop, Incident
@@ -37,10 +38,12 @@ def describe_reviewed(
     """Of the items that are marked as `eventful`, and of those whose texts may show something.
     The rows have their accounts' `activity`, and perhaps a `version`."""
     order, offsets = by_item(rows)
-    cuts = offsets[np.flatnonzero(np.diff(offsets // _SHARE)) + 1]
-    for part in (rows.take(own) for own in np.split(order, cuts) if len(own)):
-        reviews, codes = read_reviews(part, texts(part)), np.unique(part["item"])
-        if not eventful[codes].all():
+    large = np.flatnonzero(np.diff(offsets) > _SHARE // 8)  # each is read alone, and only once
+    cuts = offsets[[*large, *large + 1, *np.flatnonzero(np.diff(offsets // _SHARE)) + 1]]
+    parts = (rows.take(own) for own in np.split(order, np.unique(cuts)) if len(own))
+    for reviews in ahead(read_reviews(part, texts(part)) for part in parts):
+        part, codes = reviews.rows, np.unique(reviews.rows["item"])
+        if not eventful[codes].all() and codes[0] not in large:
             codes = np.union1d(codes[eventful[codes]], suspected(reviews, is_high(part, model)))
         for code in codes:
             own = reviews[slice(*part["item"].searchsorted([code, code + 1]))]

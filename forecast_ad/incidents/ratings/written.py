@@ -12,7 +12,7 @@ from forecast_ad.texts import copies as copied
 from forecast_ad.texts.belonging import shared_out
 from forecast_ad.texts.copies import Copies, find_copies
 from forecast_ad.texts.reviews import Reviews
-from forecast_ad.texts.topics import Scan, Topic
+from forecast_ad.texts.topics import Topic, find_topics, topical
 
 _TELLING = 0.25  # copies as a share of the extra ratings around them, from which all are the farm's
 
@@ -20,7 +20,7 @@ _TELLING = 0.25  # copies as a share of the extra ratings around them, from whic
 def suspected(reviews: Reviews, high: np.ndarray) -> np.ndarray:
     """Of many items, those whose texts may show an incident."""
     copies = find_copies(reviews)
-    places = Scan(reviews, high, ~copies.old).suspected(), *copies.bunches, *copies.scripts
+    places = *topical(reviews, high, ~copies.old), *copies.bunches, *copies.scripts
     return np.unique(reviews.rows["item"][np.concatenate(places)])
 
 
@@ -58,7 +58,7 @@ def topics(item: Item, found: list[Stretch], reviews: Reviews, copies: Copies) -
     for script in told:
         free[script.places] = False
     told += [
-        one for one in Scan(reviews, item.high, free).topics() if surging[one.places].mean() < 0.5
+        one for one in find_topics(reviews, item.high, free) if surging[one.places].mean() < 0.5
     ]
     return [_topic(item, one) for one in told]
 
