@@ -29,7 +29,7 @@ def print_summary(results: Results, detection: Detection, model: Model) -> None:
         print(f"Surges, which are many ratings but not one-sided: {surge.sum():,}.")
         _print_lines(
             incidents[surge],
-            ["item", "title", "verdict", "start", "extra"],
+            ["item", "title", "verdict", "start", "extra", "words"],
             model,
             new,
             _SHOWN // 2,
@@ -56,7 +56,8 @@ def sentence(line: Any, model: Model) -> str:
             f" About {line.fakes:,} are suspect, and move the average by "
             f"{model.scale.change(line.effect)}. It is {given}, and {kept} corrected."
         )
-    return f"{what}{', still running' * line.running}. {line.reason}{harm} ({line.incident})"
+    words = f" Its words: {line.words}." * bool(line.words)
+    return f"{what}{', still running' * line.running}. {line.reason}{harm}{words} ({line.incident})"
 
 
 def _name(line: Any) -> str:
@@ -75,6 +76,10 @@ def _print_lines(
         )
         for name in shown.columns.intersection(["average_with", "average_without"]):
             shown[name] = shown[name].map(model.scale.average)
+        if "words" in shown:
+            shown["words"] = (
+                shown["words"].fillna("").map(lambda words: ", ".join(words.split(", ")[:2]))
+            )
         if "effect" in shown:
             shown["effect"] = shown["effect"].map(model.scale.change)
         shown = (

@@ -65,11 +65,17 @@ def step(stages: Iterable[Stage], state: State, rows: Rows) -> Rows:
 def records(stage: Stage, state: State, rows: Rows) -> np.ndarray:
     """The stage's records, with room for every key that the rows' log has named."""
     needed = {"item": len(rows.items), "user": len(rows.users), "all": 1}[stage.key]
-    old = state.get(stage.name, np.zeros(0, stage.record))
-    if len(old) < needed or stage.name not in state:
-        state[stage.name] = np.zeros(max(needed, len(old) * 3 // 2), stage.record)
-        state[stage.name][: len(old)] = old
+    state[stage.name] = with_room(state.get(stage.name, np.zeros(0, stage.record)), needed)
     return state[stage.name]
+
+
+def with_room(old: np.ndarray, needed: int) -> np.ndarray:
+    """So many records at least. New ones are zeros."""
+    if len(old) >= needed:
+        return old
+    grown = np.zeros(max(needed, len(old) * 3 // 2), old.dtype)
+    grown[: len(old)] = old
+    return grown
 
 
 def stateless(

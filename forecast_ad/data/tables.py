@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from forecast_ad.core.errors import InputError
 
-MAX_LINE = 1 << 20
+MAX_LINE = 1 << 22  # a review of a million characters fits, in any script
 MAX_COLUMNS = 10_000
 MAX_DEPTH = 50
 MAX_DOCUMENT = 1 << 29  # bytes of one JSON document, which is read whole

@@ -55,7 +55,7 @@ ACCOUNTS = {
         ],
         [
             "item", "title", "verdict", "direction", "start", "fakes", "effect", "average_with",
-            "average_without",
+            "average_without", "words",
         ],
     ),
     "series": Account(

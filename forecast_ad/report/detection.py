@@ -17,7 +17,7 @@ from forecast_ad.model.fitted import Model
 from forecast_ad.report import render
 
 _LIKELY = 0.2
-_DETAILED, _LISTED, _FEW = 100, 200, 10  # so many incidents list so many suspects; others, few
+_DETAILED, _LISTED, _FEW = 100, 200, 10  # so many incidents list so many reviews; others, few
 _QUOTED = 400  # characters
 _TELLING = 30  # rows of one item
 _CHECKED, _SHARD = 20, 500  # items: in the table of the busiest, and unpacked together
@@ -43,7 +43,7 @@ def page_facts(detection: Detection, model: Model, source: str, notes: list[str]
 
 def page(
     incidents: pd.DataFrame,
-    suspects: pd.DataFrame,
+    reviews: pd.DataFrame,
     items: pd.DataFrame,
     charts: dict[str, dict],
     facts: dict[str, Any],
@@ -52,7 +52,7 @@ def page(
     listed = items[: len(drawn.get("first", []))]
     data = json.loads(incidents.to_json(orient="split", index=False, date_format="iso")) | {
         "charts": [charts.get(one) for one in incidents["incident"]],
-        "suspects": _listed(suspects),
+        "reviews": _listed(reviews),
         "items": listed.to_dict("list") | drawn,
         "new": facts.get("new", []),
         **{name: facts[name] for name in ("levels", "site", "grown", "live")},
@@ -67,7 +67,7 @@ def page(
         running=int(found["running"].sum()),
         verdicts=found.get("verdict", pd.Series()).value_counts().to_dict(),
         fakes=int(found.get("fakes", pd.Series()).sum()),
-        accounts=suspects["user"][suspects["group"].notna()].nunique(),
+        accounts=reviews["user"][reviews["group"].notna()].nunique(),
         news=news_sentence(facts["new"]) if "new" in facts and len(found) else "",
         items=len(items),
         listed=len(listed),
@@ -115,19 +115,19 @@ def _sketches(detection: Detection, model: Model) -> dict[str, Any]:
     }
 
 
-def _listed(suspects: pd.DataFrame) -> dict[str, dict]:
-    """Each incident's likeliest suspects, as many as keep the page light."""
-    likely = suspects[suspects["probability"].astype(float) >= _LIKELY]
+def _listed(reviews: pd.DataFrame) -> dict[str, dict]:
+    """Each incident's likeliest reviews, as many as keep the page light."""
+    likely = reviews[reviews["probability"].astype(float) >= _LIKELY]
     if likely.empty:
         return {}
     own = likely.groupby("incident", sort=False)
     room = np.where(own.ngroup() < _DETAILED, _LISTED, _FEW)
     most = likely[own["probability"].rank("first", ascending=False) <= room]
-    most = most.sort_values(["timestamp", "probability"], ascending=[True, False])
+    most = most.sort_values(["probability", "timestamp"], ascending=[False, True])
     most = most.assign(
         text=most["text"].fillna("").str[:_QUOTED] if "text" in most else "", id=most.get("id", "")
     )
-    shown = most[["timestamp", "user", "rating", "probability", "group", "text", "id"]]
+    shown = most[["timestamp", "user", "rating", "probability", "group", "why", "id", "text"]]
     lines = json.loads(shown.to_json(orient="values", date_format="iso"))
     listed = {incident: {"count": count, "lines": []} for incident, count in own.size().items()}
     for incident, line in zip(most["incident"], lines, strict=True):

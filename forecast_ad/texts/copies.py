@@ -14,8 +14,8 @@ from forecast_ad.texts.families import NONE, SHORTEST, families
 from forecast_ad.texts.reviews import Reviews
 
 WEEK, LONGEST = 7 * DAY, 90 * DAY
-FEWEST = 10
-"""Copies that are told."""
+FEWEST, APART = 10, 100
+"""Copies that are told. Those of smaller runs add up if at most so many ratings lie between."""
 NEAR = 0.6
 """The likeness of near-copies."""
 _RUN, _LIFT = 3, 10  # texts of a run; and times as dense as the rest of their family
@@ -35,6 +35,11 @@ class Run(NamedTuple):
     item_length: Any
     item_ratings: Any
     """The size of its whole family, and the same two of the item's whole life."""
+    strays: Any = 0
+    """The family's other texts, but for those in dense runs."""
+
+    def is_copied(self) -> Any:
+        return self.is_dense() & ~self.is_old() & self.is_long() & (self.likeness >= NEAR)
 
     def is_dense(self) -> Any:
         """It takes up half of the item's life at most, by the calendar or by other ratings."""
@@ -45,9 +50,9 @@ class Run(NamedTuple):
         denser = self.size * (1 - share) >= _LIFT * (self.family - self.size) * share
         return (self.size >= _RUN) & (self.length <= LONGEST) & (share <= 0.5) & denser
 
-    def is_old(self, strays: Any) -> Any:
+    def is_old(self) -> Any:
         """Honest people copy too, so a text that is about at other times proves little."""
-        return strays >= np.maximum(_RUN, self.size / _LIFT)
+        return self.strays >= np.maximum(_RUN, self.size / _LIFT)
 
     def is_long(self, times: float = 1) -> Any:
         """What reviews share by chance grows with the logarithm of their number."""
@@ -91,27 +96,33 @@ def find_copies(reviews: Reviews) -> Copies:
         item_length=time[closes] - time[opens],
         item_ratings=closes + 1 - opens,
     )
-    dense = runs.is_dense()
-    old = runs.is_old(np.bincount(kin[starts], size * ~dense)[kin[starts]] - size * ~dense)
-    new = (size > 1) & ~old & (runs.length <= LONGEST) & runs.is_long()
-    copied = new & dense & (runs.likeness >= NEAR)
-    scripted = new & ~copied & (size >= _RUN) & runs.is_long(2)
+    sparse = size * ~runs.is_dense()
+    runs = runs._replace(strays=np.bincount(kin[starts], sparse)[kin[starts]] - sparse)
+    new = (size > 1) & ~runs.is_old() & (runs.length <= LONGEST) & runs.is_long()
+    copied = runs.is_copied()
 
     def each(values: np.ndarray) -> np.ndarray:
         found = np.zeros(len(reviews), values.dtype)
         found[place] = values[number]
         return found
 
-    def together(marked: np.ndarray, fewest: int) -> list[np.ndarray]:
-        own = np.flatnonzero(each(marked))
-        cuts = (np.diff(item[own]) != 0) | (np.diff(time[own]) > WEEK)
+    def together(own: np.ndarray, fewest: int, apart: float = np.inf) -> list[np.ndarray]:
+        cuts = (np.diff(item[own]) != 0) | (np.diff(time[own]) > WEEK) | (np.diff(own) > apart)
         return [one for one in np.split(own, np.flatnonzero(cuts) + 1) if len(one) >= fewest]
 
+    def amassed(marked: np.ndarray) -> np.ndarray:
+        """A busy item always has a few small runs, far from one another."""
+        large, every = (np.flatnonzero(each(one)) for one in (marked & (size >= FEWEST), marked))
+        return np.unique(np.concatenate([large, *together(every, FEWEST, APART)]))
+
+    repeats = amassed(new & (runs.likeness >= NEAR))
+    scripts = amassed(new & ~copied & (size > 2) & runs.is_long(2))
+    bunches = [one[[0, -1]] + [0, 1] for one in together(amassed(copied), FEWEST)]
     return Copies(
         run=each(np.arange(len(size))),
         size=each(size * new),
         likeness=each(runs.likeness),
-        old=each(old & dense),
-        bunches=together(copied, FEWEST),
-        scripts=together(scripted, 2 * FEWEST),
+        old=each(runs.is_old() & runs.is_dense()),
+        bunches=[repeats[slice(*repeats.searchsorted(ends))] for ends in bunches],
+        scripts=together(scripts, 2 * FEWEST),
     )

@@ -91,6 +91,11 @@ def plain(texts: pa.Array) -> pa.Array:
     return pc.replace_substring_regex(pc.utf8_slice_codeunits(texts, 0, READ), _MARKUP, " ")
 
 
+def excerpts(texts: pa.Array) -> list[str]:
+    """To be quoted, each on one line."""
+    return [" ".join(text.split()) for text in plain(texts).to_pylist()]
+
+
 def followed(phrases: np.ndarray, words: np.ndarray) -> np.ndarray:
     """The hash of each phrase with one more word."""
     return mix(phrases) + words

@@ -1,4 +1,4 @@
-"""What a watch says: that an incident opens or closes, and that an item has a surge."""
+"""What a watch says: that an incident opens or closes, and that an item has a surge or copies."""
 
 from typing import Any
 
@@ -7,11 +7,13 @@ import numpy as np
 from forecast_ad.core.rows import Rows, iso, micros
 from forecast_ad.core.stage import Stage
 from forecast_ad.engines.watch import sentences
+from forecast_ad.engines.watch.copies import Copied
 from forecast_ad.features.ratings.site import SITE
 from forecast_ad.incidents.ratings.surges import alert_id, surges
 from forecast_ad.incidents.ratings.tracker import LONGEST
 from forecast_ad.incidents.series import words
 from forecast_ad.incidents.tracker import (
+    burst_id,
     direction,
     drivers,
     incident_id,
@@ -37,10 +39,11 @@ class Alerts:
         self.changed: set[str] = set()
         """The owners of the incidents that are not saved as they stand."""
 
-    def of(self, rows: Rows) -> list[Alert]:
-        alerts = []
+    def of(self, rows: Rows, copied: dict[int, Copied] | None = None) -> list[Alert]:
+        alerts, copied = [], copied or {}
         surging = rows["surge"][:, 0] > 0 if "surge" in rows else np.zeros(len(rows), bool)
-        for at in np.flatnonzero(rows["incident"] | rows["closed"] | surging).tolist():
+        eventful = np.flatnonzero(rows["incident"] | rows["closed"] | surging).tolist()
+        for at in sorted({*eventful, *copied}):
             name, time = rows.items.text[rows["item"][at]], iso(rows["time"][at])
             now = {"row": int(rows["row"][at]), "timestamp": time}
             owner = "" if self.model.method.scope == "all" else name
@@ -73,6 +76,9 @@ class Alerts:
             elif surging[at]:
                 surge = self._surge(rows, at, name, now)
                 alerts.append(surge | {"message": sentences.surging(surge)})
+            if at in copied:
+                copies = self._copies(rows, at, name, now, copied[at])
+                alerts.append(copies | {"message": sentences.copying(copies)})
         return alerts
 
     def expire(self, now: int) -> list[Alert]:
@@ -89,18 +95,32 @@ class Alerts:
         return alert | now | {"event": "close", "message": sentences.closing(alert)}
 
     def _surge(self, rows: Rows, at: int, name: str, now: Alert) -> Alert:
+        came, due, lean = rows["surge"][at].tolist()
+        return self._notice("surge", alert_id(name, rows, at), rows, at, lean > 0, now) | {
+            "start": iso(rows["surge_onset"][at]),
+            "ratings": round(came),
+            "expected": round(due, 1),
+        }
+
+    def _copies(self, rows: Rows, at: int, name: str, now: Alert, copied: Copied) -> Alert:
+        own = self.open[name]["id"] if name in self.open else burst_id(name, copied.onset)
+        high = self.model.scale.unit(rows["value"][at]) > 0.5
+        return self._notice("copies", own, rows, at, high, now) | {
+            "start": iso(copied.onset),
+            "copies": copied.copies,
+            "text": copied.text,
+        }
+
+    def _notice(self, event: str, own: str, rows: Rows, at: int, rising: bool, now: Alert) -> Alert:
         """It has every key of an incident's alert, for programs that read those."""
-        (came, due, lean), score = rows["surge"][at].tolist(), float(rows["score"][at])
+        score = float(rows["score"][at])
         return {
-            "event": "surge",
-            "id": alert_id(name, rows, at),
-            "item": name,
-            "direction": direction(self.model, lean > 0),
+            "event": event,
+            "id": own,
+            "item": rows.items.text[rows["item"][at]],
+            "direction": direction(self.model, rising),
             **now,
             "first_alarm": None,
             "last_alarm": None,
             "score": score if np.isfinite(score) else None,
-            "start": iso(rows["surge_onset"][at]),
-            "ratings": round(came),
-            "expected": round(due, 1),
         }

@@ -17,6 +17,7 @@ _RECORD = record(
     seen="i8", total="f8", value=("f4", _RECENT), minute=("i4", _RECENT),
     eventful=("f8", 2), until="i8", alarmed="i4", days="i4", marks=("f8", (_MARKS, 2)),
 )  # fmt: skip
+_QUOTED = 150  # characters
 _MINUTE = 60 * SECOND
 
 
@@ -68,6 +69,14 @@ def surging(alert: dict[str, Any]) -> str:
     return (
         f"{_name(alert)} has a surge: {alert['ratings']:,} ratings since "
         f"{_moment(alert['start'])}, where about {alert['expected']:,.0f} were expected."
+    )
+
+
+def copying(alert: dict[str, Any]) -> str:
+    text = alert["text"][:_QUOTED] + "…" * (len(alert["text"]) > _QUOTED)
+    return (
+        f"{_name(alert)} is getting copied reviews: {alert['copies']:,} since "
+        f'{_moment(alert["start"])}, such as "{text}"'
     )
 
 

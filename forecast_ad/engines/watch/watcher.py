@@ -8,11 +8,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from forecast_ad.core.errors import InputError
 from forecast_ad.core.names import ANONYMOUS, Names
 from forecast_ad.core.rows import Rows, now, specimen
 from forecast_ad.core.stage import NOTHING, State, records, step
+from forecast_ad.data.cells.identity import trimmed
 from forecast_ad.data.cells.parser import Parser
 from forecast_ad.data.formats.columnar import frame_table
 from forecast_ad.data.formats.envelopes import TOMBSTONE
@@ -24,6 +26,7 @@ from forecast_ad.engines.local.batch import nothing_scored
 from forecast_ad.engines.watch import first_format
 from forecast_ad.engines.watch.alerts import Alert, Alerts, watched_stages
 from forecast_ad.engines.watch.clock import Clock
+from forecast_ad.engines.watch.copies import CopyWatch
 from forecast_ad.engines.watch.fingerprints import REPLAYED
 from forecast_ad.engines.watch.offsets import Offsets
 from forecast_ad.engines.watch.readings import Readings
@@ -74,6 +77,9 @@ class Watcher:
         self._store = Store(folder) if folder else None
         try:
             self._snapshot_due = self._restore(self._store) if self._store else False
+            self.copies = CopyWatch(
+                self.notes.setdefault("copies", {}), len(self.items), self._store
+            )
         except (KeyError, TypeError, AttributeError, SyntaxError) as error:
             self.close()
             raise damaged(Path(folder or ""), f"{error!r}") from None
@@ -107,10 +113,12 @@ class Watcher:
             rows = replace(rows, items=self.items, users=self.users)
             admitted = self.model.admits(rows)
             self.memory.learn(rows.take(admitted), columns.basis(table.header))
-            outcome = self._score(rows, np.where(admitted, 0, _OFF_SCALE))
+            texts = history.written.texts(rows) if history.written else None
+            outcome = self._score(rows, np.where(admitted, 0, _OFF_SCALE), texts)
             for reason, numbers in outcome.set_aside.items():
                 history.skipped.add(reason, numbers)
             self._unsaved, self._snapshot_due = [], True
+        self.copies.tell_again()
         self._overdue(history.emptied)
         return [dict(alert) for alert in self.alerts.open.values()]
 
@@ -154,7 +162,9 @@ class Watcher:
         self.replayed += int(again.sum())
         again[problems.get(TOMBSTONE, [])] = True  # no row, and no fault
         number, new = first + np.cumsum(~again) - 1, ~again[rows["row"]] & (refused != REPLAYED)
-        outcome = self._score(rows.assign(row=number[rows["row"]]).take(new), refused[new])
+        at = columns.roles.get("text")
+        texts = None if at is None else trimmed(chunk.cells[at].take(rows["row"][new]))
+        outcome = self._score(rows.assign(row=number[rows["row"]]).take(new), refused[new], texts)
         for reason, places in problems.items():
             if len(places := places[~again[places]]):
                 outcome.set_aside[reason] = number[places]
@@ -164,7 +174,7 @@ class Watcher:
         self.notes["rows"] = first + len(outcome.counted)
         return outcome
 
-    def _score(self, rows: Rows, refused: np.ndarray) -> Outcome:
+    def _score(self, rows: Rows, refused: np.ndarray, texts: pa.Array | None) -> Outcome:
         reasons = REASONS | {_OFF_SCALE: self.model.scale.complaint, _AHEAD: AHEAD}
         set_aside = {
             reason: rows["row"][refused == code]
@@ -181,7 +191,8 @@ class Watcher:
         scored = step(self.stages, self.state, rows)
         self.clock.advance(arrived)
         if not self.silences:
-            return Outcome(scored, self.alerts.of(scored) + self.expire(), set_aside)
+            copied = None if texts is None else self.copies.step(rows, texts.filter(refused == 0))
+            return Outcome(scored, self.alerts.of(scored, copied) + self.expire(), set_aside)
         self._note_counters(scored)
         told = self.silences.of(scored) + self.alerts.of(scored)
         return Outcome(scored, alerts + sorted(told, key=lambda one: one["row"]), set_aside)
@@ -215,11 +226,12 @@ class Watcher:
     def save(self) -> None:
         if not (store := self._store):
             self.memory.scored.to_save(False)
+            self.copies.save(None, False)
             return
         size = sum(
             self.state[stage.name].nbytes for stage in self._stored if stage.name in self.state
         )
-        snapshot = self._snapshot_due or store.is_bloated(size)
+        snapshot = self._snapshot_due or store.is_bloated(size + self.copies.nbytes)
         codes = {"all": np.zeros(1, int)}
         for key, names in (("item", self.items), ("user", self.users)):
             touched = np.concatenate([np.zeros(0, int), *(rows[key] for rows in self._unsaved)])
@@ -233,6 +245,7 @@ class Watcher:
                 store.add_records(
                     stage.name, records(stage, self.state, self._keys()), codes[stage.key]
                 )
+            self.copies.save(store, snapshot)
             store.add_keys(*self.memory.scored.to_save(snapshot))
             if snapshot and len(old := self._first_format):
                 store.add_records(first_format.NAME, old, np.arange(len(old)))

@@ -12,7 +12,7 @@ from forecast_ad.texts.belonging import spread
 from forecast_ad.texts.copies import NEAR, Copies
 from forecast_ad.texts.phrases import about, first_said
 from forecast_ad.texts.reviews import Reviews
-from forecast_ad.texts.words import plain
+from forecast_ad.texts.words import excerpts
 
 _COMPARED, _SHOWN = 1000, 3  # reviews of the crowd, and usual ones; and texts that were copied
 _MOST, _MORE = 0.5, 0.3  # the share of a crowd on one version; and beyond that of earlier reviews
@@ -59,7 +59,7 @@ def read(found: Stretch, item: Item, reviews: Reviews, copies: Copies) -> Readin
     why[copied - found.start] = [_one_of(copies, at) for at in copied.tolist()]
 
     def quoted(chosen: np.ndarray) -> list[str]:
-        return [" ".join(text.split()) for text in plain(reviews.text.take(chosen)).to_pylist()]
+        return excerpts(reviews.text.take(chosen))
 
     runs = pd.Series(copied, copies.run[copied])[copies.likeness[copied] >= NEAR]
     most = runs.groupby(level=0).agg(["size", "first"]).query("size > 1").nlargest(_SHOWN, "size")
@@ -67,7 +67,6 @@ def read(found: Stretch, item: Item, reviews: Reviews, copies: Copies) -> Readin
         "terms": [one[:3] for one in told.phrases],
         "examples": quoted(sample[told.typical]),
         "copies": list(zip(most["size"].tolist(), quoted(most["first"].to_numpy()), strict=True)),
-        "reviews": round(chance[own].sum()),
     }
     return Reading(chance, why, words, _version(found, item, chance))
 

@@ -34,6 +34,10 @@ class Stretch:
     """The places of a campaign's copies, or of the reviews that have a topic's words."""
 
     @property
+    def suspected(self) -> np.ndarray:
+        return self.start + np.flatnonzero(self.fake)
+
+    @property
     def copies(self) -> int:
         return len(self.marked) * (self.verdict == "campaign")
 

@@ -3,13 +3,14 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import logit
 
 from forecast_ad.hindsight.events import FEWEST
 from forecast_ad.incidents.ratings.chances import by_counts, by_pace
 from forecast_ad.incidents.ratings.item import Item
 from forecast_ad.incidents.ratings.stretch import Stretch
-from forecast_ad.texts import copies as copied
 from forecast_ad.texts.belonging import shared_out
+from forecast_ad.texts.copies import FEWEST as FEWEST_COPIES
 from forecast_ad.texts.copies import Copies, find_copies
 from forecast_ad.texts.reviews import Reviews
 from forecast_ad.texts.topics import Topic, find_topics, topical
@@ -26,41 +27,38 @@ def suspected(reviews: Reviews, high: np.ndarray) -> np.ndarray:
 
 def with_copies(item: Item, found: list[Stretch], copies: Copies) -> list[Stretch]:
     """Copies belong to the campaign in which they fall, or else make one."""
-    found = list(found)
     for bunch in copies.bunches:
         hosts = [one for one in found if one.verdict == "campaign"]
-        held = [np.isin(bunch, one.start + np.flatnonzero(one.fake)) for one in hosts]
-        rest = bunch[~np.any([bunch < 0, *held], axis=0)]
-        for host, own in zip(hosts, held, strict=True):
-            host.marked = np.union1d(host.marked, bunch[own])
-        if len(rest) < copied.FEWEST:
-            _widen(
-                max(zip(hosts, held, strict=True), key=lambda pair: pair[1].sum())[0], rest, item
-            )
-        else:
-            farm = _farm(item, rest, copies, hosts)
+        for host in hosts:
+            host.marked = np.union1d(host.marked, np.intersect1d(bunch, host.suspected))
+        if len(rest := bunch[_unsuspected(item, hosts)[bunch]]) >= FEWEST_COPIES:
+            farm = _farm(item, rest, hosts)
             found = [*(left for one in found for left in _beside(one, farm, item)), farm]
-            item.usual[farm.start + np.flatnonzero(farm.fake > 0.5)] = False
+        else:
+            _widen(max(hosts, key=lambda host: np.isin(bunch, host.marked).sum()), rest, item)
+        item.usual[bunch] = False
     return found
 
 
 def topics(item: Item, found: list[Stretch], reviews: Reviews, copies: Copies) -> list[Stretch]:
     """What a surge says is told with the surge."""
-    free, surging = ~copies.old, np.zeros(len(item), bool)
+    free, surging = _unsuspected(item, found) & ~copies.old, np.zeros(len(item), bool)
     for one in found:
-        free[one.start + np.flatnonzero(one.fake)] = False
-        free[one.marked], surging[one.places] = (
-            False,
-            surging[one.places] | (one.verdict == "surge"),
-        )
-    told = [Topic(places, len(places)) for places in copies.scripts]
-    told = [one for one in told if not any(_holds(other, one.places) for other in found)]
-    for script in told:
-        free[script.places] = False
-    told += [
+        surging[one.places] |= one.verdict == "surge"
+    scripts = [own for own in copies.scripts if not any(_holds(one, own) for one in found)]
+    for places in scripts:
+        free[places] = False
+    bunched = (
         one for one in find_topics(reviews, item.high, free) if surging[one.places].mean() < 0.5
-    ]
-    return [_topic(item, one) for one in told]
+    )
+    return [_topic(item, one) for one in (*(Topic(own, len(own)) for own in scripts), *bunched)]
+
+
+def _unsuspected(item: Item, found: list[Stretch]) -> np.ndarray:
+    free = np.ones(len(item), bool)
+    for one in found:
+        free[one.suspected] = False
+    return free
 
 
 def _holds(crowd: Stretch, places: np.ndarray) -> bool:
@@ -75,24 +73,20 @@ def _topic(item: Item, topic: Topic) -> Stretch:
     return Stretch("topic", start, end, rising, normal, topic.extra, marked=topic.places)
 
 
-def _farm(item: Item, places: np.ndarray, copies: Copies, others: list[Stretch]) -> Stretch:
+def _farm(item: Item, copies: np.ndarray, others: list[Stretch]) -> Stretch:
     """A farm also posts texts that are too short to tell, so the extra ratings count too."""
-    start, end = item.whole(*places[[0, -1]])
-    normal, free = item.normal(start, end), np.ones(len(item), bool)
-    for one in others:
-        free[one.start + np.flatnonzero(one.fake)] = False
-    repeats = (copies.size > 0) & (copies.likeness >= copied.NEAR) & free
-    places = start + np.flatnonzero(repeats[start : end + 1])
-    rising = bool(item.level[places].mean() > normal.mix @ np.arange(len(normal.mix)))
-    one = Stretch("campaign", start, end, rising, normal, marked=places)
+    start, end = item.whole(*copies[[0, -1]])
+    normal = item.normal(start, end)
+    rising = bool(item.level[copies].mean() > normal.mix @ np.arange(len(normal.mix)))
+    one = Stretch("campaign", start, end, rising, normal, marked=copies)
     extra = item.extra(start, end, normal) - sum(other.fakes_within(one) for other in others)
-    one.extra = max(len(places), extra * (len(places) >= _TELLING * extra))
+    one.extra = max(len(copies), extra * (len(copies) >= _TELLING * extra))
 
-    sides = np.bincount(item.high[places], minlength=2) > 0
-    possible = (free & sides[item.high.astype(int)])[one.places]
-    odds = np.where(repeats[one.places], 10, np.log(pace := by_pace(one, item)) - np.log1p(-pace))
-    one.fake = np.zeros(len(odds))
-    one.fake[possible] = shared_out(odds[possible], one.extra)
+    rest = _unsuspected(item, others) & np.isin(item.high, item.high[copies])
+    rest[copies], one.fake = False, np.zeros(end + 1 - start)
+    rest = rest[one.places]
+    one.fake[rest] = shared_out(logit(by_pace(one, item))[rest], one.extra - len(copies))
+    one.fake[copies - start] = 1
     return one
 
 

@@ -8,7 +8,7 @@ const incidents = stored.data.map((cells, rank) => {
   const one = Object.fromEntries(stored.columns.map((name, at) => [name, cells[at]]));
   const name = shownName(one.item ?? one.series, one.title);
   const fresh = stored.new.includes(one.incident);
-  const words = [name, one.direction, one.verdict, one.words, fresh ? "new" : "", one.reason, one.incident, one.decision, one.note, one.running ? "running" : "", one.group ? `group ${one.group}` : ""];
+  const words = [name, one.direction, one.verdict, one.words, one.version, fresh ? "new" : "", one.reason, one.incident, one.decision, one.note, one.running ? "running" : "", one.group ? `group ${one.group}` : ""];
   return Object.assign(one, { rank, name, fresh, haystack: words.join(" ").toLowerCase() });
 });
 
@@ -19,7 +19,7 @@ const lean = (one) => (one.verdict === "campaign" ? one.direction : { push: "up"
 const STILL = { silence: "silent", frozen: "frozen", flat: "flat", swing: "swinging" };
 const still = (one) => `still ${STILL[one.direction] ?? "running"}`;
 const isSurge = (one) => one.verdict === "surge";
-const LISTS = [ratings ? "Campaigns, shifts and launches" : "Incidents", "Surges", "Gone"];
+const LISTS = [ratings ? "Campaigns, topics and changes" : "Incidents", "Surges", "Gone"];
 const listOf = (one) => (one.gone ? 2 : +isSurge(one));
 const figure = (value) => value?.toLocaleString("en", Math.abs(value) < 1000 ? { maximumSignificantDigits: 3 } : { maximumFractionDigits: 0 }) ?? "";
 // Heading, what it sorts by, what it shows, and whether a phone leaves it out.
@@ -60,7 +60,7 @@ function toggle(row, one) {
   if (!cell) return;
   element("p", cell, {}, one.reason);
   const span = `From ${when(one.start)}${one.running ? `, ${still(one)}` : ` to ${when(one.end)}`}.`;
-  const group = one.group ? ` Its accounts recur in other incidents: group ${one.group} in suspects.csv.` : "";
+  const group = one.group ? ` Its accounts or texts recur in other incidents: group ${one.group} in reviews.csv.` : "";
   element("p", cell, { class: "soft" }, `${span} Incident ${one.incident}.${group}`);
   showDecision(cell, one);
   if (!ratings) {

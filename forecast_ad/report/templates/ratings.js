@@ -1,4 +1,4 @@
-// An incident of ratings: its charts in calendar time, its words and its suspects.
+// An incident of ratings: its charts in calendar time, its words and its reviews.
 
 const STEPS = { 3600: "an hour", 21600: "in six hours", 86400: "a day", 604800: "a week", 2419200: "in four weeks", 7862400: "a quarter", 31449600: "a year" };
 const each = (bars) => STEPS[bars.step] ?? `in ${bars.step / 86400} days`;
@@ -92,9 +92,10 @@ function drawForecast(parent, data, levels) {
   chart.label(end, `rating ${data.first + end}`, "end");
 }
 
-function showWords(parent, words, leaning) {
+function showWords(parent, words, version) {
   const panel = element("div", parent, { class: "panel" });
-  element("h3", panel, {}, `The words of ${words.reviews.toLocaleString("en")} reviews${leaning ? " that lean this way" : ""}`);
+  element("h3", panel, {}, "What it is about");
+  if (version) element("bdi", element("p", panel, {}, "It gathers on version "), {}, version);
   if (!words.terms.length) element("p", panel, { class: "soft" }, "No word stands out against the item's usual reviews.");
   for (const [term, here, usual] of words.terms) {
     const chip = element("span", panel, { class: "term" });
@@ -102,20 +103,20 @@ function showWords(parent, words, leaning) {
     element("span", chip, { class: "soft" }, ` ${percent(here)}, usually ${percent(usual)}`);
   }
   for (const text of words.examples) element("blockquote", panel, { dir: "auto" }, text);
-  element("h3", panel, {}, words.copies.length ? "Near-copies" : "No near-copies");
+  if (words.copies.length) element("h3", panel, {}, "Copies and near-copies");
   for (const [count, text] of words.copies) {
     const quote = element("blockquote", panel, { class: "copy" }, `${count} times: `);
     element("bdi", quote, {}, text);
   }
 }
 
-function showSuspects(parent, { count, lines }, levels) {
+function showReviews(parent, { count, lines }, levels, one) {
   const panel = element("div", parent, { class: "panel" });
-  const part = lines.length < count ? `: ${lines.length} of ${count.toLocaleString("en")}; suspects.csv has all` : "";
-  element("h3", panel, {}, `Suspect ratings${part}`);
+  const part = lines.length < count ? `: ${lines.length} of ${count.toLocaleString("en")}; reviews.csv has all` : "";
+  element("h3", panel, {}, `${one.fakes ? "Suspect ratings" : "Its ratings"}, the likeliest first${part}`);
   const columns = [
     ["When", when], ["Account", String], ["Rating", (value) => levelName(value, levels)],
-    ["Chance that it is extra", percent], ["Group", String], ["Review", String], ["Review id", String],
+    ["Chance that it belongs", percent], ["Group", String], ["Why", String], ["Review id", String], ["Review", String],
   ].map((column, at) => [...column, at]).filter(([, , at]) => lines.some((line) => ![null, ""].includes(line[at])));
   const table = element("table", element("div", panel, { class: "suspects" })), head = element("tr", table);
   for (const [heading] of columns) element("th", head, {}, heading);
@@ -127,6 +128,6 @@ function showSuspects(parent, { count, lines }, levels) {
 
 function showRatings(cell, one, data, others, stored) {
   if (data) drawRatings(element("div", cell, { class: "charts" }), one, data, others, stored.levels);
-  if (data?.words?.reviews) showWords(cell, data.words, one.verdict !== "surge");
-  if (stored.suspects[one.incident]) showSuspects(cell, stored.suspects[one.incident], stored.levels);
+  if (data?.words?.examples.length) showWords(cell, data.words, one.version);
+  if (stored.reviews[one.incident]) showReviews(cell, stored.reviews[one.incident], stored.levels, one);
 }

@@ -177,7 +177,7 @@ def test_a_folder_with_a_file_for_each_series_and_nab_labels(file, tmp_path):
         ("user,item,rating\n1,2,3\n", "no time column"),
         ("item,rating,rating,time\n1,2,3,4\n", "two columns named"),
         ("user,item,rating,time\n1,2,x,4\n", "No row can be used.*line 2"),
-        ("a,b\n" + "x" * 2_000_000 + "\n", "line longer than the limit"),
+        ("a,b\n" + "x" * 5_000_000 + "\n", "line longer than the limit"),
         ('{"a":' * 5000 + "1" + "}" * 5000, "deeper than the limit"),
         (",".join(f"c{n}" for n in range(20_000)) + "\n", "limit is 10,000"),
         (np.random.default_rng(0).bytes(5000), "not text"),
