@@ -26,9 +26,8 @@ def log_odds(
     odds = np.zeros(len(asked))
     for number in range(_FOLDS):
         fitted, own = fold[known] != number, fold[asked] == number
-        model = LogisticRegression(
-            C=5, class_weight="balanced", solver="liblinear", dual=True, tol=0.01, random_state=0
-        ).fit(learned[fitted], label[fitted])
+        model = LogisticRegression(C=5, class_weight="balanced", solver="liblinear", tol=1e-3)
+        model.fit(learned[fitted], label[fitted])
         odds[own] = scored[own] @ model.coef_[0] + model.intercept_[0]
     return odds
 

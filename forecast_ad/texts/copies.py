@@ -1,6 +1,6 @@
 """The same text, posted again and again within a short time.
 
-A *run* is the texts of one family that come at most a week apart.
+A *run* is the texts of one family that come at most two weeks apart.
 """
 
 from typing import Any, NamedTuple
@@ -13,7 +13,7 @@ from forecast_ad.core.rows import DAY
 from forecast_ad.texts.families import NONE, SHORTEST, families
 from forecast_ad.texts.reviews import Reviews
 
-WEEK, LONGEST = 7 * DAY, 90 * DAY
+PAUSE, LONGEST = 14 * DAY, 90 * DAY
 FEWEST, APART = 10, 100
 """Copies that are told. Those of smaller runs add up if at most so many ratings lie between."""
 NEAR = 0.6
@@ -82,7 +82,7 @@ def find_copies(reviews: Reviews) -> Copies:
     place = place[np.argsort(family[place], kind="stable")]
 
     kin = np.cumsum(np.diff(family[place], prepend=NONE) != 0) - 1
-    starts = (np.diff(kin, prepend=NONE) != 0) | (np.diff(time[place], prepend=0) > WEEK)
+    starts = (np.diff(kin, prepend=NONE) != 0) | (np.diff(time[place], prepend=0) > PAUSE)
     number, first, last = np.cumsum(starts) - 1, place[starts], place[np.roll(starts, -1)]
     opens, closes = item.searchsorted(item[first]), item.searchsorted(item[first], "right") - 1
     size, joined = np.bincount(number), np.bincount(number, likeness[place] > 0)
@@ -107,7 +107,7 @@ def find_copies(reviews: Reviews) -> Copies:
         return found
 
     def together(own: np.ndarray, fewest: int, apart: float = np.inf) -> list[np.ndarray]:
-        cuts = (np.diff(item[own]) != 0) | (np.diff(time[own]) > WEEK) | (np.diff(own) > apart)
+        cuts = (np.diff(item[own]) != 0) | (np.diff(time[own]) > PAUSE) | (np.diff(own) > apart)
         return [one for one in np.split(own, np.flatnonzero(cuts) + 1) if len(one) >= fewest]
 
     def amassed(marked: np.ndarray) -> np.ndarray:
@@ -124,5 +124,5 @@ def find_copies(reviews: Reviews) -> Copies:
         likeness=each(runs.likeness),
         old=each(runs.is_old() & runs.is_dense()),
         bunches=[repeats[slice(*repeats.searchsorted(ends))] for ends in bunches],
-        scripts=together(scripts, 2 * FEWEST),
+        scripts=together(scripts, FEWEST),
     )

@@ -10,11 +10,12 @@ from scipy import sparse
 from forecast_ad.texts.topics import contrast
 from forecast_ad.texts.words import BLOCK, Words, followed, split
 
-_FEWEST, _SURPRISE, _LIFT = 3, 7, 2  # reviews with it; its contrast; its times as common
+_FEWEST, _LIFT = 3, 2  # reviews with a phrase; and its times as common
+_SURPRISE = 3  # its contrast, beyond the best that chance gives among so many
 _KEPT, _LONGEST = (
     0.75,
-    10,
-)  # a phrase grows while it keeps this share of its places; to so many words
+    24,
+)  # it grows while it keeps this share of its places, up to so many letters
 _SHOWN, _TYPICAL = 8, 3
 
 
@@ -83,7 +84,7 @@ def _marking(words: Words, weight: np.ndarray) -> list[np.ndarray]:
     common = np.flatnonzero((here >= _FEWEST) & (here * others >= _LIFT * there * crowd))
     surprise = contrast(here[common], crowd, there[common], others).round(6)
     order = np.argsort(-surprise, kind="stable")[: 8 * _SHOWN]
-    ranked = first[common[order[surprise[order] >= _SURPRISE]]]
+    ranked = first[common[order[surprise[order] >= _SURPRISE + np.log1p((here >= _FEWEST).sum())]]]
     return [single[start[at] :][: count[at]] for at in ranked]
 
 
@@ -92,7 +93,7 @@ def _grown(words: Words, places: np.ndarray, count: int, stop: int) -> tuple[np.
     places, opens = places[places < stop], np.append(words.opens, True)
     least = max(_KEPT * len(places), _FEWEST)
     for left in (False, True):
-        while count < _LONGEST:
+        while np.maximum(words.letters[places[0] :][:count], 1).sum() < _LONGEST:
             own = places[~opens[places if left else places + count]]
             beside = words.code[own - 1 if left else own + count]
             if len(own) < least or (tally := np.bincount(beside)).max() < least:

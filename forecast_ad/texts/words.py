@@ -64,7 +64,8 @@ class Words:
 
 
 def split(texts: pa.Array) -> Words:
-    points, kind = _characters("\0".join(["", *plain(texts).to_pylist(), ""]))
+    plain = pc.replace_substring_regex(_beginnings(texts), _MARKUP, " ")
+    points, kind = _characters("\0".join(["", *plain.to_pylist(), ""]))
     solid, alone = kind <= _SYMBOL, kind >= _SYLLABLE
     edge = alone[1:] | alone[:-1]
     starts, stops = (1 + np.flatnonzero(edge & side) for side in (solid[1:], solid[:-1]))
@@ -86,19 +87,18 @@ def split(texts: pa.Array) -> Words:
     )
 
 
-def plain(texts: pa.Array) -> pa.Array:
-    """Their beginnings, without markup."""
-    return pc.replace_substring_regex(pc.utf8_slice_codeunits(texts, 0, READ), _MARKUP, " ")
-
-
 def excerpts(texts: pa.Array) -> list[str]:
     """To be quoted, each on one line."""
-    return [" ".join(text.split()) for text in plain(texts).to_pylist()]
+    return [" ".join(text.split()) for text in _beginnings(texts).to_pylist()]
 
 
 def followed(phrases: np.ndarray, words: np.ndarray) -> np.ndarray:
     """The hash of each phrase with one more word."""
     return mix(phrases) + words
+
+
+def _beginnings(texts: pa.Array) -> pa.Array:
+    return pc.utf8_slice_codeunits(texts, 0, READ)
 
 
 def _characters(text: str) -> tuple[np.ndarray, np.ndarray]:

@@ -88,7 +88,8 @@ def test_no_incidents_says_so(counts, tmp_path, visit):
 
 def test_reviews_stay_text_and_thumbs_are_a_share(tmp_path, visit):
     log = samples.product([1] * 40, chances=[0.1, 0.9])
-    log = log.assign(rating=log["rating"] - 1, text=np.where(log["label"], HOSTILE, "fine"))
+    text = np.where(log["label"], f"{HOSTILE} Markup alone is no copy, so here are words.", "fine")
+    log = log.assign(rating=log["rating"] - 1, text=text)
     write(Detector().fit(log[:200]), log, tmp_path)
     page = visit()
     assert HOSTILE in page.inner_text(".copy")

@@ -9,7 +9,7 @@ from forecast_ad.core.names import ANONYMOUS
 from forecast_ad.core.rows import Rows, positions
 from forecast_ad.core.stage import record, with_room
 from forecast_ad.engines.watch.store import Store
-from forecast_ad.texts.copies import APART, FEWEST, WEEK, Run
+from forecast_ad.texts.copies import APART, FEWEST, PAUSE, Run
 from forecast_ad.texts.families import FOUNDER, NONE, Families
 from forecast_ad.texts.reviews import hashed
 from forecast_ad.texts.words import excerpts
@@ -99,7 +99,7 @@ class CopyWatch:
 
 
 def _add(own: Any, user: int, time: int, place: int, likeness: float, letters: int) -> None:
-    if time - own["last"] > WEEK:
+    if time - own["last"] > PAUSE:
         own["strays"] += own["run"] - own["counted"]
         own["run"] = own["counted"] = own["compared"] = own["likeness"] = own["letters"] = 0
         own["first"], own["place"] = time, place
@@ -130,7 +130,7 @@ def _is_copied(own: Any, item: Any, place: int) -> bool:
 
 def _makes_plain(own: Any, item: Any, place: int) -> bool:
     """Counts the run's new copies towards its item's."""
-    ended = own["last"] - item["last"] > WEEK or not item["copies"]
+    ended = own["last"] - item["last"] > PAUSE or not item["copies"]
     if ended or (place - item["place"] > APART and item["copies"] < FEWEST):
         item["copies"], item["told"], item["onset"] = own["counted"], False, own["first"]
     item["copies"] = max(item["copies"] + own["run"] - own["counted"], own["run"])

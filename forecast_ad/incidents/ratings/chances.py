@@ -10,10 +10,11 @@ from forecast_ad.texts.belonging import log_odds, shared_out, spread
 from forecast_ad.texts.copies import Copies
 from forecast_ad.texts.reviews import Reviews
 
+COMPARED = 1500
+"""Reviews of a crowd, and usual ones, at most."""
 _AROUND = 10  # ratings on each side, which give the pace at a rating
 _SURE = 0.95  # counts alone never tell more of one rating
-_LEARNED = 1500  # reviews of the crowd that the classifier learns from, and usual ones
-_COPIED = 3  # log odds for each factor of e in a text's copies
+_REPEATED = 3  # log odds for each factor of e in the size of a text's run
 
 
 def by_counts(found: Stretch, item: Item) -> np.ndarray:
@@ -43,26 +44,24 @@ def by_pace(found: Stretch, item: Item) -> np.ndarray:
 def by_texts(
     found: Stretch, item: Item, reviews: Reviews, copies: Copies, prior: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The same sum, shared out by text and account too; and the log odds that those add."""
-    chance, odds = np.zeros((2, len(prior)))
-    if len(own := np.flatnonzero(prior)):
-        asked = found.start + own
-        crowd = found.marked if found.verdict == "topic" or _is_farm(found, prior) else asked
-        same, other = usual_beside(found, item, crowd)
-        usual = np.append(spread(same, _LEARNED), spread(other, _LEARNED // 3))
-        odds[own] = log_odds(reviews, spread(crowd, _LEARNED), usual, asked)
-        odds[own] += _COPIED * np.log(np.maximum(copies.size[asked], 1))
+    """The same sum, shared out by text and account too; and the log odds that those add.
+    A campaign's copies are surely its own."""
+    own, chance, odds = np.flatnonzero(prior), *np.zeros((2, len(prior)))
+    chance[found.copies - found.start] = 1
+    if len(own := own[chance[own] == 0]):
+        asked, few = found.start + own, 2 * len(found.copies) <= prior.sum()
+        crowd = asked if few and found.verdict != "topic" else found.marked
+        usual = usual_beside(found, item, crowd, item.usual)
+        odds[own] = log_odds(reviews, spread(crowd, COMPARED), usual, asked)
+        odds[own] += _REPEATED * np.log(np.maximum(copies.size[asked], 1))
         start = logit(prior[own].clip(1e-6, _SURE))
-        chance[own] = shared_out(start + odds[own], max(prior.sum(), found.copies))
+        chance[own] = shared_out(start + odds[own], prior.sum() - len(found.copies))
     return chance, odds
 
 
-def usual_beside(found: Stretch, item: Item, crowd: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The places of the item's usual reviews: those on the crowd's side, and the others."""
-    usual, same = item.usual.copy(), np.isin(item.high, np.unique(item.high[crowd]))
+def usual_beside(found: Stretch, item: Item, crowd: np.ndarray, usual: np.ndarray) -> np.ndarray:
+    """Some of the `usual` reviews, to set the crowd's against: mostly of its side, if there are."""
+    usual, same = usual.copy(), np.isin(item.high, np.unique(item.high[crowd]))
     usual[found.places] &= found.verdict == "topic"
-    return np.flatnonzero(usual & same), np.flatnonzero(usual & ~same)
-
-
-def _is_farm(found: Stretch, prior: np.ndarray) -> bool:
-    return 2 * found.copies > prior.sum()
+    own, other = np.flatnonzero(usual & same), np.flatnonzero(usual & ~same)
+    return np.append(spread(own, COMPARED), spread(other, COMPARED // 3))

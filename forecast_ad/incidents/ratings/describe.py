@@ -96,7 +96,7 @@ def describe_item(
         }
         if reviews:
             listed["text"] = reviews.text.take(own).to_numpy(zero_copy_only=False)
-            listed["copied"] = np.isin(own, found.marked[: found.copies])
+            listed["copied"] = np.isin(own, found.copies)
         chart = {
             "marks": [None if at is None else int(time[at] // SECOND) for at in found.marks],
             "ratings": int(end + 1 - start),

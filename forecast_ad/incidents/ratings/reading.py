@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from forecast_ad.incidents.ratings.chances import by_counts, by_texts, usual_beside
+from forecast_ad.incidents.ratings.chances import COMPARED, by_counts, by_texts, usual_beside
 from forecast_ad.incidents.ratings.item import Item
 from forecast_ad.incidents.ratings.stretch import Stretch
 from forecast_ad.texts.belonging import spread
@@ -14,7 +14,7 @@ from forecast_ad.texts.phrases import about, first_said
 from forecast_ad.texts.reviews import Reviews
 from forecast_ad.texts.words import excerpts
 
-_COMPARED, _SHOWN = 1000, 3  # reviews of the crowd, and usual ones; and texts that were copied
+_SHOWN = 3  # texts that were copied
 _MOST, _MORE = 0.5, 0.3  # the share of a crowd on one version; and beyond that of earlier reviews
 _FEWEST = 8  # reviews with a version
 _UNREAD = np.array(["not rated as the crowd is", "by its rating and time alone"], object)
@@ -43,13 +43,11 @@ def read(found: Stretch, item: Item, reviews: Reviews, copies: Copies) -> Readin
     if not len(places := places[written[places]]):
         return Reading(chance, why)
     own = places - found.start
-    sample = spread(places[chance[own] >= chance[own].mean() / 2], _COMPARED)
-    for others in usual_beside(found, item, places):  # the other side's, if its own says the same
-        others = reviews.text.take(spread(others[written[others]], _COMPARED))
-        if (told := about(reviews.text.take(sample), chance[sample - found.start], others)).phrases:
-            break
+    sample = spread(places[chance[own] >= chance[own].mean() / 2], COMPARED)
+    usual = reviews.text.take(usual_beside(found, item, places, item.usual & written))
+    told = about(reviews.text.take(sample), chance[sample - found.start], usual)
 
-    why[own[odds[own] < 0]] = "reads like the usual reviews"
+    why[own[(odds[own] < 0) & (chance[own] < 0.5)]] = "reads like the usual reviews"
     said = first_said(reviews.text.take(places[odds[own] > 0]), told.phrases)
     says = np.array(
         [*(f'says "{one.text}"' for one in told.phrases), "reads like the crowd"], object

@@ -41,8 +41,8 @@ def reason(found: Stretch, item: Item, reading: Reading) -> str:
     elif found.normal.pace and (found.verdict != "shift" or finish - begin <= FORESEEN * DAY):
         came += f", where {_about(found.normal.pace * item.elapsed(np.array([begin, finish]))[0])}"
     said = [f"{came}.", _topic(found, item) if found.verdict == "topic" else _lean(found, item)]
-    if found.copies:
-        said.append(f"{found.copies:,} of them are copies or near-copies of one another.")
+    if len(found.copies):
+        said.append(f"{len(found.copies):,} of them are copies or near-copies of one another.")
     return " ".join([*said, *_version(found, reading), *_remarks(found, item)])
 
 

@@ -38,8 +38,8 @@ class Stretch:
         return self.start + np.flatnonzero(self.fake)
 
     @property
-    def copies(self) -> int:
-        return len(self.marked) * (self.verdict == "campaign")
+    def copies(self) -> np.ndarray:
+        return self.marked if self.verdict == "campaign" else self.marked[:0]
 
     @property
     def places(self) -> slice:

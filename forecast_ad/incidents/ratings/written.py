@@ -13,7 +13,7 @@ from forecast_ad.texts.belonging import shared_out
 from forecast_ad.texts.copies import FEWEST as FEWEST_COPIES
 from forecast_ad.texts.copies import Copies, find_copies
 from forecast_ad.texts.reviews import Reviews
-from forecast_ad.texts.topics import Topic, find_topics, topical
+from forecast_ad.texts.topics import Topic, find_topics, scripted, topical
 
 _TELLING = 0.25  # copies as a share of the extra ratings around them, from which all are the farm's
 
@@ -45,13 +45,13 @@ def topics(item: Item, found: list[Stretch], reviews: Reviews, copies: Copies) -
     free, surging = _unsuspected(item, found) & ~copies.old, np.zeros(len(item), bool)
     for one in found:
         surging[one.places] |= one.verdict == "surge"
-    scripts = [own for own in copies.scripts if not any(_holds(one, own) for one in found)]
-    for places in scripts:
-        free[places] = False
-    bunched = (
-        one for one in find_topics(reviews, item.high, free) if surging[one.places].mean() < 0.5
-    )
-    return [_topic(item, one) for one in (*(Topic(own, len(own)) for own in scripts), *bunched)]
+    scripts = filter(None, (scripted(reviews, core) for core in copies.scripts))
+    told = [own for own in scripts if not any(_holds(one, own.places) for one in found)]
+    for script in told:
+        free[script.places] = False
+    bunched = find_topics(reviews, item.high, free)
+    told += [own for own in bunched if surging[own.places].mean() < 0.5]
+    return [_topic(item, own) for own in told]
 
 
 def _unsuspected(item: Item, found: list[Stretch]) -> np.ndarray:

@@ -12,7 +12,7 @@ import pytest
 from pyspark.sql import SparkSession
 
 from forecast_ad.spark import score
-from tests import samples
+from tests import chatter, samples
 
 pytestmark = pytest.mark.skipif(
     not shutil.which("java") and not os.environ.get("CI"), reason="needs Java"
@@ -100,6 +100,29 @@ def test_the_command_equals_the_local_engine_on_parquet_folders(session, run, mo
         pd.testing.assert_frame_equal(found, expected, atol=0.02)
     assert session.sparkContext._jsc.sc().getExecutorMemoryStatus().size() == 3  # and the driver
     assert session.conf.get("spark.sql.shuffle.partitions") == "3"
+
+
+@pytest.mark.parametrize("suffix", ["parquet", "csv"])
+def test_the_texts_are_read_as_on_one_machine(session, run, suffix):
+    logs = [chatter.reviewed(700, seed=n, name=name) for n, name in enumerate("abcd")]
+    logs[:2] = (chatter.rewritten(one, [chatter.original()] * 15) for one in logs[:2])
+    said = [f" {one}, login fails\n" for one in chatter.chatter(80, 9)]
+    logs[2], logs[3] = (
+        chatter.rewritten(logs[2], said[:20]),
+        chatter.with_added(logs[3], said[20:], 1),
+    )
+    log = pd.concat(logs, ignore_index=True).drop(columns="planted")
+    log["version"] = log["timestamp"].dt.day_of_year.lt(201).map({True: "1.9", False: "1.10"})
+    log.loc[::9, "user"], log.loc[1::40, "user"], log.loc[2::40, "text"] = "keen", None, None
+    getattr(log, f"to_{suffix}")(name := f"log.{suffix}", index=False)
+    chatter.detector().save("model")
+    for engine in ("local", "spark"):
+        assert run("detect", name, "--model", "model", "--engine", engine, "--out", engine)[0] == 0
+    for table in ("reviews", "incidents"):
+        found, expected = (pd.read_csv(f"{one}/{table}.csv") for one in ("spark", "local"))
+        pd.testing.assert_frame_equal(found, expected, atol=0.011)
+    assert found["verdict"].tolist() == ["campaign"] * 3 + ["topic"]
+    assert (found["group"].count(), found["version"].count()) == (2, 4)
 
 
 @pytest.mark.parametrize(

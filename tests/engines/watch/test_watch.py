@@ -133,7 +133,7 @@ def test_bad_rows_are_set_aside_and_the_watch_goes_on(watch, tmp_path):
         "d,x,99,102",
         "e,x",
     ]
-    lines += ["f,x,3,03/04/2021", "x" * 3_000_000, "g,x,3,4000000000", "h,x,3,103", "i,y,3,7"]
+    lines += ["f,x,3,03/04/2021", "x" * 5_000_000, "g,x,3,4000000000", "h,x,3,103", "i,y,3,7"]
     (tmp_path / "log.csv").write_text("\n".join(lines))
     assert watch("log.csv", "--scores", "scores.csv")[0] == 0
     assert pd.read_csv("scores.csv")["row"].tolist() == [0, 2, 9, 10]

@@ -24,7 +24,8 @@ def table(results):
 @pytest.mark.parametrize("path", sorted(CONFIGS.glob("*.yaml")), ids=lambda path: path.stem)
 def test_every_config_names_real_detectors_and_scenarios(path):
     config = load_config(path, {})
-    kind = "ratings" if config.protocol in ("both", "campaigns", "grid", "zhang") else "series"
+    rated = config.protocol in ("both", "campaigns", "grid", "incidents", "zhang")
+    kind = "ratings" if rated else "series"
     methods = [detectors.make(entry.name, kind, entry.set) for entry in config.entries([])]
     assert methods
     assert len({scenario_of(kind, one).label for one in config.scenarios}) == len(config.scenarios)

@@ -1,0 +1,220 @@
+"""What `detect` makes of the reviews' texts."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from pandas.testing import assert_frame_equal
+from sklearn.metrics import roc_auc_score
+
+import forecast_ad
+from tests.chatter import (
+    LETTERS,
+    START,
+    chatter,
+    detector,
+    found_in,
+    original,
+    reviewed,
+    rewritten,
+    with_added,
+)
+
+
+def saying(phrase, count, script="latin"):
+    return [f"{one}, {phrase}" for one in chatter(count, 77, script, (2, 10))]
+
+
+def likely(reviews):
+    return reviews[reviews["probability"] >= 0.5]
+
+
+@pytest.mark.parametrize("script", LETTERS)
+def test_copies_at_an_ordinary_pace_are_a_campaign(script):
+    log = reviewed(script=script)
+    assert found_in(log)[0].empty
+    incidents, reviews = found_in(rewritten(log, [original(0, script)] * 31))
+    assert incidents[["verdict", "direction", "fakes"]].values.tolist() == [
+        ["campaign", "push", 31]
+    ]
+    assert incidents["average_without"][0] < incidents["average_with"][0]
+    assert "31 of them are copies" in incidents["reason"][0]
+    assert likely(reviews)[["planted", "why"]].values.tolist() == [[True, "one of 31 copies"]] * 31
+
+
+def test_near_copies_are_a_campaign():
+    rng, texts = np.random.default_rng(0), []
+    for other in chatter(30, 5, words=(1, 2)):
+        words = original().split()
+        words[rng.integers(20)] = other
+        texts.append(" ".join(words).capitalize() + rng.choice(["!", "", " 👍", "..."]))
+    incidents, reviews = found_in(rewritten(reviewed(), texts))
+    assert incidents["verdict"].tolist() == ["campaign"]
+    assert set(likely(reviews)["why"]) == {"one of 30 near-copies"}
+
+
+def test_a_farm_of_both_sides_is_one_campaign_with_its_short_texts():
+    log = with_added(reviewed(), [original(n % 8) for n in range(40)] + ["ok"] * 20, 5, days=0.1)
+    log = with_added(log, [original(10 + n % 6) for n in range(30)], 1, days=0.1)
+    incidents, reviews = found_in(log)
+    assert incidents["verdict"].tolist() == ["campaign"]
+    assert likely(reviews)["planted"].all()
+    assert (likely(reviews)["text"] == "ok").sum() > 10
+    assert incidents["fakes"][0] == pytest.approx(90, rel=0.1)
+
+
+@pytest.mark.parametrize("every", [3, 12, 40])
+def test_an_old_meme_is_no_incident_even_in_a_rush(every):
+    log = reviewed()
+    log.loc[np.random.default_rng(0).random(len(log)) < 1 / every, "text"] = original()
+    assert found_in(log)[0].empty
+    assert "campaign" not in set(found_in(rewritten(log, [original()] * 20))[0]["verdict"])
+
+
+@pytest.mark.parametrize("text", ["Great app", "Very very good!!!", "👍" * 40, "<p>" * 40, ""])
+def test_stock_phrases_are_no_campaign(text):
+    assert "campaign" not in set(found_in(rewritten(reviewed(), [text] * 40))[0]["verdict"])
+
+
+def test_a_review_that_was_exported_again_and_again_is_no_campaign():
+    log = rewritten(reviewed(), [original()] * 15)
+    log.loc[log["planted"], "user"] = "someone"
+    assert "campaign" not in set(found_in(log)[0]["verdict"])
+
+
+def test_a_script_that_fills_a_short_export_is_a_topic():
+    log = reviewed(1500, 30)
+    log.loc[::40, ["text", "rating", "planted"]] = original(), 5, True
+    incidents, reviews = found_in(log)
+    assert incidents["verdict"].tolist() == ["topic"]
+    assert "too few others to tell if it is new" in incidents["reason"][0]
+    assert likely(reviews)["planted"].tolist() == [True] * 38
+
+
+@pytest.mark.parametrize(
+    ("script", "phrase"),
+    [("latin", "login fails"), ("cyrillic", "не входит"), ("chinese", "登录错误")],
+)
+def test_a_new_thing_said_is_a_topic_that_ranks_below_campaigns_and_corrects_nothing(
+    script, phrase
+):
+    log = rewritten(reviewed(script=script), saying(phrase, 20, script), 100, high=False)
+    incidents, reviews = found_in(log)
+    topic = incidents.squeeze()
+    assert topic[["verdict", "direction", "fakes", "words"]].tolist() == [
+        "topic",
+        "nuke",
+        0,
+        phrase,
+    ]
+    assert topic["average_with"] == topic["average_without"]
+    assert topic["examples"].count(phrase) == 3
+    assert likely(reviews)[["planted", "why"]].values.tolist() == [[True, f'says "{phrase}"']] * 20
+
+    incidents, suspects = detector().detect(rewritten(log, [original(0, script)] * 12))
+    assert incidents["verdict"].tolist() == ["campaign", "topic"]
+    assert set(suspects["incident"]) == {incidents["incident"][0]}
+
+
+def test_a_real_complaint_ranks_below_the_bombing_around_it():
+    log = with_added(reviewed(3000), saying("boycott them", 150), 1, days=8)
+    incidents, reviews = found_in(log)
+    without = found_in(log.drop(columns="text"))[0]
+    same = ["incident", "verdict", "start", "end", "fakes", "extra"]
+    assert_frame_equal(incidents[same], without[same])
+    ones = reviews[reviews["rating"] == 1]
+    assert roc_auc_score(ones["planted"], ones["probability"]) > 0.95
+    assert ones["probability"][~ones["planted"]].max() < 0.9
+    assert reviews["probability"].sum() == pytest.approx(incidents["fakes"][0], abs=0.51)
+
+
+def test_the_reviews_of_every_verdict_are_listed_and_only_a_campaigns_are_suspects():
+    log = with_added(reviewed(), chatter(80, 5), 1, day=100)
+    log = with_added(log, chatter(200, 6), reviewed(200, seed=1)["rating"], day=300)
+    for given in (log, log.drop(columns="text")):
+        incidents, suspects, reviews = detector().detect(given, reviews=True)
+        assert incidents["verdict"].tolist() == ["campaign", "surge"]
+        assert_frame_equal(reviews[: len(suspects)].drop(columns="why"), suspects)
+        surge = reviews[len(suspects) :]
+        assert set(surge["incident"]) == {incidents["incident"][1]}
+        assert surge["probability"].sum() == pytest.approx(incidents["extra"][1], abs=0.55)
+        assert (reviews["why"].str.len() > 5).all()
+
+
+def test_the_same_texts_on_several_items_make_a_group():
+    texts = {
+        "a": original(),
+        "b": original() + "!",
+        "c": original(1),
+        "d": original(1),
+        "e": original(2),
+    }
+    logs = [
+        rewritten(reviewed(600, seed=seed, name=name), [text] * 15, 50 + 50 * seed)
+        for seed, (name, text) in enumerate(texts.items())
+    ]
+    incidents, reviews = found_in(pd.concat(logs, ignore_index=True))
+    assert sorted(incidents.groupby("group")["item"].agg(sorted)) == [["a", "b"], ["c", "d"]]
+    assert reviews["group"].notna().equals(reviews["planted"] & (reviews["item"] != "e"))
+
+
+@pytest.mark.parametrize(("released", "version"), [(200, "5.10"), (100, "")])
+def test_a_crowd_on_a_new_version_is_probably_an_outage(released, version):
+    log = with_added(reviewed(), saying("crashes at start", 60), 1)
+    log["appVersion"] = np.where(
+        log["timestamp"] < START + pd.Timedelta(days=released), "5.9", "5.10"
+    )
+    log["osVersion"] = np.where(log["planted"], "14.1", "13.0")
+    incident = found_in(log)[0].squeeze()
+    assert incident["version"] == version
+    assert ("version 5.10" in incident["reason"] and "outage" in incident["reason"]) == bool(
+        version
+    )
+    assert detector().detect(forecast_ad.read(log))[0]["version"].tolist() == [version]
+
+
+@pytest.mark.parametrize("suffix", ["csv", "parquet", "jsonl"])
+def test_odd_texts_do_no_harm(suffix, tmp_path):
+    log = rewritten(reviewed(), [original()] * 20)
+    odd = [None, "", " ", "字" * 10**6, "<a " * 300_000, "🙂" * 9, "<script>x</script>", "\u202e\0"]
+    own = log.index[~log["planted"] & (log.index >= log["planted"].idxmax())][: len(odd)]
+    log.loc[own, "text"] = odd
+    path = tmp_path / f"log.{suffix}"
+    if suffix == "jsonl":
+        log.to_json(path, orient="records", lines=True, date_format="iso", force_ascii=False)
+    else:
+        getattr(log, f"to_{suffix}")(path, index=False)
+    incidents, suspects = detector().detect(path)
+    assert incidents["fakes"].tolist() == [20]
+    assert suspects["text"].tolist() == log["text"].fillna("").str.strip()[suspects["row"]].tolist()
+    assert suspects["text"].str.len().max() == 10**6
+
+
+def test_the_order_of_rows_and_other_items_make_no_difference():
+    log = with_added(rewritten(reviewed(), [original()] * 20, 100), saying("a scam", 60), 1)
+    others = [reviewed(300, seed=n, name=f"other {n}") for n in (1, 2)]
+    alone, mixed = (found_in(one)[1] for one in (log, pd.concat([log, *others])[::-1]))
+    assert alone["user"].tolist() == mixed["user"].tolist()
+    assert alone["probability"].to_numpy() == pytest.approx(mixed["probability"], abs=0.03)
+
+
+def test_texts_change_no_score_and_can_be_turned_off(run):
+    log = with_added(rewritten(reviewed(), [original()] * 20, 100), saying("=a scam", 60), 1)
+    log.drop(columns="planted").assign(version="1.0").to_csv("with.csv", index=False)
+    log.drop(columns=["planted", "text"]).to_csv("without.csv", index=False)
+    runs = {"on": ["with.csv"], "off": ["with.csv", "--columns", "text=-"], "none": ["without.csv"]}
+    for out, flags in runs.items():
+        assert run("detect", *flags, "--out", out, "--scores", f"{out}.csv")[0] == 0
+    assert_frame_equal(pd.read_csv("on.csv"), pd.read_csv("none.csv"))
+    for name in ("incidents", "suspects", "reviews", "items"):
+        assert_frame_equal(pd.read_csv(f"off/{name}.csv"), pd.read_csv(f"none/{name}.csv"))
+    assert len(pd.read_csv("on/incidents.csv")) == len(pd.read_csv("off/incidents.csv")) + 1
+    assert list(pd.read_csv("on/reviews.csv")) == [*pd.read_csv("on/suspects.csv"), "why"]
+
+
+def test_an_item_without_texts_gives_what_it_gives_in_a_log_of_none():
+    log = with_added(reviewed(), chatter(80, 5), 1).assign(text="")
+    log = pd.concat([reviewed(seed=1, name="other"), log], ignore_index=True)
+    empty, none = (found_in(one) for one in (log, log.drop(columns="text")))
+    assert len(none[0])
+    assert_frame_equal(empty[0], none[0])
+    assert_frame_equal(empty[1].drop(columns="text"), none[1])
