@@ -1,9 +1,10 @@
-"""What reading the reviews costs: `detect` with no flags, beside the same with `--columns text=-`.
+"""What reading the reviews costs: `detect`, beside the same with `--columns text=-`.
 
 python benchmarks/text_speed.py DATA [--huge]
 
-DATA is a log with texts. Each review of the made-up logs is spliced from three of its own, and
-every hundredth item gets a campaign of copies. `--huge` adds ten million reviews.
+DATA is a log with texts, or a folder of such Parquet files. Each review of the made-up logs is
+spliced from three of theirs, and every hundredth item gets a campaign of copies. `--huge` adds ten
+million reviews.
 """
 
 import sys
@@ -12,8 +13,6 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
-import pyarrow.csv
 from measure import COMMAND, timed
 
 import forecast_ad
@@ -39,32 +38,38 @@ def write_log(pool, size, items, path):
         own = slice(number * COPIES, (number + 1) * COPIES - 1)
         log.loc[own, ["item", "rating", "text"]] = item, 5, text
         log.loc[own, "timestamp"] = start + rng.integers(3 * DAY, size=COPIES)
-    pyarrow.csv.write_csv(pa.Table.from_pandas(log), path)
+    log.to_parquet(path)
     return len(range(0, items, 100)), log["text"].str.len().mean()
 
 
+def compare(path, out, *flags):
+    """The median seconds and gigabytes of three runs with texts, and of three without."""
+    command = [*COMMAND, "detect", path, *flags, "--out"]
+    runs = [
+        [timed(*command, out / f"{run}-{len(off)}", *off) for off in ([], ["--columns", "text=-"])]
+        for run in range(3)
+    ]
+    (seconds, memory), (without, less) = np.median(runs, axis=0)
+    return (
+        f"{seconds:.1f} s and {memory:.2f} GB, against {without:.1f} s and {less:.2f} GB: "
+        f"{seconds / without:.1f} times"
+    )
+
+
 def main(data, huge):
-    pool = forecast_ad.read(data)["text"].to_numpy(object)
+    files = sorted(Path(data).glob("*.parquet")) or [data]
+    pool = np.concatenate([forecast_ad.read(one)["text"].to_numpy(object) for one in files])
     cases = [(10**5, 500), (10**6, 5000), (10**6, 1)] + [(10**7, 50_000)] * huge
-    with tempfile.TemporaryDirectory() as scratch:
-        path, out = Path(scratch, "log.csv"), Path(scratch, "out")
-        for number, (size, items) in enumerate(cases):
+    for size, items in cases:
+        with tempfile.TemporaryDirectory() as scratch:
+            path, out, model = (Path(scratch, name) for name in ("log.parquet", "out", "model"))
             planted, length = write_log(pool, size, items, path)
-            detect = [*COMMAND, "detect", path, "--out"]
-            if not number:  # compile
-                timed(*detect, out)
-            runs = [
-                [timed(*detect, out / f"{number}-{run}-{len(flags)}", *flags) for run in range(3)]
-                for flags in ([], ["--columns", "text=-"])
-            ]
-            (seconds, memory), (without, less) = np.median(runs, axis=1)
-            verdicts = pd.read_csv(out / f"{number}-0-0" / "incidents.csv")["verdict"]
-            print(
-                f"{size:,} reviews of {length:.0f} characters, {items:,} items: {seconds:.1f} s and "
-                f"{memory:.2f} GB, against {without:.1f} s and {less:.2f} GB without texts: "
-                f"{seconds / without:.1f} times. {planted} planted; {verdicts.value_counts().to_dict()}",
-                flush=True,
-            )
+            print(f"{size:,} reviews of {length:.0f} characters, on {items:,} items")
+            print("  no flags:", compare(path, out))
+            found = pd.read_csv(out / "0-0" / "incidents.csv")["verdict"].value_counts().to_dict()
+            timed(*COMMAND, "train", path, "--out", model)
+            print("  --model:", compare(path, out / "trained", "--model", model))
+            print(f"  {planted} campaigns planted; found {found}", flush=True)
 
 
 if __name__ == "__main__":

@@ -16,9 +16,8 @@ from forecast_ad.texts.reviews import Reviews
 PAUSE, LONGEST = 14 * DAY, 90 * DAY
 FEWEST, APART = 10, 100
 """Copies that are told. Those of smaller runs add up if at most so many ratings lie between."""
-NEAR = 0.6
-"""The likeness of near-copies."""
 _RUN, _LIFT = 3, 10  # texts of a run; and times as dense as the rest of their family
+_TELLING = 4  # one in so many is enough: of the copies with a term, and of the reviews with it
 
 
 class Run(NamedTuple):
@@ -39,7 +38,7 @@ class Run(NamedTuple):
     """The family's other texts, but for those in dense runs."""
 
     def is_copied(self) -> Any:
-        return self.is_dense() & ~self.is_old() & self.is_long() & (self.likeness >= NEAR)
+        return self.is_dense() & ~self.is_old() & self.is_long()
 
     def is_dense(self) -> Any:
         """It takes up half of the item's life at most, by the calendar or by other ratings."""
@@ -63,14 +62,14 @@ class Run(NamedTuple):
 class Copies(NamedTuple):
     run: np.ndarray
     size: np.ndarray
-    likeness: np.ndarray
+    verbatim: np.ndarray
     """For each review, of its run. The size is 0 if it has none, or its text is short or old."""
     old: np.ndarray
     """Marks old texts that have a rush."""
     bunches: list[np.ndarray]
     """The places of each item's copies that come together."""
     scripts: list[np.ndarray]
-    """The same of long texts that are only alike, or that fill a short export, and may be old."""
+    """Those of each run of a long text that fills a short export, and so may be old."""
 
 
 def find_copies(reviews: Reviews) -> Copies:
@@ -115,14 +114,26 @@ def find_copies(reviews: Reviews) -> Copies:
         large, every = (np.flatnonzero(each(one)) for one in (marked & (size >= FEWEST), marked))
         return np.unique(np.concatenate([large, *together(every, FEWEST, APART)]))
 
-    repeats = amassed(new & (runs.likeness >= NEAR))
-    scripts = amassed(new & ~copied & (size > 2) & runs.is_long(2))
+    repeats = amassed(new)
+    scripts = np.flatnonzero(new & ~copied & (2 * size >= FEWEST) & runs.is_long(2))
     bunches = [one[[0, -1]] + [0, 1] for one in together(amassed(copied), FEWEST)]
     return Copies(
         run=each(np.arange(len(size))),
         size=each(size * new),
-        likeness=each(runs.likeness),
+        verbatim=each(runs.likeness == 1),
         old=each(runs.is_old() & runs.is_dense()),
         bunches=[repeats[slice(*repeats.searchsorted(ends))] for ends in bunches],
-        scripts=together(scripts, FEWEST),
+        scripts=[place[number == one] for one in scripts],
     )
+
+
+def akin(reviews: Reviews, copies: np.ndarray) -> np.ndarray:
+    """With the looser uses of their script: one item's reviews that have many of their own terms."""
+    terms, here = np.unique(reviews.having(copies).indices, return_counts=True)
+    holders = reviews.terms[:, terms].tocsc()
+    holders.sum_duplicates()
+    own = here * _TELLING >= np.maximum(np.diff(holders.indptr), len(copies))
+    hits, time = np.bincount(holders[:, own].indices, minlength=len(reviews)), reviews.rows["time"]
+    during = (time >= time[copies[0]] - DAY) & (time <= time[copies[-1]] + DAY)
+    alike = hits > max(np.median(hits[copies]) / _TELLING, FEWEST)
+    return np.union1d(copies, np.flatnonzero(during & alike))

@@ -12,8 +12,7 @@ from forecast_ad.core.stage import record
 
 SHORTEST = 20
 """Letters that two texts must share. Many people write "Great app"."""
-RELATED = 0.45
-"""The share of their word pairs that texts of one family have in common."""
+_NEAR = 0.55  # the likeness of near-copies: the share of their word pairs that they have in common
 NONE = -1
 _HASHES, _BANDS = 32, 8  # a band is two of the hashes; texts are compared if they share one
 _SEEDS = (mix(np.arange(1, _HASHES + 1, dtype=np.uint64)) | np.uint64(1)).astype(np.uint32)
@@ -94,7 +93,7 @@ def _join(
                 for at in range(_HASHES):
                     same += theirs[at] == own[at]
                 alike = 2 * same / (_HASHES + same)
-                if alike > RELATED and alike > likeness[text]:
+                if alike > _NEAR and alike > likeness[text]:
                     family[text], likeness[text] = other, alike
         if family[text] == NONE:
             while founders[hand].joined:

@@ -11,14 +11,13 @@ from scipy.special import xlogy
 
 from forecast_ad.core.compiled import kernel
 from forecast_ad.core.rows import DAY
-from forecast_ad.texts.copies import LONGEST, PAUSE
+from forecast_ad.texts.copies import LONGEST
 from forecast_ad.texts.reviews import TERMS, Reviews
 
 FEWEST = 8
 """Reviews with a term."""
 _SPANS = 7  # of 1, 2, 4 and so on lines. They start every quarter of their length
 _LIFT, _CHANCE = 4, 10  # times as common as elsewhere; and the log likelihood ratio of chance
-_SCRIPT = 20  # reviews that make a topic by their likeness alone
 _EVIDENCE = 20  # the sum over terms, beyond chance, that makes a topic
 
 
@@ -37,18 +36,6 @@ def find_topics(reviews: Reviews, high: np.ndarray, included: np.ndarray) -> lis
 def topical(reviews: Reviews, high: np.ndarray, included: np.ndarray) -> list[np.ndarray]:
     """Sooner, only some places of each item that may have a topic."""
     return [_Scan(reviews, included & side).suspected() for side in (~high, high)]
-
-
-def scripted(reviews: Reviews, core: np.ndarray) -> Topic | None:
-    """A family holds only the plainest uses of a script. The others have many of its own terms."""
-    terms, here = np.unique(reviews.having(core).indices, return_counts=True)
-    holders = reviews.terms[:, terms].tocsc()
-    holders.sum_duplicates()
-    own = (here * _LIFT >= len(core)) & (here * _LIFT >= np.diff(holders.indptr))
-    hits, time = np.bincount(holders[:, own].indices, minlength=len(reviews)), reviews.rows["time"]
-    near = (time >= time[core[0]] - PAUSE) & (time <= time[core[-1]] + PAUSE)
-    places = np.flatnonzero(near & (hits * _LIFT > np.median(hits[core])))
-    return Topic(places, len(places)) if len(places) >= _SCRIPT else None
 
 
 class _Scan:

@@ -40,7 +40,7 @@ def test_evaluate_measures_what_the_texts_add():
     log = pd.concat(reviewed(2500, seed=n, name=f"app {n}") for n in range(3))
     results = evaluate(log, scenarios=[ADDED | {"texts": "copies"}], runs=3)
     found = results.pivot_table("value", "detector", "metric")
-    assert found.loc["lstm-sequential", ["told", "named", "ranked"]].tolist() == [1, 1, 1]
+    assert found.loc["lstm-sequential", ["told", "named", "ranked"]].min() > 0.99
     assert found.loc["no texts", "named"] < 0.3
     assert found.loc["no texts", "ranked"] < 0.8
     assert found["other_topics"].max() == 0

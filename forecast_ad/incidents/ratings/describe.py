@@ -114,7 +114,7 @@ def _found(item: Item, items: int, reviews: Reviews | None) -> tuple[list[Stretc
     if not reviews or not reviews.terms.nnz:
         return stretches, [unread(found, item) for found in stretches]
     copies = find_copies(reviews)
-    stretches = with_copies(item, stretches, copies)
+    stretches = with_copies(item, stretches, reviews, copies)
     stretches += topics(item, stretches, reviews, copies)
     readings = [read(found, item, reviews, copies) for found in stretches]
     for found, reading in zip(stretches, readings, strict=True):

@@ -6,8 +6,8 @@ import pyarrow as pa
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from forecast_ad.texts.copies import FEWEST, NEAR
-from forecast_ad.texts.families import families
+from forecast_ad.texts.copies import FEWEST
+from forecast_ad.texts.families import NONE, families
 from forecast_ad.texts.reviews import hashed
 from forecast_ad.texts.words import READ
 
@@ -22,10 +22,9 @@ def same_texts(reviews: pd.DataFrame) -> pd.Series:
         return pd.Series(dtype=int)
     likely = likely.sort_values(["time", "item", "text"])
     _, signature, letters = hashed(pa.array(likely["text"].str[:READ].tolist(), pa.large_string()))
-    family, likeness = families(signature, letters, np.zeros(len(likely)))
-    near = ((likeness == 0) | (likeness >= NEAR)) & (family >= 0)
+    family = families(signature, letters, np.zeros(len(likely)))[0]
     likely = likely.assign(family=family, size=likely.groupby("incident")["item"].transform("size"))
-    own = _on_several(likely[near & ((letters >= _LONG) | likely["copied"])])
+    own = _on_several(likely[(family != NONE) & ((letters >= _LONG) | likely["copied"])])
     shared = own.groupby("incident")["family"].transform("size")
     own = own[(shared >= np.maximum(_SHARE * own["size"], FEWEST / 2)) | own["copied"]]
     return _on_several(own)["family"]

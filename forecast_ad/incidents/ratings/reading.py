@@ -9,14 +9,14 @@ from forecast_ad.incidents.ratings.chances import COMPARED, by_counts, by_texts,
 from forecast_ad.incidents.ratings.item import Item
 from forecast_ad.incidents.ratings.stretch import Stretch
 from forecast_ad.texts.belonging import spread
-from forecast_ad.texts.copies import NEAR, Copies
+from forecast_ad.texts.copies import Copies
 from forecast_ad.texts.phrases import about, first_said
 from forecast_ad.texts.reviews import Reviews
 from forecast_ad.texts.words import excerpts
 
 _SHOWN = 3  # texts that were copied
 _MOST, _MORE = 0.5, 0.3  # the share of a crowd on one version; and beyond that of earlier reviews
-_FEWEST = 8  # reviews with a version
+_FEWEST, _BEFORE = 8, 40  # reviews with a version: at least, and of the earlier ones at most
 _UNREAD = np.array(["not rated as the crowd is", "by its rating and time alone"], object)
 
 
@@ -49,17 +49,15 @@ def read(found: Stretch, item: Item, reviews: Reviews, copies: Copies) -> Readin
 
     why[own[(odds[own] < 0) & (chance[own] < 0.5)]] = "reads like the usual reviews"
     said = first_said(reviews.text.take(places[odds[own] > 0]), told.phrases)
-    says = np.array(
-        [*(f'says "{one.text}"' for one in told.phrases), "reads like the crowd"], object
-    )
-    why[own[odds[own] > 0]] = says[said]
+    says = [*(f'says "{one.text}"' for one in told.phrases), "reads like the crowd"]
+    why[own[odds[own] > 0]] = np.array(says, object)[said]
     copied = places[copies.size[places] > 0]
     why[copied - found.start] = [_one_of(copies, at) for at in copied.tolist()]
 
     def quoted(chosen: np.ndarray) -> list[str]:
         return excerpts(reviews.text.take(chosen))
 
-    runs = pd.Series(copied, copies.run[copied])[copies.likeness[copied] >= NEAR]
+    runs = pd.Series(copied, copies.run[copied])
     most = runs.groupby(level=0).agg(["size", "first"]).query("size > 1").nlargest(_SHOWN, "size")
     words = {
         "terms": [one[:3] for one in told.phrases],
@@ -70,24 +68,16 @@ def read(found: Stretch, item: Item, reviews: Reviews, copies: Copies) -> Readin
 
 
 def _one_of(copies: Copies, at: int) -> str:
-    likeness = copies.likeness[at]
-    kind = "copies" if likeness == 1 else "near-copies" if likeness >= NEAR else "similar texts"
-    return f"one of {copies.size[at]:,} {kind}"
+    return f"one of {copies.size[at]:,} {'near-' * (not copies.verbatim[at])}copies"
 
 
 def _version(found: Stretch, item: Item, chance: np.ndarray) -> tuple[str, float, float] | None:
     """Most reviews are of the current version at any time, so it must be rare in those before."""
     if "version" not in item.rows:
         return None
-    version = item.rows["version"]
-    crowd = (
-        pd.Series(chance)
-        .groupby(version[found.start :][: len(chance)])
-        .sum()
-        .drop("", errors="ignore")
-    )
-    before = version[: found.start]
-    before = before[before != ""][-5 * _FEWEST :]
+    before, during = np.split(item.rows["version"][: found.start + len(chance)], [found.start])
+    crowd = pd.Series(chance, during)[during != ""].groupby(level=0).sum()
+    before = before[before != ""][-_BEFORE:]
     if min(crowd.sum(), len(before)) < _FEWEST:
         return None
     share, earlier = crowd.max() / crowd.sum(), (before == crowd.idxmax()).mean()

@@ -11,10 +11,11 @@ from forecast_ad.incidents.ratings.item import Item
 from forecast_ad.incidents.ratings.stretch import Stretch
 from forecast_ad.texts.belonging import shared_out
 from forecast_ad.texts.copies import FEWEST as FEWEST_COPIES
-from forecast_ad.texts.copies import Copies, find_copies
+from forecast_ad.texts.copies import Copies, akin, find_copies
 from forecast_ad.texts.reviews import Reviews
-from forecast_ad.texts.topics import Topic, find_topics, scripted, topical
+from forecast_ad.texts.topics import Topic, find_topics, topical
 
+_SCRIPT = 20  # reviews that make a topic by their likeness alone
 _TELLING = 0.25  # copies as a share of the extra ratings around them, from which all are the farm's
 
 
@@ -25,14 +26,16 @@ def suspected(reviews: Reviews, high: np.ndarray) -> np.ndarray:
     return np.unique(reviews.rows["item"][np.concatenate(places)])
 
 
-def with_copies(item: Item, found: list[Stretch], copies: Copies) -> list[Stretch]:
+def with_copies(
+    item: Item, found: list[Stretch], reviews: Reviews, copies: Copies
+) -> list[Stretch]:
     """Copies belong to the campaign in which they fall, or else make one."""
     for bunch in copies.bunches:
         hosts = [one for one in found if one.verdict == "campaign"]
         for host in hosts:
             host.marked = np.union1d(host.marked, np.intersect1d(bunch, host.suspected))
         if len(rest := bunch[_unsuspected(item, hosts)[bunch]]) >= FEWEST_COPIES:
-            farm = _farm(item, rest, hosts)
+            farm = _farm(item, rest, akin(reviews, rest), hosts)
             found = [*(left for one in found for left in _beside(one, farm, item)), farm]
         else:
             _widen(max(hosts, key=lambda host: np.isin(bunch, host.marked).sum()), rest, item)
@@ -45,10 +48,14 @@ def topics(item: Item, found: list[Stretch], reviews: Reviews, copies: Copies) -
     free, surging = _unsuspected(item, found) & ~copies.old, np.zeros(len(item), bool)
     for one in found:
         surging[one.places] |= one.verdict == "surge"
-    scripts = filter(None, (scripted(reviews, core) for core in copies.scripts))
-    told = [own for own in scripts if not any(_holds(one, own.places) for one in found)]
-    for script in told:
-        free[script.places] = False
+    told = list[Topic]()
+    for core in sorted(copies.scripts, key=len, reverse=True):
+        if any(np.isin(core, other.places).any() for other in told):
+            continue
+        places = akin(reviews, core)
+        if len(places) >= _SCRIPT and not any(_holds(one, places) for one in found):
+            told.append(Topic(places, len(places)))
+            free[places] = False
     bunched = find_topics(reviews, item.high, free)
     told += [own for own in bunched if surging[own.places].mean() < 0.5]
     return [_topic(item, own) for own in told]
@@ -73,20 +80,22 @@ def _topic(item: Item, topic: Topic) -> Stretch:
     return Stretch("topic", start, end, rising, normal, topic.extra, marked=topic.places)
 
 
-def _farm(item: Item, copies: np.ndarray, others: list[Stretch]) -> Stretch:
+def _farm(item: Item, copies: np.ndarray, alike: np.ndarray, others: list[Stretch]) -> Stretch:
     """A farm also posts texts that are too short to tell, so the extra ratings count too."""
-    start, end = item.whole(*copies[[0, -1]])
+    rest = _unsuspected(item, others) & np.isin(item.high, item.high[copies])
+    alike = alike[rest[alike]]
+    start, end = item.whole(*alike[[0, -1]])
     normal = item.normal(start, end)
-    rising = bool(item.level[copies].mean() > normal.mix @ np.arange(len(normal.mix)))
+    rising = bool(item.level[alike].mean() > normal.mix @ np.arange(len(normal.mix)))
     one = Stretch("campaign", start, end, rising, normal, marked=copies)
     extra = item.extra(start, end, normal) - sum(other.fakes_within(one) for other in others)
-    one.extra = max(len(copies), extra * (len(copies) >= _TELLING * extra))
+    beyond_chance = extra - len(alike) > 3 * np.sqrt(max(end + 1 - start - extra, 0))
+    one.extra = extra if beyond_chance and len(alike) >= _TELLING * extra else len(alike)
 
-    rest = _unsuspected(item, others) & np.isin(item.high, item.high[copies])
-    rest[copies], one.fake = False, np.zeros(end + 1 - start)
+    rest[alike], one.fake = False, np.zeros(end + 1 - start)
     rest = rest[one.places]
-    one.fake[rest] = shared_out(logit(by_pace(one, item))[rest], one.extra - len(copies))
-    one.fake[copies - start] = 1
+    one.fake[rest] = shared_out(logit(by_pace(one, item))[rest], one.extra - len(alike))
+    one.fake[alike - start] = 1
     return one
 
 

@@ -52,6 +52,12 @@ def test_near_copies_are_a_campaign():
     assert set(likely(reviews)["why"]) == {"one of 30 near-copies"}
 
 
+def test_copies_are_found_though_an_honest_review_has_half_of_their_words():
+    half = " ".join([*original().split()[:10], *original(1).split()[:10]])
+    log = rewritten(rewritten(reviewed(), [half], 100).assign(planted=False), [original()] * 15)
+    assert found_in(log)[0][["verdict", "fakes"]].values.tolist() == [["campaign", 15]]
+
+
 def test_a_farm_of_both_sides_is_one_campaign_with_its_short_texts():
     log = with_added(reviewed(), [original(n % 8) for n in range(40)] + ["ok"] * 20, 5, days=0.1)
     log = with_added(log, [original(10 + n % 6) for n in range(30)], 1, days=0.1)
