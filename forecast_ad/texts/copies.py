@@ -10,14 +10,14 @@ import pandas as pd
 
 from forecast_ad.core.names import ANONYMOUS
 from forecast_ad.core.rows import DAY
-from forecast_ad.texts.families import NONE, SHORTEST, families
+from forecast_ad.texts.families import NONE, SHORTEST, families, resemble
 from forecast_ad.texts.reviews import Reviews
 
 PAUSE, LONGEST = 14 * DAY, 90 * DAY
 FEWEST, APART = 10, 100
 """Copies that are told. Those of smaller runs add up if at most so many ratings lie between."""
 _RUN, _LIFT = 3, 10  # texts of a run; and times as dense as the rest of their family
-_TELLING = 4  # one in so many is enough: of the copies with a term, and of the reviews with it
+_MODELS = 50  # copies that other reviews are set against
 
 
 class Run(NamedTuple):
@@ -128,12 +128,9 @@ def find_copies(reviews: Reviews) -> Copies:
 
 
 def akin(reviews: Reviews, copies: np.ndarray) -> np.ndarray:
-    """With the looser uses of their script: one item's reviews that have many of their own terms."""
-    terms, here = np.unique(reviews.having(copies).indices, return_counts=True)
-    holders = reviews.terms[:, terms].tocsc()
-    holders.sum_duplicates()
-    own = here * _TELLING >= np.maximum(np.diff(holders.indptr), len(copies))
-    hits, time = np.bincount(holders[:, own].indices, minlength=len(reviews)), reviews.rows["time"]
-    during = (time >= time[copies[0]] - DAY) & (time <= time[copies[-1]] + DAY)
-    alike = hits > max(np.median(hits[copies]) / _TELLING, FEWEST)
-    return np.union1d(copies, np.flatnonzero(during & alike))
+    """With the looser uses of their script: the item's long reviews that resemble one of them."""
+    time = reviews.rows["time"]
+    around = np.arange(*time.searchsorted(time[copies[[0, -1]]] + [-PAUSE, PAUSE]))
+    around = around[reviews.letters[around] >= 2 * SHORTEST]
+    models = reviews.signature[copies[:: len(copies) // _MODELS + 1]]
+    return np.union1d(copies, around[resemble(reviews.signature[around], models)])

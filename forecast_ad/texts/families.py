@@ -12,7 +12,7 @@ from forecast_ad.core.stage import record
 
 SHORTEST = 20
 """Letters that two texts must share. Many people write "Great app"."""
-_NEAR = 0.55  # the likeness of near-copies: the share of their word pairs that they have in common
+_NEAR, _LOOSE = 0.55, 0.4  # likeness: the share of their word pairs that two texts have in common
 NONE = -1
 _HASHES, _BANDS = 32, 8  # a band is two of the hashes; texts are compared if they share one
 _SEEDS = (mix(np.arange(1, _HASHES + 1, dtype=np.uint64)) | np.uint64(1)).astype(np.uint32)
@@ -43,6 +43,12 @@ def families(
 ) -> tuple[np.ndarray, np.ndarray]:
     """With room for all."""
     return Families(np.zeros(len(owner) + 1, FOUNDER)).join(signature, letters, owner)
+
+
+def resemble(signature: np.ndarray, models: np.ndarray) -> np.ndarray:
+    """Marks the texts that are loosely like one of the models."""
+    same = np.max([(signature == one).sum(1) for one in models], axis=0)
+    return 2 * same / (_HASHES + same) >= _LOOSE
 
 
 @kernel

@@ -16,7 +16,7 @@ from forecast_ad.texts.reviews import Reviews
 from forecast_ad.texts.topics import Topic, find_topics, topical
 
 _SCRIPT = 20  # reviews that make a topic by their likeness alone
-_TELLING = 0.25  # copies as a share of the extra ratings around them, from which all are the farm's
+_TELLING = 0.25  # copies as a share of a day's extra ratings, from which all are the farm's
 
 
 def suspected(reviews: Reviews, high: np.ndarray) -> np.ndarray:
@@ -81,21 +81,25 @@ def _topic(item: Item, topic: Topic) -> Stretch:
 
 
 def _farm(item: Item, copies: np.ndarray, alike: np.ndarray, others: list[Stretch]) -> Stretch:
-    """A farm also posts texts that are too short to tell, so the extra ratings count too."""
-    rest = _unsuspected(item, others) & np.isin(item.high, item.high[copies])
+    """A farm also posts texts that are too short to tell. So on a day that it plainly floods, the
+    other extra ratings count too."""
+    free = _unsuspected(item, others)
+    rest = free & np.isin(item.high, item.high[copies])
     alike = alike[rest[alike]]
     start, end = item.whole(*alike[[0, -1]])
     normal = item.normal(start, end)
     rising = bool(item.level[alike].mean() > normal.mix @ np.arange(len(normal.mix)))
     one = Stretch("campaign", start, end, rising, normal, marked=copies)
-    extra = item.extra(start, end, normal) - sum(other.fakes_within(one) for other in others)
-    beyond_chance = extra - len(alike) > 3 * np.sqrt(max(end + 1 - start - extra, 0))
-    one.extra = extra if beyond_chance and len(alike) >= _TELLING * extra else len(alike)
 
-    rest[alike], one.fake = False, np.zeros(end + 1 - start)
-    rest = rest[one.places]
-    one.fake[rest] = shared_out(logit(by_pace(one, item))[rest], one.extra - len(alike))
+    came, own = (np.bincount(item.line[at], minlength=len(item.dates)) for at in (free, alike))
+    due = normal.pace * item.days.rush
+    more = came - due - own
+    flooded = (due > 0) & (more > 3 * np.sqrt(due)) & (own >= _TELLING * (came - due))
+    rest[alike] = False
+    rest, one.fake = (rest & flooded[item.line])[one.places], np.zeros(end + 1 - start)
+    one.fake[rest] = shared_out(logit(by_pace(one, item))[rest], more[flooded].sum())
     one.fake[alike - start] = 1
+    one.extra = one.fake.sum()
     return one
 
 
