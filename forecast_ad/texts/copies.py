@@ -97,7 +97,7 @@ def find_copies(reviews: Reviews) -> Copies:
     )
     sparse = size * ~runs.is_dense()
     runs = runs._replace(strays=np.bincount(kin[starts], sparse)[kin[starts]] - sparse)
-    new = (size > 1) & ~runs.is_old() & (runs.length <= LONGEST) & runs.is_long()
+    new = (size > 1) & ~runs.is_old() & (runs.length <= LONGEST)
     copied = runs.is_copied()
 
     def each(values: np.ndarray) -> np.ndarray:
@@ -116,13 +116,18 @@ def find_copies(reviews: Reviews) -> Copies:
 
     repeats = amassed(new)
     scripts = np.flatnonzero(new & ~copied & (2 * size >= FEWEST) & runs.is_long(2))
-    bunches = [one[[0, -1]] + [0, 1] for one in together(amassed(copied), FEWEST)]
+    ends = (one[[0, -1]] + [0, 1] for one in together(amassed(copied), FEWEST))
+    bunches = [repeats[slice(*repeats.searchsorted(one))] for one in ends]
+    telling = each(runs.is_long())
+    telling[np.concatenate([place[:0], *bunches])] = (
+        True  # amid plain copies, shorter ones tell too
+    )
     return Copies(
         run=each(np.arange(len(size))),
-        size=each(size * new),
+        size=each(size * new) * telling,
         verbatim=each(runs.likeness == 1),
         old=each(runs.is_old() & runs.is_dense()),
-        bunches=[repeats[slice(*repeats.searchsorted(ends))] for ends in bunches],
+        bunches=bunches,
         scripts=[place[number == one] for one in scripts],
     )
 
@@ -133,4 +138,7 @@ def akin(reviews: Reviews, copies: np.ndarray) -> np.ndarray:
     around = np.arange(*time.searchsorted(time[copies[[0, -1]]] + [-PAUSE, PAUSE]))
     around = around[reviews.letters[around] >= 2 * SHORTEST]
     models = reviews.signature[copies[:: len(copies) // _MODELS + 1]]
-    return np.union1d(copies, around[resemble(reviews.signature[around], models)])
+    alike = around[resemble(reviews.signature[around], models)]
+    before, during, after = np.split(alike, alike.searchsorted(copies[[0, -1]] + [0, 1]))
+    beyond = (one for one in (before, after) if len(one) >= _RUN)  # a lone one is their model
+    return np.unique(np.concatenate([copies, during, *beyond]))

@@ -66,6 +66,7 @@ def _version(found: Stretch, reading: Reading) -> list[str]:
 
 def _remarks(found: Stretch, item: Item) -> list[str]:
     verdict, alarmed, source = found.verdict, len(found.alarms) > 0, found.normal.source
+    written = len(found.marked) > 0
     older = iso(item.time[found.start] - _HISTORY)[:10]
     remarks = {
         "With no history yet, it was judged against other items only.": (
@@ -87,7 +88,8 @@ def _remarks(found: Stretch, item: Item) -> list[str]:
             verdict == "topic"
         ),
         "These counts include a campaign from the other side.": found.answered,
-        "It raised no alarm, and was found with hindsight.": not alarmed,
+        "It raised no alarm, and was found with hindsight.": not alarmed and not written,
+        "Its ratings raised no alarm.": not alarmed and written,
         "The first alarm came only after it had ended.": (
             alarmed and item.time[found.end] < item.time[found.alarms[0]]
         ),

@@ -3,13 +3,11 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import logit
 
 from forecast_ad.hindsight.events import FEWEST
 from forecast_ad.incidents.ratings.chances import by_counts, by_pace
 from forecast_ad.incidents.ratings.item import Item
 from forecast_ad.incidents.ratings.stretch import Stretch
-from forecast_ad.texts.belonging import shared_out
 from forecast_ad.texts.copies import FEWEST as FEWEST_COPIES
 from forecast_ad.texts.copies import Copies, akin, find_copies
 from forecast_ad.texts.reviews import Reviews
@@ -93,11 +91,9 @@ def _farm(item: Item, copies: np.ndarray, alike: np.ndarray, others: list[Stretc
 
     came, own = (np.bincount(item.line[at], minlength=len(item.dates)) for at in (free, alike))
     due = normal.pace * item.days.rush
-    more = came - due - own
-    flooded = (due > 0) & (more > 3 * np.sqrt(due)) & (own >= _TELLING * (came - due))
-    rest[alike] = False
-    rest, one.fake = (rest & flooded[item.line])[one.places], np.zeros(end + 1 - start)
-    one.fake[rest] = shared_out(logit(by_pace(one, item))[rest], more[flooded].sum())
+    extra = came - due
+    flooded = (due > 0) & (extra - own > 3 * np.sqrt(due)) & (own >= _TELLING * extra)
+    one.fake = by_pace(one, item) * (rest & flooded[item.line])[one.places]
     one.fake[alike - start] = 1
     one.extra = one.fake.sum()
     return one
