@@ -89,4 +89,4 @@ def found_in(log):
 def as_reviews(log):
     rows = rows_of(log[["user", "item", "rating", "timestamp"]])
     rows = rows.assign(activity=np.ones(len(rows), int))
-    return read_reviews(rows, pa.array(log["text"].to_numpy(object)[rows["row"]]))
+    return read_reviews(rows, lambda own: pa.array(log["text"].to_numpy(object)[own["row"]]))

@@ -32,7 +32,7 @@ def settle_ids(found: list[Incident], earlier: pd.DataFrame | None, owner: str) 
     ]
     taken = set() if earlier is None else emptied(earlier, spans, owner)
     for one in sorted(found, key=lambda one: one.line["first_alarm"] or one.line["start"]):
-        if one.line["incident"] in taken:
+        while one.line["incident"] in taken:
             seed = f"{one.line['incident']} {one.line['start']}"
             one.line["incident"] = hashlib.sha256(seed.encode()).hexdigest()[:12]
         taken.add(one.line["incident"])

@@ -17,6 +17,7 @@ PAUSE, LONGEST = 14 * DAY, 90 * DAY
 FEWEST, APART = 10, 100
 """Copies that are told. Those of smaller runs add up if at most so many ratings lie between."""
 _RUN, _LIFT = 3, 10  # texts of a run; and times as dense as the rest of their family
+_LEAD = 10  # times the usual wait from one copy to the next
 _MODELS = 50  # copies that other reviews are set against
 
 
@@ -116,8 +117,14 @@ def find_copies(reviews: Reviews) -> Copies:
 
     repeats = amassed(new)
     scripts = np.flatnonzero(new & ~copied & (2 * size >= FEWEST) & runs.is_long(2))
-    ends = (one[[0, -1]] + [0, 1] for one in together(amassed(copied), FEWEST))
-    bunches = [repeats[slice(*repeats.searchsorted(one))] for one in ends]
+
+    def bunch(own: np.ndarray) -> np.ndarray:
+        """A text that came well before the first copy is the honest review that was copied."""
+        lead = max(DAY, _LEAD * np.median(np.diff(time[own])))
+        first = own[time[own].searchsorted(time[own[(likeness[own] > 0).argmax()]] - lead)]
+        return repeats[slice(*repeats.searchsorted([first, own[-1] + 1]))]
+
+    bunches = [one for one in map(bunch, together(amassed(copied), FEWEST)) if len(one) >= FEWEST]
     telling = each(runs.is_long())
     telling[np.concatenate([place[:0], *bunches])] = (
         True  # amid plain copies, shorter ones tell too
@@ -135,10 +142,9 @@ def find_copies(reviews: Reviews) -> Copies:
 def akin(reviews: Reviews, copies: np.ndarray) -> np.ndarray:
     """With the looser uses of their script: the item's long reviews that resemble one of them."""
     time = reviews.rows["time"]
-    around = np.arange(*time.searchsorted(time[copies[[0, -1]]] + [-PAUSE, PAUSE]))
-    around = around[reviews.letters[around] >= 2 * SHORTEST]
+    later = np.arange(copies[0], time.searchsorted(time[copies[-1]] + PAUSE))
+    later = later[reviews.letters[later] >= 2 * SHORTEST]
     models = reviews.signature[copies[:: len(copies) // _MODELS + 1]]
-    alike = around[resemble(reviews.signature[around], models)]
-    before, during, after = np.split(alike, alike.searchsorted(copies[[0, -1]] + [0, 1]))
-    beyond = (one for one in (before, after) if len(one) >= _RUN)  # a lone one is their model
-    return np.unique(np.concatenate([copies, during, *beyond]))
+    alike = later[resemble(reviews.signature[later], models)]
+    after = alike > copies[-1]
+    return np.union1d(copies, alike if after.sum() >= _RUN else alike[~after])

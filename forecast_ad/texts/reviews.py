@@ -1,17 +1,23 @@
 """Reviews as hashed terms: their words, and their pairs of words."""
 
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from scipy import sparse
 
 from forecast_ad.core.rows import Rows
 from forecast_ad.texts.families import signatures
-from forecast_ad.texts.words import BLOCK, followed, split
+from forecast_ad.texts.words import BLOCK, READ, followed, split
 
+Texts = Callable[[Rows], pa.Array]
 TERMS = 1 << 20
+TOGETHER = 1 << 16
+"""Reviews that fit in memory at any length. Of an item with twice as many, less of each is read."""
+_LEAST = 100  # characters
 
 
 @dataclass(frozen=True)
@@ -19,7 +25,7 @@ class Reviews:
     """Item by item, in time order."""
 
     rows: Rows
-    text: pa.Array
+    source: Texts
     terms: sparse.csr_array
     """As they come, so a review can have one twice."""
     signature: np.ndarray
@@ -27,6 +33,9 @@ class Reviews:
 
     def __len__(self) -> int:
         return len(self.letters)
+
+    def text(self, places: np.ndarray) -> pa.Array:
+        return self.source(self.rows.take(places))
 
     def having(self, places: np.ndarray) -> sparse.csr_array:
         """The terms of these reviews, each once."""
@@ -37,22 +46,37 @@ class Reviews:
     def __getitem__(self, part: slice) -> "Reviews":
         if len(rows := self.rows.take(part)) == len(self):
             return self
-        own = self.text, self.terms, self.signature, self.letters
-        return Reviews(rows, *(one[part] for one in own))
+        own = self.terms, self.signature, self.letters
+        return Reviews(rows, self.source, *(one[part] for one in own))
 
 
-def read_reviews(rows: Rows, texts: pa.Array) -> Reviews:
-    return Reviews(rows, texts, *hashed(texts))
+def read_reviews(rows: Rows, source: Texts) -> Reviews:
+    length = max(2 * TOGETHER * READ // len(rows), _LEAST)
+
+    def block(part: slice) -> pa.Array:
+        texts = source(rows.take(part))
+        return texts if length >= READ else pc.utf8_slice_codeunits(texts, 0, length)
+
+    return Reviews(rows, source, *hashed(block, len(rows)))
 
 
-def hashed(texts: pa.Array) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
+def hashed(
+    texts: Callable[[slice], pa.Array], size: int
+) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
     """Each text's terms, its signature, and its number of letters."""
-    if len(texts) <= BLOCK:
-        return _hashed(texts)
-    blocks = (texts[at : at + BLOCK] for at in range(0, len(texts), BLOCK))
+    if size <= BLOCK:
+        return _hashed(texts(slice(None)))
     with ThreadPoolExecutor(2) as threads:
-        terms, signature, letters = zip(*threads.map(_hashed, blocks), strict=True)
+        blocks = threads.map(
+            lambda at: _hashed(texts(slice(at, at + BLOCK))), range(0, size, BLOCK)
+        )
+        terms, signature, letters = zip(*blocks, strict=True)
     return sparse.vstack(terms, "csr"), np.concatenate(signature), np.concatenate(letters)
+
+
+def sketched(texts: pa.Array) -> tuple[np.ndarray, np.ndarray]:
+    """Only the signatures and the letters."""
+    return hashed(texts.__getitem__, len(texts))[1:]
 
 
 def _hashed(texts: pa.Array) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:

@@ -208,7 +208,7 @@ def test_series_have_decisions_too_and_no_other_kind_replaces_them(run):
     assert "has decisions on series" in run("detect", "log.csv", "--out", "out")[2]
 
 
-@pytest.mark.parametrize("number", [0, 1])
+@pytest.mark.parametrize("number", [0, 1, 2])
 def test_a_stored_folder_opens(run, number):
     shutil.copytree(STORED / f"results-{number}", "out")
     before = table()

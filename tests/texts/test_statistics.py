@@ -17,13 +17,13 @@ from forecast_ad.core.rows import DAY
 from forecast_ad.texts import topics
 from forecast_ad.texts.belonging import log_odds, shared_out
 from forecast_ad.texts.families import FOUNDER, NONE, Families, families
-from forecast_ad.texts.reviews import hashed
+from forecast_ad.texts.reviews import sketched
 from tests.chatter import as_reviews, chatter, original, reviewed, rewritten
 
 
 def joined(texts, owners=None):
     owners = np.zeros(len(texts)) if owners is None else np.array(owners)
-    return families(*hashed(pa.array(texts))[1:], owners)
+    return families(*sketched(pa.array(texts)), owners)
 
 
 def test_likeness_is_the_share_of_common_word_pairs():
@@ -49,7 +49,7 @@ def test_a_family_is_of_one_item_and_of_long_texts():
 def test_a_full_memory_forgets_a_lone_text_but_keeps_one_that_recurs():
     memory, rest = Families(np.zeros(50, FOUNDER)), chatter(400, words=(15, 20))
     texts = [original(1), *np.c_[np.reshape(rest, (20, 20)), [original()] * 20].flat, original(1)]
-    likeness = memory.join(*hashed(pa.array(texts))[1:], np.zeros(len(texts)))[1]
+    likeness = memory.join(*sketched(pa.array(texts)), np.zeros(len(texts)))[1]
     assert np.flatnonzero(likeness).tolist() == list(range(42, 421, 21))
 
 

@@ -11,7 +11,7 @@ from forecast_ad.core.stage import record, with_room
 from forecast_ad.engines.watch.store import Store
 from forecast_ad.texts.copies import APART, FEWEST, PAUSE, Run
 from forecast_ad.texts.families import FOUNDER, NONE, Families
-from forecast_ad.texts.reviews import hashed
+from forecast_ad.texts.reviews import sketched
 from forecast_ad.texts.words import excerpts
 
 REMEMBERED = 1 << 17
@@ -78,7 +78,7 @@ class CopyWatch:
         place = items["seen"][item] + positions(rows)
         items["first"][item[place == 0]] = time[place == 0]
         np.add.at(items["seen"], item, 1)
-        _, signature, letters = hashed(texts)
+        signature, letters = sketched(texts)
         family, likeness = self._families.join(signature, letters, item)
         self._notes["hand"] = self._families.hand
         self._unsaved.append((family[family != NONE], np.unique(item)))

@@ -1,9 +1,8 @@
 """Describes the incidents of one item: a line, its reviews, and the data of its charts."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
-import pyarrow as pa
 
 from forecast_ad.core.rows import DAY, SECOND, Rows, by_item
 from forecast_ad.core.threads import ahead
@@ -22,14 +21,11 @@ from forecast_ad.incidents.ratings.written import suspected, topics, with_copies
 from forecast_ad.incidents.tracker import burst_id, direction
 from forecast_ad.model.fitted import Model
 from forecast_ad.texts.copies import find_copies
-from forecast_ad.texts.reviews import Reviews, read_reviews
+from forecast_ad.texts.reviews import TOGETHER, Reviews, Texts, read_reviews
 
 _RECENT = 5  # ratings
 _ACTIVE = 7 * DAY
-_SHARE = 1 << 17  # reviews of small items that are read together
 _QUOTED = 200  # characters of a review in incidents.csv
-
-Texts = Callable[[Rows], pa.Array]
 
 
 def describe_reviewed(
@@ -38,10 +34,10 @@ def describe_reviewed(
     """Of the items that are marked as `eventful`, and of those whose texts may show something.
     The rows have their accounts' `activity`, and perhaps a `version`."""
     order, offsets = by_item(rows)
-    large = np.flatnonzero(np.diff(offsets) > _SHARE // 8)  # each is read alone, and only once
-    cuts = offsets[[*large, *large + 1, *np.flatnonzero(np.diff(offsets // _SHARE)) + 1]]
+    large = np.flatnonzero(np.diff(offsets) > TOGETHER // 4)  # each is read alone, and only once
+    cuts = offsets[[*large, *large + 1, *np.flatnonzero(np.diff(offsets // TOGETHER)) + 1]]
     parts = (rows.take(own) for own in np.split(order, np.unique(cuts)) if len(own))
-    for reviews in ahead(read_reviews(part, texts(part)) for part in parts):
+    for reviews in ahead(read_reviews(part, texts) for part in parts):
         part, codes = reviews.rows, np.unique(reviews.rows["item"])
         if not eventful[codes].all() and codes[0] not in large:
             codes = np.union1d(codes[eventful[codes]], suspected(reviews, is_high(part, model)))
@@ -95,7 +91,7 @@ def describe_item(
             "why": reading.why[own - start],
         }
         if reviews:
-            listed["text"] = reviews.text.take(own).to_numpy(zero_copy_only=False)
+            listed["text"] = reviews.text(own).to_numpy(zero_copy_only=False)
             listed["copied"] = np.isin(own, found.copies)
         chart = {
             "marks": [None if at is None else int(time[at] // SECOND) for at in found.marks],

@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import connected_components
 
 from forecast_ad.texts.copies import FEWEST
 from forecast_ad.texts.families import NONE, families
-from forecast_ad.texts.reviews import hashed
+from forecast_ad.texts.reviews import sketched
 from forecast_ad.texts.words import READ
 
 _LONG = 40  # letters that no two crowds share by chance
@@ -21,7 +21,7 @@ def same_texts(reviews: pd.DataFrame) -> pd.Series:
     if likely["item"].nunique() < 2:
         return pd.Series(dtype=int)
     likely = likely.sort_values(["time", "item", "text"])
-    _, signature, letters = hashed(pa.array(likely["text"].str[:READ].tolist(), pa.large_string()))
+    signature, letters = sketched(pa.array(likely["text"].str[:READ].tolist(), pa.large_string()))
     family = families(signature, letters, np.zeros(len(likely)))[0]
     likely = likely.assign(family=family, size=likely.groupby("incident")["item"].transform("size"))
     own = _on_several(likely[(family != NONE) & ((letters >= _LONG) | likely["copied"])])

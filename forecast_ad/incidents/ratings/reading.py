@@ -44,18 +44,18 @@ def read(found: Stretch, item: Item, reviews: Reviews, copies: Copies) -> Readin
         return Reading(chance, why)
     own = places - found.start
     sample = spread(places[chance[own] >= chance[own].mean() / 2], COMPARED)
-    usual = reviews.text.take(usual_beside(found, item, places, item.usual & written))
-    told = about(reviews.text.take(sample), chance[sample - found.start], usual)
+    usual = reviews.text(usual_beside(found, item, places, item.usual & written))
+    told = about(reviews.text(sample), chance[sample - found.start], usual)
 
     why[own[(odds[own] < 0) & (chance[own] < 0.5)]] = "reads like the usual reviews"
-    said = first_said(reviews.text.take(places[odds[own] > 0]), told.phrases)
+    said = first_said(reviews.text(places[odds[own] > 0]), told.phrases)
     says = [*(f'says "{one.text}"' for one in told.phrases), "reads like the crowd"]
     why[own[odds[own] > 0]] = np.array(says, object)[said]
     copied = places[copies.size[places] > 0]
     why[copied - found.start] = [_one_of(copies, at) for at in copied.tolist()]
 
     def quoted(chosen: np.ndarray) -> list[str]:
-        return excerpts(reviews.text.take(chosen))
+        return excerpts(reviews.text(chosen))
 
     runs = pd.Series(copied, copies.run[copied])
     most = runs.groupby(level=0).agg(["size", "first"]).query("size > 1").nlargest(_SHOWN, "size")

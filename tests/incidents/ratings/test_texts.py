@@ -7,6 +7,8 @@ from pandas.testing import assert_frame_equal
 from sklearn.metrics import roc_auc_score
 
 import forecast_ad
+from forecast_ad.incidents.ids import settle_ids
+from forecast_ad.incidents.incident import Incident
 from tests.chatter import (
     LETTERS,
     START,
@@ -56,6 +58,14 @@ def test_copies_are_found_though_an_honest_review_has_half_of_their_words():
     half = " ".join([*original().split()[:10], *original(1).split()[:10]])
     log = rewritten(rewritten(reviewed(), [half], 100).assign(planted=False), [original()] * 15)
     assert found_in(log)[0][["verdict", "fakes"]].values.tolist() == [["campaign", 15]]
+
+
+def test_the_honest_reviews_that_a_farm_copies_are_not_blamed():
+    log = reviewed()
+    models = log[(log["timestamp"] < START + pd.Timedelta("198D")) & (log["text"].str.len() > 80)]
+    incidents, reviews = found_in(with_added(log, models["text"][-15::3].tolist() * 8, days=0.5))
+    assert incidents["start"].dt.floor("D").tolist() == [START + pd.Timedelta("200D")]
+    assert likely(reviews)["planted"].tolist() == [True] * 40
 
 
 def test_a_farm_of_both_sides_is_one_campaign_with_its_short_texts():
@@ -201,6 +211,45 @@ def test_the_order_of_rows_and_other_items_make_no_difference():
     alone, mixed = (found_in(one)[1] for one in (log, pd.concat([log, *others])[::-1]))
     assert alone["user"].tolist() == mixed["user"].tolist()
     assert alone["probability"].to_numpy() == pytest.approx(mixed["probability"], abs=0.03)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_any_mix_of_crowds_gives_tables_that_agree(seed):
+    rng = np.random.default_rng(seed)
+    log = reviewed(rng.choice([5, 300, 1200]), days := rng.choice([1, 30, 365]), seed)
+    for size in rng.choice([3, 12, 40, 200], 4):
+        texts = [[original(size)] * size, saying(f"now {size}", size), [""] * size][rng.integers(3)]
+        log = with_added(log, texts, rng.choice([1, 3, 5]), days // 2, rng.choice([0, 3, 40]))
+    if seed % 2:
+        log["timestamp"] = log["timestamp"].dt.floor("D")
+    incidents, suspects, reviews = detector().detect(log, reviews=True)
+    assert incidents["incident"].is_unique
+    assert suspects["row"].is_unique
+    assert reviews["probability"].between(0, 1).all()
+    lines = incidents.set_index("incident").query("verdict not in ['shift', 'launch']")
+    sums = reviews.groupby("incident")["probability"].sum()[lines.index]
+    assert sums.to_numpy() == pytest.approx(
+        lines["fakes"].where(lines["fakes"] > 0, lines["extra"]), abs=1
+    )
+
+
+def test_incidents_that_start_alike_get_ids_of_their_own():
+    line = {"incident": "a", "item": "app", "start": 1, "first_alarm": None, "end": 2}
+    settle_ids(found := [Incident(dict(line), {}) for _ in range(3)], None, "item")
+    assert len({one.line["incident"] for one in found}) == 3
+
+
+def test_a_large_log_is_read_in_parts_and_a_huge_item_only_in_its_beginnings(monkeypatch):
+    sizes = {"a": 200, "b": 3000, "c": 230, "d": 240, "e": 9000, "f": 240, "g": 230, "h": 220}
+    logs = (
+        rewritten(reviewed(size, name=name), [original(size)] * 12) for name, size in sizes.items()
+    )
+    monkeypatch.setattr("forecast_ad.incidents.ratings.describe.TOGETHER", 1000)
+    monkeypatch.setattr("forecast_ad.texts.reviews.TOGETHER", 300)
+    incidents, reviews = found_in(pd.concat(logs, ignore_index=True))
+    assert sorted(incidents["item"]) == list(sizes)
+    assert likely(reviews)["planted"].tolist() == [True] * 96
+    assert likely(reviews)["text"].str.len().min() > 100
 
 
 def test_texts_change_no_score_and_can_be_turned_off(run):
