@@ -75,9 +75,10 @@ def _version(found: Stretch, item: Item, chance: np.ndarray) -> tuple[str, float
     """Most reviews are of the current version at any time, so it must be rare in those before."""
     if "version" not in item.rows:
         return None
-    before, during = np.split(item.rows["version"][: found.start + len(chance)], [found.start])
-    crowd = pd.Series(chance, during)[during != ""].groupby(level=0).sum()
-    before = before[before != ""][-_BEFORE:]
+    version = pd.Series(item.rows["version"][: found.start + len(chance)])
+    version = version[version.str.contains(r"\d")]  # "Unknown" is none
+    before, during = version.loc[: found.start - 1].tail(_BEFORE), version.loc[found.start :]
+    crowd = pd.Series(chance[during.index - found.start], during).groupby(level=0).sum()
     if min(crowd.sum(), len(before)) < _FEWEST:
         return None
     share, earlier = crowd.max() / crowd.sum(), (before == crowd.idxmax()).mean()

@@ -188,6 +188,12 @@ def test_a_crowd_on_a_new_version_is_probably_an_outage(released, version):
     assert detector().detect(forecast_ad.read(log))[0]["version"].tolist() == [version]
 
 
+def test_a_crowd_of_unknown_version_is_no_outage():
+    log = with_added(reviewed(), saying("crashes at start", 60), 1)
+    incidents = found_in(log.assign(version=np.where(log["planted"], "Unknown", "5.9")))[0]
+    assert incidents["version"].tolist() == [""]
+
+
 @pytest.mark.parametrize("suffix", ["csv", "parquet", "jsonl"])
 def test_odd_texts_do_no_harm(suffix, tmp_path):
     log = rewritten(reviewed(), [original()] * 20)
