@@ -9,6 +9,7 @@ import pyarrow as pa
 from forecast_ad.core.names import Names, unpacked
 from forecast_ad.core.rows import Rows
 from forecast_ad.data.cells.identity import trimmed
+from forecast_ad.data.cells.ids import unguarded
 from forecast_ad.data.tables import Chunk
 
 
@@ -39,7 +40,7 @@ class Writing:
             trimmed(chunk.cells[roles[role]] if role in roles else pa.nulls(len(chunk.lines)))
             for role in ("text", "version")
         )
-        edges, letters = unpacked(text)
+        edges, letters = unpacked(unguarded(text))
         self._file.write(letters[edges[0] : edges[-1]].data)
         self._lengths.append(np.diff(edges))
         self._versions.append(self._names.encode(version))

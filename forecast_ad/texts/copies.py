@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from forecast_ad.core.names import ANONYMOUS
-from forecast_ad.core.rows import DAY
+from forecast_ad.core.rows import DAY, Rows
 from forecast_ad.texts.families import NONE, SHORTEST, families, resemble
 from forecast_ad.texts.reviews import Reviews
 
@@ -17,6 +17,8 @@ PAUSE, LONGEST = 14 * DAY, 90 * DAY
 FEWEST, APART = 10, 100
 """Copies that are told. Those of smaller runs add up if at most so many ratings lie between."""
 _RUN, _LIFT = 3, 10  # texts of a run; and times as dense as the rest of their family
+_PLAIN = 0.75  # a likeness that formulaic writing does not give
+_OLD = 5  # one earlier text for so many in a run makes it a meme
 _LEAD = 10  # times the usual wait from one copy to the next
 _MODELS = 50  # copies that other reviews are set against
 
@@ -25,9 +27,6 @@ class Run(NamedTuple):
     """Of one run, or in arrays of many."""
 
     size: Any
-    likeness: Any
-    letters: Any
-    """These two are means."""
     length: Any
     ratings: Any
     """The time from its first text to its last, and the item's ratings in that time."""
@@ -35,8 +34,11 @@ class Run(NamedTuple):
     item_length: Any
     item_ratings: Any
     """The size of its whole family, and the same two of the item's whole life."""
+    likeness: Any = 1
+    letters: Any = 0
+    """These two are means."""
     strays: Any = 0
-    """The family's other texts, but for those in dense runs."""
+    """The family's earlier texts, but for those in dense runs."""
 
     def is_copied(self) -> Any:
         return self.is_dense() & ~self.is_old() & self.is_long()
@@ -51,8 +53,8 @@ class Run(NamedTuple):
         return (self.size >= _RUN) & (self.length <= LONGEST) & (share <= 0.5) & denser
 
     def is_old(self) -> Any:
-        """Honest people copy too, so a text that is about at other times proves little."""
-        return self.strays >= np.maximum(_RUN, self.size / _LIFT)
+        """Honest people copy too, so a text that was about before proves little."""
+        return self.strays >= np.maximum(_RUN, self.size / _OLD)
 
     def is_long(self, times: float = 1) -> Any:
         """What reviews share by chance grows with the logarithm of their number."""
@@ -74,77 +76,103 @@ class Copies(NamedTuple):
 
 
 def find_copies(reviews: Reviews) -> Copies:
-    item, time, user = (reviews.rows[name] for name in ("item", "time", "user"))
-    family, likeness = families(reviews.signature, reviews.letters, item)
-    place = np.flatnonzero((family != NONE) & np.isin(family, family[likeness > 0]))
-    again = pd.DataFrame({"family": family[place], "user": user[place]}).duplicated().to_numpy()
-    place = place[~again | (user[place] == ANONYMOUS)]  # an export can hold a review twice
-    place = place[np.argsort(family[place], kind="stable")]
-
-    kin = np.cumsum(np.diff(family[place], prepend=NONE) != 0) - 1
-    starts = (np.diff(kin, prepend=NONE) != 0) | (np.diff(time[place], prepend=0) > PAUSE)
-    number, first, last = np.cumsum(starts) - 1, place[starts], place[np.roll(starts, -1)]
-    opens, closes = item.searchsorted(item[first]), item.searchsorted(item[first], "right") - 1
-    size, joined = np.bincount(number), np.bincount(number, likeness[place] > 0)
-    runs = Run(
-        size=size,
-        likeness=np.bincount(number, likeness[place]) / np.maximum(joined, 1),
-        letters=np.bincount(number, reviews.letters[place]) / size,
-        length=time[last] - time[first],
-        ratings=last + 1 - first,
-        family=np.bincount(kin)[kin[starts]],
-        item_length=time[closes] - time[opens],
-        item_ratings=closes + 1 - opens,
-    )
-    sparse = size * ~runs.is_dense()
-    runs = runs._replace(strays=np.bincount(kin[starts], sparse)[kin[starts]] - sparse)
-    new = (size > 1) & ~runs.is_old() & (runs.length <= LONGEST)
-    copied = runs.is_copied()
+    rows = reviews.rows
+    family, likeness = families(reviews.signature, reviews.letters, rows["item"])
+    runs, place, number = _runs(reviews, family, likeness)
 
     def each(values: np.ndarray) -> np.ndarray:
         found = np.zeros(len(reviews), values.dtype)
         found[place] = values[number]
         return found
 
-    def together(own: np.ndarray, fewest: int, apart: float = np.inf) -> list[np.ndarray]:
-        cuts = (np.diff(item[own]) != 0) | (np.diff(time[own]) > PAUSE) | (np.diff(own) > apart)
-        return [one for one in np.split(own, np.flatnonzero(cuts) + 1) if len(one) >= fewest]
-
     def amassed(marked: np.ndarray) -> np.ndarray:
-        """A busy item always has a few small runs, far from one another."""
-        large, every = (np.flatnonzero(each(one)) for one in (marked & (size >= FEWEST), marked))
-        return np.unique(np.concatenate([large, *together(every, FEWEST, APART)]))
+        """A large run speaks for itself. Some items always have small or loose ones, so those
+        must be far denser than at other times."""
+        plain = np.flatnonzero(each(marked & (runs.size >= FEWEST) & (runs.likeness >= _PLAIN)))
+        every = np.flatnonzero(each(marked))
+        sizes, kept = np.bincount(rows["item"][every]), [plain]
+        for own in _together(rows, every, APART):
+            if _spanning(rows, own[0], own[-1], len(own), sizes[rows["item"][own[0]]]).is_dense():
+                kept.append(own)
+        return np.unique(np.concatenate(kept))
 
-    repeats = amassed(new)
-    scripts = np.flatnonzero(new & ~copied & (2 * size >= FEWEST) & runs.is_long(2))
+    # Amid copies, shorter texts and mere pairs tell too, if they are verbatim and sudden.
+    copied, verbatim = runs.is_copied(), runs.likeness == 1
+    new = (runs.size > 1) & ~runs.is_old() & (runs.length <= LONGEST)
+    sure = amassed(copied)
+    repeats = np.union1d(sure, amassed(new & verbatim & (runs.is_dense() | (runs.length < DAY))))
+    ends = ((_first_copy(rows, one, likeness), one[-1] + 1) for one in _together(rows, sure))
+    bunches = [repeats[slice(*repeats.searchsorted(one))] for one in ends]
+    bunches = [one for one in bunches if len(one) >= FEWEST]
 
-    def bunch(own: np.ndarray) -> np.ndarray:
-        """A text that came well before the first copy is the honest review that was copied."""
-        lead = max(DAY, _LEAD * np.median(np.diff(time[own])))
-        first = own[time[own].searchsorted(time[own[(likeness[own] > 0).argmax()]] - lead)]
-        return repeats[slice(*repeats.searchsorted([first, own[-1] + 1]))]
-
-    bunches = [one for one in map(bunch, together(amassed(copied), FEWEST)) if len(one) >= FEWEST]
     telling = each(runs.is_long())
-    telling[np.concatenate([place[:0], *bunches])] = (
-        True  # amid plain copies, shorter ones tell too
-    )
+    telling[np.concatenate([place[:0], *bunches])] = True
+    filling = (2 * runs.size >= FEWEST) & (2 * runs.length > runs.item_length)
+    scripts = np.flatnonzero(new & ~copied & filling & runs.is_long(2))
     return Copies(
-        run=each(np.arange(len(size))),
-        size=each(size * new) * telling,
-        verbatim=each(runs.likeness == 1),
+        run=each(np.arange(len(new))),
+        size=each(runs.size * new) * telling,
+        verbatim=each(verbatim),
         old=each(runs.is_old() & runs.is_dense()),
         bunches=bunches,
-        scripts=[place[number == one] for one in scripts],
+        scripts=[place[slice(*number.searchsorted([one, one + 1]))] for one in scripts],
     )
+
+
+def _runs(
+    reviews: Reviews, family: np.ndarray, likeness: np.ndarray
+) -> tuple[Run, np.ndarray, np.ndarray]:
+    """The runs of all families of several texts; the places of those texts, and their runs."""
+    time, user = reviews.rows["time"], reviews.rows["user"]
+    place = np.flatnonzero((family != NONE) & np.isin(family, family[likeness > 0]))
+    again = pd.DataFrame({"family": family[place], "user": user[place]}).duplicated().to_numpy()
+    place = place[~again | (user[place] == ANONYMOUS)]  # an export can hold a review twice
+    place = place[np.argsort(family[place], kind="stable")]
+
+    family = family[place]
+    starts = (np.diff(family, prepend=NONE) != 0) | (np.diff(time[place], prepend=0) > PAUSE)
+    number, first, last = np.cumsum(starts) - 1, place[starts], place[np.roll(starts, -1)]
+    size, joined = np.bincount(number), np.bincount(number, likeness[place] > 0)
+    runs = _spanning(reviews.rows, first, last, size, np.bincount(family)[family[starts]])
+    strays = pd.Series(size * ~runs.is_dense())
+    runs = runs._replace(
+        likeness=np.bincount(number, likeness[place]) / np.maximum(joined, 1),
+        letters=np.bincount(number, reviews.letters[place]) / size,
+        strays=(strays.groupby(family[starts]).cumsum() - strays).to_numpy(),
+    )
+    return runs, place, number
+
+
+def _spanning(rows: Rows, first: Any, last: Any, size: Any, family: Any) -> Run:
+    item, time = rows["item"], rows["time"]
+    opens, closes = item.searchsorted(item[first]), item.searchsorted(item[first], "right") - 1
+    life = time[closes] - time[opens], closes + 1 - opens
+    return Run(size, time[last] - time[first], last + 1 - first, family, *life)
+
+
+def _together(rows: Rows, places: np.ndarray, apart: float = np.inf) -> list[np.ndarray]:
+    cuts = (np.diff(rows["item"][places]) != 0) | (np.diff(rows["time"][places]) > PAUSE)
+    parts = np.split(places, np.flatnonzero(cuts | (np.diff(places) > apart)) + 1)
+    return [one for one in parts if len(one) >= FEWEST]
+
+
+def _first_copy(rows: Rows, places: np.ndarray, likeness: np.ndarray) -> int:
+    """A text that came well before any repeat is the honest review that was copied."""
+    time = rows["time"][places]
+    lead = max(DAY, _LEAD * np.median(np.diff(time)))
+    return places[time.searchsorted(time[(likeness[places] > 0).argmax()] - lead)]
 
 
 def akin(reviews: Reviews, copies: np.ndarray) -> np.ndarray:
-    """With the looser uses of their script: the item's long reviews that resemble one of them."""
-    time = reviews.rows["time"]
-    later = np.arange(copies[0], time.searchsorted(time[copies[-1]] + PAUSE))
-    later = later[reviews.letters[later] >= 2 * SHORTEST]
-    models = reviews.signature[copies[:: len(copies) // _MODELS + 1]]
-    alike = later[resemble(reviews.signature[later], models)]
-    after = alike > copies[-1]
-    return np.union1d(copies, alike if after.sum() >= _RUN else alike[~after])
+    """With the looser uses of their script: the item's long reviews that resemble one of them,
+    unless such reviews are common at other times too."""
+    time, long = reviews.rows["time"], np.flatnonzero(reviews.letters >= 2 * SHORTEST)
+    models, rest = np.intersect1d(copies, long), np.setdiff1d(long, copies)
+    models = reviews.signature[models[:: len(models) // _MODELS + 1]]
+    during = (rest > copies[0]) & (time[rest] < time[copies[-1]] + PAUSE)
+    alike = resemble(reviews.signature[rest], models)
+    found, usual = rest[alike & during], (alike & ~during).sum() / max((~during).sum(), 1)
+    if len(found) < _LIFT * usual * during.sum():
+        return copies
+    after = found > copies[-1]
+    return np.union1d(copies, found if after.sum() >= _RUN else found[~after])

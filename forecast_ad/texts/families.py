@@ -47,7 +47,9 @@ def families(
 
 def resemble(signature: np.ndarray, models: np.ndarray) -> np.ndarray:
     """Marks the texts that are loosely like one of the models."""
-    same = np.max([(signature == one).sum(1) for one in models], axis=0)
+    same = np.zeros(len(signature), int)
+    for one in models:
+        same = np.maximum(same, np.count_nonzero(signature == one, axis=1))
     return 2 * same / (_HASHES + same) >= _LOOSE
 
 

@@ -16,6 +16,7 @@ _KEPT, _LONGEST = (
     0.75,
     24,
 )  # it grows while it keeps this share of its places, up to so many letters
+_DULL = 0.15  # of the usual reviews, with which a word says nothing
 _SHOWN, _TYPICAL = 8, 3
 
 
@@ -69,8 +70,10 @@ def first_said(texts: pa.Array, phrases: list[Phrase]) -> np.ndarray:
 def _marking(words: Words, weight: np.ndarray) -> list[np.ndarray]:
     """The hashes of the words and pairs that most set the weighted texts apart from the rest."""
     single, size, lengths = words.hashed, len(weight), np.diff(words.offsets)
-    alone = np.flatnonzero(~words.unspaced)
-    paired = np.flatnonzero(~words.opens[1:])
+    alone = np.flatnonzero((words.letters != 1) & (words.letters <= 2 * _LONGEST))
+    paired = np.flatnonzero(
+        ~words.opens[1:] & (words.letters[1:] + words.letters[:-1] <= 2 * _LONGEST)
+    )
     start, count = np.append(alone, paired), np.repeat([1, 2], [len(alone), len(paired)])
     column = pd.factorize(np.append(single[alone], followed(single[paired], single[paired + 1])))[0]
     first = np.flatnonzero(np.diff(np.maximum.accumulate(column), prepend=-1))
@@ -81,7 +84,9 @@ def _marking(words: Words, weight: np.ndarray) -> list[np.ndarray]:
     wordier = max(weight @ lengths[:size] / crowd / lengths[size:].mean(), 1)
     here, there = weight @ has[:size], has[size:].sum(0)
     there = others * (1 - (1 - there / others) ** wordier)  # long texts have more of any word
-    common = np.flatnonzero((here >= _FEWEST) & (here * others >= _LIFT * there * crowd))
+    common = np.flatnonzero(
+        (here >= _FEWEST) & (there / others <= np.minimum(here / crowd / _LIFT, _DULL))
+    )
     surprise = contrast(here[common], crowd, there[common], others).round(6)
     order = np.argsort(-surprise, kind="stable")[: 8 * _SHOWN]
     ranked = first[common[order[surprise[order] >= _SURPRISE + np.log1p((here >= _FEWEST).sum())]]]

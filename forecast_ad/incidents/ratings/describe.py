@@ -17,7 +17,7 @@ from forecast_ad.incidents.ratings.reading import Reading, read, unread
 from forecast_ad.incidents.ratings.reasons import FORESEEN, reason
 from forecast_ad.incidents.ratings.stretch import Stretch
 from forecast_ad.incidents.ratings.surges import alert_id, surges
-from forecast_ad.incidents.ratings.written import suspected, topics, with_copies
+from forecast_ad.incidents.ratings.written import suspected, with_copies, with_topics
 from forecast_ad.incidents.tracker import burst_id, direction
 from forecast_ad.model.fitted import Model
 from forecast_ad.texts.copies import find_copies
@@ -111,7 +111,7 @@ def _found(item: Item, items: int, reviews: Reviews | None) -> tuple[list[Stretc
         return stretches, [unread(found, item) for found in stretches]
     copies = find_copies(reviews)
     stretches = with_copies(item, stretches, reviews, copies)
-    stretches += topics(item, stretches, reviews, copies)
+    stretches = with_topics(item, stretches, reviews, copies)
     readings = [read(found, item, reviews, copies) for found in stretches]
     for found, reading in zip(stretches, readings, strict=True):
         found.fake = reading.chance if found.verdict == "campaign" else found.fake

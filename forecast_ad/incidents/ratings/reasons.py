@@ -84,12 +84,12 @@ def _remarks(found: Stretch, item: Item) -> list[str]:
             verdict == "shift" and not found.passed
         ),
         "That is not plainly one-sided for this item, so nothing is corrected.": verdict == "surge",
-        "A script does that, and so does a fault that many meet, so nothing is corrected.": (
+        "Words alone cannot tell a script from real customers, so nothing is corrected.": (
             verdict == "topic"
         ),
         "These counts include a campaign from the other side.": found.answered,
         "It raised no alarm, and was found with hindsight.": not alarmed and not written,
-        "Its ratings raised no alarm.": not alarmed and written,
+        "It was found by its texts.": not alarmed and written,
         "The first alarm came only after it had ended.": (
             alarmed and item.time[found.end] < item.time[found.alarms[0]]
         ),

@@ -1,7 +1,5 @@
 """Incidents that only the texts show: campaigns of copies, and topics."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from forecast_ad.hindsight.events import FEWEST
@@ -34,14 +32,16 @@ def with_copies(
             host.marked = np.union1d(host.marked, np.intersect1d(bunch, host.suspected))
         if len(rest := bunch[_unsuspected(item, hosts)[bunch]]) >= FEWEST_COPIES:
             farm = _farm(item, rest, akin(reviews, rest), hosts)
-            found = [*(left for one in found for left in _beside(one, farm, item)), farm]
+            found = _with(farm, found, item)
         else:
             _widen(max(hosts, key=lambda host: np.isin(bunch, host.marked).sum()), rest, item)
         item.usual[bunch] = False
     return found
 
 
-def topics(item: Item, found: list[Stretch], reviews: Reviews, copies: Copies) -> list[Stretch]:
+def with_topics(
+    item: Item, found: list[Stretch], reviews: Reviews, copies: Copies
+) -> list[Stretch]:
     """What a surge says is told with the surge."""
     free, surging = _unsuspected(item, found) & ~copies.old, np.zeros(len(item), bool)
     for one in found:
@@ -56,7 +56,9 @@ def topics(item: Item, found: list[Stretch], reviews: Reviews, copies: Copies) -
             free[places] = False
     bunched = find_topics(reviews, item.high, free)
     told += [own for own in bunched if surging[own.places].mean() < 0.5]
-    return [_topic(item, own) for own in told]
+    for own in told:
+        found = _with(_topic(item, own), found, item)
+    return found
 
 
 def _unsuspected(item: Item, found: list[Stretch]) -> np.ndarray:
@@ -99,15 +101,25 @@ def _farm(item: Item, copies: np.ndarray, alike: np.ndarray, others: list[Stretc
     return one
 
 
-def _beside(one: Stretch, farm: Stretch, item: Item) -> list[Stretch]:
-    """What is left of another incident. If the farm explains it, the farm takes its alarms."""
-    if one.verdict == "campaign" or not (explained := farm.fakes_within(one)):
-        return [one]
-    size = by_counts(one, item).sum()
-    if 2 * explained < size and (size - explained >= FEWEST or not one.extra):
-        return [replace(one, extra=max(one.extra - explained, 0))]
-    farm.alarms = np.union1d(farm.alarms, one.alarms)
-    return []
+def _with(new: Stretch, found: list[Stretch], item: Item) -> list[Stretch]:
+    """The incidents with a new one. It takes the place and the alarms of those that it explains."""
+    kept = []
+    for one in found:
+        if new.verdict == "topic":  # its reviews are not extra, but can shift the mix
+            inside = (new.marked >= one.start) & (new.marked <= one.end)
+            explained = inside.sum() * (one.verdict == "shift" and one.passed)
+        else:
+            explained = new.fakes_within(one) * (one.verdict != "campaign")
+        size = by_counts(one, item).sum() if explained else np.inf
+        if 2 * explained < size and (size - explained >= FEWEST or not one.extra):
+            one.extra = max(one.extra - explained, 0)
+            kept.append(one)
+        else:
+            new.alarms = np.union1d(new.alarms, one.alarms)
+    alarms = new.marked[item.rows["incident"][new.marked] > 0]
+    claimed = np.concatenate([alarms[:0], *(one.alarms for one in kept)])
+    new.alarms = np.union1d(new.alarms, np.setdiff1d(alarms, claimed))
+    return [*kept, new]
 
 
 def _widen(host: Stretch, places: np.ndarray, item: Item) -> None:

@@ -68,6 +68,22 @@ def test_the_honest_reviews_that_a_farm_copies_are_not_blamed():
     assert likely(reviews)["planted"].tolist() == [True] * 40
 
 
+def test_a_farms_stragglers_do_not_make_it_a_meme():
+    log = rewritten(reviewed(), [original()] * 12)
+    for day in range(230, 330, 20):
+        log = rewritten(log, [original()], day)
+    assert found_in(log)[0][["verdict", "fakes"]].values.tolist() == [["campaign", 12]]
+
+
+def test_honest_reviews_that_are_alike_by_chance_are_not_taken_for_a_farms():
+    log, rng = reviewed(6000, 200), np.random.default_rng(0)
+    clauses = np.array(chatter(60, 3, words=(3, 6)))
+    log["text"] = [", ".join(rng.choice(clauses, 3)) for _ in log.index]
+    incidents, reviews = found_in(with_added(log, [original()] * 15, day=100, days=10))
+    assert incidents[["verdict", "fakes"]].values.tolist() == [["campaign", 15]]
+    assert likely(reviews)["planted"].all()
+
+
 def test_a_farm_of_both_sides_is_one_campaign_with_its_short_texts():
     log = with_added(reviewed(), [original(n % 8) for n in range(40)] + ["ok"] * 20, 5, days=0.1)
     log = with_added(log, [original(10 + n % 6) for n in range(30)], 1, days=0.1)
@@ -84,6 +100,12 @@ def test_an_old_meme_is_no_incident_even_in_a_rush(every):
     log.loc[np.random.default_rng(0).random(len(log)) < 1 / every, "text"] = original()
     assert found_in(log)[0].empty
     assert "campaign" not in set(found_in(rewritten(log, [original()] * 20))[0]["verdict"])
+
+
+def test_a_meme_that_pauses_was_no_topic_before_the_pause():
+    log = reviewed()
+    log.loc[log.index[::8].difference(range(250, 350)), "text"] = original()
+    assert found_in(log)[0].empty
 
 
 @pytest.mark.parametrize("text", ["Great app", "Very very good!!!", "👍" * 40, "<p>" * 40, ""])
@@ -129,6 +151,16 @@ def test_a_new_thing_said_is_a_topic_that_ranks_below_campaigns_and_corrects_not
     incidents, suspects = detector().detect(rewritten(log, [original(0, script)] * 12))
     assert incidents["verdict"].tolist() == ["campaign", "topic"]
     assert set(suspects["incident"]) == {incidents["incident"][0]}
+
+
+def test_a_topic_keeps_the_alarms_on_its_reviews_and_so_the_watchs_id():
+    log = reviewed()
+    own = log.index[800:822]
+    log.loc[own, "rating"], log.loc[own, "text"] = 1, saying("login fails", 22)
+    with forecast_ad.Watch(detector()) as watch:
+        opened = [one["id"] for one in watch.step(log)[1] if one["event"] == "open"]
+    incidents = found_in(log)[0]
+    assert incidents[["verdict", "incident"]].values.tolist() == [["topic", *opened]]
 
 
 def test_a_real_complaint_ranks_below_the_bombing_around_it():
