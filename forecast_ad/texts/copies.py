@@ -47,7 +47,7 @@ class Run(NamedTuple):
         """It takes up half of the item's life at most, by the calendar or by other ratings."""
         share = np.minimum(
             (self.length + DAY) / (self.item_length + DAY),
-            (self.ratings - self.size + 1) / (self.item_ratings - self.size + 2),
+            (self.ratings - self.size + 1) / (self.item_ratings - self.family + 2),
         )
         denser = self.size * (1 - share) >= _LIFT * (self.family - self.size) * share
         return (self.size >= _RUN) & (self.length <= LONGEST) & (share <= 0.5) & denser
@@ -89,10 +89,11 @@ def find_copies(reviews: Reviews) -> Copies:
         """A large run speaks for itself. Some items always have small or loose ones, so those
         must be far denser than at other times."""
         plain = np.flatnonzero(each(marked & (runs.size >= FEWEST) & (runs.likeness >= _PLAIN)))
-        every = np.flatnonzero(each(marked))
-        sizes, kept = np.bincount(rows["item"][every]), [plain]
-        for own in _together(rows, every, APART):
-            if _spanning(rows, own[0], own[-1], len(own), sizes[rows["item"][own[0]]]).is_dense():
+        repeated, kept = each(marked | runs.is_long()), [plain]
+        sizes = np.bincount(rows["item"], repeated)
+        for own in _together(rows, np.flatnonzero(each(marked)), APART):
+            within, whole = repeated[own[0] : own[-1] + 1].sum(), sizes[rows["item"][own[0]]]
+            if _spanning(rows, own[0], own[-1], within, whole).is_dense():
                 kept.append(own)
         return np.unique(np.concatenate(kept))
 

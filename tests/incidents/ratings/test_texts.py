@@ -84,6 +84,12 @@ def test_honest_reviews_that_are_alike_by_chance_are_not_taken_for_a_farms():
     assert likely(reviews)["planted"].all()
 
 
+def test_a_farm_in_a_short_export_counts_its_pairs_too():
+    texts = [original(n % 4) for n in range(16)] + [original(10 + n % 15) for n in range(30)]
+    log = with_added(reviewed(200, 28), texts, day=10, days=6)
+    assert likely(found_in(log)[1])["planted"].sum() >= 40
+
+
 def test_a_farm_of_both_sides_is_one_campaign_with_its_short_texts():
     log = with_added(reviewed(), [original(n % 8) for n in range(40)] + ["ok"] * 20, 5, days=0.1)
     log = with_added(log, [original(10 + n % 6) for n in range(30)], 1, days=0.1)
@@ -106,6 +112,13 @@ def test_a_meme_that_pauses_was_no_topic_before_the_pause():
     log = reviewed()
     log.loc[log.index[::8].difference(range(250, 350)), "text"] = original()
     assert found_in(log)[0].empty
+
+
+def test_a_stores_words_for_no_review_are_no_incident():
+    logs = [reviewed(100, seed=n, name=f"app {n}") for n in range(30)]
+    text = "The customer gave a rating, and chose not to write anything about this product."
+    found = found_in(pd.concat(logs, ignore_index=True).assign(text=text))[0]
+    assert found.empty
 
 
 @pytest.mark.parametrize("text", ["Great app", "Very very good!!!", "👍" * 40, "<p>" * 40, ""])
