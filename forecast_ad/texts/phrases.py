@@ -79,6 +79,7 @@ def _marking(words: Words, weight: np.ndarray) -> list[np.ndarray]:
     first = np.flatnonzero(np.diff(np.maximum.accumulate(column), prepend=-1))
     shape = len(lengths), len(first)
     has = sparse.csr_array((np.ones(len(column), bool), (words.text[start], column)), shape)
+    has.sum_duplicates()  # SciPy 1.13 leaves them
 
     crowd, others = weight.sum(), len(lengths) - size
     wordier = max(weight @ lengths[:size] / crowd / lengths[size:].mean(), 1)
