@@ -51,6 +51,10 @@ class Scale:
     def holds(self, value: np.ndarray) -> np.ndarray:
         return (value >= self.low) & (value <= self.high)
 
+    def is_high(self, values: np.ndarray) -> np.ndarray:
+        """Marks those above the middle of the scale."""
+        return self.unit(values) > 0.5
+
     def level(self, value: np.ndarray) -> np.ndarray:
         return (self.unit(value) * (self.levels - 1) + 0.5).astype(np.int8)
 

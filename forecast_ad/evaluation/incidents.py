@@ -86,7 +86,7 @@ def naming(reviews: pd.DataFrame, attacked: Attacked, scale: Scale) -> pd.DataFr
     rows, lines = attacked.rows, {}
     chance = np.zeros(len(rows))
     np.maximum.at(chance, reviews["row"].to_numpy(int), reviews["probability"].to_numpy(float))
-    high = scale.unit(rows["value"]) > 0.5
+    high = scale.is_high(rows["value"])
     for number in np.unique(rows["attack"][rows["attack"] >= 0]):
         fake = rows["attack"] == number
         first, last = np.flatnonzero(fake)[[0, -1]]

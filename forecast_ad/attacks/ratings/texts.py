@@ -23,7 +23,7 @@ def written_for(attacked: Attacked, log: Written | None, scale: Scale, seed: int
             raise InputError("A scenario with `texts` needs a log with reviews to take words from.")
         return None
     rows, rng = attacked.rows, np.random.default_rng(seed)
-    real, high = rows["source"] >= 0, scale.unit(rows["value"]) > 0.5
+    real, high = rows["source"] >= 0, scale.is_high(rows["value"])
     texts = log.text.take(rows["source"] * real).to_numpy(zero_copy_only=False)
     honest = np.flatnonzero(real & ~rows["label"])
     for number in np.unique(rows["attack"][rows["label"]]):

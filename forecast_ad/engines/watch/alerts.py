@@ -104,7 +104,7 @@ class Alerts:
 
     def _copies(self, rows: Rows, at: int, name: str, now: Alert, copied: Copied) -> Alert:
         own = self.open[name]["id"] if name in self.open else burst_id(name, copied.onset)
-        high = bool(self.model.scale.unit(rows["value"][at]) > 0.5)
+        high = bool(self.model.scale.is_high(rows["value"][at]))
         return self._notice("copies", own, rows, at, high, now) | {
             "start": iso(copied.onset),
             "copies": copied.copies,

@@ -11,7 +11,7 @@ from forecast_ad.features.ratings.site import numbered
 from forecast_ad.incidents.incident import Backdrop, Incident
 from forecast_ad.incidents.ratings import charts
 from forecast_ad.incidents.ratings.crowds import crowds
-from forecast_ad.incidents.ratings.item import Item, is_high
+from forecast_ad.incidents.ratings.item import Item
 from forecast_ad.incidents.ratings.opinions import with_changes
 from forecast_ad.incidents.ratings.reading import Reading, read, unread
 from forecast_ad.incidents.ratings.reasons import FORESEEN, reason
@@ -40,7 +40,8 @@ def describe_reviewed(
     for reviews in ahead(read_reviews(part, texts) for part in parts):
         part, codes = reviews.rows, np.unique(reviews.rows["item"])
         if not eventful[codes].all() and codes[0] not in large:
-            codes = np.union1d(codes[eventful[codes]], suspected(reviews, is_high(part, model)))
+            high = model.scale.is_high(part["value"])
+            codes = np.union1d(codes[eventful[codes]], suspected(reviews, high))
         for code in codes:
             own = reviews[slice(*part["item"].searchsorted([code, code + 1]))]
             yield from describe_item(own.rows, model, log, own)

@@ -23,17 +23,13 @@ class Normal(NamedTuple):
     source: Literal["earlier", "later", "others"] = "earlier"
 
 
-def is_high(rows: Rows, model: Model) -> np.ndarray:
-    return model.scale.unit(rows["value"]) > 0.5
-
-
 class Item:
     """A *line* is a day on which it was rated, and a *place* is a rating's number."""
 
     def __init__(self, rows: Rows, model: Model, site: Site, scrape: Scrape) -> None:
         self.rows, self.model, levels = rows, model, model.scale.levels
         self.time, self.level = rows["time"], model.scale.level(rows["value"])
-        self.high = is_high(rows, model)
+        self.high = model.scale.is_high(rows["value"])
         gaps = np.diff(self.time)
         self.tick = int(gaps[gaps > 0].min(initial=DAY))
         """The resolution of the times."""
