@@ -39,5 +39,5 @@ weights: .venv/.base
 	touch $@
 
 .venv/.dev: .venv/.base
-	$(INSTALL) --editable ".[dev,spark]"
+	$(INSTALL) --editable ".[dev,postgresql,spark]"
 	touch $@

@@ -16,7 +16,7 @@ from forecast_ad.core.calendar import Calendar
 from forecast_ad.core.checked import build
 from forecast_ad.core.errors import InputError, check_type
 from forecast_ad.core.rows import Rows, concat
-from forecast_ad.data.formats.sources import Data
+from forecast_ad.data.formats.sources import Data, source_name
 from forecast_ad.data.log import Log
 from forecast_ad.data.options import ReadOptions
 from forecast_ad.data.writers.tables import scores_table
@@ -230,7 +230,7 @@ class Watch:
 def read(data: Data, **options: Any) -> pd.DataFrame:
     """Any supported file as a plain frame in scoring order, indexed by its place in the file.
 
-    The options are `columns`, `kind`, `time_format`, `decimal`, `encoding` and `timezone`.
+    The options are `columns`, `kind`, `time_format`, `decimal`, `encoding`, `timezone` and `query`.
     """
     log = Log(data, build(ReadOptions, options, "option"))
     rows = log.rows()
@@ -284,9 +284,7 @@ def evaluate(
         settings["detectors"] = _entries(settings["detectors"])
     findings = run_protocol(data, load_config(config, settings))
     if out:
-        write_evaluation(
-            Path(out), findings, "a frame" if isinstance(data, pd.DataFrame) else Path(data).name
-        )
+        write_evaluation(Path(out), findings, source_name(data))
     return findings.results
 
 

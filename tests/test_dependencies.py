@@ -13,7 +13,8 @@ def plain(name):
 
 def test_all_that_is_imported_is_declared():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-    declared = {*map(plain, project["dependencies"] + project["optional-dependencies"]["spark"])}
+    extras = project["optional-dependencies"]
+    declared = {*map(plain, project["dependencies"] + extras["spark"] + extras["postgresql"])}
     sources = "\n".join(path.read_text() for path in (ROOT / "forecast_ad").rglob("*.py"))
     found = re.findall(
         r"(?m)^ *(?:import (\w+)[\w.]*(?: as \w+)?$|from (\w+)[\w.]* import )", sources

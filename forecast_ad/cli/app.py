@@ -29,7 +29,7 @@ def _text(name: str, metavar: str, explanation: str) -> Any:
     return Option(name, metavar=metavar, help=explanation, show_default=False)
 
 
-_DATA = "A file, folder, glob, - for stdin, or movielens-1m."
+_DATA = "A file, folder, glob, - for stdin, a database with --query, or movielens-1m."
 Data = Annotated[str, Argument(metavar="DATA", help=_DATA)]
 AnyData = Annotated[
     str | None, Argument(metavar="[DATA]", help=f"{_DATA} Without it, a simulated shop.")
@@ -63,6 +63,10 @@ Columns = Annotated[
     _text(
         "--columns", "ROLES", "As in item=Product,rating=Stars, or in order: user,item,rating,time."
     ),
+]
+Query = Annotated[
+    str | None,
+    _text("--query", "SQL", "What to read, where DATA is a SQLite file or PostgreSQL URL."),
 ]
 Kind = Annotated[str | None, _text("--kind", "ratings|series", "Default: as the columns suggest.")]
 TimeFormat = Annotated[
@@ -167,6 +171,7 @@ def detect(
     seed: Seed = None,
     false_alarms: Budget = None,
     accelerator: Device = None,
+    query: Query = None,
     columns: Columns = None,
     kind: Kind = None,
     time_format: TimeFormat = None,
@@ -223,6 +228,7 @@ def train(
     logger: Annotated[
         str | None, _text("--logger", "csv|tensorboard", "Log each epoch's losses to MODEL/logs.")
     ] = None,
+    query: Query = None,
     columns: Columns = None,
     kind: Kind = None,
     time_format: TimeFormat = None,
@@ -254,6 +260,7 @@ def evaluate(
     seed: Seed = None,
     false_alarms: Budget = None,
     accelerator: Device = None,
+    query: Query = None,
     columns: Columns = None,
     kind: Kind = None,
     time_format: TimeFormat = None,
@@ -282,6 +289,7 @@ def inject(
     ] = None,
     config: ConfigFile = None,
     seed: Seed = None,
+    query: Query = None,
     columns: Columns = None,
     kind: Kind = None,
     time_format: TimeFormat = None,
@@ -301,6 +309,7 @@ def inspect(
         _text("--skipped", "FILE", "Write every skipped row's line and reason to a CSV file."),
     ] = None,
     config: ConfigFile = None,
+    query: Query = None,
     columns: Columns = None,
     kind: Kind = None,
     time_format: TimeFormat = None,
@@ -334,6 +343,7 @@ def watch(
     config: ConfigFile = None,
     false_alarms: Budget = None,
     accelerator: Device = None,
+    query: Query = None,
     columns: Columns = None,
     kind: Kind = None,
     time_format: TimeFormat = None,

@@ -11,7 +11,7 @@ import yaml
 from forecast_ad.config import Config, load_config
 from forecast_ad.core.errors import InputError, printable
 from forecast_ad.data import download
-from forecast_ad.data.formats.sources import Data
+from forecast_ad.data.formats.sources import Data, source_name
 from forecast_ad.data.log import Log
 from forecast_ad.model.fitted import Model
 
@@ -52,13 +52,7 @@ def data_of(name: str | None, attacks: bool = True) -> Data:
 
 
 def name_of(data: str | None) -> str:
-    return (
-        SIMULATED
-        if data is None
-        else "stdin"
-        if data == "-"
-        else printable(Path(data).resolve().name)
-    )
+    return SIMULATED if data is None else printable(source_name(data))
 
 
 def note_unused(config: Config, model: Model) -> None:

@@ -26,6 +26,8 @@ _WRITTEN = {
 def check_outputs(flags: dict[str, Any]) -> None:
     taken: dict[object, str] = {}
     for name in filter(flags.get, _INPUTS):
+        if "://" in str(flags[name]):
+            continue
         for path in _files(Path(flags[name]).expanduser()):
             taken.setdefault(_identity(path), _INPUTS[name])
     for name in filter(flags.get, _OUTPUTS):

@@ -24,6 +24,8 @@ _notes = logging.getLogger(__name__)
 
 def run(flags: SimpleNamespace) -> None:
     config = config_of(flags)
+    if flags.query and not flags.history:
+        raise InputError("--query reads the --history. The stream itself is a file or stdin.")
     check_folder(flags.state)
     told = receivers(flags.notify)
     scores = Path(flags.scores) if flags.scores else None

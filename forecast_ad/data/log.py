@@ -51,7 +51,7 @@ class Log:
         self.size = self.input_rows = 0
         self._starts: list[int] = []
         self._scratch = tempfile.TemporaryDirectory()  # stdin and zips stay there, for `texts`
-        source = open_source(data, options.encoding, Path(self._scratch.name))
+        source = open_source(data, options.encoding, Path(self._scratch.name), options.query)
         tables = _with_columns([replace(one, growing=growing) for one in source.tables], options)
         first, columns = tables[0]
         for table, other in tables:

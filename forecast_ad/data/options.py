@@ -17,3 +17,5 @@ class ReadOptions:
     encoding: str | None = None
     timezone: str | None = None
     """Such as Europe/Berlin: the local time of series, and of their times without an offset."""
+    query: str | None = None
+    """SQL, where the data is a SQLite file or a PostgreSQL URL."""

@@ -14,6 +14,7 @@ from forecast_ad import __version__
 from forecast_ad.config import Config
 from forecast_ad.core.errors import InputError, unknown
 from forecast_ad.core.rows import earlier
+from forecast_ad.data.formats.databases import is_server
 from forecast_ad.data.formats.published import abilene, training_sizes
 from forecast_ad.data.formats.sources import Data
 from forecast_ad.data.log import Log
@@ -30,6 +31,8 @@ _notes = logging.getLogger(__name__)
 def run_protocol(data: Data, config: Config) -> Findings:
     """The findings, with the whole resolved config in `resolved`."""
     if config.protocol == "antidote":
+        if is_server(data):
+            raise InputError("The antidote protocol needs the folder of Abilene's files.")
         entries = config.entries(["pca", "robust-pca"])
         findings = antidote.run_antidote(Path(str(data)), config, entries)
         return _recorded(findings, config, list(abilene(Path(str(data)))), [])
@@ -64,6 +67,7 @@ def run_protocol(data: Data, config: Config) -> Findings:
         raise unknown(f"option of the {config.protocol} protocol", min(odd), known)
 
     beside = Path(data).resolve().parent if isinstance(data, str | Path) else Path()
+    beside = Path() if is_server(data) else beside
     if config.protocol == "zhang":
         findings = zhang.run_zhang(rows, config, config.entries(["zscore-offline"]), beside)
     elif config.protocol == "rahman":

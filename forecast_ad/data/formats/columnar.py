@@ -93,11 +93,11 @@ def flat(cells: pa.Array) -> pa.Array:
     if pa.types.is_nested(kind) or pa.types.is_null(kind):
         return pa.nulls(len(cells), pa.string())
     if isinstance(kind, pa.BaseExtensionType) or "binary" in str(kind):
-        return pa.array(map(_text, cells.to_pylist()), pa.string())
+        return pa.array(map(as_string, cells.to_pylist()), pa.string())
     return cells.cast(pa.string()) if pa.types.is_string_view(kind) else cells
 
 
-def _text(value: object) -> str | None:
+def as_string(value: object) -> str | None:
     if not isinstance(value, bytes):
         return None if value is None else str(value)
     try:

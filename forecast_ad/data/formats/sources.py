@@ -18,6 +18,7 @@ import pandas as pd
 
 from forecast_ad.core.errors import InputError
 from forecast_ad.data.formats.columnar import frame_table, parquet_table
+from forecast_ad.data.formats.databases import database_name, is_server, is_sqlite, query_table
 from forecast_ad.data.formats.encodings import as_utf8
 from forecast_ad.data.formats.text import Empty, text_table
 from forecast_ad.data.formats.workbooks import OLE, is_workbook, workbook_tables
@@ -43,7 +44,7 @@ _NOT_DATA = re.compile(
 )
 _RESULTS = (
     "incidents.csv", "suspects.csv", "items.csv", "skipped.csv", "report.html", "results.store",
-    "decisions.jsonl", "outbox.sqlite",
+    "decisions.jsonl", "outbox.sqlite", "reviews.csv", "history.parquet",
 )  # fmt: skip
 _MOVIELENS = ("ratings.dat", "ratings.csv", "u.data")
 _TITLES = {"movies.dat": "::", "movies.csv": ",", "u.item": "|"}
@@ -59,11 +60,19 @@ class Source:
     """NAB's labels: the anomaly windows of each table."""
 
 
-def open_source(data: Data, encoding: str | None, scratch: Path) -> Source:
+def open_source(
+    data: Data, encoding: str | None, scratch: Path, query: str | None = None
+) -> Source:
+    if query is not None:
+        return Source([query_table(data, query, scratch)])
     if isinstance(data, pd.DataFrame):
         return Source([frame_table(data)])
     if not isinstance(data, str | Path):
         raise InputError(f"Data must be a DataFrame or a path, not {type(data).__name__}.")
+    if is_server(data) or is_sqlite(Path(data).expanduser()):
+        raise InputError('DATA is a database. Say what to read: --query "SELECT * FROM reviews"')
+    if re.search(r"://.*:.*@", str(data)):  # it is not repeated, for its password
+        raise InputError("DATA is a URL. Only postgresql:// is read, with --query.")
     path, opener = Path(data).expanduser(), _Opener(encoding, scratch)
     if data == "-" or path.is_fifo():
         with (scratch / "stdin").open("wb") as copy:
@@ -77,6 +86,15 @@ def open_source(data: Data, encoding: str | None, scratch: Path) -> Source:
         raise InputError(f"No file or folder matches {data}.")
     clash = len({file.name for file in files}) < len(files)
     return opener.several({str(file) if clash else file.name: file for file in files})
+
+
+def source_name(data: Data) -> str:
+    """What a report calls it."""
+    if isinstance(data, pd.DataFrame):
+        return "a frame"
+    if is_server(data):
+        return database_name(str(data))
+    return "stdin" if data == "-" else Path(data).resolve().name
 
 
 def matches(pattern: Path) -> list[Path]:

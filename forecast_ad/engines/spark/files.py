@@ -16,6 +16,7 @@ from pyspark.sql import DataFrame, DataFrameReader, SparkSession, functions
 from forecast_ad.core.errors import InputError
 from forecast_ad.data.formats.arrow import id_column
 from forecast_ad.data.formats.columnar import partitions
+from forecast_ad.data.formats.databases import is_server
 from forecast_ad.data.formats.sources import Data, data_files
 from forecast_ad.data.log import Log
 from forecast_ad.data.options import ReadOptions
@@ -35,7 +36,7 @@ def read_parquet(session: SparkSession, data: Data, options: ReadOptions) -> Dat
 
     None for all that Spark would not read as the local engine does.
     """
-    if isinstance(data, pd.DataFrame):
+    if isinstance(data, pd.DataFrame) or options.query is not None or is_server(data):
         return None
     reader = _with_plain_types(session)
     if "://" in str(data):

@@ -71,7 +71,7 @@ class Readings:
 
     @property
     def _flags(self) -> list[str | None]:
-        names = (one.name for one in fields(ReadOptions) if one.name != "timezone")
+        names = (one.name for one in fields(ReadOptions) if one.name not in ("timezone", "query"))
         return [getattr(self.options, name) for name in names]
 
 
