@@ -64,6 +64,8 @@ Columns = Annotated[
         "--columns", "ROLES", "As in item=Product,rating=Stars, or in order: user,item,rating,time."
     ),
 ]
+_DECISIONS = "confirmed, honest or open; with --review or --search, keep, remove or reset."
+Author = Annotated[str | None, _text("--author", "NAME", "Who decides. Default: your login.")]
 Query = Annotated[
     str | None,
     _text("--query", "SQL", "What to read, where DATA is a SQLite file or PostgreSQL URL."),
@@ -162,6 +164,9 @@ def detect(
         str | None,
         _text("--forecasts", "FILE", "Write each row's forecast, and what then came."),
     ] = None,
+    append: Annotated[
+        bool, Option("--append", help="Add DATA to the history kept in the folder, and check all.")
+    ] = False,
     no_report: Annotated[bool, Option("--no-report", help="Leave out report.html.")] = False,
     notify: Notify = None,
     engine: Annotated[str, _text("--engine", "local|spark", "Default: local.")] = "local",
@@ -193,8 +198,9 @@ def review(
         int, Option("--port", metavar="PORT", min=0, max=65_535, help="0 takes a free one.")
     ] = 0,
     no_browser: Annotated[bool, Option("--no-browser", help="Only print the address.")] = False,
+    author: Author = None,
 ) -> None:
-    """Open the report in a browser, with buttons to decide each incident."""
+    """Work through the incidents in a browser, and decide them."""
     _run("review", locals())
 
 
@@ -202,10 +208,21 @@ def review(
 def decide(
     results: Results,
     incident: Annotated[str, Argument(metavar="ID", help="As in incidents.csv.")],
-    decision: Annotated[str, Argument(metavar="confirmed|honest|open")],
+    decision: Annotated[str, Argument(metavar="DECISION", help=_DECISIONS)],
     note: Annotated[str | None, _text("--note", "TEXT", "Default: the note that it has.")] = None,
+    review: Annotated[
+        list[str] | None, _text("--review", "ID", "A review's id, or its row if it has none.")
+    ] = None,
+    search: Annotated[
+        str | None, _text("--search", "WORDS", "The reviews that have all these words.")
+    ] = None,
+    group: Annotated[bool, Option("--group", help="Also the others of its group.")] = False,
+    author: Author = None,
+    revision: Annotated[
+        str | None, _text("--revision", "TEXT", "As in incidents.csv: refuse if it has changed.")
+    ] = None,
 ) -> None:
-    """Record a decision on an incident. An honest one is no longer corrected."""
+    """Record a decision on an incident, or on some of its reviews."""
     _run("decide", locals())
 
 

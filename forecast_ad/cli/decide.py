@@ -2,10 +2,16 @@
 
 from types import SimpleNamespace
 
+from forecast_ad.results.decisions import MARKS
 from forecast_ad.results.folder import decide
 
 
 def run(flags: SimpleNamespace) -> None:
-    incident = decide(flags.results, flags.incident, flags.decision, flags.note)
+    names = {name: getattr(flags, name) for name in ("author", "search", "group", "revision")}
+    about = flags.results, flags.incident, flags.decision, flags.note
+    incident = decide(*about, reviews=flags.review or (), **names)
     merged = f", of which {flags.incident} is now a part," * (incident != flags.incident)
-    print(f"Recorded that {incident}{merged} is {flags.decision}.")
+    if flags.decision in MARKS:
+        print(f"Recorded for {incident}{merged.rstrip(',')}.")
+    else:
+        print(f"Recorded that {incident}{merged} is {flags.decision}.")

@@ -12,7 +12,7 @@ import pandas as pd
 
 from forecast_ad.cli import console
 from forecast_ad.cli.inputs import config_of, data_of, name_of, note_skipped, note_unused
-from forecast_ad.cli.summary import print_summary, sentence
+from forecast_ad.cli.summary import messages, print_summary
 from forecast_ad.config import Config
 from forecast_ad.core.errors import InputError, unknown
 from forecast_ad.core.kinds import TERMS
@@ -34,7 +34,8 @@ from forecast_ad.model.forecasts import forecast_stages, forecasts_tables
 from forecast_ad.model.storage import load_model
 from forecast_ad.notify.courier import Courier
 from forecast_ad.notify.receivers import receivers
-from forecast_ad.results.folder import earlier_incidents, write_detection
+from forecast_ad.results import history
+from forecast_ad.results.folder import Results, check_kind, write_detection
 
 _notes = logging.getLogger(__name__)
 _LADDER_FROM, _RUNG = 1000, 1.25
@@ -55,7 +56,10 @@ def run(flags: SimpleNamespace) -> None:
     if flags.engine == "spark" and not find_spec("pyspark"):
         raise InputError('--engine spark needs the extra: pip install ".[spark]".')
     data = data_of(flags.data)
-    log = cache(lambda: Log(data, config))
+    export = cache(lambda: Log(data, config))
+    log = cache(lambda: _appended(flags.out, export())) if flags.append else export
+    if not flags.append and (kept := flags.out / history.NAME).exists():
+        _notes.warning(f"Without --append, {kept} is neither read nor added to.")
     if flags.model:
         model, config = config.applied(_stored(flags, config))
     else:
@@ -73,28 +77,35 @@ def run(flags: SimpleNamespace) -> None:
         title = f"forecast-ad: new incidents in {name_of(flags.data)}"
         courier = Courier(flags.out, told, title, digest=True)
 
-    def announce(new: pd.DataFrame) -> None:
-        new = new[new["planned"] == ""] if "planned" in new else new
+    def announce(results: Results) -> None:
         if courier:
-            courier.put({line.incident: sentence(line, model) for line in new.itertuples()})
+            courier.put(messages(results, model))
 
     def keep(detection: Detection) -> pd.DataFrame:
+        if flags.append:
+            detection.skipped = export().skipped.frame()
         about = name_of(flags.data), console.warnings, not flags.no_report
         results = write_detection(flags.out, detection, model, *about, announce)
         print_summary(results, detection, model)
         return results.tables.suspects
 
-    earlier = earlier_incidents(flags.out, model.kind)
+    check_kind(flags.out, model.kind)
     if flags.engine == "spark":
         from forecast_ad.engines.spark.job import detect_on_spark
 
-        detect_on_spark(model, data, config, log, outputs, earlier, keep)
+        detect_on_spark(model, None if flags.append else data, config, log, outputs, keep)
     else:
-        _detect_here(model, log(), flags, earlier, keep)
+        _detect_here(model, log(), flags, keep)
     print(f"Wrote {flags.out / ('incidents.csv' if flags.no_report else 'report.html')}")
     if courier:
         courier.start()
         courier.finish()
+
+
+def _appended(folder: Path, export: Log) -> Log:
+    check_kind(folder, export.kind)
+    note_skipped(export)
+    return history.appended(folder, export)
 
 
 def _stored(flags: SimpleNamespace, config: Config) -> Model:
@@ -134,11 +145,10 @@ def _detect_here(
     model: Model,
     log: Log,
     flags: SimpleNamespace,
-    earlier: pd.DataFrame | None,
     keep: Callable[[Detection], pd.DataFrame],
 ) -> None:
     scored = Spool()
-    detection = local.detect(model, log, scored, earlier)
+    detection = local.detect(model, log, scored)
     note_skipped(log)
     if flags.scores:
         with table_writer(Path(flags.scores)) as write:

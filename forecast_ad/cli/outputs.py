@@ -15,6 +15,7 @@ _WRITTEN = {
         "reviews.csv",
         "items.csv",
         "decisions.jsonl",
+        "history.parquet",
         "skipped.csv",
         "results.csv",
         "model.json",

@@ -12,6 +12,7 @@ from forecast_ad.report.detection import news_sentence
 from forecast_ad.results.folder import Results
 
 _SHOWN = 10
+_QUOTED = 200  # characters
 
 
 def print_summary(results: Results, detection: Detection, model: Model) -> None:
@@ -34,15 +35,35 @@ def print_summary(results: Results, detection: Detection, model: Model) -> None:
             new,
             _SHOWN // 2,
         )
-    for line in incidents[incidents["incident"].isin(results.tables.grown)].itertuples():
-        how, name = results.tables.grown[line.incident], console.printable(_name(line))
-        print(f"{line.incident} of {name} has grown {how} since it was decided as {line.decision}.")
+    changed = incidents[incidents["incident"].map(results.news).fillna("") != ""]
+    for line in changed[:_SHOWN].itertuples():
+        print(console.printable(f"{line.incident} of {_name(line)}: {results.news[line.incident]}"))
+    for line in incidents[incidents["undecided"] > 0][:_SHOWN].itertuples():
+        rest = f"{line.undecided:,} reviews" if model.terms.rated else f"{line.undecided}% of it"
+        name = console.printable(_name(line))
+        print(f"{line.incident} of {name} has grown since its decision: {rest} to decide.")
     if len(gone):
         print(f"Gone, as found earlier and not now: {len(gone):,}.")
         _print_lines(gone, columns, model, new, _SHOWN // 2)
 
 
-def sentence(line: Any, model: Model) -> str:
+def messages(results: Results, model: Model) -> dict[str, str]:
+    """Each under a key that is the same if a run is repeated."""
+    lines, found = results.tables.incidents, {}
+    for line in lines[lines["incident"].isin(list(results.news))].itertuples():
+        if not getattr(line, "planned", ""):
+            change, chart = (
+                results.news[line.incident],
+                results.stored.charts.get(line.incident, {}),
+            )
+            key = f"{line.incident} {change} {results.stored.told[line.incident]}"
+            typical = chart.get("words", {}).get("examples", [])[:1]
+            text = f"{_sentence(line, model, typical)} {change}".strip()
+            found[key if change else line.incident] = text
+    return found
+
+
+def _sentence(line: Any, model: Model, typical: list[str]) -> str:
     if not model.terms.rated:
         return (
             f"{_name(line)}, from {line.start:%Y-%m-%d %H:%M} UTC: {line.reason} ({line.incident})"
@@ -57,7 +78,13 @@ def sentence(line: Any, model: Model) -> str:
             f"{model.scale.change(line.effect)}. It is {given}, and {kept} corrected."
         )
     words = f" Its words: {line.words}." * bool(line.words)
+    words += "".join(f" A typical review: “{_clipped(one)}”" for one in typical)
     return f"{what}{', still running' * line.running}. {line.reason}{harm}{words} ({line.incident})"
+
+
+def _clipped(text: str) -> str:
+    text = " ".join(text.split())
+    return text[:_QUOTED] + "…" * (len(text) > _QUOTED)
 
 
 def _name(line: Any) -> str:

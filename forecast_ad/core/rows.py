@@ -98,6 +98,11 @@ def instants(time: np.ndarray) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(np.asarray(time, np.int64).view("datetime64[us]"), tz="UTC")
 
 
+def as_micros(times: pd.Series) -> np.ndarray:
+    """The inverse of `instants`."""
+    return pd.DatetimeIndex(times).as_unit("us").to_numpy("datetime64[us]").view(np.int64)
+
+
 def now() -> int:
     return time_ns() // 1000
 
@@ -130,6 +135,17 @@ def earlier(rows: Rows, share: float) -> np.ndarray:
     if not rows.terms.own_clocks:
         return np.arange(len(rows)) < int(share * len(rows))
     return positions(rows) < (share * np.bincount(rows["item"])).astype(int)[rows["item"]]
+
+
+def within(rows: Rows, spans: pd.DataFrame) -> Rows:
+    """Those that lie in any of the spans, each an `item` code from a `start` to an `end`."""
+    rows = rows.take(np.isin(rows["item"], spans["item"], kind="table"))
+    spans = spans[["item", "start", "end"]].astype(np.int64).sort_values("start")
+    spans["end"] = spans.groupby("item")["end"].cummax()
+    own = pd.DataFrame({"item": rows["item"], "start": rows["time"]}, dtype=np.int64)
+    return rows.take(
+        rows["time"] <= pd.merge_asof(own, spans, "start", by="item")["end"].to_numpy()
+    )
 
 
 def ranges(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:

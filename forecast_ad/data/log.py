@@ -15,7 +15,7 @@ from forecast_ad.core import progress
 from forecast_ad.core.errors import InputError
 from forecast_ad.core.kinds import TERMS
 from forecast_ad.core.names import Names
-from forecast_ad.core.rows import Rows, concat, iso
+from forecast_ad.core.rows import Rows, concat, instants, iso
 from forecast_ad.core.threads import ahead
 from forecast_ad.data import future
 from forecast_ad.data.cells.columns import Columns, compare_alike, find_columns, note_columns
@@ -43,10 +43,14 @@ class Log:
     """Parses the data at once, and hands its rows out as often as they are asked for."""
 
     def __init__(
-        self, data: Data, options: ReadOptions | None = None, growing: bool = False
+        self,
+        data: Data,
+        options: ReadOptions | None = None,
+        growing: bool = False,
+        distinct: bool = False,
     ) -> None:
-        """`growing` data is the start of a stream."""
-        options = options or ReadOptions()
+        """`growing` data is the start of a stream. `distinct` rows are known to have no repeats."""
+        options, self._distinct = options or ReadOptions(), distinct
         self.skipped = Skipped()
         self.size = self.input_rows = 0
         self._starts: list[int] = []
@@ -93,7 +97,8 @@ class Log:
             )
             if options.time_format != "iso" and self.span[1] > future.present():
                 self._set_strays_aside()
-            self._reconcile() if TERMS[self.kind].rated else self._note_clashes()
+            if not distinct:
+                self._reconcile() if TERMS[self.kind].rated else self._note_clashes()
 
     @property
     def shown(self) -> dict[str, str]:
@@ -215,6 +220,28 @@ class Log:
                 first += len(chunk.lines)
         return found
 
+    def reviews(self, rows: Rows, with_texts: bool = True) -> pd.DataFrame:
+        """With any `text` and `id`. A series is an `item` here, and its value a `rating`."""
+        table = pd.DataFrame({
+            "row": rows["row"],
+            "item": self.items.decode(rows["item"]),
+            "user": self.users.decode(rows["user"]),
+            "timestamp": instants(rows["time"]),
+            "rating": rows["value"],
+        })  # fmt: skip
+        if with_texts and self.written:
+            table["text"] = self.written.texts(rows).to_numpy(zero_copy_only=False)
+        if with_texts and (ids := self.texts(np.sort(rows["row"]), "id")):
+            table["id"] = table["row"].map(ids)
+        return table
+
+    def edited(self, rows: Rows) -> np.ndarray:
+        """When each was written as it now stands."""
+        times = np.full(self.input_rows, np.iinfo(np.int64).min)
+        for own in self._sorter.spans() if "version" in self._extra else ():
+            times[own["row"]] = own["version"]
+        return np.maximum(times[rows["row"]], rows["time"])
+
     def unsorted(self) -> Iterator[Rows]:
         for rows in self._sorter.spans():
             if len(self._dropped):
@@ -245,6 +272,7 @@ class Log:
 
     def _marked(self, batches: Iterator[Rows]) -> Iterator[Rows]:
         for rows in batches:
+            rows = rows.assign(mark=2 * rows["row"]) if self._distinct else rows
             yield rows if "mark" in rows else rows.assign(mark=np.zeros(len(rows), np.int8))
 
     def _renamed(self, rows: Rows) -> Rows:

@@ -45,8 +45,6 @@ class Context:
     titles: dict[str, str]
     ids: Callable[[np.ndarray], dict[int, str]]
     """The store's ids of these rows; empty where the log has none."""
-    earlier: pd.DataFrame | None = None
-    """The incidents of an earlier run."""
 
 
 def rounded(values: np.ndarray, digits: int = 2) -> list[float | None]:

@@ -1,8 +1,6 @@
 """The last stages of the scoring step: alarms, and the incidents that they open and close."""
 
-import hashlib
-
-from forecast_ad.core.rows import DAY, Rows
+from forecast_ad.core.rows import Rows
 from forecast_ad.core.stage import Stage
 from forecast_ad.features.series.noise import noise
 from forecast_ad.features.series.normal import lasting
@@ -41,21 +39,6 @@ def still_needed(later: list[Stage], rows: Rows) -> list[str]:
         *SCORED,
         *(name for stage in later for name in ("lean", "lasting", *stage.reads.split())),
     ]
-
-
-def incident_id(owner: str, onset: int, rising: bool) -> str:
-    """The same in `detect` and in `watch`. The onset depends on no model and no threshold, so the
-    id outlives a new training on a grown export."""
-    return hashlib.sha256(f"{onset} {bool(rising)} {owner}".encode()).hexdigest()[:12]
-
-
-def burst_id(owner: str, start: int) -> str:
-    """For what raised no alarm."""
-    return hashlib.sha256(f"day {start // DAY} {owner}".encode()).hexdigest()[:12]
-
-
-def silence_id(owner: str, start: int, kind: str) -> str:
-    return hashlib.sha256(f"{kind} {start} {owner}".encode()).hexdigest()[:12]
 
 
 def direction(model: Model, rising: bool) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from forecast_ad.core.rows import Rows, by_item, now
-from forecast_ad.incidents.ids import settle_ids
+from forecast_ad.incidents.ids import free_id
 from forecast_ad.incidents.incident import Backdrop, Context, Incident, as_instants
 from forecast_ad.incidents.ratings.describe import describe_item
 from forecast_ad.incidents.ratings.harm import weigh
@@ -22,8 +22,14 @@ _TIMES = ("start", "first_alarm", "end")
 
 SUSPECTS = ["incident", "row", "item", "user", "timestamp", "rating", "probability", "group"]
 REVIEWS = [*SUSPECTS, "why"]
-DECIDED = {"decision": "open", "note": "", "decided": pd.NaT, "gone": False}
+DECIDED = {
+    "decision": "open", "note": "", "decided": pd.NaT, "gone": False,
+    "decided_by": "", "undecided": 0, "revision": "",
+}  # fmt: skip
 """The columns that a results folder keeps up, as they are at first."""
+LookUp = Callable[[pd.DataFrame, bool], pd.DataFrame]
+"""From spans, each an `item` from a `start` to an `end`, to the log's rows in them, as in
+`Log.reviews`; with their texts and ids if asked."""
 
 
 @dataclass(frozen=True)
@@ -82,7 +88,7 @@ def suspects_among(reviews: pd.DataFrame, incidents: pd.DataFrame) -> pd.DataFra
     """The reviews of those incidents that have fakes."""
     corrected = incidents["incident"][incidents["fakes"] > 0] if "fakes" in incidents else []
     own = reviews[reviews["incident"].isin(corrected)]
-    return own.drop(columns="why").reset_index(drop=True)
+    return own.drop(columns=["why", "decision"]).reset_index(drop=True)
 
 
 @dataclass
@@ -94,6 +100,7 @@ class Detection:
     skipped: pd.DataFrame
     survey: Survey
     titles: dict[str, str]
+    look_up: LookUp
 
 
 def describe(rows: Rows, model: Model, log: Backdrop) -> list[Incident]:
@@ -111,7 +118,12 @@ def conclude(found: list[Incident], model: Model, context: Context) -> Verdict:
     if early := [one.line["series"] for one in found if one.settled > present]:
         logging.getLogger(__name__).warning(words.unfinished(early))
     found = [one for one in found if one.settled <= present]
-    settle_ids(found, context.earlier, model.terms.item)
+    taken = set[str]()
+    for line in sorted(
+        (one.line for one in found), key=lambda at: at["first_alarm"] or at["start"]
+    ):
+        line["incident"] = free_id(line["incident"], line["start"], taken)
+        taken.add(line["incident"])
     found = sorted(found, key=lambda one: one.line["incident"])
     table = pd.DataFrame([one.line for one in found], dtype=object)
     table = table.reindex(columns=ACCOUNTS[model.kind].columns)
@@ -126,5 +138,5 @@ def conclude(found: list[Incident], model: Model, context: Context) -> Verdict:
     place = reviews["incident"].map(pd.Series(table.index, table["incident"]))
     reviews = reviews.iloc[np.argsort(place.to_numpy(), kind="stable")].reset_index(drop=True)
     given = [name for name in ("text", "id") if name in reviews]
-    reviews = reviews[[*SUSPECTS, *given, "why"]].round({"probability": 4})
+    reviews = reviews[[*SUSPECTS, *given, "why"]].assign(decision="open")
     return Verdict(table.assign(**DECIDED), reviews, [found[at].chart for at in order])

@@ -1,8 +1,9 @@
 """The page of `detect` and `review`."""
 
 import base64
-import json
 import zlib
+from importlib.metadata import distribution
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,9 +17,7 @@ from forecast_ad.incidents.verdict import Detection
 from forecast_ad.model.fitted import Model
 from forecast_ad.report import render
 
-_LIKELY = 0.2
-_DETAILED, _LISTED, _FEW = 100, 200, 10  # so many incidents list so many reviews; others, few
-_QUOTED = 400  # characters
+_HELD, _PACKED = 200_000, 5_000  # reviews: in a page that no server stands behind, and in a shard
 _TELLING = 30  # rows of one item
 _CHECKED, _SHARD = 20, 500  # items: in the table of the busiest, and unpacked together
 
@@ -41,38 +40,47 @@ def page_facts(detection: Detection, model: Model, source: str, notes: list[str]
     }
 
 
-def page(
-    incidents: pd.DataFrame,
-    reviews: pd.DataFrame,
-    items: pd.DataFrame,
-    charts: dict[str, dict],
-    facts: dict[str, Any],
-) -> bytes:
-    found, drawn = incidents[~incidents["gone"]], facts.get("sketches", {})
+def page(data: dict[str, Any], items: pd.DataFrame, facts: dict[str, Any]) -> bytes:
+    drawn = facts.get("sketches", {})
     listed = items[: len(drawn.get("first", []))]
-    data = json.loads(incidents.to_json(orient="split", index=False, date_format="iso")) | {
-        "charts": [charts.get(one) for one in incidents["incident"]],
-        "reviews": _listed(reviews),
-        "items": listed.to_dict("list") | drawn,
-        "new": facts.get("new", []),
-        **{name: facts[name] for name in ("levels", "site", "grown", "live")},
-    }
+    data = data | {name: facts[name] for name in ("levels", "site", "source")}
+    data |= {"items": listed.to_dict("list") | drawn, "new": facts.get("new", [])}
+    static = Path(str(distribution("uplot-python").locate_file("uplot/static")))  # slow to import
     return render(
         "detection.html",
         **{"about": "", "chance": "", "notes": [], "checked": []} | facts,
-        ratings="item" in incidents,
-        count=len(found),
-        gone=len(incidents) - len(found),
-        undecided=int((found["decision"] == "open").sum()),
-        running=int(found["running"].sum()),
-        verdicts=found.get("verdict", pd.Series()).value_counts().to_dict(),
-        fakes=int(found.get("fakes", pd.Series()).sum()),
-        accounts=reviews["user"][reviews["group"].notna()].nunique(),
-        news=news_sentence(facts["new"]) if "new" in facts and len(found) else "",
+        ratings="item" in data["columns"],
+        live=data["live"],
+        news=news_sentence(facts["new"]) if "new" in facts and data["data"] else "",
         items=len(items),
         listed=len(listed),
         data=data,
+        plot_script=(static / "uPlot.iife.js").read_text("utf-8"),
+        plot_style=(static / "uPlot.min.css").read_text("utf-8"),
     )
+
+
+def review_lines(reviews: pd.DataFrame) -> str:
+    """As JSON, the likeliest first, in the order of the columns that reviews.js names."""
+    reviews = reviews.sort_values(["probability", "timestamp"], ascending=[False, True])
+    names = "incident key timestamp user rating probability weight decision mark group why id text"
+    shown = reviews.assign(key=reviews["key"].astype(str)).reindex(columns=[*names.split(), "row"])
+    return shown.to_json(orient="values", date_format="iso", date_unit="s", force_ascii=False)
+
+
+def packed_reviews(reviews: pd.DataFrame) -> dict[str, Any]:
+    """Where there are too many, the largest incidents leave out their least likely ones."""
+    if reviews.empty:
+        return {"shards": [], "places": {}}
+    rank = reviews.groupby("incident")["probability"].rank("first", ascending=False)
+    held = reviews.loc[rank.nsmallest(_HELD).index]
+    sizes = held["incident"].value_counts(sort=False)
+    shard = pd.Series(pd.factorize(sizes.cumsum() // _PACKED)[0], sizes.index)
+    parts = held.groupby(held["incident"].map(shard))
+    return {
+        "shards": [_packed(review_lines(part).encode()) for _, part in parts],
+        "places": shard.to_dict(),
+    }
 
 
 def chance_sentence(detection: Detection, model: Model) -> str:
@@ -99,12 +107,11 @@ def _sketches(detection: Detection, model: Model) -> dict[str, Any]:
     items = detection.survey.items[: len(lines)]
     first, step = sketches.bar_days(items)
     first = first * (DAY // SECOND) if model.terms.rated else items["first"] / SECOND
-    shards = (zlib.compress(lines[at : at + _SHARD].data, 1) for at in range(0, len(lines), _SHARD))
     forecasts = model.terms.rated and model.method.forecast_stages()
     return {
         "first": first.tolist(),
         "step": step.tolist(),
-        "shards": [base64.b64encode(one).decode() for one in shards],
+        "shards": [_packed(lines[at : at + _SHARD].data) for at in range(0, len(lines), _SHARD)],
         "layout": {
             "shard": _SHARD,
             "bytes": lines.shape[1],
@@ -115,24 +122,8 @@ def _sketches(detection: Detection, model: Model) -> dict[str, Any]:
     }
 
 
-def _listed(reviews: pd.DataFrame) -> dict[str, dict]:
-    """Each incident's likeliest reviews, as many as keep the page light."""
-    likely = reviews[reviews["probability"].astype(float) >= _LIKELY]
-    if likely.empty:
-        return {}
-    own = likely.groupby("incident", sort=False)
-    room = np.where(own.ngroup() < _DETAILED, _LISTED, _FEW)
-    most = likely[own["probability"].rank("first", ascending=False) <= room]
-    most = most.sort_values(["probability", "timestamp"], ascending=[False, True])
-    most = most.assign(
-        text=most["text"].fillna("").str[:_QUOTED] if "text" in most else "", id=most.get("id", "")
-    )
-    shown = most[["timestamp", "user", "rating", "probability", "group", "why", "id", "text"]]
-    lines = json.loads(shown.to_json(orient="values", date_format="iso"))
-    listed = {incident: {"count": count, "lines": []} for incident, count in own.size().items()}
-    for incident, line in zip(most["incident"], lines, strict=True):
-        listed[incident]["lines"].append(line)
-    return listed
+def _packed(data: bytes | memoryview) -> str:
+    return base64.b64encode(zlib.compress(data, 1)).decode()
 
 
 def _site(detection: Detection, model: Model) -> dict | None:

@@ -1,35 +1,111 @@
-"""What the user has written into incidents.csv, perhaps with a spreadsheet program."""
+"""What the user has written into incidents.csv, perhaps with a spreadsheet program.
+
+A line's `revision` says what its decision and note were when it was written. So a cell that was
+typed over can be told from one of an old copy.
+"""
 
 import codecs
 import csv
 import io
 import logging
 import shutil
-from collections import defaultdict
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from forecast_ad.data.cells.ids import unguarded
-from forecast_ad.data.formats.encodings import as_utf8, marked_encoding
+from forecast_ad.data.formats.encodings import as_utf8, guess_encoding, marked_encoding
+from forecast_ad.data.writers.tables import csv_bytes
 from forecast_ad.incidents.verdict import ACCOUNTS, DECIDED
-from forecast_ad.results.decisions import CHOICES, OPEN, Decision, Decisions, now, size_of
-from forecast_ad.results.store import Stored
+from forecast_ad.results.deciding import line_for
+from forecast_ad.results.decisions import CHOICES, NOTE, OPEN, Decisions, now
+from forecast_ad.results.store import Stored, not_ours
+from forecast_ad.results.tables import Tables, digest, tables
 
+_SHARED = [
+    "fakes",
+    "average_without",
+    "effect",
+    "group",
+    "gone",
+]  # other lines' decisions move them
 _notes = logging.getLogger(__name__)
 
 
 def read_table(path: Path) -> pd.DataFrame:
     """A table of ours as text. It has no columns if it is absent or cannot be read."""
     try:
-        data = path.read_bytes()
-        text = data.decode(marked) if (marked := marked_encoding(data)) else None
-        text = text or as_utf8(data.removeprefix(codecs.BOM_UTF8)).decode()
-        mark = max(",;\t", key=text.partition("\n")[0].count)
-        names, *lines = filter(None, csv.reader(io.StringIO(text, newline=""), delimiter=mark))
+        return _parsed(path.read_bytes())
     except (FileNotFoundError, ValueError, csv.Error):
         return pd.DataFrame()
+
+
+def take_in(path: Path, stored: Stored, decisions: Decisions) -> bool:
+    """Records new decisions and notes, and keeps the added columns. What cannot be taken in is
+    named, and kept in a copy. Gives whether the file has to be written again."""
+    with decisions.adding() as new:
+        shown = tables(stored, decisions.on(stored.log))
+        if not path.exists() or path.read_bytes() == (written := csv_bytes(shown.incidents)):
+            return not path.exists()
+        ours = [*ACCOUNTS[stored.kind].columns, *DECIDED]
+        typed = read_table(path).rename(columns=not_ours(stored))
+        typed.columns = [
+            own if (own := one.strip().lower()) in ours and own not in typed else one
+            for one in typed
+        ]
+        if "incident" not in typed:
+            keep_a_copy(path, ["It cannot be read"])
+            return True
+        current, faults = _parsed(written).set_index("incident"), list[str]()
+        typed = typed.set_axis(typed.pop("incident").str.strip()).rename(index=stored.merged)
+        stray = ~typed.index.isin(current.index) | typed.index.duplicated()
+        own = typed[[one for one in typed if one not in ours or one in ("decision", "note")]]
+        if (own[stray].replace(OPEN, "") != "").any(axis=None):
+            faults.append("Some of its lines are broken, doubled, or have an unknown id")
+        typed, current = typed[~stray], current.loc[typed.index[~stray]]
+        revision = typed.get("revision", pd.Series("", typed.index)).str.strip()
+        fresh = revision.eq(current["revision"]) | revision.eq("")
+
+        faults += _found_cells(
+            typed[fresh], current[fresh], ours, revision.eq(current["revision"]).all()
+        )
+        faults += _added_cells(typed.drop(columns=ours, errors="ignore"), stored, fresh)
+        cells = current[["decision", "note"]].assign(**typed.filter(["decision", "note"]))
+        touched = (cells != current[["decision", "note"]]).any(axis=1)
+        for incident, word, note, then in cells.assign(then=revision)[touched].itertuples():
+            line = current.loc[incident]
+            if fault := _fault(shown, line, choice := word.strip().lower() or OPEN, note, then):
+                faults.append(f"{incident} {fault}")
+            elif any(changed := _changed(line, choice, note, then)):
+                note = note if changed[1] else shown.standing(incident).note
+                new.append(
+                    line_for(
+                        stored, shown, incident, choice if changed[0] else NOTE, note, path.name
+                    )
+                )
+        if faults:
+            keep_a_copy(path, faults)
+    return True
+
+
+def keep_a_copy(path: Path, faults: list[str]) -> None:
+    name, number = f"{path.name}.{now().replace(':', '')}", 1
+    while (copy := path.with_name(f"{name}{f'-{number}' * (number > 1)}.kept")).exists():
+        number += 1
+    shutil.copy(path, copy)
+    more = f" And {len(faults) - 5:,} more." * (len(faults) > 5)
+    _notes.warning(f"Kept {path.name} as {copy.name}. {'. '.join(faults[:5])}.{more}")
+
+
+def _parsed(data: bytes) -> pd.DataFrame:
+    text = data.decode(marked) if (marked := marked_encoding(data)) else None
+    text = text or as_utf8(data.removeprefix(codecs.BOM_UTF8), guess_encoding(data)).decode()
+    mark = max(",;\t", key=text.partition("\n")[0].count)
+    names, *lines = filter(any, csv.reader(io.StringIO(text, newline=""), delimiter=mark))
     # A line with a stray separator is none of ours. It counts as written on, under no id.
     width = len(names)
     lines = [[""] + ["?"] * width if any(one[width:]) else one + [""] * width for one in lines]
@@ -42,60 +118,83 @@ def read_table(path: Path) -> pd.DataFrame:
     return pd.DataFrame(table, dtype=object)
 
 
-def take_in(path: Path, stored: Stored, decisions: Decisions, replaced: bool = True) -> None:
-    """Keep the added columns, and record new decisions and notes. If the file is about to be
-    `replaced`, a copy keeps what cannot be taken in."""
-    if not path.exists():
-        return None
-    if "incident" not in (table := read_table(path)):
-        return keep_a_copy(path, "It cannot be read") if replaced else None
-    # A column that the user added keeps clear of one that a later release has.
-    later = [name for name in ACCOUNTS[stored.kind].columns if name not in stored.incidents]
-    table = table.rename(columns={name: f"{name} (added)" for name in later})
-    ours = [*ACCOUNTS[stored.kind].columns, *DECIDED]
-    again = table["incident"].duplicated().to_numpy()
-    ids = table.pop("incident").map(lambda one: stored.merged.get(one, one))
-    table = table.set_axis(ids)[[name for name in table if name not in ours or name in DECIDED]]
-    written = table.drop(columns=["decided", "gone"], errors="ignore").replace(OPEN, "")
-    known = table.index.isin(stored.incidents["incident"])
-    if replaced and (written[~known | again] != "").any(axis=None):
-        keep_a_copy(path, "Some of its lines are broken, doubled, or have an unknown id")
-    table = table[known & ~table.index.duplicated()]
-    added = table.drop(columns=list(DECIDED), errors="ignore")
-    unlisted = stored.added.drop(added.index, errors="ignore").reindex(columns=added.columns)
-    stored.added = pd.concat([added, unlisted]).fillna("")
-    return _record(table.reindex(columns=["decision", "note"], fill_value=""), stored, decisions)
+def _changed(line: Any, choice: str, note: str, then: str) -> tuple[bool, bool]:
+    """Whether the decision and the note were typed over, with something new."""
+    letter, noted = f"{then or line['revision']}-".split("-")[:2]
+    return (
+        choice != line["decision"] and not (choice in CHOICES and choice[0] == letter),
+        digest(note) != noted and not _same(note, line["note"]),
+    )
 
 
-def keep_a_copy(path: Path, why: str) -> None:
-    copy = path.with_name(f"{path.name}.{now().replace(':', '')}.kept")
-    shutil.copy(path, copy)
-    _notes.warning(f"Kept {path.name} as {copy.name}. {why}.")
+def _fault(shown: Tables, line: Any, choice: str, note: str, then: str) -> str:
+    decides, notes = _changed(line, choice, note, then)
+    if choice not in CHOICES:
+        return f"has the decision {choice[:50]!r}, which is none of {', '.join(CHOICES)}"
+    if then:
+        same_note = then.split("-")[1:2] == line["revision"].split("-")[1:2]
+        stale = (decides and then != line["revision"]) or (notes and not same_note)
+    else:  # it may be an old copy, so what was said before is no news
+        past = shown.standing(line.name).history
+        stale = decides and choice in (OPEN, *(one.decision for one in past))
+        stale |= notes and any(_same(note, one) for one in ("", *(one.note for one in past)))
+    stays = f"has changed since this copy was written, and stays {line['decision']}"
+    return f"{stays}; to change that, use forecast-ad decide" * stale
 
 
-def _record(table: pd.DataFrame, stored: Stored, decisions: Decisions) -> None:
-    """A cell that the incident had before is no news: the file may be an old copy."""
-    had = defaultdict[str, set[str]](lambda: {"", OPEN})
-    for one in decisions.all:
-        had[stored.merged.get(one.incident, one.incident)] |= {one.decision, _plain(one.note)}
-    lines = {line.incident: line for line in stored.incidents.itertuples()}
-    for incident, word, note in table.itertuples():
-        choice = word.strip().lower()
-        if choice not in ("", *CHOICES):  # the user's own word for it
-            choice, note = "", f"{word}: {note}".removesuffix(": ")
-        before = decisions.latest.get(incident, Decision(incident, OPEN, "", 0, 0))
-        if choice in had[incident] - {"", before.decision}:
-            _notes.warning(
-                f"incidents.csv has {incident} as {choice}, as it was earlier. It stays "
-                f"{before.decision}; to change that, use forecast-ad decide."
-            )
-        if {choice, _plain(note)} <= had[incident]:
-            continue
-        choice = before.decision if choice in had[incident] else choice
-        note = before.note if _plain(note) in had[incident] else note
-        decisions.add(Decision(incident, choice, note, *size_of(lines[incident])))
+def _found_cells(
+    typed: pd.DataFrame, current: pd.DataFrame, ours: list[str], latest: bool
+) -> Iterator[str]:
+    """Times are not compared, since a spreadsheet writes them its own way."""
+    skipped = [
+        "start",
+        "first_alarm",
+        "end",
+        "item",
+        "series",
+        "version",
+        "running",
+        "at_launch",
+        *DECIDED,
+        *_SHARED * (not latest),
+    ]
+    for name in typed.columns.intersection(ours).intersection(current.columns).difference(skipped):
+        if not all(map(_same, typed[name], current[name])):
+            yield f"Its column {name} was changed, but only decision, note and your own are read"
 
 
-def _plain(note: str) -> str:
-    """As it is after any way through a spreadsheet."""
-    return " ".join(note.split()).lstrip("' ")
+def _added_cells(typed: pd.DataFrame, stored: Stored, fresh: pd.Series) -> Iterator[str]:
+    """An old copy can fill a cell, but not change or empty one."""
+    names = typed.columns.union(stored.added.columns, sort=False)
+    old = (
+        stored.added.reindex(stored.added.index.union(typed.index), columns=names)
+        .astype(object)
+        .fillna("")
+    )
+    for name in names:
+        cells = typed.get(name, pd.Series("", typed.index))
+        before = old.loc[typed.index, name]
+        differs = ~np.array(list(map(_same, cells, before)), bool)
+        taken = differs & (fresh | before.eq(""))
+        old.loc[typed.index[taken], name] = cells[taken]
+        if (differs & ~taken & cells.ne("")).any():
+            yield f"Its column {name} is from an old copy, and stays as it is"
+    dropped = names.difference(typed.columns)
+    stored.added = old.drop(
+        columns=[one for one in dropped if old.loc[typed.index, one].eq("").all()]
+    )
+
+
+def _same(typed: str, ours: str) -> bool:
+    """But for what a spreadsheet does: to numbers, and to letters that its encoding lacks."""
+    if typed == ours:
+        return True
+    spoilt = (
+        one.decode("cp1252", "replace") for one in (ours.encode("cp1252", "replace"), ours.encode())
+    )
+    if digest(typed) in map(digest, (ours, *spoilt)):
+        return True
+    try:
+        return float(typed.replace(",", ".")) == float(ours)
+    except ValueError:
+        return False

@@ -1,69 +1,47 @@
 """A results folder: `detect` renews it, and decisions are recorded in it."""
 
+import logging
 import os
 import re
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
-from dataclasses import dataclass
+import uuid
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from filelock import FileLock
 
 from forecast_ad.core.errors import InputError, check_type, unknown
 from forecast_ad.core.kinds import Kind
 from forecast_ad.core.rows import instants
-from forecast_ad.data.writers.files import check_folder, write_all
+from forecast_ad.data.writers.files import check_folder, locked, write_all
 from forecast_ad.data.writers.tables import csv_bytes
-from forecast_ad.incidents.verdict import DECIDED, Detection, suspects_among
+from forecast_ad.incidents.verdict import DECIDED, Detection, LookUp
 from forecast_ad.model.fitted import Model
-from forecast_ad.report.detection import page, page_facts
-from forecast_ad.results import by_hand, store
-from forecast_ad.results.decisions import CHOICES, Decision, Decisions, size_of
+from forecast_ad.report.detection import page_facts
+from forecast_ad.results import by_hand, logs, store
+from forecast_ad.results.deciding import chosen, completed, requested
+from forecast_ad.results.decisions import CHOICES, HONEST, MARKS, Decision, Decisions
 from forecast_ad.results.following import follow
+from forecast_ad.results.matching import fingerprints
+from forecast_ad.results.news import news
+from forecast_ad.results.showing import page_of
 from forecast_ad.results.store import Stored
 from forecast_ad.results.tables import Tables, tables
 from forecast_ad.results.unversioned import from_tables
 
-_LONGEST_NOTE = 10_000
 _AS_A_NUMBER = re.compile(r"(?i)[\d.,e+]*|inf")  # as a spreadsheet may leave an id
+_notes = logging.getLogger(__name__)
 
 
 @dataclass
 class Results:
     stored: Stored
     tables: Tables
-
-    def page(self, live: bool = False) -> bytes:
-        """A `live` page is served, and has buttons."""
-        stored, shown = self.stored, self.tables
-        reviews = stored.reviews[stored.reviews["incident"].isin(self._suspected["incident"])]
-        facts = stored.facts | {"grown": shown.grown, "live": live}
-        return page(shown.incidents, reviews, shown.items, stored.charts, facts)
-
-    def suspects(self, incident: str) -> pd.DataFrame:
-        """Also those of one that is gone."""
-        suspects = suspects_among(self.stored.reviews, self._suspected)
-        return suspects[suspects["incident"] == incident]
-
-    @property
-    def _suspected(self) -> pd.DataFrame:
-        return self.tables.incidents.query("decision != 'honest'")
-
-
-def open_results(folder: Path) -> Results:
-    """As they stand, with what has been typed into incidents.csv."""
-    with _locked(folder) if (writable := os.access(folder, os.W_OK)) else nullcontext():
-        stored, decisions = _required(folder), Decisions(folder)
-        if writable:
-            by_hand.take_in(folder / "incidents.csv", stored, decisions, replaced=False)
-    return Results(stored, tables(stored, decisions))
-
-
-def earlier_incidents(folder: Path, kind: Kind) -> pd.DataFrame | None:
-    """For a new run to keep their ids."""
-    return stored.campaigns() if (stored := _of_kind(folder, kind)) else None
+    news: Mapping[str, str]
+    """What has changed of each incident that is worth a message; "" if it is new."""
 
 
 def write_detection(
@@ -73,88 +51,185 @@ def write_detection(
     source: str,
     notes: list[str],
     page: bool,
-    announce: Callable[[pd.DataFrame], None] = lambda new: None,
+    announce: Callable[[Results], None] = lambda results: None,
 ) -> Results:
-    """`announce` gets the new incidents before they are stored, so that a crash hides none."""
-    verdict, items = detection.verdict, detection.survey.items
-    incidents = verdict.incidents.drop(columns=list(DECIDED)).assign(gone=False)
-    stored = Stored(
-        model.kind,
-        incidents.assign(until=incidents["end"].fillna(instants(np.array(detection.span))[1])),
-        verdict.reviews,
-        items[["item", "rows", "total"]].assign(title=items["item"].map(detection.titles)),
-        dict(zip(incidents["incident"], verdict.charts, strict=True)),
-        page_facts(detection, model, source, notes) | {"page": page},
-    )
-    stored.items["title"] = stored.items["title"].astype(object).fillna("")
+    """`announce` gets the results before they are stored, so that a crash hides none."""
+    stored, listing = _found(detection, model), folder / "incidents.csv"
+    stored.sample = logs.sampled(stored, detection.look_up)
     with _locked(folder):
-        decisions, listing = Decisions(folder), folder / "incidents.csv"
+        decisions, cleared = Decisions(folder), set[str]()
         stale = {"skipped.csv", "report.html"} if listing.exists() else set()
         if earlier := _of_kind(folder, model.kind):
-            by_hand.take_in(listing, earlier, decisions)
-            stored = follow(earlier, stored, decisions)
+            _take_in(folder, earlier, decisions)
+            earlier = _of_this_log(folder, earlier, stored, detection.look_up, decisions)
         elif listing.exists():
-            by_hand.keep_a_copy(listing, f"It lists no incidents of {model.kind}")
-        announce(
-            incidents[incidents["incident"].isin(stored.facts.get("new", incidents["incident"]))]
-        )
+            by_hand.keep_a_copy(listing, [f"It lists no incidents of {model.kind}"])
+        stored.facts = page_facts(detection, model, source, notes) | {"page": page}
+        lines = decisions.on(earlier.log if earlier else stored.log)
+        if earlier:
+            stored = replace(follow(earlier, stored, lines, detection.look_up), log=earlier.log)
+            before = tables(earlier.only({one.item for one in lines if one.item}), lines).incidents
+            cleared = set(before["incident"][before["decision"] == HONEST])
+            stale.add(_aside(earlier))
+        shown = tables(stored, lines)
+        announce(results := Results(stored, shown, news(stored, shown, earlier, cleared)))
         skipped = {"skipped.csv": csv_bytes(detection.skipped)} if len(detection.skipped) else {}
-        results = _write(folder, stored, decisions, skipped)
+        write_all(folder, {store.NAME: store.packed(stored)} | _files(stored, shown) | skipped)
         for name in stale - {*skipped, *["report.html"] * page}:
             (folder / name).unlink(missing_ok=True)
     return results
 
 
-def decide(results: str | Path, incident: str, decision: str, note: str | None = None) -> str:
-    """Record that an incident in the folder `results` is `confirmed`, `honest` or `open` again.
+def decide(
+    results: str | Path,
+    incident: str,
+    decision: str,
+    note: str | None = None,
+    *,
+    author: str | None = None,
+    reviews: Collection[Any] = (),
+    search: str | None = None,
+    group: bool = False,
+    revision: str | None = None,
+) -> str:
+    """Record that an incident in the folder `results` is `confirmed`, `honest` or `open` again;
+    with `group`, also the others of its group that stand as it does.
 
-    Without a `note`, it keeps the one that it has. Gives its id, which a merge may have changed.
+    Or `keep`, `remove` or `reset` some of its reviews: those named by their ids, or by their rows
+    if they have none, and those that match a search.
+
+    Without a `note`, it keeps the one that it has. With the `revision` of its line in
+    incidents.csv, it is refused if that has changed. Gives its id, which a merge may have changed.
     """
     check_type(incident, str, "an incident's id as text")
-    check_type("" if note is None else note, str, "a note as text")
-    if decision not in CHOICES:
-        raise unknown("decision", str(decision), CHOICES)
-    if len(note or "") > _LONGEST_NOTE:
-        raise InputError(f"A note can have {_LONGEST_NOTE:,} characters.")
-    _required(folder := Path(results).expanduser())
-    with _locked(folder):
-        stored, decisions = _required(folder), Decisions(folder)
+    check_type(search or "", str, "a search as text")
+    if decision not in (*CHOICES, *MARKS):
+        raise unknown("decision", str(decision), [*CHOICES, *MARKS])
+    reviews = [reviews] if isinstance(reviews, str | int) else list(reviews)
+    if bool(reviews or search) != (decision in MARKS) or (group and decision in MARKS):
+        raise InputError(
+            "keep, remove and reset are for the reviews that --review or --search name. "
+            "confirmed, honest and open are for a whole incident, or with --group for several."
+        )
+    with opened(Path(results).expanduser(), rewrite=True) as (stored, decisions):
         incident = stored.merged.get(incident, incident)
-        lines = {line.incident: line for line in stored.incidents.itertuples()}
-        if incident not in lines:
-            raise InputError(f"{folder} has no incident {incident[:50]!r}. See its incidents.csv.")
-        by_hand.take_in(folder / "incidents.csv", stored, decisions)
-        if note is None:
-            note = decisions.latest[incident].note if incident in decisions.latest else ""
-        note = note.encode(errors="replace").decode()
-        decisions.add(Decision(incident, decision, note, *size_of(lines[incident])))
-        _write(folder, stored, decisions, {})
+        with decisions.adding() as new:
+            lines = decisions.on(stored.log)
+            wanted = {incident: revision} | dict.fromkeys(
+                _fellows(stored, lines, incident) if group else []
+            )
+            own = stored.reviews[stored.reviews["incident"] == incident]
+            keys = chosen(own, reviews, search) if decision in MARKS and len(own) else ()
+            new += requested(stored, lines, wanted, decision, note, author, keys)
+    if decision in MARKS:
+        _notes.info(f"Reviews to {decision}: {new[0].fakes:,}.")
+    elif group:
+        _notes.info(f"Others of its group, decided with it: {len(new) - 1:,}.")
     return incident
 
 
-def _write(folder: Path, stored: Stored, decisions: Decisions, more: dict[str, bytes]) -> Results:
-    results = Results(stored, shown := tables(stored, decisions))
-    files = {
-        store.NAME: store.packed(stored),
-        "incidents.csv": csv_bytes(shown.incidents),
-        "suspects.csv": csv_bytes(shown.suspects),
-        "reviews.csv": csv_bytes(shown.reviews),
-    }
+@contextmanager
+def opened(folder: Path, rewrite: bool = False) -> Iterator[tuple[Stored, Decisions]]:
+    """With what has been typed into incidents.csv. Afterwards the files show all decisions."""
+    if not (folder / store.NAME).exists() and not (folder.is_dir() and _load(folder)):
+        raise InputError(f"{folder} holds no results. Give the folder that detect wrote to.")
+    if not rewrite and not os.access(folder, os.W_OK):
+        stored, decisions = _required(folder), Decisions(folder)
+        decisions.all += completed(stored, decisions.on(stored.log))
+        yield stored, decisions
+        return
+    with _locked(folder):
+        stored, decisions = _required(folder), Decisions(folder)
+        added = stored.added
+        behind, count = _take_in(folder, stored, decisions), len(decisions.all)
+        try:
+            yield stored, decisions
+        finally:
+            decisions.catch_up()
+            if behind or len(decisions.all) > count:
+                same = stored.format == store.FORMAT and added.equals(stored.added)
+                files = {} if same else {store.NAME: store.packed(stored)}
+                write_all(folder, files | _files(stored, tables(stored, decisions.on(stored.log))))
+
+
+def refresh(folder: str | Path) -> None:
+    with opened(Path(folder)):
+        pass
+
+
+def check_kind(folder: Path, kind: Kind) -> None:
+    """Fail before a long job, not after it."""
+    _of_kind(folder, kind)
+
+
+def _found(detection: Detection, model: Model) -> Stored:
+    verdict, items = detection.verdict, detection.survey.items
+    incidents = verdict.incidents.drop(columns=list(DECIDED)).assign(gone=False)
+    incidents["until"] = incidents["end"].fillna(instants(np.array(detection.span))[1])
+    reviews = verdict.reviews.drop(columns="decision").astype({"row": "Int64"})
+    once = reviews.drop_duplicates("row").sort_values("row")
+    reviews["key"] = fingerprints(once)[pd.Index(once["row"]).get_indexer(reviews["row"])]
+    items = items[["item", "rows", "total", "first", "last"]].assign(
+        title=items["item"].map(detection.titles).astype(object).fillna(""), since=items["first"]
+    )
+    charts = dict(zip(incidents["incident"], verdict.charts, strict=True))
+    return Stored(model.kind, incidents, reviews, items, charts, {})
+
+
+def _take_in(folder: Path, stored: Stored, decisions: Decisions) -> bool:
+    with decisions.adding() as new:
+        new += completed(stored, decisions.on(stored.log))
+    return by_hand.take_in(folder / "incidents.csv", stored, decisions)
+
+
+def _of_this_log(
+    folder: Path, earlier: Stored, found: Stored, look_up: LookUp, decisions: Decisions
+) -> Stored | None:
+    """The results of another log are set aside, until that log comes again."""
+    if not logs.is_another(earlier, found, look_up):
+        return earlier
+    write_all(folder, {_aside(earlier): store.packed(earlier)})
+    others = (store.unpacked(path) for path in sorted(folder.glob("results.*.store")))
+    same = (
+        one for one in others if one.kind == found.kind and not logs.is_another(one, found, look_up)
+    )
+    back, found.log = next(same, None), uuid.uuid4().hex[:8]
+    _notes.warning(
+        f"This is another log than {earlier.facts['source']}, whose results were in {folder}, and "
+        f"inherits none of their decisions. They wait in {_aside(earlier)} for that log to come "
+        f"again. {'This one carries on from its own.' if back else 'Give each log its own folder.'}"
+    )
+    return back
+
+
+def _aside(stored: Stored) -> str:
+    return f"results.{stored.log or 'first'}.store"
+
+
+def _files(stored: Stored, shown: Tables) -> dict[str, bytes]:
+    """incidents.csv comes last, so that the others are never behind it."""
+    files = {"suspects.csv": csv_bytes(shown.suspects), "reviews.csv": csv_bytes(shown.reviews)}
     if not stored.facts.get("partial"):
         files["items.csv"] = csv_bytes(shown.items)
     if stored.facts["page"]:
-        files["report.html"] = results.page()
-    write_all(folder, files | more)
-    return results
+        files["report.html"] = page_of(stored, shown)
+    return files | {"incidents.csv": csv_bytes(shown.incidents)}
+
+
+def _fellows(stored: Stored, lines: list[Decision], incident: str) -> list[str]:
+    found = stored.incidents.set_index("incident")
+    groups = found["group" if "group" in found else "together"][~found["gone"]].dropna()
+    if incident not in groups:
+        raise InputError(f"{incident[:50]} is in no group.")
+    ids = groups.index[groups == groups[incident]].drop(incident)
+    shown = tables(stored.only(set(found[stored.owner][[incident, *ids]])), lines)
+    return [one for one in ids if shown.standing(one).decision == shown.standing(incident).decision]
 
 
 @contextmanager
 def _locked(folder: Path) -> Iterator[None]:
     check_folder(folder)
-    folder.mkdir(parents=True, exist_ok=True)
-    if (lock := folder / ".lock").exists() and not os.access(lock, os.W_OK):
-        lock.unlink()  # a colleague's, made before the folder was shared
-    with FileLock(lock, mode=0o666):
+    with locked(folder / ".lock"):
         yield
 
 
@@ -169,7 +244,7 @@ def _load(folder: Path) -> Stored | None:
 
 
 def _required(folder: Path) -> Stored:
-    if not folder.is_dir() or (stored := _load(folder)) is None:
+    if (stored := _load(folder)) is None:
         raise InputError(f"{folder} holds no results. Give the folder that detect wrote to.")
     return stored
 

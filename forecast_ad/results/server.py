@@ -1,14 +1,20 @@
 """Serves a results folder's page to a browser on this machine, and takes its decisions."""
 
 import logging
+import traceback
 from pathlib import Path
 
-from flask import Flask, Response, abort, request
+from flask import Flask, Response, abort, jsonify, request
+from pydantic import BaseModel, Field, ValidationError
+from werkzeug.exceptions import HTTPException
 from werkzeug.serving import BaseWSGIServer, make_server
 
 from forecast_ad.core.errors import InputError
 from forecast_ad.data.writers.tables import csv_bytes
-from forecast_ad.results.folder import decide, open_results
+from forecast_ad.report import render
+from forecast_ad.report.detection import review_lines
+from forecast_ad.results.deciding import Stale, this_user
+from forecast_ad.results.desk import Desk
 
 _HEADERS = {
     "Cache-Control": "no-store",
@@ -18,12 +24,24 @@ _HEADERS = {
 }
 
 
-def server(folder: Path, port: int) -> BaseWSGIServer:
+class _Asked(BaseModel):
+    """Each incident comes with the revision that the page shows of it."""
+
+    revisions: dict[str, str] = Field(min_length=1)
+    decision: str
+    note: str | None = None
+    author: str | None = None
+    keys: list[int] = []
+    undecided: bool | None = None
+
+
+def server(folder: Path, port: int, author: str | None = None) -> BaseWSGIServer:
     """It listens already. No path is ever taken from a request."""
-    open_results(folder)
+    desk, author = Desk(folder), author or this_user()
     logging.getLogger("werkzeug").setLevel(logging.ERROR)
     app = Flask(__name__, static_folder=None)
-    app.config.update(MAX_CONTENT_LENGTH=1 << 17)
+    app.config.update(MAX_CONTENT_LENGTH=1 << 25)
+    app.register_error_handler(Exception, _explain)
 
     @app.before_request
     def refuse_strangers() -> None:
@@ -38,27 +56,48 @@ def server(folder: Path, port: int) -> BaseWSGIServer:
         response.headers.update(_HEADERS)
         return response
 
-    @app.errorhandler(InputError)
-    @app.errorhandler(OSError)
-    def explain(error: Exception) -> Response:
-        return Response(str(error), 400, mimetype="text/plain")
-
     @app.get("/")
     def page() -> bytes:
-        return open_results(folder).page(live=True)
+        return desk.page(author)
 
     @app.post("/decisions")
-    def record() -> dict[str, str]:
-        if not isinstance(given := request.get_json(), dict):  # no other site's form can send JSON
-            abort(400)
-        incident, decision = (str(given.get(name)) for name in ("incident", "decision"))
-        return {"incident": decide(folder, incident, decision, given.get("note"))}
+    def record() -> tuple[dict, int]:
+        asked = _Asked.model_validate(request.get_json())  # no other site's form can send JSON
+        try:
+            asked.author = asked.author or author
+            desk.decide(**dict(asked))
+        except Stale as error:
+            return desk.state_of(asked.revisions) | {"error": str(error)}, 409
+        return desk.state_of(asked.revisions), 200
+
+    @app.get("/reviews/<incident>.json")
+    def reviews(incident: str) -> Response:
+        listed = desk.tables_of([incident])[1].listed
+        lines = review_lines(listed[listed["incident"] == incident])
+        return Response(lines, mimetype="application/json")
 
     @app.get("/suspects/<incident>.csv")
     def suspects(incident: str) -> Response:
-        if not len(found := open_results(folder).suspects(incident)):
-            abort(404)
+        found = desk.tables_of([incident])[1].to_remove(incident)
         download = {"Content-Disposition": "attachment"}
         return Response(csv_bytes(found), mimetype="text/csv", headers=download)
 
     return make_server("127.0.0.1", port, app, threaded=True)
+
+
+def _explain(error: Exception) -> tuple[Response | bytes, int]:
+    """In a sentence: as JSON for the page's script, and else as a page."""
+    if isinstance(error, InputError):
+        text, status = str(error), 409 if isinstance(error, Stale) else 400
+    elif isinstance(error, OSError):
+        text, status = f"The results folder cannot be used: {error.strerror or error}.", 400
+    elif isinstance(error, ValidationError):
+        text, status = "That is no decision. Reload the page, and try again.", 400
+    elif isinstance(error, HTTPException):
+        text, status = f"{error.name}. Open the address that review printed.", error.code or 400
+    else:
+        logging.getLogger(__name__).error("".join(traceback.format_exception(error)))
+        text, status = "Something went wrong. The terminal that runs review says what.", 500
+    if request.method == "POST" or request.path.endswith(".json"):
+        return jsonify(error=text), status
+    return render("error.html", text=text), status

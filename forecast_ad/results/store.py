@@ -4,18 +4,23 @@ import io
 import json
 import zipfile
 import zlib
-from dataclasses import dataclass, field
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from forecast_ad.core.errors import InputError
 from forecast_ad.core.kinds import TERMS, Kind
+from forecast_ad.core.rows import SECOND, as_micros
+from forecast_ad.results.matching import fingerprints
 
-NAME, FORMAT = "results.store", 2
-_TABLES = ("incidents", "reviews", "items", "added")
+NAME, FORMAT = "results.store", 3
+_TABLES = ("incidents", "reviews", "items", "added", "sample")
+_LATER = ("decided_by", "undecided", "revision")  # columns of incidents.csv that format 2 lacks
 
 
 @dataclass
@@ -24,8 +29,9 @@ class Stored:
     incidents: pd.DataFrame
     """Worst first, and then those that are gone. `until` is the end, or that of the log."""
     reviews: pd.DataFrame
+    """Each has a `key` that outlives the export. Its `row` is empty once the log lacks it."""
     items: pd.DataFrame
-    """As in `Survey`, with each one's `title`."""
+    """As in `Survey`, with each one's `title`, and `since` when any run has seen it."""
     charts: dict[str, dict]
     facts: dict[str, Any]
     """What the page says of the latest run."""
@@ -33,33 +39,48 @@ class Stored:
     """The columns that the user added to incidents.csv, by incident."""
     merged: dict[str, str] = field(default_factory=dict)
     """For an incident that became part of another, that one."""
+    sample: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """Some of the log's rows, by which to know it again."""
+    log: str = ""
+    """Names it in the decisions, once the folder has seen another."""
+    told: dict[str, tuple[float, str]] = field(default_factory=dict)
+    """Each incident's size and verdict when it was last announced."""
+    format: int = FORMAT
+    """That of the folder on disk."""
 
     @property
     def owner(self) -> str:
         return TERMS[self.kind].item
 
-    def spans(self) -> pd.DataFrame:
-        """Each incident's `start` and `end` in microseconds, and the `ratings` between them."""
-        lines = self.incidents
-        start, end = (lines[name].dt.as_unit("us").astype("int64") for name in ("start", "until"))
-        sizes = self.reviews["incident"].value_counts()
-        sizes = [
-            self.charts.get(one, {}).get("ratings", sizes.get(one, 0)) for one in lines["incident"]
-        ]
-        return lines[["incident", self.owner, "direction"]].assign(
-            start=start, end=end, ratings=sizes
+    def only(self, items: Collection[str]) -> "Stored":
+        return replace(
+            self,
+            incidents=self.incidents[self.incidents[self.owner].isin(items)],
+            reviews=self.reviews[self.reviews["item"].isin(items)],
+            items=self.items[self.items["item"].isin(items)],
         )
 
-    def campaigns(self) -> pd.DataFrame:
-        """The same, where only a campaign's ratings count."""
-        return self.spans().assign(
-            ratings=lambda own: own["ratings"] * (self.incidents.get("fakes", 0) > 0)
-        )
+    def spans(self) -> pd.DataFrame:
+        """By incident, its `item`, its `side` or "" for both, and its `start` and `end`."""
+        lines = self.incidents
+        both = lines.get("verdict", lines["direction"]) == "surge"
+        columns = {
+            "item": lines[self.owner].to_numpy(object),
+            "side": np.where(both, "", lines["direction"].to_numpy(object)),
+            "start": as_micros(lines["start"]),
+            "end": as_micros(lines["until"]),
+        }
+        return pd.DataFrame(columns, pd.Index(lines["incident"], object, name="incident"))
+
+    def step(self, incident: str) -> int:
+        """About the time between the values of its series."""
+        steps = np.diff(self.charts.get(incident, {}).get("times", []))
+        return int(np.median(steps) * SECOND) if len(steps) else 0
 
 
 def packed(stored: Stored) -> bytes:
     """A zip of Parquet and JSON, so that it is replaced as one."""
-    rest = {name: value for name, value in vars(stored).items() if name not in _TABLES}
+    rest = {name: value for name, value in vars(stored).items() if name not in (*_TABLES, "format")}
     with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive:
         archive.writestr(zipfile.ZipInfo("format"), str(FORMAT))
         archive.writestr(zipfile.ZipInfo("results.json"), json.dumps(rest, separators=(",", ":")))
@@ -73,7 +94,8 @@ def unpacked(path: Path) -> Stored:
         with zipfile.ZipFile(path) as archive:
             if (found := int(archive.read("format"))) <= FORMAT:
                 tables = {name: _table(archive, name, found) for name in _TABLES}
-                return Stored(**json.loads(archive.read("results.json")), **tables)
+                stored = Stored(**json.loads(archive.read("results.json")), **tables, format=found)
+                return stored if found == FORMAT else upgraded(stored)
     except (zipfile.BadZipFile, zlib.error, pa.ArrowException, KeyError, ValueError) as error:
         raise InputError(
             f"{path} is damaged: {error}. Restore it, or move it away: incidents.csv and the "
@@ -84,7 +106,35 @@ def unpacked(path: Path) -> Stored:
     )
 
 
+def upgraded(stored: Stored) -> Stored:
+    """With what the formats before 3 lack, as far as their incidents show it."""
+    reviews, lines, spans = stored.reviews, stored.incidents, stored.spans()
+    gone = reviews["incident"].isin(lines["incident"][lines["gone"]])
+    listed = reviews.assign(gone=gone).drop_duplicates(["gone", "row"])
+    keys = np.zeros(len(listed), np.int64)
+    for own in (listed["gone"].to_numpy(), ~listed["gone"].to_numpy()):
+        keys[own] = fingerprints(listed[own])
+    keys = reviews[["row"]].assign(gone=gone).merge(listed.assign(key=keys), "left")["key"]
+    since = stored.items["item"].map(spans.groupby("item")["start"].min()).astype(float)
+    last = stored.items["item"].map(spans.groupby("item")["end"].max()).astype(float)
+    return replace(
+        stored,
+        reviews=reviews.assign(key=keys.to_numpy(), row=reviews["row"].astype("Int64").mask(gone)),
+        items=stored.items.assign(first=since, last=last, since=since),
+        added=stored.added.rename(columns=not_ours(stored)),
+    )
+
+
+def not_ours(stored: Stored) -> dict[str, str]:
+    """Other names for the user's own columns, where a later release has taken theirs."""
+    later = [name for name in ("version", "examples") if name not in stored.incidents]
+    later = later * TERMS[stored.kind].rated + list(_LATER) * (0 < stored.format < 3)
+    return {name: f"{name} (added)" for name in later}
+
+
 def _table(archive: zipfile.ZipFile, name: str, format: int) -> pd.DataFrame:
     if format == 1 and name == "reviews":  # it held those of campaigns alone
         return _table(archive, "suspects", format).assign(why="")
+    if format < 3 and name == "sample":
+        return pd.DataFrame()
     return pd.read_parquet(io.BytesIO(archive.read(f"{name}.parquet")))

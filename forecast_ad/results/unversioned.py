@@ -12,7 +12,8 @@ from forecast_ad.core.errors import InputError
 from forecast_ad.core.kinds import Kind
 from forecast_ad.incidents.verdict import ACCOUNTS, SUSPECTS
 from forecast_ad.results.by_hand import read_table
-from forecast_ad.results.store import Stored
+from forecast_ad.results.decisions import Decisions
+from forecast_ad.results.store import Stored, upgraded
 
 _TIMES = ["start", "first_alarm", "end", "timestamp"]
 _WHOLE = ["row", "fakes", "extra", "group", "together"]
@@ -49,7 +50,9 @@ def from_tables(folder: Path) -> Stored | None:
     facts = {"source": folder.resolve().name, "page": bool(page), "partial": True}
     facts |= {name: page.get(name) for name in ("levels", "site")}
     charts = dict(zip(ids, page.get("charts", []), strict=False))
-    return Stored(kind, incidents, suspects.assign(why=""), items, charts, facts)
+    log = next((one.log for one in reversed(Decisions(folder).all)), "")
+    reviews = suspects.assign(why="")
+    return upgraded(Stored(kind, incidents, reviews, items, charts, facts, log=log, format=0))
 
 
 def _typed(table: pd.DataFrame) -> pd.DataFrame:

@@ -70,6 +70,16 @@ def shared(path: Path) -> Path:
     return path
 
 
+@contextmanager
+def locked(path: Path) -> Iterator[None]:
+    """Waits for whoever else holds the lock of this name."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    if path.exists() and not os.access(path, os.W_OK):
+        path.unlink()  # a colleague's, made before the folder was shared
+    with FileLock(path, mode=0o666):
+        yield
+
+
 def write_all(folder: Path, contents: Mapping[str, bytes]) -> None:
     """No file is replaced until all are written; then they are replaced in the order given."""
     check_folder(folder)

@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 from forecast_ad.core import progress
 from forecast_ad.core.errors import InputError
 from forecast_ad.core.names import ANONYMOUS
-from forecast_ad.core.rows import Rows, concat
+from forecast_ad.core.rows import Rows, concat, within
 from forecast_ad.core.stage import State, step
 from forecast_ad.core.threads import ahead
 from forecast_ad.data.log import Log
@@ -50,9 +50,7 @@ def scored_batches(model: Model, log: Log) -> Iterator[Rows]:
             advance(len(rows))
 
 
-def detect(
-    model: Model, log: Log, spool: Spool | None = None, earlier: pd.DataFrame | None = None
-) -> Detection:
+def detect(model: Model, log: Log, spool: Spool | None = None) -> Detection:
     """The log's incidents. The scored rows are left in the spool, if one is given."""
     spool, alarmed = Spool() if spool is None else spool, np.zeros(len(log.items), bool)
     count, times, surveyor = 0, [], Surveyor(model, log.items)
@@ -77,13 +75,19 @@ def detect(
         backdrop.horizons = horizons(items, log.emptied)
         alarmed[[log.items.codes[name] for name in backdrop.horizons]] = True
         note_counters(items)
-    context = Context(log.shown, partial(log.texts, role="id"), earlier)
+    context = Context(log.shown, partial(log.texts, role="id"))
     with threadpool_limits(1, "blas"), ThreadPoolExecutor(1) as beside:
         survey = beside.submit(surveyor.survey, spool)
         found = _described(spool, surveyor.sizes, alarmed, model, backdrop, log.written)
         verdict = conclude(found, model, context)
-    span = times[0], times[-1]
-    return Detection(verdict, count, len(log.items), span, skipped, survey.result(), log.shown)
+    about = count, len(log.items), (times[0], times[-1]), skipped, survey.result(), log.shown
+    return Detection(verdict, *about, partial(_look_up, log, spool))
+
+
+def _look_up(log: Log, scored: Spool, spans: pd.DataFrame, with_texts: bool) -> pd.DataFrame:
+    spans = spans.assign(item=spans["item"].map(log.items.codes)).dropna(subset="item")
+    spans = spans.astype({"item": np.int32})
+    return log.reviews(concat([within(rows.only(), spans) for rows in scored]), with_texts)
 
 
 def incidents_in(scored: Rows, model: Model, written: Written | None = None) -> Verdict:

@@ -20,7 +20,7 @@ from pyspark.sql.pandas.types import from_arrow_schema
 
 from forecast_ad.core.errors import InputError
 from forecast_ad.core.names import Names
-from forecast_ad.core.rows import DAY, Rows, specimen
+from forecast_ad.core.rows import DAY, Rows, instants, specimen
 from forecast_ad.data import future
 from forecast_ad.data.formats.arrow import from_arrow
 from forecast_ad.data.formats.sources import Data
@@ -47,17 +47,16 @@ _notes = logging.getLogger(__name__)
 
 def detect_on_spark(
     model: Model,
-    data: Data,
+    data: Data | None,
     options: ReadOptions,
     log: Callable[[], Log],
     outputs: dict[str, str],
-    earlier: pd.DataFrame | None,
     keep: Callable[[Detection], pd.DataFrame],
 ) -> None:
     """`outputs` may name a path for each of `scores`, `weights` and `forecasts`. `keep` stores the
-    results, and gives the suspects that no decision has cleared."""
+    results, and gives the suspects that no decision has cleared. Without `data`, it takes `log`."""
     with _session() as session, tempfile.TemporaryDirectory() as scratch:
-        frame, local = read_parquet(session, data, options), None
+        frame, local = None if data is None else read_parquet(session, data, options), None
         if frame is None:
             local, options = log(), ReadOptions(kind=model.kind)
             frame = hand_over(session, local, model, Path(scratch) / "log.parquet")
@@ -82,13 +81,14 @@ def detect_on_spark(
         found = _incidents(scored, texts, model, backdrop)
         titles = local.shown if local else _titles(frame, options)
         ids = partial(local.texts, role="id") if local else partial(_ids, session, frame, options)
-        verdict = conclude(found, model, Context(titles, ids, earlier))
+        verdict = conclude(found, model, Context(titles, ids))
         if path := outputs.get("scores"):
             write_table(spark.scores_of(scored, model), path)
         if path := outputs.get("forecasts"):
             write_table(_forecasts(scored, model), path)
         skipped = local.skipped.frame() if local else pd.DataFrame()
-        suspects = keep(Detection(verdict, count, items, (first, last), skipped, survey, titles))
+        about = count, items, (first, last), skipped, survey, titles
+        suspects = keep(Detection(verdict, *about, partial(_look_up, scored, texts, ids)))
         if path := outputs.get("weights"):
             write_table(_weights(session, scored, suspects), path)
         scored.unpersist()
@@ -234,6 +234,26 @@ def _ids(
     wanted = session.createDataFrame(pa.table({"row": rows.astype(np.int64)}))
     found = frame.join(functions.broadcast(wanted), "row").select("row", text).collect()
     return {row: (own or "").strip() for row, own in found}
+
+
+def _look_up(
+    scored: DataFrame,
+    texts: DataFrame | None,
+    ids: Callable[[np.ndarray], dict[int, str]],
+    spans: pd.DataFrame,
+    with_texts: bool,
+) -> pd.DataFrame:
+    lines = list(spans[["item", "start", "end"]].itertuples(index=False, name=None))
+    wanted = scored.sparkSession.createDataFrame(lines, "own string, since long, until long")
+    inside = functions.expr("item = own AND time BETWEEN since AND until")
+    found = scored.join(functions.broadcast(wanted), inside, "left_semi")
+    found = found.selectExpr("row", "item", "user", "time AS timestamp", "value AS rating")
+    if with_texts and texts is not None:
+        found = found.join(texts.select("row", "text"), "row", "left").fillna({"text": ""})
+    table = found.toArrow().to_pandas().sort_values("row", ignore_index=True)
+    if with_texts and len(table) and (known := ids(table["row"].to_numpy())):
+        table["id"] = table["row"].map(known)
+    return table.assign(timestamp=instants(table["timestamp"].to_numpy()))
 
 
 def _survey(scored: DataFrame, model: Model, rows: int) -> Survey:

@@ -9,14 +9,13 @@ from forecast_ad.core.stage import Stage
 from forecast_ad.engines.watch import sentences
 from forecast_ad.engines.watch.copies import Copied
 from forecast_ad.features.ratings.site import SITE
+from forecast_ad.incidents.ids import burst_id, incident_id
 from forecast_ad.incidents.ratings.surges import alert_id, surges
 from forecast_ad.incidents.ratings.tracker import LONGEST
 from forecast_ad.incidents.series import words
 from forecast_ad.incidents.tracker import (
-    burst_id,
     direction,
     drivers,
-    incident_id,
     tracked_stages,
 )
 from forecast_ad.model.fitted import Model

@@ -10,8 +10,8 @@ from forecast_ad.core.rows import Rows, iso, micros
 from forecast_ad.engines.watch.alerts import Alert, Alerts
 from forecast_ad.engines.watch.clock import Clock
 from forecast_ad.features.series.noise import DIRECTIONS
+from forecast_ad.incidents.ids import silence_id
 from forecast_ad.incidents.series import words
-from forecast_ad.incidents.tracker import silence_id
 
 STREAM = "*"
 """The series of an alert about all."""

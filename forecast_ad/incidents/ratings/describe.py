@@ -8,6 +8,7 @@ from forecast_ad.core.rows import DAY, SECOND, Rows, by_item
 from forecast_ad.core.threads import ahead
 from forecast_ad.data.scrapes import Scrape
 from forecast_ad.features.ratings.site import numbered
+from forecast_ad.incidents.ids import burst_id
 from forecast_ad.incidents.incident import Backdrop, Incident
 from forecast_ad.incidents.ratings import charts
 from forecast_ad.incidents.ratings.crowds import crowds
@@ -18,7 +19,7 @@ from forecast_ad.incidents.ratings.reasons import FORESEEN, reason
 from forecast_ad.incidents.ratings.stretch import Stretch
 from forecast_ad.incidents.ratings.surges import alert_id, surges
 from forecast_ad.incidents.ratings.written import suspected, with_copies, with_topics
-from forecast_ad.incidents.tracker import burst_id, direction
+from forecast_ad.incidents.tracker import direction
 from forecast_ad.model.fitted import Model
 from forecast_ad.texts.copies import find_copies
 from forecast_ad.texts.reviews import TOGETHER, Reviews, Texts, read_reviews

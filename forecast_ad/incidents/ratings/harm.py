@@ -15,6 +15,7 @@ def weigh(
     reviews, verdict = _reviews(found), table["verdict"]
     verdicts = verdict.to_numpy().repeat([len(one.reviews["row"]) for one in found])
     _group(reviews, verdicts)
+    reviews["probability"] = reviews["probability"].astype(float).round(4)
     table["title"] = table["item"].map(context.titles).astype(object).fillna("")
     groups = reviews.dropna(subset="group").groupby("incident")["group"].min()
     table["group"] = table["incident"].map(groups).astype("Int64")
@@ -25,6 +26,18 @@ def weigh(
         reviews["id"] = reviews["row"].map(ids).astype(object).fillna("")
     harm = harm.where(verdict == "campaign", moved)
     return np.lexsort((-harm, verdict.map(_VERDICTS.index))), reviews
+
+
+def correction(
+    suspects: pd.DataFrame, weight: str, by: str, names: pd.Series
+) -> tuple[pd.Series, pd.Series]:
+    """For each of these items or incidents, its suspects' number and the sum of their ratings."""
+    fakes = suspects[weight].astype(float)
+    number, points = (
+        names.astype(object).map(one.groupby(suspects[by]).sum()).astype(float).fillna(0)
+        for one in (fakes, fakes * suspects["rating"])
+    )
+    return number, points
 
 
 def _reviews(found: list[Incident]) -> pd.DataFrame:
@@ -56,11 +69,7 @@ def _group(reviews: pd.DataFrame, verdicts: np.ndarray) -> None:
 
 def _correct(table: pd.DataFrame, suspects: pd.DataFrame, found: list[Incident]) -> pd.Series:
     """Fill in each incident's fakes and averages; return its harm, in rating points."""
-    own = suspects.assign(points=suspects["probability"] * suspects["rating"]).groupby("incident")
-    fakes, points = (
-        table["incident"].map(own[name].sum()).astype(float).fillna(0)
-        for name in ("probability", "points")
-    )
+    fakes, points = correction(suspects, "probability", "incident", table["incident"])
     total, count = np.transpose([one.item_total for one in found])
     all_fakes, all_points = (
         part.groupby(table["item"]).transform("sum") for part in (fakes, points)

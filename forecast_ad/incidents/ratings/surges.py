@@ -7,7 +7,7 @@ from forecast_ad.core.rows import DAY, Rows
 from forecast_ad.core.stage import Columns, Stage, record
 from forecast_ad.features.ratings import readings
 from forecast_ad.hindsight.events import FEWEST
-from forecast_ad.incidents.tracker import burst_id, incident_id
+from forecast_ad.incidents.ids import burst_id, incident_id
 
 _RECORD = record(
     **readings.FIELDS, since="i8", excess="f4", came="f4", due="f4", lean="f4", told="f4"

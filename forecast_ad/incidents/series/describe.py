@@ -8,11 +8,12 @@ import pandas as pd
 from forecast_ad.core.rows import DAY, SECOND, Rows, by_item
 from forecast_ad.core.stage import State, step
 from forecast_ad.features.series.pace import PACE
+from forecast_ad.incidents.ids import incident_id
 from forecast_ad.incidents.incident import Backdrop, Incident
 from forecast_ad.incidents.series import silences, words
 from forecast_ad.incidents.series.changes import changes
 from forecast_ad.incidents.series.charts import CONTEXT, chart, deviation
-from forecast_ad.incidents.tracker import direction, drivers, incident_id
+from forecast_ad.incidents.tracker import direction, drivers
 from forecast_ad.model.fitted import Model
 
 _WEEK, _WEEKS = 7 * DAY, 2

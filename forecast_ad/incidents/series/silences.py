@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from forecast_ad.core.rows import DAY, Rows, now
+from forecast_ad.incidents.ids import silence_id
 from forecast_ad.incidents.incident import Incident
 from forecast_ad.incidents.series import words
 from forecast_ad.incidents.series.charts import CONTEXT, chart
-from forecast_ad.incidents.tracker import silence_id
 
 _FEW_STEPS = 5
 _RECURRING = 3  # later days or weeks in which the same hours are missing, or all that there are

@@ -1,106 +1,90 @@
-"use strict";
-// Charts are drawn when an incident is opened, so the page stays quick with thousands.
+// Charts, by uPlot. Dragging zooms, a double click goes back, and the legend follows the pointer.
 
-function element(tag, parent, attributes = {}, text = "") {
-  const drawn = tag === "svg" || parent instanceof SVGElement;
-  const node = drawn ? document.createElementNS("http://www.w3.org/2000/svg", tag) : document.createElement(tag);
-  for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
-  node.textContent = text;
-  return parent.appendChild(node);
+const [INK, SOFT, GRID, BLUE, RED] = ["#1c2530", "#566270", "#e6eaef", "#0b62a4", "#c2410c"];
+const LOOKS = {
+  line: { stroke: INK, width: 1.5 },
+  dashed: { stroke: INK, width: 1.5, dash: [5, 3] },
+  model: { stroke: BLUE, width: 2, dash: [5, 3] },
+  limit: { stroke: RED, width: 1, dash: [4, 3] },
+  edge: { stroke: "#0b62a429", width: 1 },
+  dots: { stroke: RED, width: 1, paths: () => null, points: { show: true, size: 5, fill: RED } },
+};
+const plots = new Set();
+
+function dates(plot, ticks, axis, room, step) {
+  const [from, to] = step >= 360 * 86400 ? [0, 4] : step >= 28 * 86400 ? [0, 7] : step >= 86400 ? [0, 10] : step >= 60 ? [5, 16] : [11, 19];
+  return ticks.map((tick) => new Date(tick * 1000).toISOString().slice(from, to).replace("T", " "));
 }
 
-function moment(seconds, span) {
-  const text = new Date(seconds * 1000).toISOString().replace("T", " ");
-  return span >= 4 * 86400 ? text.slice(0, 10) : text.slice(5, span > 300 ? 16 : 19);
-}
-
-function ticks(low, high) {
-  const rough = (high - low) / 5, power = 10 ** Math.floor(Math.log10(rough));
-  const step = [1, 2, 5, 10].map((factor) => factor * power).find((size) => size >= rough);
-  const first = Math.ceil(low / step);
-  return Array.from({ length: Math.floor(high / step) - first + 1 }, (_, at) => +((first + at) * step).toPrecision(12));
-}
-
-class Chart {
-  constructor(figure, height, xEnd, low, high, unit = "", margin = 0) {
-    const width = figure.clientWidth - 16, pad = (high - low) * 0.06 || Math.abs(high) * 0.01 || 1;
-    const levels = ticks(low - pad, high + pad);
-    const labels = levels.map((value) => (Math.abs(value) >= 1e6 ? value.toExponential() : value + unit));
-    const left = (this.left = margin || 12 + 6.5 * Math.max(3, ...labels.map((label) => label.length)));
-    this.svg = element("svg", figure, { viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": figure.textContent });
-    this.bottom = height - 20;
-    this.width = width;
-    this.x = (value) => left + (value / (xEnd || 1)) * (width - left - 4);
-    this.y = (value) => this.bottom - ((value - low + pad) / (high - low + 2 * pad)) * (this.bottom - 14);
-    levels.forEach((value, at) => {
-      this.add("line", { class: "grid", x1: left, x2: width, y1: this.y(value), y2: this.y(value) });
-      this.add("text", { x: left - 5, y: this.y(value) + 4, "text-anchor": "end" }, labels[at]);
-    });
+function shade(plot, { marks, others = [] }) {
+  const { ctx, bbox } = plot, place = (x) => plot.valToPos(x, "x", true), unit = devicePixelRatio;
+  const fill = (start, end, colour) => {
+    ctx.fillStyle = colour;
+    ctx.fillRect(place(start), bbox.top, Math.max(place(end) - place(start), 2 * unit), bbox.height);
+  };
+  ctx.save();
+  ctx.beginPath();
+  ctx.rect(bbox.left, bbox.top, bbox.width, bbox.height);
+  ctx.clip();
+  for (const [start, end] of others) fill(start, end, "#5662702e");
+  if (marks) fill(marks[0], marks[2], "#c2410c22");
+  if (marks?.[1] != null) {
+    const x = place(marks[1]), late = x > bbox.left + bbox.width - 70 * unit;
+    Object.assign(ctx, { fillStyle: RED, font: `${11 * unit}px system-ui`, textAlign: late ? "right" : "left", textBaseline: "top" });
+    ctx.fillRect(x, bbox.top, unit, bbox.height);
+    ctx.fillText("first alarm", x + (late ? -4 : 4) * unit, bbox.top);
   }
-
-  add(tag, attributes, text) { return element(tag, this.svg, attributes, text); }
-
-  points(xs, ys) { return xs.flatMap((x, at) => (ys[at] === null ? [] : [`${this.x(x)},${this.y(ys[at])}`])); }
-
-  line(xs, ys, look = "line") { this.add("polyline", { class: look, points: this.points(xs, ys).join(" ") }); }
-
-  band(xs, lows, highs) {
-    this.add("polygon", { class: "band", points: [...this.points(xs, lows), ...this.points(xs, highs).reverse()].join(" ") });
-  }
-
-  label(x, text, anchor) { this.add("text", { x: this.x(x), y: this.bottom + 15, "text-anchor": anchor }, text); }
-
-  timeline(xEnd, timeAt) {
-    const steps = this.width > 600 ? 4 : 2, span = timeAt(xEnd) - timeAt(0);
-    for (let step = 0; step <= steps; step++) {
-      const x = (xEnd * step) / steps;
-      this.label(x, moment(timeAt(x), span), step === 0 ? "start" : step === steps ? "end" : "middle");
-    }
-  }
-
-  marks([start, alarm, end]) {
-    this.add("rect", { class: "during", x: this.x(start), width: Math.max(this.x(end) - this.x(start), 2), y: 12, height: this.bottom - 12 });
-    if (alarm === null) return;
-    const x = this.x(alarm), late = x > this.width - 70;
-    this.add("line", { class: "alarm", x1: x, x2: x, y1: 2, y2: this.bottom });
-    this.add("text", { x: x + (late ? -4 : 4), y: 10, "text-anchor": late ? "end" : "start" }, "first alarm");
-  }
+  ctx.restore();
 }
 
-function figures(parent, captions) {
-  return captions.map((caption, at) => {
-    const figure = element("figure", parent, at ? {} : { class: "whole" });
-    element("figcaption", figure, {}, caption);
-    return figure;
-  });
+// Each line has a `label`, its `values`, and a look. `marks` are a start, an alarm and an end.
+// `band` has the places of two lines. Charts of one `link` zoom together.
+function plot(parent, caption, xs, lines, options = {}) {
+  const { height = 190, half = false, unit = "", span = [xs[0], xs.at(-1)], range, band, marks, link, along } = options;
+  const frame = element("figure", parent, half ? {} : { class: "whole" }), title = element("figcaption", frame, {}, caption);
+  const [low, high] = span[0] < span[1] ? span : [span[0] - 1, span[0] + 1];
+  const axis = { stroke: SOFT, font: "11px system-ui", grid: { stroke: GRID, width: 1 }, ticks: { show: false } };
+  const number = (value) => (value === null ? "" : (Math.abs(value) >= 1e6 ? +value.toPrecision(4) : +value.toPrecision(7)).toLocaleString("en", { notation: Math.abs(value) >= 1e6 ? "compact" : "standard", maximumSignificantDigits: 7 }) + unit);
+  const drawn = new uPlot({
+    width: frame.clientWidth - 16,
+    height,
+    tzDate: (seconds) => uPlot.tzDate(new Date(seconds * 1000), "Etc/UTC"),
+    cursor: { y: false, points: { show: false }, ...(link && { sync: { key: link } }) },
+    scales: { x: { time: !along, range: (_, min, max) => (min <= xs[0] && max >= xs.at(-1) ? [low, high] : [min, max]) }, y: range ? { range } : {} },
+    axes: [{ ...axis, size: 26, space: 84, ...(!along && { values: dates }) }, { ...axis, size: 54, values: (_, ticks) => ticks.map(number) }],
+    bands: band ? [{ series: band.map((at) => at + 1), fill: "#0b62a429" }] : [],
+    series: [
+      { label: along ?? "Time", value: (_, x) => (x == null ? "" : along ? count(x) : moment(x)) },
+      ...lines.map(({ values, told = values, look = "line", ...rest }) => ({
+        points: { show: xs.length < 3 && look === "line" },
+        value: (plot, value, series, at) => (told[at] == null ? "" : number(told[at])),
+        ...LOOKS[look],
+        ...rest,
+      })),
+    ],
+    hooks: { draw: [(own) => shade(own, options)] },
+  }, [xs, ...lines.map((line) => line.values)], frame);
+  drawn.root.setAttribute("role", "img");
+  drawn.root.setAttribute("aria-label", caption);
+  if (marks) title.prepend(zoomButton(title, drawn, marks, [low, high]));
+  for (const old of [...plots].filter((one) => !one.root.isConnected)) plots.delete(old) && old.destroy();
+  plots.add(drawn);
+  return frame;
 }
 
-function drawSeries(parent, data, caption, height = 260) {
-  const [figure] = figures(parent, [caption]);
-  const [lows, highs] = [-1, 1].map((side) => data.expected.map((value) => value + side * data.margin));
-  const end = Math.max(data.times.at(-1), data.marks[2]);
-  const chart = new Chart(figure, height, end, Math.min(...data.values, ...lows), Math.max(...data.values, ...highs));
-  chart.marks(data.marks);
-  const edges = [0, ...(data.breaks ?? []), data.times.length];
-  for (let at = 1; at < edges.length; at++) {
-    const [times, values, ...band] = [data.times, data.values, lows, highs].map((line) => line.slice(edges[at - 1], edges[at]));
-    chart.band(times, ...band);
-    chart.line(times, values);
+// For those who have no mouse to drag with.
+function zoomButton(parent, drawn, [start, , end], [low, high]) {
+  const around = Math.max((end - start) / 2, (high - low) / 40);
+  return button(parent, "Zoom", () => {
+    const whole = drawn.scales.x.min <= low && drawn.scales.x.max >= high;
+    drawn.setScale("x", whole ? { min: Math.max(start - around, low), max: Math.min(end + around, high) } : { min: low, max: high });
+  }, { title: "To the incident and back. Or drag across the chart, and double-click to go back." });
+}
+
+function fitPlots() {
+  for (const one of plots) {
+    const width = one.root.parentNode.clientWidth - 16;
+    if (width > 0 && width !== one.width) one.setSize({ width, height: one.height });
   }
-  (data.scores ?? []).forEach((score, at) => {
-    if (score > data.threshold && score !== null) chart.add("circle", { class: "alarmed", cx: chart.x(data.times[at]), cy: chart.y(data.values[at]), r: 2.5 });
-  });
-  chart.timeline(end, (x) => data.origin + x);
-  return chart;
 }
-
-// Under the chart of the values, and on the same axis of time.
-function drawScores(parent, data, above) {
-  const [figure] = figures(parent, ["The detector's score. Above the dashed line it raises an alarm"]);
-  const known = [data.threshold, ...data.scores.filter((score) => score !== null)];
-  const end = Math.max(data.times.at(-1), data.marks[2]);
-  const chart = new Chart(figure, 130, end, Math.min(...known), Math.max(...known), "", above.left);
-  chart.marks([data.marks[0], null, data.marks[2]]);
-  chart.line([0, end], [data.threshold, data.threshold], "alarm");
-  chart.line(data.times, data.scores);
-}
+addEventListener("resize", fitPlots);

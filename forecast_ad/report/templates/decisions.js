@@ -1,34 +1,101 @@
-// An incident's decision. A page that is served can change it.
+// An incident's decision, its note and its history. A page that is served can change them.
 
-const CHOICES = { confirmed: "Confirm", honest: "Honest", open: "Leave open" };
+const CHOICES = ratings ? { confirmed: "Confirm", honest: "Honest", open: "Leave open" } : { confirmed: "Real", honest: "Harmless", open: "Leave open" };
+const DONE = { keep: "kept", remove: "marked to be removed", reset: "reset" };
+let saving = Promise.resolve();
 
-async function decide(one, decision, note, status) {
-  status.textContent = "Saving…";
+// The browser's own memory, where it allows one.
+const kept = (name, value) => {
   try {
-    const body = JSON.stringify({ incident: one.incident, decision, note });
-    const answer = await fetch("decisions", { method: "POST", headers: { "Content-Type": "application/json" }, body });
-    if (!answer.ok) throw new Error(await answer.text());
-    location.hash = (await answer.json()).incident;
-    location.reload();
-  } catch (error) {
-    status.textContent = `Not saved: ${error.message}`;
-  }
+    if (value === undefined) return JSON.parse(localStorage.getItem(name));
+    if (value === null) localStorage.removeItem(name);
+    else localStorage.setItem(name, JSON.stringify(value));
+  } catch {}
+};
+stored.author = kept("author") ?? stored.author;
+const draftName = (one) => `note ${stored.source} ${one.incident}`;
+// A typed note that is not saved yet, with the note that it was typed `over`.
+const draftOf = (one) => {
+  one.draft ??= kept(draftName(one));
+  return one.draft && one.draft.text !== one.note ? one.draft : null;
+};
+const setDraft = (one, draft) => kept(draftName(one), (one.draft = draft));
+const alike = (one) => fellows(one).filter((other) => other.decision === one.decision);
+
+// One at a time, so that each has the revision that the last one left. Gives whether it is saved.
+function decide(one, decision, more = {}, keepalive = false) {
+  const chosen = [one, ...(one.withGroup && decision in CHOICES ? alike(one) : [])], refusals = one.refusals;
+  const send = async () => {
+    if (one.refusals !== refusals) return false; // it was asked for before the newer one was seen
+    const draft = draftOf(one), note = draft && (draft.over === one.note || !(decision in DONE)) ? draft.text : null;
+    const revisions = Object.fromEntries(chosen.map((own) => [own.incident, own.revision]));
+    const answer = await ask("decisions", { revisions, decision, note, author: stored.author, ...more }, keepalive);
+    if (answer.data) [absorb, absorbItems].forEach((take) => take(answer));
+    one.refused = answer.error;
+    if (answer.error) one.refusals = Symbol();
+    else if (note !== null) setDraft(one, one.draft?.text === note ? null : one.draft && { ...one.draft, over: one.note });
+    if (!answer.error && decision in CHOICES) one.withGroup = one.onlyRest = undefined;
+    const what = decision === "note" ? "the note is saved" : decision in DONE ? `${plural(more.keys.length, "review")} ${DONE[decision]}` : DECISIONS[decision];
+    tell(answer.error ? `Not saved. ${answer.error}` : `${one.name}${chosen.length > 1 ? ` and ${chosen.length - 1} more` : ""}: ${what}.`, !!answer.error);
+    showChanges();
+    return !answer.error;
+  };
+  return (saving = saving.then(send));
 }
 
-function showDecision(cell, one) {
-  const panel = element("div", cell, { class: "panel decision" }), grown = stored.grown[one.incident];
-  const state = one.decision === "open" ? "Undecided" : `Decided as ${one.decision} on ${when(one.decided)}`;
-  const status = element("p", panel, { role: "status" }, `${state}.${grown ? ` It has grown ${grown} since.` : ""}`);
-  if (!stored.live) {
+const choose = (one, decision) => decide(one, decision, one.undecided && decision !== "open" ? { undecided: one.onlyRest ?? true } : {});
+
+// But not over a note that someone else has written meanwhile.
+function saveOnLeaving(one, keepalive) {
+  if (stored.live && one && draftOf(one)?.over === one.note) decide(one, "note", {}, keepalive);
+}
+
+function showHistory(panel, one) {
+  const fold = element("details", panel);
+  element("summary", fold, {}, `History (${one.history.length})`);
+  const list = element("ol", fold);
+  fold.open = !!(one.refused || one.unfolded);
+  fold.ontoggle = () => (one.unfolded = fold.open);
+  one.history.forEach(([time, author, decision, reviews, note], at) => {
+    const what = decision in DONE ? `${plural(reviews, "review")} ${DONE[decision]}` : (DECISIONS[decision] ?? "a note");
+    const line = element("li", list, {}, `${when(time)}${author ? `, ${author}` : ""}: ${what}`);
+    if (note && note !== one.history[at - 1]?.[4]) element("blockquote", line, { dir: "auto" }, note);
+  });
+}
+
+function checkbox(panel, one, name, label, checked) {
+  const own = element("label", panel, {}, ` ${label}`), box = element("input", own, { type: "checkbox", "data-name": name });
+  own.prepend(Object.assign(box, { checked, onchange: () => (one[name] = box.checked) }));
+}
+
+function showDecision(panel, one) {
+  const last = one.history.findLast(([, , decision]) => decision === one.decision);
+  const by = last ? `${last[1] ? ` by ${last[1]}` : ""} on ${when(last[0])}` : "";
+  const rest = ratings ? plural(one.undecided, "review") : `${one.undecided}% of it`;
+  const state = one.decision === "open" ? "Undecided." : `Decided as ${DECISIONS[one.decision]}${by}.`;
+  element("p", panel, {}, state + (one.undecided ? ` It has grown: no decision covers ${rest}, which came later.` : ""));
+  if (one.refused) element("p", panel, { class: "refused", role: "alert" }, `Not saved. ${one.refused}`);
+  if (stored.live) showControls(panel, one);
+  else {
+    element("span", panel.firstChild, { class: "soft" }, " To decide, open this folder with forecast-ad review.");
     if (one.note) element("blockquote", panel, { dir: "auto" }, one.note);
-    element("span", status, { class: "soft" }, " To decide, open this folder with forecast-ad review.");
-    return;
   }
-  const note = element("textarea", panel, { rows: 2, placeholder: "Note", "aria-label": "Note", dir: "auto" }, one.note);
-  const buttons = element("nav", panel);
-  for (const [decision, label] of Object.entries(CHOICES)) {
-    const button = element("button", buttons, { "aria-pressed": decision === one.decision }, label);
-    button.onclick = () => decide(one, decision, note.value, status);
-  }
-  if (one.fakes) element("a", buttons, { href: `suspects/${encodeURIComponent(one.incident)}.csv` }, "Download the suspect reviews");
+  if (one.history.length) showHistory(panel, one);
+}
+
+function showControls(panel, one) {
+  const buttons = element("nav", panel), others = alike(one);
+  for (const [decision, label] of Object.entries(CHOICES)) button(buttons, label, () => choose(one, decision), { "aria-pressed": decision === one.decision });
+  button(buttons, "Next open", goToNextOpen);
+  if (others.length) checkbox(panel, one, "withGroup", `Decide the ${plural(others.length, "other")} of group ${groupOf(one)} with it`, !!one.withGroup);
+  if (one.undecided) checkbox(panel, one, "onlyRest", "Decide only what came later", one.onlyRest ?? true);
+  const note = element("textarea", panel, { rows: 2, maxlength: 10000, placeholder: "Note", "aria-label": "Note", "data-name": "Note", dir: "auto" }, draftOf(one)?.text ?? one.note);
+  note.setSelectionRange(note.value.length, note.value.length);
+  note.oninput = () => setDraft(one, { text: note.value, over: draftOf(one)?.over ?? one.note });
+  const more = element("nav", panel);
+  button(more, "Save the note", () => decide(one, "note"));
+  const author = element("input", element("label", more, { class: "soft" }, "Your name "), { maxlength: 200, "data-name": "author" });
+  author.value = stored.author;
+  author.oninput = () => kept("author", (stored.author = author.value));
+  if (one.removals) element("a", more, { href: `suspects/${encodeURIComponent(one.incident)}.csv` }, `Download the ${count(one.removals)} to be removed`);
 }

@@ -2,29 +2,34 @@
 
 const items = stored.items, ids = items.item ?? items.series, sizes = items.ratings ?? items.values;
 const itemName = (at) => shownName(ids[at], items.title?.[at]);
-const shownAverage = (value) => (ratings ? average(value, stored.levels) : figure(value));
+const shownAverage = (value) => (ratings ? average(value) : figure(value));
 const ITEM_COLUMNS = [
   [ratings ? "Item" : "Series"],
-  [ratings ? "Ratings" : "Values", (at) => sizes[at].toLocaleString("en")],
+  [ratings ? "Ratings" : "Values", (at) => count(sizes[at])],
   ["Average", (at) => shownAverage(items.average[at])],
-  ...(ratings ? [["Corrected", (at) => shownAverage(items.corrected_average[at]), true]] : []),
+  ...(ratings ? [["Corrected", (at) => shownAverage(items.corrected_average[at])]] : []),
   ["Incidents", (at) => items.incidents[at] || "none"],
 ];
 let haystacks;
 
-async function unpack(at) {
+function absorbItems(state) {
+  for (const line of state.items) {
+    const at = ids.indexOf(line.item ?? line.series);
+    for (const name of at < 0 ? [] : Object.keys(line)) items[name][at] = line[name];
+  }
+}
+
+async function sketchOf(at) {
   const { shard, bytes } = items.layout, start = (at % shard) * bytes;
-  const packed = Uint8Array.from(atob(items.shards[Math.floor(at / shard)]), (letter) => letter.charCodeAt(0));
-  const all = await new Response(new Response(packed).body.pipeThrough(new DecompressionStream("deflate"))).arrayBuffer();
-  return all.slice(start, start + bytes);
+  return (await (await unpacked(items.shards[Math.floor(at / shard)])).arrayBuffer()).slice(start, start + bytes);
 }
 
 function drawItem(parent, at, sketch) {
-  const { bars: room, points, window } = items.layout, levels = stored.levels;
-  const cells = new Uint32Array(sketch, 0, room * levels.length), used = 1 + Math.max(...[...cells].map((count, cell) => count && cell % room));
+  const { bars: room, points, window } = items.layout;
+  const cells = new Uint32Array(sketch, 0, room * levels.length), used = 1 + Math.max(...[...cells].map((number, cell) => number && cell % room));
   const counts = levels.map((_, level) => [...cells.slice(level * room, level * room + used)]);
   const bars = { origin: items.first[at], step: items.step[at] * 86400, counts };
-  drawBars(figures(parent, [`Ratings ${each(bars)}`])[0], bars, levels, 170);
+  drawBars(parent, `Ratings ${each(bars)}`, bars);
   if (!window) return;
 
   const stride = Math.floor((sizes[at] - 1) / points) + 1, span = (levels.at(-1) - levels[0]) / 255;
@@ -39,46 +44,54 @@ function drawItem(parent, at, sketch) {
     actual: came.map((value, place) => (order[place] * stride >= window ? value + levels[0] : null)),
   };
   const [low, next, high] = [-1, 0, 1].map((side) => forecast.average.at(-1) + side * forecast.margin.at(-1))
-    .map((value) => average(Math.min(Math.max(value, levels[0]), levels.at(-1)), levels));
+    .map((value) => average(Math.min(Math.max(value, levels[0]), levels.at(-1))));
   parent.before(element("p", parent, {}, `Forecast of the next ${window} ratings: ${next}, with a 90% band from ${low} to ${high}.`));
-  if (order.length > 1) drawForecast(parent, forecast, levels);
+  if (order.length > 1) drawForecast(parent, forecast);
 }
 
 function drawWholeSeries(parent, at, sketch) {
   const all = new Float32Array(sketch), room = all.length / 3, kept = [...Array(room).keys()].filter((part) => !isNaN(all[part]));
   const [times, values, expected] = [0, 1, 2].map((line) => kept.map((part) => all[line * room + part]));
-  const [place] = figures(parent, ["Values, and what was expected (dashed). Each point is the row that missed most in its part"]);
-  const both = [...values, ...expected].filter(isFinite), chart = new Chart(place, 220, times.at(-1), Math.min(...both), Math.max(...both));
-  chart.line(times, expected.map((value) => (isFinite(value) ? value : null)), "without");
-  chart.line(times, values);
-  chart.timeline(times.at(-1), (x) => items.first[at] + x);
+  plot(parent, "Values, and what was expected. Each point is the row that missed most in its part", times.map((time) => items.first[at] + time), [
+    { label: "value", values },
+    { label: "expected", values: expected.map((value) => (isFinite(value) ? value : null)), look: "model", width: 1 },
+  ], { height: 220 });
 }
 
-function showItems() {
-  const query = byId("search").value.toLowerCase().trim(), words = query.split(/\s+/), found = [];
+async function unfold(row, at) {
+  const opening = row.classList.toggle("open");
+  row.querySelector("button").setAttribute("aria-expanded", opening);
+  if (!opening) return row.nextSibling.remove();
+  const detail = element("tr", row.parentNode, { class: "detail" }), cell = element("td", detail, { colspan: row.cells.length });
+  row.after(detail);
+  if (items.incidents[at]) element("a", cell, { href: `#${new URLSearchParams({ item: ids[at] })}` }, "Show its incidents");
+  (ratings ? drawItem : drawWholeSeries)(element("div", cell, { class: "charts" }), at, await sketchOf(at));
+}
+
+function showItems(turned = 0) {
+  const query = view.items.toLowerCase().trim(), wanted = hasAll(query), found = [];
   if (query) haystacks ??= ids.map((_, at) => itemName(at).toLowerCase());
   ids.forEach((id, at) => {
-    if (query && !words.every((word) => haystacks[at].includes(word))) return;
+    if (query && !wanted(haystacks[at])) return;
     if (id.toLowerCase() === query) found.unshift(at);
     else found.push(at);
   });
-  const shown = found.slice(0, query ? PAGE : 10);
+  byId("item-search").value = view.items;
   byId("items").replaceChildren();
-  for (const at of shown) {
+  for (const at of found.slice(turned * PAGE, (turned + 1) * PAGE)) {
     const row = element("tr", byId("items"), { class: "item" });
     element("button", element("td", row), { "aria-expanded": false }, itemName(at));
-    for (const [, text, wide] of ITEM_COLUMNS.slice(1)) element("td", row, wide ? { class: "wide" } : {}, text(at));
-    row.onclick = async () => {
-      const cell = unfold(row);
-      if (cell) (ratings ? drawItem : drawWholeSeries)(element("div", cell, { class: "charts" }), at, await unpack(at));
-    };
+    for (const [, text] of ITEM_COLUMNS.slice(1)) element("td", row, {}, text(at));
+    row.onclick = () => unfold(row, at);
   }
-  const more = `The ${shown.length} with most rows, of ${found.length.toLocaleString("en")}. Search for any other.`;
-  byId("item-count").textContent = shown.length < found.length ? more : found.length ? "" : "No item matches.";
+  if (!found.length) element("td", element("tr", byId("items")), {}, "Nothing matches.");
+  pager(byId("item-pages"), turned, found.length, showItems);
 }
 
-if (byId("items")) {
-  for (const [heading, , wide] of ITEM_COLUMNS) element("th", byId("item-heads"), wide ? { class: "wide" } : {}, heading);
-  byId("search").addEventListener("input", showItems);
-  showItems();
+function setUpItems() {
+  for (const [heading] of ITEM_COLUMNS) element("th", byId("item-heads"), {}, heading);
+  byId("item-search").oninput = ({ target }) => {
+    remember({ items: target.value });
+    showItems();
+  };
 }

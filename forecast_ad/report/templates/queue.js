@@ -1,0 +1,139 @@
+// The list of incidents, its filters, and the keys that work through it.
+
+const filters = byId("filters").elements, narrow = matchMedia("(max-width: 860px)");
+const STATES = {
+  open: ["To decide", isOpen],
+  confirmed: [ratings ? "Confirmed" : "Real", (one) => one.decision === "confirmed"],
+  honest: [ratings ? "Honest" : "Harmless", (one) => one.decision === "honest"],
+  new: ["New in this run", (one) => fresh.has(one.incident)],
+  running: ["Still going on", (one) => one.running],
+  gone: ["Gone", (one) => one.gone],
+};
+const ORDERS = {
+  "": ["Worst first", (one) => one.rank],
+  newest: ["Newest first", (one) => -Date.parse(one.start)],
+  oldest: ["Oldest first", (one) => Date.parse(one.start)],
+  name: ["By name", (one) => one.name.toLowerCase()],
+  ...(ratings
+    ? { suspects: ["Most suspects", (one) => -one.fakes], extra: ["Most extra ratings", (one) => -one.extra], effect: ["Largest effect", (one) => -Math.abs(one.effect)] }
+    : { score: ["Highest score", (one) => -(one.peak_score ?? Infinity)] }),
+};
+// A decided incident keeps its place until a filter is changed.
+let queue = [], current, page = 0, busy = false;
+
+const haystack = (one) => [one.name, leaning(one), one.direction, one.words, one.version, one.reason, one.incident, one.note, one.decided_by, groupOf(one) && `group ${groupOf(one)}`].join(" ").toLowerCase();
+
+function select() {
+  const wanted = hasAll(view.search), inState = STATES[view.decision]?.[1], [, key] = ORDERS[view.order] ?? ORDERS[""];
+  queue = incidents.filter((one) =>
+    (!view.verdict || kindOf(one) === view.verdict) && (!view.item || one.owner === view.item) && (!inState || inState(one)) &&
+    (!view.from || !one.end || one.end.slice(0, 10) >= view.from) && (!view.to || one.start.slice(0, 10) <= view.to) &&
+    (!view.search || wanted(haystack(one))));
+  const keys = new Map(queue.map((one) => [one, key(one)]));
+  queue.sort((a, b) => (keys.get(a) > keys.get(b)) - (keys.get(a) < keys.get(b)));
+}
+
+function showList() {
+  redraw(byId("incidents"), (list) => {
+    for (const one of queue.slice(page * PAGE, (page + 1) * PAGE)) {
+      const row = button(list, "", () => { go(one); byId("side").open = !narrow.matches; }, { class: "incident", "aria-current": one === current, "data-name": one.incident });
+      element("bdi", element("b", row), {}, one.name);
+      tags(row, one);
+      const size = !ratings ? one.peak_score != null && `score ${figure(one.peak_score)}` : one.fakes ? `${count(one.fakes)} suspect` : one.extra && `${count(one.extra)} extra`;
+      const about = [leaning(one), when(one.start).slice(0, ratings ? 10 : 16), size, groupOf(one) && `group ${groupOf(one)}`];
+      element("span", row, { class: "soft" }, about.filter(Boolean).join(" · "));
+    }
+  });
+  pager(byId("pages"), page, queue.length, (turned) => { page = turned; showList(); });
+  const place = queue.indexOf(current) + 1;
+  byId("place").textContent = `List and filters: ${place ? `${count(place)} of ` : ""}${count(queue.length)}, with ${count(queue.filter(isOpen).length)} to decide`;
+}
+
+function showTally() {
+  const kinds = new Map();
+  for (const one of incidents) if (!one.gone) kinds.set(one.verdict ?? "incident", 1 + (kinds.get(one.verdict ?? "incident") ?? 0));
+  byId("tally").textContent = [...kinds].map(([kind, number]) => plural(number, kind)).join(", ");
+}
+
+function showChanges() {
+  showList();
+  for (const update of updates) update();
+}
+
+function go(one, find = "") {
+  if (one !== current) saveOnLeaving(current);
+  const moved = one !== current || !byId("detail").firstChild;
+  page = Math.max(Math.floor(queue.indexOf((current = one)) / PAGE), 0);
+  remember({ incident: one?.incident ?? "", find: moved ? find : view.find });
+  showList();
+  if (!moved) return;
+  const inside = byId("detail").contains(document.activeElement);
+  showDetail(one);
+  if (inside) byId("detail").focus({ preventScroll: true });
+  const row = byId("incidents").querySelector('[aria-current="true"]'), side = byId("side");
+  if (byId("detail").getBoundingClientRect().top < 0) scrollTo(0, 0);
+  if (row && (row.offsetTop < side.scrollTop || row.offsetTop + 2 * row.offsetHeight > side.scrollTop + innerHeight - side.getBoundingClientRect().top)) side.scrollTop = row.offsetTop - innerHeight / 2;
+}
+
+function step(by) {
+  const next = queue[queue.indexOf(current) + by];
+  if (next) go(next);
+}
+
+function goToNextOpen() {
+  const at = queue.indexOf(current), next = [...queue.slice(at + 1), ...queue.slice(0, Math.max(at, 0))].find(isOpen);
+  if (next) go(next);
+  else tell("No other incident of this list is open.");
+}
+
+// Keys that come meanwhile are dropped: they would decide what has not been seen.
+async function decideAndGoOn(decision) {
+  if (busy) return;
+  const one = current;
+  busy = true;
+  if ((await choose(one, decision)) && one === current) goToNextOpen();
+  busy = false;
+}
+
+const control = (name) => byId("detail").querySelector(`[data-name="${name}"]`);
+const KEYS = { j: () => step(1), k: () => step(-1), "/": () => { byId("side").open = true; filters.search.focus(); } };
+const DECIDING = {
+  c: () => decideAndGoOn("confirmed"),
+  h: () => decideAndGoOn("honest"),
+  o: () => decideAndGoOn("open"),
+  n: () => control("Note").focus(),
+  g: () => control("withGroup")?.click(),
+};
+
+addEventListener("keydown", (event) => {
+  if (byId("queue").hidden || event.ctrlKey || event.metaKey || event.altKey) return;
+  if (event.key === "Escape") return byId("detail").focus({ preventScroll: true });
+  if (event.target.matches("textarea, select, input:not([type=checkbox])")) return;
+  const act = KEYS[event.key] ?? (stored.live && current && !event.repeat && DECIDING[event.key]);
+  if (!act) return;
+  event.preventDefault();
+  act();
+});
+
+function setUpQueue() {
+  const offer = (name, pairs) => pairs.forEach(([value, label]) => element("option", filters.namedItem(name), { value }, label));
+  offer("verdict", [...new Set(incidents.map(kindOf))].map((kind) => [kind, kind]));
+  offer("item", [...new Map(incidents.map((one) => [one.owner, one.name]))].sort((a, b) => a[1].localeCompare(b[1])));
+  for (const [name, all] of [["decision", STATES], ["order", ORDERS]]) offer(name, Object.entries(all).map(([value, [label]]) => [value, label]));
+  byId("filters").onsubmit = (event) => event.preventDefault();
+  byId("filters").oninput = ({ target }) => {
+    remember({ [target.name]: target.value });
+    select();
+    go(queue.includes(current) && target.name !== "order" ? current : queue[0]);
+  };
+  (narrow.onchange = () => (byId("side").open = !narrow.matches))();
+  addEventListener("pagehide", () => saveOnLeaving(current, true));
+  showTally();
+}
+
+function showQueue() {
+  for (const field of filters) field.value = view[field.name];
+  select();
+  const asked = incidentOf.get(stored.merged[view.incident] ?? view.incident);
+  go(asked ?? queue[0], view.find);
+}

@@ -1,0 +1,81 @@
+"""A results folder held open, so that a decision need not wait for its files to be rewritten."""
+
+import json
+import subprocess
+import sys
+import threading
+from collections.abc import Collection, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
+
+from forecast_ad.results import store
+from forecast_ad.results.deciding import Stale, requested
+from forecast_ad.results.decisions import Decision
+from forecast_ad.results.folder import opened, refresh
+from forecast_ad.results.showing import page_of, state_of
+from forecast_ad.results.store import Stored
+from forecast_ad.results.tables import Tables, tables
+
+_QUICK = 15_000  # reviews and items up to which a decision waits for the files; an incident is 100
+_REFRESH = "import sys; from forecast_ad.results.folder import refresh; refresh(sys.argv[1])"
+
+
+class Desk:
+    def __init__(self, folder: Path) -> None:
+        self._folder, self._lock = folder, threading.RLock()
+        self._writer = ThreadPoolExecutor(1)  # it finishes its work before Python exits
+        self._next: Future | None = None
+        self._open()
+
+    def page(self, author: str) -> bytes:
+        with self._lock:
+            self._open()
+            return page_of(self._stored, tables(self._stored, self._lines()), author)
+
+    def tables_of(self, incidents: Collection[str]) -> tuple[Stored, Tables]:
+        """Of their items, as they are now."""
+        with self._lock:
+            self._catch_up()
+            lines = self._stored.incidents
+            own = lines[lines["incident"].isin(list(incidents))]
+            if len(own) < len(incidents):
+                raise Stale("A later run has changed these results. Reload the page to see them.")
+            stored = self._stored.only(set(own[self._stored.owner]))
+            return stored, tables(stored, self._lines())
+
+    def state_of(self, incidents: Collection[str]) -> dict[str, Any]:
+        stored, shown = self.tables_of(incidents)
+        return state_of(stored, shown) | {
+            "items": json.loads(shown.items.to_json(orient="records"))
+        }
+
+    def decide(self, revisions: Mapping[str, str | None], decision: str, **more: Any) -> None:
+        """It is on disk when this returns. The files of a large folder follow in a while."""
+        with self._lock:
+            self._catch_up()
+            with self._decisions.adding() as new:
+                new += requested(self._stored, self._lines(), revisions, decision, **more)
+            own = self._stored
+            if 100 * len(own.incidents) + len(own.reviews) + len(own.items) <= _QUICK:
+                refresh(self._folder)
+            elif not self._next or self._next.running() or self._next.done():
+                # A thread would share the interpreter with the next decision.
+                command = [sys.executable, "-c", _REFRESH, str(self._folder)]
+                self._next = self._writer.submit(subprocess.call, command, start_new_session=True)
+
+    def _open(self) -> None:
+        with opened(self._folder) as (self._stored, self._decisions):
+            self._seen = self._on_disk()
+
+    def _catch_up(self) -> None:
+        if self._seen != self._on_disk():
+            self._open()
+        self._decisions.catch_up()
+
+    def _lines(self) -> list[Decision]:
+        return self._decisions.on(self._stored.log)
+
+    def _on_disk(self) -> tuple[int, ...]:
+        found = path.stat() if (path := self._folder / store.NAME).exists() else None
+        return (found.st_ino, found.st_mtime_ns) if found else ()

@@ -1,0 +1,115 @@
+"""Which reviews of two exports are the same, and whether the exports are of one log at all.
+
+The tables have `item`, `timestamp` and `rating`, and perhaps `user`, `text` and `id`.
+"""
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from forecast_ad.core.names import digests, mix
+from forecast_ad.core.rows import DAY, as_micros
+from forecast_ad.data.cells.identity import review_ids
+
+_TELLING = 20  # ratings that both exports must have, beyond those that agree by chance
+_KAPPA = 0.25  # Cohen's, below which they are plainly not of one log
+
+
+def fingerprints(reviews: pd.DataFrame) -> np.ndarray:
+    """A number for each review. Those that nothing tells apart are counted through."""
+    return _numbered(_parts(reviews)[["item", "timestamp", "rating", "user", "text"]])
+
+
+def matched(earlier: pd.DataFrame, later: pd.DataFrame) -> np.ndarray:
+    """For each later review the place of the same one, perhaps edited, among the earlier; or -1."""
+    old, new = _parts(earlier), _parts(later)
+    shared = [name for name in ("user", "text") if old[name].any() and new[name].any()]
+    content = ["item", "timestamp", "rating", *shared]
+    found = _pairs(old[old["id"] != 0], new[new["id"] != 0], ["item", "id"])
+    if len(found) and _renumbered(old, new, found, _pairs(old, new, content)):
+        found, old["id"], new["id"] = found[:0], 0, 0
+    for names, known in ((content, "item"), (["item", "timestamp", "user"], "user")):
+        for lacking in (0, 1):  # two reviews with different ids are two
+            left = [old.drop(found.array), new.drop(found.index)]
+            left[lacking] = left[lacking].query("id == 0")
+            before, after = (one[one[known] != 0] for one in left)
+            found = pd.concat([found, _pairs(before, after, names)])
+    return found.reindex(new.index, fill_value=-1).to_numpy()
+
+
+def plainly_differ(earlier: pd.DataFrame, later: pd.DataFrame, rated: bool) -> bool:
+    """Whether, in the times that both cover, they agree no more than they do a week apart."""
+    old, new = (_parts(one[["item", "timestamp", "rating"]]) for one in (earlier, later))
+    if rated:
+        old, new = _within(old, new), _within(new, old)
+    else:  # another export of a series may have other times
+        old, new = (
+            one.merge(other[["item", "timestamp"]].drop_duplicates())
+            for one, other in ((old, new), (new, old))
+        )
+    kappas = []
+    for tick in (1, DAY) if rated else (1,):
+        own, same, shifted = _cells(old, tick), _cells(new, tick), _cells(new, tick, 7 * DAY)
+        chance = np.isin(own, shifted).sum()
+        if (room := min(len(own), len(same)) - chance) >= _TELLING:
+            kappas.append((np.isin(own, same).sum() - chance) / room)
+    return bool(kappas) and max(kappas) < _KAPPA
+
+
+def _parts(reviews: pd.DataFrame) -> pd.DataFrame:
+    """Each column as numbers, with 0 for an empty cell."""
+
+    def text(name: str) -> pa.Array:
+        if name not in reviews or reviews[name].isna().all():
+            return pa.repeat("", len(reviews))
+        cells = pa.chunked_array(pa.table({name: reviews[name]})[name].cast(pa.large_string()))
+        return cells.combine_chunks().fill_null("")
+
+    ids, serial = review_ids(text("id")) if "id" in reviews else (0, False)
+    numbers = {
+        "timestamp": as_micros(reviews["timestamp"]),
+        "rating": reviews["rating"].to_numpy(float).view(np.int64),
+        "id": ids,
+        "serial": serial,
+    }
+    return pd.DataFrame({name: digests(text(name)) for name in ("item", "user", "text")} | numbers)
+
+
+def _hashed(parts: pd.DataFrame) -> np.ndarray:
+    key = np.zeros(len(parts), np.uint64)
+    for _, cells in parts.items():
+        key = mix(key + cells.to_numpy(np.int64).view(np.uint64))
+    return key.view(np.int64)
+
+
+def _numbered(parts: pd.DataFrame) -> np.ndarray:
+    key = pd.Series(_hashed(parts))
+    return (key + key.groupby(key, sort=False).cumcount()).to_numpy()
+
+
+def _pairs(old: pd.DataFrame, new: pd.DataFrame, names: list[str]) -> pd.Series:
+    """The old label for each new one that has these columns alike."""
+    if old.empty or new.empty:
+        return pd.Series([], pd.Index([], dtype=int), int)
+    place = pd.Index(_numbered(old[names])).get_indexer(_numbered(new[names]))
+    return pd.Series(old.index[place[place >= 0]], new.index[place >= 0])
+
+
+def _renumbered(old: pd.DataFrame, new: pd.DataFrame, by_id: pd.Series, alike: pd.Series) -> bool:
+    """Whether the ids are an export's own: most reviews that both have got another."""
+    before, after = old.loc[by_id.array], new.loc[by_id.index]
+    timed, signed = (before[name].array == after[name].array for name in ("timestamp", "user"))
+    agree = np.asarray(timed | (signed & (after["user"] != 0)) | ~after["serial"])
+    others = alike.index.union(by_id.index).difference(by_id.index[agree])
+    return 2 * len(others) > max(min(len(old), len(new)), 2 * agree.sum(), _TELLING)
+
+
+def _within(one: pd.DataFrame, other: pd.DataFrame) -> pd.DataFrame:
+    reach = other.groupby("item")["timestamp"].agg(["min", "max"]).reindex(one["item"])
+    return one[one["timestamp"].between(reach["min"].array, reach["max"].array)]
+
+
+def _cells(parts: pd.DataFrame, tick: int, shift: int = 0) -> np.ndarray:
+    """A number for each item, time and rating, with how often it comes."""
+    cells = parts[["item", "rating"]].assign(time=(parts["timestamp"] + shift) // tick)
+    return _hashed(cells.value_counts(sort=False).reset_index())
