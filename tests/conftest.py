@@ -73,3 +73,12 @@ def browser():
         pytest.skip("needs Chromium on PATH")
     with sync_playwright() as driver:
         yield driver.chromium.launch(executable_path=chromium, args=["--disable-quic"])
+
+
+@pytest.fixture
+def page(browser):
+    context, faults = browser.new_context(), []
+    context.on("weberror", lambda fault: faults.append(fault.error))
+    yield context.new_page()
+    context.close()
+    assert not faults

@@ -35,7 +35,9 @@ def print_summary(results: Results, detection: Detection, model: Model) -> None:
             new,
             _SHOWN // 2,
         )
-    changed = incidents[incidents["incident"].map(results.news).fillna("") != ""]
+    changed = incidents[
+        incidents["incident"].isin([one for one, how in results.news.items() if how])
+    ]
     for line in changed[:_SHOWN].itertuples():
         print(console.printable(f"{line.incident} of {_name(line)}: {results.news[line.incident]}"))
     for line in incidents[incidents["undecided"] > 0][:_SHOWN].itertuples():

@@ -165,6 +165,7 @@ def check_kind(folder: Path, kind: Kind) -> None:
 def _found(detection: Detection, model: Model) -> Stored:
     verdict, items = detection.verdict, detection.survey.items
     incidents = verdict.incidents.drop(columns=list(DECIDED)).assign(gone=False)
+    incidents = incidents.astype({"running": bool})
     incidents["until"] = incidents["end"].fillna(instants(np.array(detection.span))[1])
     reviews = verdict.reviews.drop(columns="decision").astype({"row": "Int64"})
     once = reviews.drop_duplicates("row").sort_values("row")

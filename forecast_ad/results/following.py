@@ -29,8 +29,8 @@ def follow(earlier: Stored, found: Stored, lines: list[Decision], look_up: LookU
     edge = items["first"] + np.minimum(_EDGE, (before["last"].astype(float) - items["first"]) / 2)
     edge = edge[items["first"] > items["since"]]
     spans = found.spans()
-    doubtful = (spans["start"] < spans["item"].map(edge)) & ~found.incidents["running"].array
-    doubtful &= spans["end"] <= spans["item"].map(before["last"]).astype(float)
+    doubtful = (spans["start"] < _of(spans, edge)) & ~found.incidents["running"].array
+    doubtful &= spans["end"] <= _of(spans, before["last"])
     found = _without(replace(found, items=items.reset_index()), spans.index[doubtful])
 
     present = found.reviews[:0]
@@ -42,7 +42,7 @@ def follow(earlier: Stored, found: Stored, lines: list[Decision], look_up: LookU
         reviews=earlier.reviews.assign(row=earlier.reviews["key"].map(rows).astype("Int64")),
     )
     old = earlier.spans().assign(left=_left(earlier), gone=earlier.incidents["gone"].array)
-    cut = old["start"] < old["item"].map(items["first"])
+    cut = old["start"] < _of(old, items["first"])
     emptied = set(old.index[(old["left"] < _PART) & ~cut])  # as when a store removes a campaign
 
     links = _links(earlier, found)
@@ -54,8 +54,8 @@ def follow(earlier: Stored, found: Stored, lines: list[Decision], look_up: LookU
     merged = {one: heir for one, heir in merged.items() if one not in names.values()}
 
     old = old[~old.index.isin([*names.values(), *merged])]
-    passed = old["end"] < old["item"].map(items["first"])
-    stands = (old["start"] < old["item"].map(edge)) & ~old["gone"] & ~passed
+    passed = old["end"] < _of(old, items["first"])
+    stands = (old["start"] < _of(old, edge)) & ~old["gone"] & ~passed
     stands &= (old["left"] > 0) & ~old.index.isin(emptied)
     carried = _carried(earlier, old.index, stands, passed)
     reviews = _stacked(found.reviews, earlier.reviews[earlier.reviews["incident"].isin(old.index)])
@@ -71,6 +71,10 @@ def follow(earlier: Stored, found: Stored, lines: list[Decision], look_up: LookU
         merged=merged,
         facts=found.facts | {"new": [one for one in names.values() if one not in known]},
     )
+
+
+def _of(spans: pd.DataFrame, by_item: pd.Series) -> np.ndarray:
+    return by_item.reindex(spans["item"]).to_numpy(float)
 
 
 def _keyed(
@@ -165,7 +169,7 @@ def _carried(earlier: Stored, ids: pd.Index, stands: pd.Series, passed: pd.Serie
     """The lines of the earlier incidents that have no heir. Those that do not stand are gone."""
     lines = earlier.incidents[earlier.incidents["incident"].isin(ids)]
     why = np.where(passed, "Before the start of the export", "No longer found")
-    said = pd.Series([f"{one} since {now()[:10]}. " for one in why], lines.index, object)
+    said = pd.Series([f"{one}; gone since {now()[:10]}. " for one in why], lines.index, object)
     reason = (said + lines["reason"].astype(object)).mask(
         lines["gone"] | stands.array, lines["reason"]
     )

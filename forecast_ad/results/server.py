@@ -65,7 +65,7 @@ def server(folder: Path, port: int, author: str | None = None) -> BaseWSGIServer
         asked = _Asked.model_validate(request.get_json())  # no other site's form can send JSON
         try:
             asked.author = asked.author or author
-            desk.decide(**dict(asked))
+            desk.decide(**asked.model_dump())
         except Stale as error:
             return desk.state_of(asked.revisions) | {"error": str(error)}, 409
         return desk.state_of(asked.revisions), 200

@@ -16,11 +16,14 @@ import pyarrow as pa
 from forecast_ad.core.errors import InputError
 from forecast_ad.core.kinds import TERMS, Kind
 from forecast_ad.core.rows import SECOND, as_micros
+from forecast_ad.incidents.verdict import ACCOUNTS
 from forecast_ad.results.matching import fingerprints
 
 NAME, FORMAT = "results.store", 3
 _TABLES = ("incidents", "reviews", "items", "added", "sample")
-_LATER = ("decided_by", "undecided", "revision")  # columns of incidents.csv that format 2 lacks
+# The columns of incidents.csv that earlier formats may lack.
+_SINCE_2 = ["extra", "effect", "version", "examples"]
+_SINCE_3 = ["decided_by", "undecided", "revision"]
 
 
 @dataclass
@@ -119,6 +122,7 @@ def upgraded(stored: Stored) -> Stored:
     last = stored.items["item"].map(spans.groupby("item")["end"].max()).astype(float)
     return replace(
         stored,
+        incidents=lines.reindex(columns=lines.columns.union(ACCOUNTS[stored.kind].columns, False)),
         reviews=reviews.assign(key=keys.to_numpy(), row=reviews["row"].astype("Int64").mask(gone)),
         items=stored.items.assign(first=since, last=last, since=since),
         added=stored.added.rename(columns=not_ours(stored)),
@@ -127,8 +131,9 @@ def upgraded(stored: Stored) -> Stored:
 
 def not_ours(stored: Stored) -> dict[str, str]:
     """Other names for the user's own columns, where a later release has taken theirs."""
-    later = [name for name in ("version", "examples") if name not in stored.incidents]
-    later = later * TERMS[stored.kind].rated + list(_LATER) * (0 < stored.format < 3)
+    lines = stored.incidents.reindex(columns=_SINCE_2)
+    later = [name for name in _SINCE_2 if stored.format == 1 and lines[name].isna().all()]
+    later = later * TERMS[stored.kind].rated + _SINCE_3 * (0 < stored.format < 3)
     return {name: f"{name} (added)" for name in later}
 
 

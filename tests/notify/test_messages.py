@@ -13,8 +13,10 @@ import pandas as pd
 import pytest
 
 from forecast_ad import Detector, Watch
+from forecast_ad.results import store
 from tests.notify.server import serving
-from tests.results.shop import detect, export, table
+from tests.results.shop import detect, detect_in, export, reviews, table
+from tests.samples import honest
 
 SECRET = "s3cr3t-t0ken"
 
@@ -50,6 +52,29 @@ def test_detect_tells_each_incident_once_and_many_together(run, receiver, monkey
     assert len(receiver.messages) == 2
     assert [" ".join(receiver.messages).count(one) for one in table()["incident"]] == [1, 1, 1]
     assert_no_secret(out, err)
+
+
+def test_growth_and_a_new_verdict_are_told_once_with_a_typical_review(run, receiver):
+    text = "A scam, avoid @everyone here"
+
+    def told(*crowds, days):
+        before = len(receiver.messages)
+        detect_in(run, reviews(*crowds, days=days), "--notify", receiver.url)
+        return " ".join(receiver.messages[before:])
+
+    first = told((200, 1, [1], [text]), days=201)
+    assert "Its words: " in first and "A typical review: “A scam, avoid" in first
+    assert told((200, 5, [1], [text]), days=205) == ""
+    assert re.search(r"grown from 2\d to 2\d\d ratings", told((200, 12, [1], [text]), days=212))
+    assert told((200, 12, [1], [text]), days=213) == ""
+
+    sale = 300, 4, honest(80, 5), ["Got it in the sale"]
+    assert "surge" in told(sale, days=304)
+    stored = store.unpacked(path := Path("out", store.NAME))
+    stored.told = {one: (size, "shift") for one, (size, _) in stored.told.items()}
+    path.write_bytes(store.packed(stored))
+    assert "It was a shift, and is now a surge." in told(sale, days=305)
+    assert told(sale, days=306) == ""
 
 
 def test_a_bad_url_is_refused_without_being_repeated(run):

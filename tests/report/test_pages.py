@@ -1,16 +1,19 @@
 """The pages, in headless Chromium."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
+from playwright.sync_api import expect
 
 from forecast_ad import Detector, evaluate
 from forecast_ad.data.log import Log
 from forecast_ad.engines.local.batch import detect
 from forecast_ad.results.folder import write_detection
 from tests import samples
+from tests.pages import drawn
 from tests.samples import honest, item, product
 
 HOSTILE = "</script><img src=x onerror=document.title='run'>"
@@ -44,7 +47,8 @@ def visit(browser, tmp_path):
 def three_incidents():
     attacks = {HOSTILE: [1] * 60, "kettle": [5] * 45, "lamp": [1] * 20}
     return pd.concat(
-        item(honest(300) + fakes + honest(50, 1), name) for name, fakes in attacks.items()
+        item(honest(300 + 30 * at) + fakes + honest(50, 1), name)
+        for at, (name, fakes) in enumerate(attacks.items())
     )
 
 
@@ -55,7 +59,7 @@ def write(detector, log, folder):
 
 
 def names(page):
-    return page.locator(".incident button").all_text_contents()
+    return page.locator(".incident b").all_text_contents()
 
 
 @pytest.mark.parametrize("width", [1200, 360])
@@ -64,18 +68,41 @@ def test_incidents_can_be_read_sorted_searched_and_opened(counts, tmp_path, visi
     page = visit(width)
     assert names(page) == [HOSTILE, "kettle", "lamp"]
     assert page.title() == f"Incidents in {HOSTILE}"
-    assert "Chance alone would give" in page.inner_text("main")
+    expect(page.locator("#detail h2")).to_be_in_viewport(ratio=1)
     assert "not proof of fraud" in page.inner_text("main")
-    page.get_by_role("button", name="Suspect", exact=True).click()
+    if width < 800:
+        page.click("#place")
+    page.get_by_label("Order").select_option("newest")
     assert names(page) == ["lamp", "kettle", HOSTILE]
     page.fill("#search", "PUSH")
     assert names(page) == ["kettle"]
-    page.click(".incident")
-    assert page.locator(".detail svg").count() == 4
-    assert page.locator(".detail .expected").count() == 1
-    assert page.locator(".detail .without").count() == 2
-    assert "kettle-310" in page.inner_text(".suspects")
-    assert "NaN" not in page.inner_html(".detail")
+    close, whole, averages, forecast = drawn(page)
+    assert "expected" in close and "corrected" in averages and "forecast" in forecast
+    assert sum(whole["5"]) == 425
+    expect(page.locator(".reviews")).to_contain_text("kettle-340")
+    assert not re.search("NaN|undefined|null", page.inner_text("#detail"))
+    page.get_by_role("button", name="About").click()
+    assert "Chance alone would give" in page.inner_text("main")
+
+
+def test_a_chart_follows_the_pointer_and_zooms(counts, tmp_path, visit):
+    write(counts, three_incidents(), tmp_path)
+    page = visit()
+
+    def width():
+        return page.evaluate("((x) => x.max - x.min)([...plots][0].scales.x)")
+
+    chart, whole = page.locator(".u-over").first, width()
+    chart.hover(position={"x": 100, "y": 50})
+    expect(page.locator(".u-value").first).to_have_text(re.compile(r"\d{4}-\d\d-\d\d"))
+    page.mouse.down()
+    chart.hover(position={"x": 200, "y": 50})
+    page.mouse.up()
+    assert width() < whole / 4
+    chart.dblclick()
+    assert width() == whole
+    page.get_by_role("button", name="Zoom").first.click()
+    assert width() < whole
 
 
 def test_no_incidents_says_so(counts, tmp_path, visit):
@@ -83,7 +110,7 @@ def test_no_incidents_says_so(counts, tmp_path, visit):
     page = visit()
     assert "No incidents were found" in page.inner_text("main")
     assert page.locator("#checked td").all_text_contents()[:2] == ["new", "200"]
-    assert page.locator("#site .bar").count() > 5
+    assert sum(drawn(page)[0]["5"]) == 200
 
 
 def test_reviews_stay_text_and_thumbs_are_a_share(tmp_path, visit):
@@ -93,26 +120,24 @@ def test_reviews_stay_text_and_thumbs_are_a_share(tmp_path, visit):
     write(Detector().fit(log[:200]), log, tmp_path)
     page = visit()
     assert HOSTILE in page.inner_text(".copy")
-    assert HOSTILE in page.inner_text(".suspects")
-    assert f"{log['rating'].mean():.1%} up" in page.inner_text(".incident")
-    dates = page.locator(".detail svg").first.locator("text").all_text_contents()
-    dates = [label for label in dates if label.startswith("20") and "-" in label]
-    assert len(set(dates)) == len(dates) == 5
+    expect(page.locator(".reviews")).to_contain_text(HOSTILE)
+    assert f"{log['rating'].mean():.1%} up" in page.inner_text(".counts")
+    assert drawn(page)[2]["as given"][-1] == pytest.approx(100 * log["rating"].mean(), abs=0.1)
 
 
 def test_ten_thousand_incidents_are_paged_and_drawn_on_demand(counts, tmp_path, visit):
     detection = detect(counts._model, Log(three_incidents()))
     many = detection.verdict.incidents.iloc[[1] * 10_000].assign(
-        item=[f"item{n}." for n in range(10_000)]
+        item=[f"item{n}." for n in range(10_000)], incident=[f"i{n}" for n in range(10_000)]
     )
     verdict = replace(
         detection.verdict, incidents=many, charts=detection.verdict.charts[1:2] * 10_000
     )
     write_detection(tmp_path, replace(detection, verdict=verdict), counts._model, "many", [], True)
     page = visit()
-    assert page.evaluate("document.querySelectorAll('*').length") < 2500
-    page.click("#next")
-    assert page.inner_text("#place") == "51 to 100 of 10,000"
+    assert page.evaluate("document.querySelectorAll(':not(option)').length") < 2500
+    page.locator("#pages").get_by_text("Next").click()
+    assert page.inner_text("#pages span") == "51 to 100 of 10,000"
     page.fill("#search", "item9876.")
     assert names(page) == ["item9876."]
 
@@ -125,11 +150,12 @@ def test_series(fitted, tmp_path, visit, name, width):
     write(fitted("series", name), data, tmp_path)
     page = visit(width)
     assert names(page)[0] == "host2"
-    drawn = [page.locator(f".detail svg .{part}").count() for part in ("band", "line", "alarmed")]
-    assert drawn[:2] == [1, 2]  # the values, and the score
+    values, *_, score = drawn(page)
+    assert {"value", "expected", "from", "to"} < set(values) and "score" in score
     scores = fitted("series", name).score(data)[5900:6200]
-    assert drawn[2] == scores["alarm"][(scores["series"] == "host2") | (name == "pca")].sum() > 0
-    assert "NaN" not in page.inner_html(".detail")
+    alarms = sum(one is not None for one in values["alarm"])
+    assert alarms == scores["alarm"][(scores["series"] == "host2") | (name == "pca")].sum() > 0
+    assert not re.search("NaN|undefined|null|rating|honest|suspect", page.inner_text("main"))
 
 
 @pytest.mark.parametrize("width", [1200, 360])
@@ -156,17 +182,13 @@ def test_the_comparison(tmp_path, visit, width):
         assert heading in page.inner_text("main")
 
 
-def test_surges_are_listed_apart_and_the_forecast_is_drawn(tmp_path, visit):
+def test_surges_come_last_and_the_forecast_is_drawn(tmp_path, visit):
     log = pd.concat([product([1] * 60), product(honest(300, 1), name="lamp", seed=1)])
     write(Detector().fit(log), log, tmp_path)
     page = visit()
-    assert names(page) == ["kettle"]
-    assert page.locator(".detail .band").count() == 1
-    assert page.locator(".detail .alarm").count() == 2
-    page.get_by_role("button", name="Surges: 1").click()
+    assert names(page) == ["kettle", "lamp"]
+    assert set(drawn(page)[-1]) == {"came", "forecast", "from", "to"}
+    page.get_by_label("Verdict").select_option("surge")
     assert names(page) == ["lamp"]
-    page.click(".incident")
-    assert "raised no alarm" in page.inner_text(".detail")
-    assert page.locator(".detail .alarm").count() == 0
-    page.fill("#search", "kettle")
-    assert names(page) == ["kettle"]
+    assert "raised no alarm" in page.inner_text("#detail")
+    assert "First alarm" not in page.inner_text("#detail")

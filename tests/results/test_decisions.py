@@ -9,6 +9,7 @@ import pytest
 
 from forecast_ad import InputError, decide
 from forecast_ad.results import folder
+from forecast_ad.results.desk import Desk
 from tests import samples
 from tests.results.shop import detect, export, table
 
@@ -44,7 +45,8 @@ def test_an_honest_incident_is_not_corrected_until_it_is_opened_again(run, ids):
         detect(run, "--weights", "weights.csv")
     assert set(pd.read_csv("weights.csv").query("weight < 1")["row"]) <= set(suspects["row"])
     decide("out", ids[0], "open", "")
-    assert table().drop(columns="decided").equals(before[0].drop(columns="decided"))
+    traces = ["decided", "decided_by", "revision"]
+    assert table().drop(columns=traces).equals(before[0].drop(columns=traces))
     assert table("suspects").equals(before[1])
     assert table("items").equals(before[2])
 
@@ -58,23 +60,25 @@ def test_every_item_is_listed(ids):
     assert items.loc["lamp", "corrected_average"] == items.loc["lamp", "average"]
 
 
-def test_a_decision_follows_growth_and_the_summary_says_so(run):
+def test_honest_does_not_cover_what_comes_later_and_the_summary_says_so(run):
     export((300, 2), days=302)
     detect(run)
     decide("out", incident := table()["incident"][0], "honest")
     assert "has grown" not in detect(run)
     export((300, 9))
-    assert f"{incident} of kettle has grown from" in detect(run)
-    assert table()[["incident", "decision"]].to_numpy().tolist() == [[incident, "honest"]]
+    assert f"{incident} of kettle has grown since its decision" in detect(run)
+    assert table()[["incident", "decision"]].to_numpy().tolist() == [[incident, "open"]]
+    assert table()["undecided"][0] == pytest.approx(7 * 20, abs=5)
+    assert table("suspects").query("probability >= 0.5")["timestamp"].min() >= "2024-10-28 22"
     decide("out", incident, "honest")
     assert "has grown" not in detect(run)
 
 
 def test_a_decision_follows_a_split_but_not_to_a_later_event(run):
-    export((200, 20))
+    export((200, 20), every="72min")
     detect(run)
     decide("out", table()["incident"][0], "confirmed", "bought")
-    export((200, 6), (214, 6), (300, 3))
+    export((200, 6), (214, 6), (300, 3), every="72min")
     assert "1 is new" in detect(run)
     found = table().sort_values("start")
     assert found["decision"].tolist() == ["confirmed", "confirmed", "open"]
@@ -83,19 +87,24 @@ def test_a_decision_follows_a_split_but_not_to_a_later_event(run):
 
 @pytest.mark.parametrize(
     ("decisions", "merged"),
-    [(["open", "honest"], "honest"), (["honest"] * 2, "honest"), (["honest", "confirmed"], "open")],
+    [
+        (["open", "honest"], "open"),
+        (["honest"] * 2, "open"),
+        (["honest", "confirmed"], "confirmed"),
+    ],
 )
-def test_a_merge_keeps_what_agrees_and_every_note(run, decisions, merged):
-    export((200, 3), (217, 3))
+def test_a_merge_clears_only_what_was_seen_and_keeps_every_note(run, decisions, merged):
+    export((200, 3), (217, 3), every="72min")
     detect(run)
     ids = table().sort_values("start")["incident"].tolist()
     for incident, decision, note in zip(ids, decisions, ["first", "second"], strict=True):
         decide("out", incident, decision, note)
-    export((200, 20))
+    export((200, 20), every="72min")
     for _ in range(2):
         assert "None is new" in detect(run)
         (line,) = table().itertuples()
         assert (line.decision, "first" in line.note, "second" in line.note) == (merged, True, True)
+        assert line.fakes == pytest.approx(400 - 60 * decisions.count("honest"), abs=12)
     assert {decide("out", one, "confirmed") for one in ids} == {line.incident}
 
 
@@ -208,7 +217,7 @@ def test_series_have_decisions_too_and_no_other_kind_replaces_them(run):
     assert "has decisions on series" in run("detect", "log.csv", "--out", "out")[2]
 
 
-@pytest.mark.parametrize("number", [0, 1, 2])
+@pytest.mark.parametrize("number", [0, 1, 2, 3])
 def test_a_stored_folder_opens(run, number):
     shutil.copytree(STORED / f"results-{number}", "out")
     before = table()
@@ -243,4 +252,4 @@ def test_a_stray_comma_costs_only_its_line(run, ids):
 
 def test_the_served_page_has_what_was_typed(ids):
     table().assign(note=["typed by hand", ""]).to_csv("out/incidents.csv", index=False)
-    assert b"typed by hand" in folder.open_results(Path("out")).page(live=True)
+    assert b"typed by hand" in Desk(Path("out")).page("me")

@@ -15,6 +15,7 @@ from playwright.sync_api import expect
 from forecast_ad import Detector
 from forecast_ad.data.log import Log
 from forecast_ad.engines.local import batch
+from tests.pages import drawn
 from tests.results.shop import detect, export, table
 
 HOSTILE = "</script><img src=x onerror=document.title='run'>"
@@ -30,26 +31,16 @@ def address(run):
         server.terminate()
 
 
-@pytest.fixture
-def page(browser):
-    page, faults = browser.new_page(), []
-    page.on("pageerror", lambda error: faults.append(error))
-    yield page
-    page.close()
-    assert not faults
-
-
 def test_a_decision_is_made_in_the_browser(address, page):
     first = table()["incident"][0]
     page.goto(f"http://{address}/")
     with page.expect_download() as download:
-        page.get_by_text("Download the suspect reviews").click()
-    assert pd.read_csv(download.value.path())["row"].tolist() == (
-        table("suspects").query("incident == @first")["row"].tolist()
-    )
+        page.get_by_text("Download the").click()
+    wanted = table("suspects").query("incident == @first and probability >= 0.5")
+    assert sorted(pd.read_csv(download.value.path())["row"]) == sorted(wanted["row"])
     page.get_by_label("Note").fill(HOSTILE)
     page.get_by_role("button", name="Honest").click()
-    expect(page.get_by_role("status")).to_contain_text("Decided as honest")
+    expect(page.locator(".decision")).to_contain_text("Decided as honest")
     assert page.get_by_label("Note").input_value() == HOSTILE
     assert table().iloc[-1][["incident", "decision", "note"]].tolist() == [first, "honest", HOSTILE]
 
@@ -60,7 +51,9 @@ def test_a_decision_is_made_in_the_browser(address, page):
 
 def test_strangers_are_refused(address):
     def status(method, path, **headers):
-        body = json.dumps({"incident": table()["incident"][0], "decision": "honest"})
+        body = json.dumps(
+            {"revisions": dict(table()[["incident", "revision"]].values), "decision": "honest"}
+        )
         connection = http.client.HTTPConnection(address)
         sent = {"Content-Type": "application/json"} | {
             k.replace("_", "-"): v for k, v in headers.items()
@@ -91,15 +84,15 @@ def test_any_of_many_items_is_found_with_its_history_and_forecast(run, page):
     log.to_csv("log.csv", index=False)
     detect(run, "--forecasts", "next.csv")
     page.goto(Path("out/report.html").resolve().as_uri())
-    page.fill("#search", "THING 2718")
+    page.get_by_role("button", name="Items").click()
+    page.fill("#item-search", "THING 2718")
     page.click(".item")
     last = pd.read_csv("next.csv").query("item == 'thing 2718'")
     said = page.get_by_text("Forecast of the next 20").inner_text()
     assert float(re.search(r": ([\d.]+),", said)[1]) == pytest.approx(
         last["average"].iloc[-1], abs=0.02
     )
-    counts = page.locator("#items .bar title").all_text_contents()
-    assert sum(int(re.search(r": (\d+) of", one)[1]) for one in counts) == len(last)
+    assert sum(drawn(page)[0]["5"]) == len(last)  # the top of the stack
     assert "NaN" not in page.inner_html("#items")
 
 

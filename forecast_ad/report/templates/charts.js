@@ -62,7 +62,7 @@ function plot(parent, caption, xs, lines, options = {}) {
         ...rest,
       })),
     ],
-    hooks: { draw: [(own) => shade(own, options)] },
+    hooks: { drawAxes: [(own) => shade(own, options)] },
   }, [xs, ...lines.map((line) => line.values)], frame);
   drawn.root.setAttribute("role", "img");
   drawn.root.setAttribute("aria-label", caption);

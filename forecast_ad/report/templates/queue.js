@@ -46,7 +46,7 @@ function showList() {
   });
   pager(byId("pages"), page, queue.length, (turned) => { page = turned; showList(); });
   const place = queue.indexOf(current) + 1;
-  byId("place").textContent = `List and filters: ${place ? `${count(place)} of ` : ""}${count(queue.length)}, with ${count(queue.filter(isOpen).length)} to decide`;
+  byId("place").textContent = `List: ${place ? `${count(place)} of ` : ""}${count(queue.length)}, ${count(queue.filter(isOpen).length)} to decide`;
 }
 
 function showTally() {

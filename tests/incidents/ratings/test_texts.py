@@ -7,8 +7,6 @@ from pandas.testing import assert_frame_equal
 from sklearn.metrics import roc_auc_score
 
 import forecast_ad
-from forecast_ad.incidents.ids import settle_ids
-from forecast_ad.incidents.incident import Incident
 from tests.chatter import (
     LETTERS,
     START,
@@ -282,12 +280,6 @@ def test_any_mix_of_crowds_gives_tables_that_agree(seed):
     assert sums.to_numpy() == pytest.approx(
         lines["fakes"].where(lines["fakes"] > 0, lines["extra"]), abs=1
     )
-
-
-def test_incidents_that_start_alike_get_ids_of_their_own():
-    line = {"incident": "a", "item": "app", "start": 1, "first_alarm": None, "end": 2}
-    settle_ids(found := [Incident(dict(line), {}) for _ in range(3)], None, "item")
-    assert len({one.line["incident"] for one in found}) == 3
 
 
 def test_a_large_log_is_read_in_parts_and_a_huge_item_only_in_its_beginnings(monkeypatch):

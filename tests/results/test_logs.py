@@ -1,0 +1,138 @@
+"""One folder, and exports of another product, of the last months, or to be added up."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from forecast_ad import decide
+from forecast_ad.results.matching import matched
+from tests import samples
+from tests.results.shop import BOMB, START, detect_in, reviews, table
+
+KILLED = """
+import os, pandas, sys
+from forecast_ad.cli import main
+def write(self, path, **_):
+    path.write_bytes(b"PAR1")
+    os.kill(os.getpid(), 9)
+pandas.DataFrame.to_parquet = write
+main(["detect", "log.csv", "--out", "out", "--append"])
+"""
+
+
+def days(log, first, last):
+    return log[(log["time"] - START).dt.days.between(first, last - 1)]
+
+
+def history():
+    return pd.read_parquet("out/history.parquet")
+
+
+@pytest.mark.parametrize(
+    "columns", [["time", "rating"], ["time", "rating", "user", "text", "review_id"]]
+)
+def test_another_product_inherits_nothing_and_the_first_gets_its_own_back(run, columns):
+    ours, other = reviews((200, 4, *BOMB)), reviews((200, 4, *BOMB), seed=1)
+    other["time"] += pd.to_timedelta(
+        np.random.default_rng(0).integers(86_400, size=len(other)), "s"
+    )
+    detect_in(run, ours[columns])
+    decide("out", table()["incident"][0], "honest", "ours")
+    assert "another log" in detect_in(run, other[columns])
+    assert table()[["decision", "note"]].to_numpy().tolist() == [["open", ""]]
+    assert "carries on from its own" in detect_in(run, ours[columns])
+    assert table()[["decision", "note"]].to_numpy().tolist() == [["honest", "ours"]]
+
+
+def test_a_sliding_export_spreads_no_decision_and_invents_nothing_at_its_edge(run):
+    log = reviews((200, 8, *BOMB), (275, 3, *BOMB))
+    detect_in(run, days(log, 130, 220))
+    decide("out", first := table()["incident"][0], "honest")
+    for start in (170, 195, 199, 202, 206, 215):
+        assert "another log" not in detect_in(run, days(log, start, start + 90))
+        found = table().set_index("incident")
+        assert found["decision"][first] == "honest"
+        assert found.drop(first)["decision"].tolist() == ["open"] * (start > 185)
+
+
+@pytest.mark.parametrize(
+    "columns", [["time", "rating"], ["time", "rating", "user", "text", "review_id"]]
+)
+def test_overlapping_exports_add_up_to_the_whole_log(run, columns):
+    log = reviews((200, 4, *BOMB))[columns]
+    log = log.assign(time=log["time"].dt.floor("D"))  # so that some reviews are exactly alike
+    detect_in(run, log)
+    whole = table()
+    Path("out").rename("whole")
+    for first, last in [(0, 190), (185, 202), (195, 400), (185, 202)]:
+        detect_in(run, days(log, first, last), "--append")
+    assert len(history()) == len(log)
+    same = ["verdict", "start", "end", "fakes", "average_with", "average_without"]
+    assert table()[same].equals(whole[same])
+
+
+def test_an_edited_review_counts_in_its_latest_version_in_any_order(run):
+    old, new = reviews(days=100), reviews(days=110)
+    new.loc[195, ["rating", "text"]] = 1, "It broke"
+    detect_in(run, old, "--append")
+    assert "1 of those have changed" in detect_in(run, days(new, 95, 110), "--append")
+    detect_in(run, old, "--append")
+    assert history()["text"].tolist() == new["text"].tolist()
+    assert table("items")["average"][0] == round(new["rating"].mean(), 3)
+
+
+def test_a_series_last_value_is_replaced_by_its_final_one(run):
+    data = samples.traffic()[:3000]
+    early = data[:1800].assign(value=lambda own: own["value"].mask(own.index >= 1794, 0))
+    for part in (early, data[1500:]):
+        part.to_csv("log.csv", index=False)
+        assert run("detect", "log.csv", "--out", "out", "--append", "--detector", "zscore")[0] == 0
+    assert sorted(history()["value"]) == pytest.approx(sorted(data["value"]))
+
+
+def test_a_kill_while_it_is_added_loses_nothing(run):
+    log = reviews()
+    detect_in(run, days(log, 0, 300), "--append")
+    days(log, 293, 400).to_csv("log.csv", index=False)
+    assert subprocess.run([sys.executable, "-c", KILLED]).returncode == -9
+    assert len(history()) == 600
+    detect_in(run, days(log, 293, 400), "--append")
+    assert history()["id"].tolist() == log["review_id"].tolist()
+
+
+def test_what_does_not_belong_in_the_history_leaves_it_as_it_is(run):
+    log = reviews()[["time", "rating"]]
+    detect_in(run, log, "--append")
+    before = Path("out/history.parquet").read_bytes()
+    for data, cause in [
+        (log.assign(rating=samples.honest(800, 1)), "another product"),
+        (samples.traffic(), "no history of series"),
+    ]:
+        data.to_csv("log.csv", index=False)
+        code, _, err = run("detect", "log.csv", "--out", "out", "--append")
+        assert (code, cause in err) == (2, True)
+    assert "Without --append" in detect_in(run, log)
+    assert Path("out/history.parquet").read_bytes() == before
+
+
+@given(*[st.lists(st.tuples(st.integers(0, 3), st.integers(1, 2)), max_size=12)] * 2)
+def test_reviews_that_nothing_tells_apart_are_matched_as_a_multiset(first, second):
+    old, new = (
+        pd.DataFrame(one, columns=["timestamp", "rating"], dtype=int).assign(
+            item="a", timestamp=lambda own: pd.to_datetime(own["timestamp"], unit="D", utc=True)
+        )
+        for one in (first, second)
+    )
+    pairs = [(at, own) for own, at in enumerate(matched(old, new)) if at >= 0]
+    assert all(first[at] == second[own] for at, own in pairs)
+    assert (
+        len(dict(pairs))
+        == len(pairs)
+        == sum(min(map(list.count, (first, second), [one] * 2)) for one in set(first))
+    )

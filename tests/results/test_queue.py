@@ -1,0 +1,151 @@
+"""Working through the served page, in headless Chromium."""
+
+import re
+import threading
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from playwright.sync_api import expect
+
+from forecast_ad import decide
+from forecast_ad.results import desk
+from forecast_ad.results.server import server
+from tests.pages import drawn
+from tests.results.shop import BOMB, detect_in, reviews, table
+
+
+@pytest.fixture
+def serving(run):
+    """Two campaigns with the same accounts on a kettle and a lamp, and a later one."""
+    kettle = reviews((200, 4, *BOMB), (300, 2, [1], ["It broke"]))
+    detect_in(run, pd.concat([kettle, reviews((200, 3, *BOMB), seed=1).assign(item="lamp")]))
+    with server(Path("out").resolve(), 0, "day shift") as running:
+        threading.Thread(target=running.serve_forever, daemon=True).start()
+        yield running
+        running.shutdown()
+
+
+@pytest.fixture
+def queue(serving, page):
+    page.goto(f"http://127.0.0.1:{serving.server_port}/")
+    return page
+
+
+def press(page, name):
+    page.get_by_role("button", name=name, exact=True).first.click()
+
+
+def shown(page):
+    return re.search(r"Incident (\w+)", page.inner_text("#detail"))[1]
+
+
+def decisions():
+    return table().set_index("incident")["decision"].to_dict()
+
+
+def test_keys_decide_and_go_on_and_a_group_is_one_decision(queue):
+    first, second, third = table()["incident"]
+    queue.keyboard.type("gc")
+    expect(queue.locator("#detail")).to_contain_text(third)
+    queue.keyboard.type("n")
+    queue.keyboard.type("a bad batch, chips off")
+    queue.keyboard.press("Escape")
+    queue.keyboard.type("h")
+    expect(queue.locator("#place")).to_contain_text("0 to decide")
+    assert decisions() == {first: "confirmed", second: "confirmed", third: "honest"}
+    assert table()[["note", "decided_by"]].iloc[2].tolist() == [
+        "a bad batch, chips off",
+        "day shift",
+    ]
+    queue.keyboard.type("kk")
+    assert shown(queue) == first
+
+
+def test_a_decision_keeps_the_view_and_so_does_the_address(queue):
+    queue.get_by_label("Item", exact=True).select_option("kettle")
+    queue.get_by_label("From", exact=True).fill("2024-09-01")
+    queue.get_by_label("Decision").select_option("open")
+    queue.get_by_label("Search its reviews").fill("broke")
+    queue.evaluate("window.unloaded = false")
+    before, incident = drawn(queue)[2], shown(queue)
+    press(queue, "Confirm")
+    expect(queue.locator(".incident")).to_have_text([re.compile("confirmed")])
+    expect(queue.get_by_role("button", name="Confirm", exact=True)).to_be_focused()
+    assert queue.evaluate("window.unloaded") is False
+    assert drawn(queue)[2]["corrected"] == pytest.approx(before["corrected"], abs=0.002)
+    queue.reload()
+    assert (shown(queue), queue.get_by_label("From", exact=True).input_value()) == (incident, "2024-09-01")
+    expect(queue.locator(".reviews")).to_contain_text("40 of")
+    press(queue, "Honest")
+    expect(queue.locator(".counts")).to_contain_text("takes nothing")
+    assert list(drawn(queue)[2]) == ["as given"]
+
+
+def test_reviews_are_searched_kept_and_downloaded(queue):
+    expect(queue.locator(".review")).to_have_count(50)
+    press(queue, "Show more")
+    listed = table("reviews").query(f"incident == {shown(queue)!r}")
+    expect(queue.locator(".review")).to_have_count(len(listed))
+    chances = re.findall(r"chance (\d+)%", queue.inner_text(".reviews"))
+    assert chances == sorted(chances, key=int, reverse=True)
+    queue.get_by_label("Search its reviews").fill("now BOYCOTT")
+    press(queue, "Keep all 40")
+    expect(queue.locator(".review .tag")).to_have_text(["kept"] * 40)
+    press(queue, "Remove")
+    expect(queue.locator(".review .urgent")).to_have_count(1)
+    with queue.expect_download() as download:
+        queue.get_by_text("Download the 41 to be removed").click()
+    found = pd.read_csv(download.value.path())
+    assert found["text"].value_counts().to_dict() == {BOMB[1][1]: 40, BOMB[1][0]: 1}
+    assert found["id"].str.startswith("r0-200").all()
+    assert drawn(queue)[2]["corrected"][-1] == pytest.approx(
+        table("items")["corrected_average"][0], abs=0.002
+    )
+
+
+def test_a_stale_tab_is_refused_and_shows_the_newer_decision(queue):
+    decide("out", incident := shown(queue), "confirmed", "theirs", author="night shift")
+    queue.get_by_label("Note").fill("mine")
+    press(queue, "Honest")
+    expect(queue.get_by_role("alert")).to_contain_text("night shift")
+    expect(queue.locator(".decision ol")).to_contain_text("theirs")
+    assert queue.get_by_label("Note").input_value() == "mine"
+    press(queue, "Next open")
+    queue.reload()
+    assert table().set_index("incident").loc[incident, ["decision", "note"]].tolist() == [
+        "confirmed",
+        "theirs",
+    ]
+
+
+def test_a_typed_note_is_saved_on_leaving(queue):
+    queue.get_by_label("Note").fill("look again")
+    press(queue, "Next open")
+    expect(queue.get_by_role("status")).to_contain_text("note is saved")
+    assert table().loc[0, ["decision", "note"]].tolist() == ["open", "look again"]
+    queue.get_by_label("Note").fill("half a thought")
+    queue.reload()
+    assert queue.get_by_label("Note").input_value() == "half a thought"
+
+
+def test_errors_are_sentences(queue, serving):
+    client = serving.app.test_client()
+    assert "no decision" in client.post("/decisions", json={"revisions": 1}).json["error"]
+    assert "Reload" in client.get("/reviews/nothing.json").json["error"]
+    queue.route("**/decisions", lambda route: route.abort())
+    press(queue, "Honest")
+    expect(queue.get_by_role("alert")).to_contain_text("cannot reach forecast-ad review")
+    Path("out/results.store").write_bytes(b"torn")
+    queue.reload()
+    assert "is damaged" in queue.inner_text("main")
+
+
+def test_the_files_of_a_large_folder_follow_by_themselves(serving, monkeypatch):
+    monkeypatch.setattr(desk, "_QUICK", 0)
+    held = desk.Desk(Path("out"))
+    for incident in decisions():
+        held.decide({incident: None}, "honest")
+    held._writer.shutdown()
+    assert set(decisions().values()) == {"honest"}
+    assert table("suspects").empty
