@@ -65,7 +65,8 @@ def write_detection(
         elif listing.exists():
             by_hand.keep_a_copy(listing, [f"It lists no incidents of {model.kind}"])
         stored.facts = page_facts(detection, model, source, notes) | {"page": page}
-        lines = decisions.on(earlier.log if earlier else stored.log)
+        with decisions.adding():  # to have those of a page that is open
+            lines = decisions.on(earlier.log if earlier else stored.log)
         if earlier:
             stored = replace(follow(earlier, stored, lines, detection.look_up), log=earlier.log)
             before = tables(earlier.only({one.item for one in lines if one.item}), lines).incidents

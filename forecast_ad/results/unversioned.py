@@ -39,6 +39,7 @@ def from_tables(folder: Path) -> Stored | None:
     if incidents["start"].isna().any():
         raise InputError(f"The times in {folder / 'incidents.csv'} cannot be read. Move it away.")
     suspects = _typed(suspects if "incident" in suspects else pd.DataFrame(columns=SUSPECTS))
+    suspects = suspects[suspects["incident"].isin(incidents["incident"])]
     latest = suspects.groupby("incident")["timestamp"].max().reindex(incidents["incident"])
     known = incidents[["start", "first_alarm"]].assign(latest=latest.array).max(axis=1)
     incidents["until"] = incidents["end"].fillna(known) if len(incidents) else incidents["end"]

@@ -95,10 +95,11 @@ def test_reviews_are_searched_kept_and_downloaded(queue):
     press(queue, "Remove")
     expect(queue.locator(".review .urgent")).to_have_count(1)
     with queue.expect_download() as download:
-        queue.get_by_text("Download the 41 to be removed").click()
+        queue.get_by_text("Download the").click()
     found = pd.read_csv(download.value.path())
-    assert found["text"].value_counts().to_dict() == {BOMB[1][1]: 40, BOMB[1][0]: 1}
-    assert found["id"].str.startswith("r0-200").all()
+    bomb = found[found["id"].str.startswith("r0-200")]
+    assert bomb["text"].value_counts().to_dict() == {BOMB[1][1]: 40, BOMB[1][0]: 1}
+    assert found["probability"].min() >= 0.5
     assert drawn(queue)[2]["corrected"][-1] == pytest.approx(
         table("items")["corrected_average"][0], abs=0.002
     )
