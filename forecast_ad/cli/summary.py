@@ -50,7 +50,7 @@ def print_summary(results: Results, detection: Detection, model: Model) -> None:
 
 
 def messages(results: Results, model: Model) -> dict[str, str]:
-    """Each under a key that is the same if a run is repeated."""
+    """By keys that come again if a run is repeated, or a verdict goes to and fro."""
     lines, found = results.tables.incidents, {}
     for line in lines[lines["incident"].isin(list(results.news))].itertuples():
         if not getattr(line, "planned", ""):
@@ -58,7 +58,7 @@ def messages(results: Results, model: Model) -> dict[str, str]:
                 results.news[line.incident],
                 results.stored.charts.get(line.incident, {}),
             )
-            key = f"{line.incident} {change} {results.stored.told[line.incident]}"
+            key = f"{line.incident} {change} {line.decided}"
             typical = chart.get("words", {}).get("examples", [])[:1]
             text = f"{_sentence(line, model, typical)} {change}".strip()
             found[key if change else line.incident] = text

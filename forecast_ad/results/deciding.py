@@ -102,6 +102,7 @@ def line_for(
         follows=sorted({one.incident for one in state.history} - {incident}),
         author=author,
         log=stored.log,
+        last=int(stored.items["last"][stored.items["item"] == span["item"]].fillna(0).sum()),
         reviews=pack(seen["key"].to_numpy(), chances) if listed or len(seen) else None,
         **span,
     )

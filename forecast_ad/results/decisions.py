@@ -48,6 +48,8 @@ class Decision:
     side: str = ""
     start: int = 0
     end: int = 0
+    last: int = 0
+    """The time of the item's last rating, when it was made."""
     reviews: str | None = None
     """Those that were seen, as by `pack`. Where none were listed, it is about the span."""
 

@@ -45,7 +45,10 @@ def follow(earlier: Stored, found: Stored, lines: list[Decision], look_up: LookU
     cut = old["start"] < _of(old, items["first"])
     emptied = set(old.index[(old["left"] < _PART) & ~cut])  # as when a store removes a campaign
 
-    links = _links(earlier, found)
+    links, spans = _links(earlier, found), found.spans()
+    relative = found.incidents.reindex(columns=["verdict"])["verdict"].isin(["shift", "launch"])
+    invented = spans.index[(spans["start"] < _of(spans, edge)) & relative.to_numpy()]
+    found = _without(found, invented.difference(links["new"]))
     names = _names(found, links[~links["old"].isin(emptied)], set(old.index), emptied)
     found, links = _renamed(found, names), links.assign(new=links["new"].map(names))
     heirs = links[~links["old"].isin([*emptied, *names.values()])].drop_duplicates("old")

@@ -55,10 +55,9 @@ def appended(folder: Path, export: Log) -> Log:
         if len(new):
             with replacing(path) as draft:
                 whole.to_parquet(draft, index=False)
-    _notes.warning(
-        f"Added {(place < 0).sum():,} {terms.value}s to the {len(old):,} in {path}. "
-        f"It had {len(known):,} of the export's already, and {edits.sum():,} of those have changed."
-    )
+    again = f" {len(known):,} more were in it already, and {edits.sum():,} of those have changed."
+    added = f"Added {(place < 0).sum():,} {terms.value}s to {path}, which now has {len(whole):,}."
+    _notes.warning(added + again * bool(len(known)))
     return _log(whole, export)
 
 

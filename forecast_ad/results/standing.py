@@ -16,6 +16,7 @@ from forecast_ad.results.store import Stored
 
 FEW = 5
 """Fewer reviews are no crowd, but the difference that a rerun makes at an incident's edges."""
+_FRINGE = 0.1
 _MOMENTS = 10 * FEW
 _NONE = -1
 
@@ -96,6 +97,7 @@ def standings(stored: Stored, reviews: pd.DataFrame, lines: list[Decision]) -> d
     spans = stored.spans()
     reviews = reviews[reviews["item"].isin(list(of_item)) & reviews["own"]]
     counted = reviews["probability"].mask(reviews["decision"].eq(OPEN) & reviews["mark"].ne(""), 0)
+    counted = counted.mask(_fringe(reviews, lines), 0)
     shares = defaultdict[str, dict[int, float]](dict)
     likely = reviews["probability"] > 0
     sums = counted[likely].groupby([reviews["incident"][likely], reviews["line"][likely]]).sum()
@@ -113,6 +115,17 @@ def standings(stored: Stored, reviews: pd.DataFrame, lines: list[Decision]) -> d
         state = found[incident] = _standing(shares[incident], own, lines)
         state.undecided *= 1 if listed else 100 // _MOMENTS * (stored.kind == "series")
     return found
+
+
+def _fringe(reviews: pd.DataFrame, lines: list[Decision]) -> pd.Series:
+    """The few that were in the log at a decision, and that only a later run counts in."""
+    incident, chance = reviews["incident"], reviews["probability"]
+    last = np.array([*(one.last for one in lines), 0])[reviews["line"]]
+    last = pd.Series(last, reviews.index).groupby(incident).transform("max")
+    decided = reviews["line"] != _NONE
+    older = ~decided & (as_micros(reviews["timestamp"]) < last)
+    part, whole = ((chance * one).groupby(incident).transform("sum") for one in (older, decided))
+    return older & (part < _FRINGE * whole)
 
 
 def _standing(shares: dict[int, float], named: set[int], lines: list[Decision]) -> Standing:

@@ -138,3 +138,12 @@ def test_what_names_no_review_is_refused(run, attacked, words, cause):
     code, _, err = run("decide", "out", attacked[1], *words)
     assert (code, cause in err) == (2, True)
     assert not Path("out/decisions.jsonl").exists()
+
+
+@pytest.mark.parametrize(("older", "decision"), [(8, "honest"), (40, "open")])
+def test_a_rerun_may_move_an_honest_incidents_edge_a_little(run, older, decision):
+    log = reviews((200, 10, *BOMB))
+    detect_in(run, log.drop(log.index[log["review_id"].str.startswith("r0-200")][:older]))
+    decide("out", table()["incident"][0], "honest")
+    detect_in(run, log)
+    assert table()["decision"].tolist() == [decision]
