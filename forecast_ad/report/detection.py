@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from forecast_ad.core.rows import DAY, SECOND, iso
+from forecast_ad.core.rows import DAY, SECOND, as_micros, iso
 from forecast_ad.data.cells.parser import LONE
 from forecast_ad.incidents import sketches
 from forecast_ad.incidents.ratings.charts import bars
@@ -64,8 +64,11 @@ def review_lines(reviews: pd.DataFrame) -> str:
     """As JSON, the likeliest first, in the order of the columns that reviews.js names."""
     reviews = reviews.sort_values(["probability", "timestamp"], ascending=[False, True])
     names = "incident key timestamp user rating probability weight decision mark group why id text"
-    shown = reviews.assign(key=reviews["key"].astype(str)).reindex(columns=[*names.split(), "row"])
-    return shown.to_json(orient="values", date_format="iso", date_unit="s", force_ascii=False)
+    seconds = as_micros(reviews["timestamp"]) // SECOND
+    shown = reviews.assign(key=reviews["key"].astype(str), timestamp=seconds)
+    return shown.reindex(columns=[*names.split(), "row"]).to_json(
+        orient="values", force_ascii=False
+    )
 
 
 def packed_reviews(reviews: pd.DataFrame) -> dict[str, Any]:

@@ -10,8 +10,9 @@ import io
 import logging
 import shutil
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -22,7 +23,7 @@ from forecast_ad.data.formats.encodings import as_utf8, guess_encoding, marked_e
 from forecast_ad.data.writers.tables import csv_bytes
 from forecast_ad.incidents.verdict import ACCOUNTS, DECIDED
 from forecast_ad.results.deciding import line_for
-from forecast_ad.results.decisions import CHOICES, NOTE, OPEN, Decisions, now
+from forecast_ad.results.decisions import CHOICES, NOTE, OPEN, Decision, Decisions, now
 from forecast_ad.results.store import Stored, not_ours
 from forecast_ad.results.tables import Tables, digest, tables
 
@@ -33,6 +34,7 @@ _SHARED = [
     "group",
     "gone",
 ]  # other lines' decisions move them
+_TYPED = ["decision", "note"]
 _notes = logging.getLogger(__name__)
 
 
@@ -47,49 +49,61 @@ def read_table(path: Path) -> pd.DataFrame:
 def take_in(path: Path, stored: Stored, decisions: Decisions) -> bool:
     """Records new decisions and notes, and keeps the added columns. What cannot be taken in is
     named, and kept in a copy. Gives whether the file has to be written again."""
-    with decisions.adding() as new:
-        shown = tables(stored, decisions.on(stored.log))
-        if not path.exists() or path.read_bytes() == (written := csv_bytes(shown.incidents)):
-            return not path.exists()
-        ours = [*ACCOUNTS[stored.kind].columns, *DECIDED]
-        typed = read_table(path).rename(columns=not_ours(stored))
-        typed.columns = [
-            own if (own := one.strip().lower()) in ours and own not in typed else one
-            for one in typed
-        ]
-        if "incident" not in typed:
-            keep_a_copy(path, ["It cannot be read"])
-            return True
-        current, faults = _parsed(written).set_index("incident"), list[str]()
-        typed = typed.set_axis(typed.pop("incident").str.strip()).rename(index=stored.merged)
-        stray = ~typed.index.isin(current.index) | typed.index.duplicated()
-        own = typed[[one for one in typed if one not in ours or one in ("decision", "note")]]
-        if (own[stray].replace(OPEN, "") != "").any(axis=None):
-            faults.append("Some of its lines are broken, doubled, or have an unknown id")
-        typed, current = typed[~stray], current.loc[typed.index[~stray]]
-        revision = typed.get("revision", pd.Series("", typed.index)).str.strip()
-        fresh = revision.eq(current["revision"]) | revision.eq("")
+    if not path.exists():
+        return True
+    edits = _edits(path, replace(stored), decisions.on(stored.log))
+    if edits and edits.lines:  # only then need a page's decisions wait
+        with decisions.adding() as new:
+            edits = _edits(path, replace(stored), decisions.on(stored.log))
+            new += edits.lines if edits else []
+    if edits:
+        stored.added = edits.added
+        if edits.faults:
+            keep_a_copy(path, edits.faults)
+    return bool(edits)
 
-        faults += _found_cells(
-            typed[fresh], current[fresh], ours, revision.eq(current["revision"]).all()
-        )
-        faults += _added_cells(typed.drop(columns=ours, errors="ignore"), stored, fresh)
-        cells = current[["decision", "note"]].assign(**typed.filter(["decision", "note"]))
-        touched = (cells != current[["decision", "note"]]).any(axis=1)
-        for incident, word, note, then in cells.assign(then=revision)[touched].itertuples():
-            line = current.loc[incident]
-            if fault := _fault(shown, line, choice := word.strip().lower() or OPEN, note, then):
-                faults.append(f"{incident} {fault}")
-            elif any(changed := _changed(line, choice, note, then)):
-                note = note if changed[1] else shown.standing(incident).note
-                new.append(
-                    line_for(
-                        stored, shown, incident, choice if changed[0] else NOTE, note, path.name
-                    )
-                )
-        if faults:
-            keep_a_copy(path, faults)
-    return True
+
+class _Edits(NamedTuple):
+    lines: list[Decision]
+    added: pd.DataFrame
+    faults: list[str]
+
+
+def _edits(path: Path, stored: Stored, lines: list[Decision]) -> _Edits | None:
+    """None if the file is as it would be written now."""
+    shown = tables(stored, lines)
+    if path.read_bytes() == (written := csv_bytes(shown.incidents)):
+        return None
+    ours = [*ACCOUNTS[stored.kind].columns, *DECIDED]
+    typed = read_table(path).rename(columns=not_ours(stored))
+    plain = {one: one.strip().lower() for one in typed}
+    typed = typed.rename(columns={a: b for a, b in plain.items() if b in ours and b not in typed})
+    if "incident" not in typed or typed.columns.has_duplicates:
+        return _Edits([], stored.added, ["It cannot be read"])
+    current, faults, new = _parsed(written).set_index("incident"), list[str](), list[Decision]()
+    typed = typed.set_axis(typed.pop("incident").str.strip()).rename(index=stored.merged)
+    stray = ~typed.index.isin(current.index) | typed.index.duplicated()
+    own = typed[[one for one in typed if one not in ours or one in _TYPED]]
+    if (own[stray].replace(OPEN, "") != "").any(axis=None):
+        faults.append("Some of its lines are broken, doubled, or have an unknown id")
+    typed, current = typed[~stray], current.loc[typed.index[~stray]]
+    revision = typed.get("revision", pd.Series("", typed.index)).str.strip()
+    latest = revision.eq(current["revision"])
+    fresh = latest | revision.eq("")
+
+    faults += _found_cells(typed[fresh], current[fresh], ours, latest.all())
+    faults += _added_cells(typed.drop(columns=ours, errors="ignore"), stored, fresh)
+    cells = current[_TYPED].assign(**typed.filter(_TYPED))
+    touched = (cells != current[_TYPED]).any(axis=1)
+    for incident, word, note, then in cells.assign(then=revision)[touched].itertuples():
+        line, choice = current.loc[incident], word.strip().lower() or OPEN
+        decides, notes = _changed(line, choice, note, then)
+        if fault := _fault(shown, line, choice, note, then):
+            faults.append(f"{incident} {fault}")
+        elif decides or notes:
+            said = choice if decides else NOTE, note if notes else shown.standing(incident).note
+            new.append(line_for(stored, shown, incident, *said, path.name))
+    return _Edits(new, stored.added, faults)
 
 
 def keep_a_copy(path: Path, faults: list[str]) -> None:

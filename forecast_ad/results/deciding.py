@@ -31,9 +31,17 @@ class Stale(InputError):
     """The incident has changed since the writer saw it."""
 
 
+def narrowed(stored: Stored, incidents: Collection[str]) -> Stored:
+    """To their items, which is all that a decision on them can change."""
+    own = stored.incidents[stored.incidents["incident"].isin(list(incidents))]
+    if lacking := sorted(set(incidents) - set(own["incident"])):
+        raise Stale(f"The results have no incident {lacking[0][:50]!r}. See incidents.csv.")
+    return stored.only(set(own[stored.owner]))
+
+
 def requested(
     stored: Stored,
-    lines: list[Decision],
+    shown: Tables,
     revisions: Mapping[str, str | None],
     decision: str,
     note: str | None = None,
@@ -48,11 +56,7 @@ def requested(
     if decision not in (*CHOICES, *MARKS, NOTE):
         raise unknown("decision", str(decision), [*CHOICES, *MARKS])
     author = _checked("name", author) or this_user()
-    note, spans = _checked("note", note), stored.spans()
-    if lacking := [one for one in revisions if one not in spans.index]:
-        raise Stale(f"The results have no incident {lacking[0][:50]!r}. See incidents.csv.")
-    stored = stored.only(set(spans["item"][list(revisions)]))
-    shown = tables(stored, lines)
+    note = _checked("note", note)
     current = shown.incidents.set_index("incident")["revision"]
     new = list[Decision]()
     for incident, revision in revisions.items():

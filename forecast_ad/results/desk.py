@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from forecast_ad.results import store
-from forecast_ad.results.deciding import Stale, requested
+from forecast_ad.results.deciding import Stale, narrowed, requested
 from forecast_ad.results.decisions import Decision
 from forecast_ad.results.folder import opened, refresh
 from forecast_ad.results.showing import page_of, state_of
@@ -18,7 +18,12 @@ from forecast_ad.results.store import Stored
 from forecast_ad.results.tables import Tables, tables
 
 _QUICK = 15_000  # reviews and items up to which a decision waits for the files; an incident is 100
-_REFRESH = "import sys; from forecast_ad.results.folder import refresh; refresh(sys.argv[1])"
+_REFRESH = """
+import os, sys
+getattr(os, "nice", int)(10)
+from forecast_ad.results.folder import refresh
+refresh(sys.argv[1])
+"""
 
 
 class Desk:
@@ -37,12 +42,7 @@ class Desk:
         """Of their items, as they are now."""
         with self._lock:
             self._catch_up()
-            lines = self._stored.incidents
-            own = lines[lines["incident"].isin(list(incidents))]
-            if len(own) < len(incidents):
-                raise Stale("A later run has changed these results. Reload the page to see them.")
-            stored = self._stored.only(set(own[self._stored.owner]))
-            return stored, tables(stored, self._lines())
+            return self._tables_of(incidents)
 
     def state_of(self, incidents: Collection[str]) -> dict[str, Any]:
         stored, shown = self.tables_of(incidents)
@@ -55,7 +55,7 @@ class Desk:
         with self._lock:
             self._catch_up()
             with self._decisions.adding() as new:
-                new += requested(self._stored, self._lines(), revisions, decision, **more)
+                new += requested(*self._tables_of(revisions), revisions, decision, **more)
             own = self._stored
             if 100 * len(own.incidents) + len(own.reviews) + len(own.items) <= _QUICK:
                 refresh(self._folder)
@@ -64,9 +64,19 @@ class Desk:
                 command = [sys.executable, "-c", _REFRESH, str(self._folder)]
                 self._next = self._writer.submit(subprocess.call, command, start_new_session=True)
 
+    def _tables_of(self, incidents: Collection[str]) -> tuple[Stored, Tables]:
+        if self._last[0] != (asked := (sorted(incidents), len(self._decisions.all))):
+            try:
+                stored = narrowed(self._stored, incidents)
+            except Stale:
+                raise Stale("A later run has changed the results. Reload the page.") from None
+            self._last = asked, (stored, tables(stored, self._lines()))
+        return self._last[1]
+
     def _open(self) -> None:
         with opened(self._folder) as (self._stored, self._decisions):
             self._seen = self._on_disk()
+        self._last: tuple[Any, Any] = None, None  # the latest question, and its tables
 
     def _catch_up(self) -> None:
         if self._seen != self._on_disk():

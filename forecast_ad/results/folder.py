@@ -22,7 +22,7 @@ from forecast_ad.incidents.verdict import DECIDED, Detection, LookUp
 from forecast_ad.model.fitted import Model
 from forecast_ad.report.detection import page_facts
 from forecast_ad.results import by_hand, logs, store
-from forecast_ad.results.deciding import chosen, completed, requested
+from forecast_ad.results.deciding import chosen, completed, narrowed, requested
 from forecast_ad.results.decisions import CHOICES, HONEST, MARKS, Decision, Decisions
 from forecast_ad.results.following import follow
 from forecast_ad.results.matching import fingerprints
@@ -121,7 +121,8 @@ def decide(
             )
             own = stored.reviews[stored.reviews["incident"] == incident]
             keys = chosen(own, reviews, search) if decision in MARKS and len(own) else ()
-            new += requested(stored, lines, wanted, decision, note, author, keys)
+            part = narrowed(stored, wanted)
+            new += requested(part, tables(part, lines), wanted, decision, note, author, keys)
     if decision in MARKS:
         _notes.info(f"Reviews to {decision}: {new[0].fakes:,}.")
     elif group:

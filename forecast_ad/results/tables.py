@@ -131,7 +131,7 @@ def _correct(
     item = items.merge(stored.items[["item", "rows", "total"]]).set_index("item")
     item = item.reindex(incidents["item"]).set_axis(incidents.index)
     live = ~incidents["gone"] & item["rows"].notna()
-    corrected = ids.isin(suspects["incident"])
+    corrected = ids.isin(suspects["incident"].unique())
     incidents.loc[live, "fakes"] = np.maximum(fakes.round(), corrected)[live].astype(int)
     incidents.loc[live, "average_with"] = item["average"]
     incidents.loc[live, "average_without"] = item["corrected_average"].where(
@@ -140,7 +140,9 @@ def _correct(
     decided = reviews["incident"][reviews["decision"].ne(OPEN) | reviews["mark"].ne("")]
     effect = item["total"] / item["rows"] - (item["total"] - points) / (item["rows"] - fakes)
     effect = effect.astype(float).where(item["rows"] - fakes >= 1).round(4)
-    incidents["effect"] = incidents["effect"].mask(live & corrected & ids.isin(decided), effect)
+    incidents["effect"] = incidents["effect"].mask(
+        live & corrected & ids.isin(decided.unique()), effect
+    )
     honest = (incidents["decision"] == HONEST) & ~corrected
     incidents.loc[honest, "average_without"] = incidents["average_with"]
     incidents.loc[honest, ["fakes", "group"]] = 0, pd.NA

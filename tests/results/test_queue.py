@@ -75,7 +75,10 @@ def test_a_decision_keeps_the_view_and_so_does_the_address(queue):
     assert queue.evaluate("window.unloaded") is False
     assert drawn(queue)[2]["corrected"] == pytest.approx(before["corrected"], abs=0.002)
     queue.reload()
-    assert (shown(queue), queue.get_by_label("From", exact=True).input_value()) == (incident, "2024-09-01")
+    assert (shown(queue), queue.get_by_label("From", exact=True).input_value()) == (
+        incident,
+        "2024-09-01",
+    )
     expect(queue.locator(".reviews")).to_contain_text("40 of")
     press(queue, "Honest")
     expect(queue.locator(".counts")).to_contain_text("takes nothing")

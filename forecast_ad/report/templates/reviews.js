@@ -17,7 +17,7 @@ function showReview(parent, one, review) {
   const row = element("div", parent, { class: "review" }), body = element("div", row);
   const head = element("div", body);
   element("b", head, {}, `Rated ${levelName(review.rating)}`);
-  element("span", head, { class: "soft" }, ` ${when(review.time)}, chance ${percent(review.probability)}`);
+  element("span", head, { class: "soft" }, ` ${moment(review.time)}, chance ${percent(review.probability)}`);
   if (review.row === null) element("span", head, { class: "tag" }, "no longer in the log");
   else if (review.weight >= 0.5) element("span", head, { class: "tag urgent" }, "to be removed");
   else if (review.mark === "keep" || review.decision === "honest") element("span", head, { class: "tag" }, review.mark ? "kept" : "honest");
