@@ -85,6 +85,10 @@ class Decisions:
     def on(self, log: str) -> list[Decision]:
         return [one for one in self.all if one.log == log]
 
+    @property
+    def latest_log(self) -> str:
+        return self.all[-1].log if self.all else ""
+
     def catch_up(self) -> None:
         """With what others have added."""
         text = self._path.read_bytes() if self._path.exists() else b""

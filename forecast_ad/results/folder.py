@@ -58,6 +58,7 @@ def write_detection(
     stored.sample = logs.sampled(stored, detection.look_up)
     with _locked(folder):
         decisions, cleared = Decisions(folder), set[str]()
+        stored.log = decisions.latest_log  # where they are all that is left
         stale = {"skipped.csv", "report.html"} if listing.exists() else set()
         if earlier := _of_kind(folder, model.kind):
             _take_in(folder, earlier, decisions)

@@ -51,8 +51,7 @@ def from_tables(folder: Path) -> Stored | None:
     facts = {"source": folder.resolve().name, "page": bool(page), "partial": True}
     facts |= {name: page.get(name) for name in ("levels", "site")}
     charts = dict(zip(ids, page.get("charts", []), strict=False))
-    log = next((one.log for one in reversed(Decisions(folder).all)), "")
-    reviews = suspects.assign(why="")
+    reviews, log = suspects.assign(why=""), Decisions(folder).latest_log
     return upgraded(Stored(kind, incidents, reviews, items, charts, facts, log=log, format=0))
 
 

@@ -136,3 +136,18 @@ def test_reviews_that_nothing_tells_apart_are_matched_as_a_multiset(first, secon
         == len(pairs)
         == sum(min(map(list.count, (first, second), [one] * 2)) for one in set(first))
     )
+
+
+def test_decisions_outlive_an_erasure_as_the_manual_tells_it(run):
+    detect_in(run, log := reviews((200, 4, *BOMB)), "--append")
+    decide("out", table()["incident"][0], "honest", "ours")
+    person = log["user"][420]
+    history().query("user != @person").to_parquet("out/history.parquet")
+    for path in set(Path("out").iterdir()) - {
+        Path("out/history.parquet"),
+        Path("out/decisions.jsonl"),
+    }:
+        path.unlink()
+    detect_in(run, days(log, 393, 400), "--append")
+    assert table()[["decision", "note"]].to_numpy().tolist() == [["honest", "ours"]]
+    assert len(history()) == len(log) - 1 and person not in set(table("reviews")["user"])
