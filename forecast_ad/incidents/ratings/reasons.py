@@ -72,7 +72,7 @@ def _remarks(found: Stretch, item: Item) -> list[str]:
         "With no history yet, it was judged against other items only.": (
             verdict == "launch" and source == "others"
         ),
-        "A launch draws its own crowd, so nothing is corrected.": verdict == "launch"
+        "A launch draws its own crowd, so only confirming corrects it.": verdict == "launch"
         and found.extra,
         "There is too little history before it to know the item's normal. "
         f"If it has older ratings, export them from {older} on.": (
@@ -83,8 +83,10 @@ def _remarks(found: Stretch, item: Item) -> list[str]:
         "It has not gone back, so it looks like a lasting change.": (
             verdict == "shift" and not found.passed
         ),
-        "That is not plainly one-sided for this item, so nothing is corrected.": verdict == "surge",
-        "Words alone cannot tell a script from real customers, so nothing is corrected.": (
+        "That is not plainly one-sided for this item, so only confirming corrects it.": (
+            verdict == "surge"
+        ),
+        "Words alone cannot tell a script from real customers, so only confirming corrects it.": (
             verdict == "topic"
         ),
         "These counts include a campaign from the other side.": found.answered,

@@ -8,6 +8,7 @@ from forecast_ad.incidents.incident import rounded
 CONTEXT = 150
 """Rows before an incident, which show what is normal."""
 _POINTS = 400
+_CLOSE = 50  # margins: the values keep enough digits for a chart this high
 _HELD = 0.9  # the share of ordinary values that the band holds
 
 
@@ -22,16 +23,18 @@ def chart(rows: Rows, start: int, alarm: int, end: int, threshold: float | None 
     parts = np.array_split(near, min(len(near), _POINTS))
     shown = np.array([part[misses[part].argmax()] for part in parts])  # thinning must keep spikes
     spread = np.ptp(np.nan_to_num(value[shown]))
-    digits = int(3 - np.floor(np.log10(spread))) if spread else 6
     origin, gaps = time[shown[0]], near[1:][rows["gap"][near[1:]] != 0]
     calm = misses[:first][~rows["alarm"][:first]][-CONTEXT:]
+    margin = float(np.quantile(calm, _HELD)) if len(calm) else 0.0
+    spread = min(spread, _CLOSE * margin or spread)
+    digits = int(3 - np.floor(np.log10(spread))) if spread else 6
     found = {
         "origin": origin / SECOND,
         "times": rounded((time[shown] - origin) / SECOND, 3),
         "marks": rounded((np.array([start, alarm, max(end, alarm)]) - origin) / SECOND, 3),
         "values": rounded(value[shown], digits),
         "expected": rounded(np.where(np.isnan(expected), value, expected)[shown], digits),
-        "margin": round(float(np.quantile(calm, _HELD)), digits) if len(calm) else 0.0,
+        "margin": round(margin, digits),
         "breaks": np.searchsorted(shown, gaps).tolist(),
     }
     if threshold is None:

@@ -46,7 +46,7 @@ const count = (number) => number.toLocaleString("en");
 const plural = (number, word) => `${count(number)} ${word}${number === 1 ? "" : word.endsWith("ch") ? "es" : "s"}`;
 const figure = (value) => value?.toLocaleString("en", Math.abs(value) < 1000 ? { maximumSignificantDigits: 4 } : { maximumFractionDigits: 0 }) ?? "";
 const percent = (share) => `${Math.round(100 * share)}%`;
-const when = (time) => time.slice(0, 16).replace("T00:00", "").replace("T", " ");
+const when = (time) => time.slice(0, 16).replace(ratings ? "T00:00" : "T", " ").trim().replace("T", " ");
 const moment = (seconds) => when(new Date(seconds * 1000).toISOString());
 
 const thumbed = levels.length === 2;

@@ -13,6 +13,7 @@ from pyspark.sql import SparkSession
 
 from forecast_ad.spark import score
 from tests import chatter, samples
+from tests.results.shop import BOMB, reviews, table
 
 pytestmark = pytest.mark.skipif(
     not shutil.which("java") and not os.environ.get("CI"), reason="needs Java"
@@ -207,3 +208,17 @@ def test_a_stop_of_low_counts_and_a_row_from_the_future_are_as_here(session, run
     here, there = (pd.read_csv(f"{engine}/incidents.csv") for engine in ("local", "spark"))
     assert "were due" in here["reason"].item()
     pd.testing.assert_frame_equal(here, there, atol=0.02)
+
+
+def test_decisions_carry_on_from_the_local_engine_and_into_a_history(session, run, model):
+    log = reviews((200, 4, *BOMB))
+    log.to_parquet("log.parquet")
+    detect = "detect", "log.parquet", "--model", model, "--out", "out"
+    assert run(*detect)[0] == 0
+    run("decide", "out", table()["incident"][0], "keep", "--search", "boycott")
+    kept = set(table("reviews").query("decision == 'keep'")["id"])
+    log[::-1].to_parquet("log.parquet")
+    for flags in ([], ["--append"]):
+        code, _, err = run(*detect, "--engine", "spark", *flags)
+        assert (code, "another log" in err, len(kept)) == (0, False, 40)
+        assert set(table("reviews").query("decision == 'keep'")["id"]) == kept
