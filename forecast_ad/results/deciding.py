@@ -1,6 +1,7 @@
 """From what someone asks for to the lines of the log of decisions."""
 
 import getpass
+import re
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any
@@ -24,7 +25,8 @@ from forecast_ad.results.tables import Tables, tables
 
 _LONGEST = {"note": 10_000, "name": 200}
 _STEPS = 3  # values by which a rerun may move an incident's ends in a series
-_SEARCHED = ["text", "user", "id", "why"]
+_SEARCHED = ["text", "user", "id"]
+_WORD = re.compile(r'"([^"]+)"|([^\s"]+)')  # or a phrase
 
 
 class Stale(InputError):
@@ -133,7 +135,8 @@ def chosen(reviews: pd.DataFrame, names: Collection[Any], search: str | None) ->
     if lacking := sorted(set(map(str, names)) - set(named)):
         how = "id" if "id" in reviews else "row"
         raise InputError(f"The incident has no review of the {how} {lacking[0][:50]!r}.")
-    words, cells = (search or "").lower().split(), reviews.reindex(columns=_SEARCHED)
+    words = [phrase or word for phrase, word in _WORD.findall((search or "").lower())]
+    cells = reviews.reindex(columns=_SEARCHED)
     haystacks = (" ".join(one).lower() for one in cells.astype(object).fillna("").to_numpy())
     found = [bool(words) and all(word in one for word in words) for one in haystacks]
     return reviews["key"][named.isin(list(map(str, names))) | np.array(found, bool)].to_numpy()
@@ -155,11 +158,11 @@ def _checked(what: str, text: str | None) -> str | None:
 
 def _changed(shown: Tables, incident: str) -> str:
     state = shown.standing(incident)
-    said = f"{incident} has changed since you saw it, so nothing was saved."
+    said = f"Incident {incident} has changed since you saw it."
     if not (last := state.latest):
         return f"{said} A later run has found other reviews, or its line was edited."
     by, note = (
         f" by {last.author}" * bool(last.author),
         f" Its note: {state.note}" * bool(state.note),
     )
-    return f"{said} It is {state.decision}, and was last changed{by} at {last.time}.{note}"
+    return f"{said} It is {state.decision}, and was last changed{by} at {last.time[:16].replace('T', ' ')} UTC.{note}"

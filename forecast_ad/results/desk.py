@@ -36,7 +36,9 @@ class Desk:
     def page(self, author: str) -> bytes:
         with self._lock:
             self._open()
-            return page_of(self._stored, tables(self._stored, self._lines()), author)
+            self._catch_up()  # opening may have rewritten the store
+            served = {"author": author, "run": self.run}
+            return page_of(self._stored, tables(self._stored, self._lines()), served)
 
     def tables_of(self, incidents: Collection[str]) -> tuple[Stored, Tables]:
         """Of their items, as they are now."""
@@ -75,17 +77,18 @@ class Desk:
 
     def _open(self) -> None:
         with opened(self._folder) as (self._stored, self._decisions):
-            self._seen = self._on_disk()
+            self.run = self._on_disk()
+            """Changes with each run of `detect`."""
         self._last: tuple[Any, Any] = None, None  # the latest question, and its tables
 
     def _catch_up(self) -> None:
-        if self._seen != self._on_disk():
+        if self.run != self._on_disk():
             self._open()
         self._decisions.catch_up()
 
     def _lines(self) -> list[Decision]:
         return self._decisions.on(self._stored.log)
 
-    def _on_disk(self) -> tuple[int, ...]:
+    def _on_disk(self) -> str:
         found = path.stat() if (path := self._folder / store.NAME).exists() else None
-        return (found.st_ino, found.st_mtime_ns) if found else ()
+        return f"{found.st_ino}-{found.st_mtime_ns}" if found else ""

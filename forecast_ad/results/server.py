@@ -53,7 +53,7 @@ def server(folder: Path, port: int, author: str | None = None) -> BaseWSGIServer
 
     @app.after_request
     def guard(response: Response) -> Response:
-        response.headers.update(_HEADERS)
+        response.headers.update(_HEADERS | {"Run": desk.run})
         return response
 
     @app.get("/")
@@ -70,6 +70,10 @@ def server(folder: Path, port: int, author: str | None = None) -> BaseWSGIServer
             return desk.state_of(asked.revisions) | {"error": str(error)}, 409
         return desk.state_of(asked.revisions), 200
 
+    @app.get("/incidents/<incident>.json")
+    def state(incident: str) -> dict:
+        return desk.state_of([incident])
+
     @app.get("/reviews/<incident>.json")
     def reviews(incident: str) -> Response:
         listed = desk.tables_of([incident])[1].listed
@@ -78,7 +82,11 @@ def server(folder: Path, port: int, author: str | None = None) -> BaseWSGIServer
 
     @app.get("/suspects/<incident>.csv")
     def suspects(incident: str) -> Response:
-        found = desk.tables_of([incident])[1].to_remove(incident)
+        shown = desk.tables_of([incident])[1]
+        current = shown.incidents.set_index("incident")["revision"][incident]
+        if request.args.get("revision", current) != current:
+            raise Stale("This incident has changed since you saw it. Look at it again first.")
+        found = shown.to_remove(incident)
         download = {"Content-Disposition": "attachment"}
         return Response(csv_bytes(found), mimetype="text/csv", headers=download)
 

@@ -12,14 +12,13 @@ from forecast_ad.results.store import Stored
 from forecast_ad.results.tables import LIKELY, Tables
 
 
-def page_of(stored: Stored, shown: Tables, author: str | None = None) -> bytes:
-    """With an `author` it is served, and asks its server for the reviews."""
+def page_of(stored: Stored, shown: Tables, served: dict[str, str] | None = None) -> bytes:
+    """One that is served gets an `author` and its `run`, and asks its server for the reviews."""
     data = state_of(stored, shown) | {
         "charts": [stored.charts.get(one) for one in shown.incidents["incident"]],
         "merged": stored.merged,
-        "live": author is not None,
-        "author": author,
-        "reviews": packed_reviews(shown.listed) if author is None else None,
+        "live": bool(served),
+        **(served or {"reviews": packed_reviews(shown.listed)}),
     }
     return page(data, shown.items, stored.facts)
 

@@ -29,6 +29,7 @@ def serving(run):
 @pytest.fixture
 def queue(serving, page):
     page.goto(f"http://127.0.0.1:{serving.server_port}/")
+    page.evaluate("saving")
     return page
 
 
@@ -109,6 +110,7 @@ def test_reviews_are_searched_kept_and_downloaded(queue):
 
 
 def test_a_stale_tab_is_refused_and_shows_the_newer_decision(queue):
+    expect(queue.locator(".review").first).to_be_visible()
     decide("out", incident := shown(queue), "confirmed", "theirs", author="night shift")
     queue.get_by_label("Note").fill("mine")
     press(queue, "Honest")
@@ -131,6 +133,34 @@ def test_a_typed_note_is_saved_on_leaving(queue):
     queue.get_by_label("Note").fill("half a thought")
     queue.reload()
     assert queue.get_by_label("Note").input_value() == "half a thought"
+
+
+def test_a_note_begun_while_a_decision_is_saved_decides_nothing_else(queue):
+    first = shown(queue)
+    queue.keyboard.type("cnchecked with the shop", delay=60)
+    press(queue, "Save the note")
+    expect(queue.get_by_role("status")).to_contain_text("note is saved")
+    assert list(decisions().values()) == ["open", "open", "confirmed"]
+    assert table().set_index("incident")["note"][first] == "checked with the shop"
+
+
+def test_what_is_decided_elsewhere_is_shown_and_no_other_list_is_downloaded(queue, serving):
+    first, second, _ = decisions()
+    link = queue.get_by_text("Download the").get_attribute("href")
+    decide("out", first, "keep", search='"this brand"')
+    decide("out", second, "honest")
+    assert serving.app.test_client().get(f"/{link}").status_code == 409
+    queue.keyboard.type("j")
+    expect(queue.locator(".decision")).to_contain_text("Decided as honest")
+
+
+def test_after_another_run_the_page_shows_that_and_saves_nothing_unseen(queue, run):
+    expect(queue.locator(".review").first).to_be_visible()
+    detect_in(run, reviews((200, 9, *BOMB)))
+    press(queue, "Honest")
+    expect(queue.get_by_role("status")).to_contain_text("Not saved. A later run")
+    assert f"{table()['fakes'][0]}\nare suspect" in queue.inner_text(".counts")
+    assert set(decisions().values()) == {"open"}
 
 
 def test_errors_are_sentences(queue, serving):

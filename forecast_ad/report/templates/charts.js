@@ -48,6 +48,7 @@ function plot(parent, caption, xs, lines, options = {}) {
   const drawn = new uPlot({
     width: frame.clientWidth - 16,
     height,
+    padding: [8, 30, 0, 0],
     tzDate: (seconds) => uPlot.tzDate(new Date(seconds * 1000), "Etc/UTC"),
     cursor: { y: false, points: { show: false }, ...(link && { sync: { key: link } }) },
     scales: { x: { time: !along, range: (_, min, max) => (min <= xs[0] && max >= xs.at(-1) ? [low, high] : [min, max]) }, y: range ? { range } : {} },

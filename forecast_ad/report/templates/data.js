@@ -34,10 +34,15 @@ async function unpacked(text) {
 }
 
 // Gives the server's answer, which has an `error` in words if anything failed.
+// After another run of detect, all of the page is out of date.
 async function ask(path, sent, keepalive = false) {
   const post = sent && { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(sent), keepalive };
   try {
-    return await (await fetch(path, post)).json();
+    const answer = await fetch(path, post), given = await answer.json();
+    if (answer.headers.get("Run") === stored.run) return given;
+    sessionStorage.message = `${sent && given.error ? "Not saved. " : ""}A later run has changed the results, and they are shown now.`;
+    location.reload();
+    return new Promise(() => {});
   } catch {
     return { error: "The page cannot reach forecast-ad review. Start it again, and open the address that it prints." };
   }

@@ -24,15 +24,15 @@ const alike = (one) => fellows(one).filter((other) => other.decision === one.dec
 
 // One at a time, so that each has the revision that the last one left. Gives whether it is saved.
 function decide(one, decision, more = {}, keepalive = false) {
-  const chosen = [one, ...(one.withGroup && decision in CHOICES ? alike(one) : [])], refusals = one.refusals;
+  const chosen = [one, ...(one.withGroup && decision in CHOICES ? alike(one) : [])], changes = one.changes;
   const send = async () => {
-    if (one.refusals !== refusals) return false; // it was asked for before the newer one was seen
+    if (one.changes !== changes) return tell(`Not saved. ${one.name} has just changed: look at it again.`, true);
     const draft = draftOf(one), note = draft && (draft.over === one.note || !(decision in DONE)) ? draft.text : null;
     const revisions = Object.fromEntries(chosen.map((own) => [own.incident, own.revision]));
     const answer = await ask("decisions", { revisions, decision, note, author: stored.author, ...more }, keepalive);
     if (answer.data) [absorb, absorbItems].forEach((take) => take(answer));
     one.refused = answer.error;
-    if (answer.error) one.refusals = Symbol();
+    if (answer.error) one.changes = Symbol();
     else if (note !== null) setDraft(one, one.draft?.text === note ? null : one.draft && { ...one.draft, over: one.note });
     if (!answer.error && decision in CHOICES) one.withGroup = one.onlyRest = undefined;
     const what = decision === "note" ? "the note is saved" : decision in DONE ? `${plural(more.keys.length, "review")} ${DONE[decision]}` : DECISIONS[decision];
@@ -41,6 +41,19 @@ function decide(one, decision, more = {}, keepalive = false) {
     return !answer.error;
   };
   return (saving = saving.then(send));
+}
+
+// What others have decided since the page was loaded.
+function catchUp(one) {
+  saving = saving.then(async () => {
+    if (one !== current) return;
+    const before = one.revision + one.removals, answer = await ask(`incidents/${encodeURIComponent(one.incident)}.json`);
+    if (answer.error) return tell(answer.error, true);
+    [absorb, absorbItems].forEach((take) => take(answer));
+    if (one.revision + one.removals === before) return;
+    one.changes = Symbol();
+    showChanges();
+  });
 }
 
 const choose = (one, decision) => decide(one, decision, one.undecided && decision !== "open" ? { undecided: one.onlyRest ?? true } : {});
@@ -97,5 +110,5 @@ function showControls(panel, one) {
   const author = element("input", element("label", more, { class: "soft" }, "Your name "), { maxlength: 200, "data-name": "author" });
   author.value = stored.author;
   author.oninput = () => kept("author", (stored.author = author.value));
-  if (one.removals) element("a", more, { href: `suspects/${encodeURIComponent(one.incident)}.csv` }, `Download the ${count(one.removals)} to be removed`);
+  if (one.removals) element("a", more, { href: `suspects/${encodeURIComponent(one.incident)}.csv?revision=${one.revision}` }, `Download the ${count(one.removals)} to be removed`);
 }

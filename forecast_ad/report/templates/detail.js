@@ -20,9 +20,9 @@ function showFellows(parent, one) {
   const others = fellows(one);
   if (!others.length) return;
   const panel = element("div", parent, { class: "panel" });
-  element("h3", panel, {}, `Group ${groupOf(one)}: its accounts or texts recur in ${plural(others.length, "other incident")}`);
+  element("h3", panel, {}, `Group ${groupOf(one)}: ${ratings ? "its accounts or texts recur in" : "it moved together with"} ${plural(others.length, "other incident")}`);
   const links = element("nav", panel);
-  for (const other of others.slice(0, PAGE)) button(links, `${other.name}, ${when(other.start).slice(0, 10)}`, () => go(other));
+  for (const other of others.slice(0, PAGE)) button(links, `${other.name}, ${when(other.start).slice(0, 10)}`, () => visit(other));
 }
 
 function showDetail(one) {
@@ -45,4 +45,5 @@ function showDetail(one) {
     if (one.listed) updates.push(showReviews(detail, one));
   } else if (one.chart) showSeries(detail, one);
   element("p", detail, { class: "soft" }, CAUTION);
+  if (stored.live) catchUp(one);
 }

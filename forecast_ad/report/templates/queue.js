@@ -21,14 +21,15 @@ const ORDERS = {
 // A decided incident keeps its place until a filter is changed.
 let queue = [], current, page = 0, busy = false;
 
-const haystack = (one) => [one.name, leaning(one), one.direction, one.words, one.version, one.reason, one.incident, one.note, one.decided_by, groupOf(one) && `group ${groupOf(one)}`].join(" ").toLowerCase();
+const haystack = (one) => [one.name, leaning(one), one.direction, one.words, one.version, one.reason, one.incident, one.note, one.decided_by].join(" ").toLowerCase();
 
 function select() {
   const wanted = hasAll(view.search), inState = STATES[view.decision]?.[1], [, key] = ORDERS[view.order] ?? ORDERS[""];
+  const group = /^group (\d+)\s*$/i.exec(view.search)?.[1];
   queue = incidents.filter((one) =>
     (!view.verdict || kindOf(one) === view.verdict) && (!view.item || one.owner === view.item) && (!inState || inState(one)) &&
     (!view.from || !one.end || one.end.slice(0, 10) >= view.from) && (!view.to || one.start.slice(0, 10) <= view.to) &&
-    (!view.search || wanted(haystack(one))));
+    (group ? groupOf(one) === +group : !view.search || wanted(haystack(one))));
   const keys = new Map(queue.map((one) => [one, key(one)]));
   queue.sort((a, b) => (keys.get(a) > keys.get(b)) - (keys.get(a) < keys.get(b)));
 }
@@ -36,7 +37,7 @@ function select() {
 function showList() {
   redraw(byId("incidents"), (list) => {
     for (const one of queue.slice(page * PAGE, (page + 1) * PAGE)) {
-      const row = button(list, "", () => { go(one); byId("side").open = !narrow.matches; }, { class: "incident", "aria-current": one === current, "data-name": one.incident });
+      const row = button(list, "", () => visit(one), { class: "incident", "aria-current": one === current, "data-name": one.incident });
       element("bdi", element("b", row), {}, one.name);
       tags(row, one);
       const size = !ratings ? one.peak_score != null && `score ${figure(one.peak_score)}` : one.fakes ? `${count(one.fakes)} suspect` : one.extra && `${count(one.extra)} extra`;
@@ -75,6 +76,14 @@ function go(one, find = "") {
   if (row && (row.offsetTop < side.scrollTop || row.offsetTop + 2 * row.offsetHeight > side.scrollTop + innerHeight - side.getBoundingClientRect().top)) side.scrollTop = row.offsetTop - innerHeight / 2;
 }
 
+// By a click, from which the browser's Back button returns.
+function visit(one) {
+  history.pushState(null, "", location.href);
+  byId("side").open = !narrow.matches;
+  go(one);
+  if (narrow.matches) scrollTo(0, 0);
+}
+
 function step(by) {
   const next = queue[queue.indexOf(current) + by];
   if (next) go(next);
@@ -86,12 +95,15 @@ function goToNextOpen() {
   else tell("No other incident of this list is open.");
 }
 
+const typing = () => document.activeElement.matches("textarea, select, input:not([type=checkbox])");
+
 // Keys that come meanwhile are dropped: they would decide what has not been seen.
+// Someone who has begun to type stays, or their next letters would be taken for such keys.
 async function decideAndGoOn(decision) {
   if (busy) return;
   const one = current;
   busy = true;
-  if ((await choose(one, decision)) && one === current) goToNextOpen();
+  if ((await choose(one, decision)) && one === current && !typing()) goToNextOpen();
   busy = false;
 }
 
@@ -107,8 +119,8 @@ const DECIDING = {
 
 addEventListener("keydown", (event) => {
   if (byId("queue").hidden || event.ctrlKey || event.metaKey || event.altKey) return;
-  if (event.key === "Escape") return byId("detail").focus({ preventScroll: true });
-  if (event.target.matches("textarea, select, input:not([type=checkbox])")) return;
+  if (event.key === "Escape" || (event.key === "Enter" && event.target === filters.search)) return byId("detail").focus({ preventScroll: true });
+  if (typing()) return;
   const act = KEYS[event.key] ?? (stored.live && current && !event.repeat && DECIDING[event.key]);
   if (!act) return;
   event.preventDefault();
@@ -135,5 +147,6 @@ function showQueue() {
   for (const field of filters) field.value = view[field.name];
   select();
   const asked = incidentOf.get(stored.merged[view.incident] ?? view.incident);
+  if (view.incident && !asked) tell("These results have no incident of the id in the address. This is their first.", true);
   go(asked ?? queue[0], view.find);
 }

@@ -70,11 +70,11 @@ function drawForecast(parent, data) {
 function showCounts(panel, one) {
   const cell = (value, meaning) => element("div", panel, { class: "soft" }, meaning).prepend(element("b", panel, {}, value));
   if (one.chart?.ratings) cell(count(one.chart.ratings), "ratings came in its span, the usual ones too.");
-  if (one.extra) cell(count(one.extra), "are extra: beyond what the item usually gets.");
+  if (one.extra) cell(count(one.extra), "are extra: its own crowd, beyond the usual pace.");
   if (!one.fakes) return cell(average(one.average_with), `is the item's average. ${one.decision === "open" && one.listed ? "Confirm, or remove reviews, to correct it." : "This takes nothing from it."}`);
   cell(count(one.fakes), "are suspect: the sum of its reviews' chances.");
   cell(count(one.removals), "are to be removed: those with a chance of 50% or more.");
-  const own = one.effect == null ? "" : ` This incident moved it by ${change(one.effect)}.`;
+  const own = one.effect == null ? "" : ` This incident alone moved it by ${change(one.effect)}.`;
   cell(`${average(one.average_with)} → ${average(one.average_without)}`, `is the item's average, and that without all its suspects.${own}`);
 }
 

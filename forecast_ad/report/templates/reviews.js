@@ -9,7 +9,7 @@ async function reviewsOf(one) {
   if (lines.error) tell(lines.error, true);
   return (lines.error ? [] : lines).filter((cells) => cells[0] === one.incident).map((cells) => {
     const review = named(FIELDS, cells);
-    return Object.assign(review, { haystack: [review.text, review.user, review.id, review.why].join(" ").toLowerCase() });
+    return Object.assign(review, { haystack: [review.text, review.user, review.id].join(" ").toLowerCase() });
   });
 }
 
@@ -35,11 +35,11 @@ function showReview(parent, one, review) {
 function showReviews(parent, one) {
   const panel = element("div", parent, { class: "panel reviews" });
   element("h3", panel, {}, "Its reviews, the likeliest to belong to it first");
-  const search = element("input", panel, { type: "search", placeholder: "Search texts, accounts, ids and reasons", "aria-label": "Search its reviews", dir: "auto" });
+  const search = element("input", panel, { type: "search", placeholder: "Search texts, accounts and ids", "aria-label": "Search its reviews", dir: "auto" });
   const list = element("div", panel);
   let reviews = [], room = PAGE, asked = 0;
   const show = () => redraw(list, () => {
-    const wanted = hasAll(search.value), searched = search.value.trim(), found = reviews.filter((review) => wanted(review.haystack));
+    const wanted = hasAll(search.value), searched = /[^\s"]/.test(search.value), found = reviews.filter((review) => wanted(review.haystack));
     const bar = element("nav", list), held = reviews.length < one.listed ? `, of ${count(one.listed)}: reviews.csv and forecast-ad review have all` : "";
     element("span", bar, { class: "soft" }, `${searched ? `${count(found.length)} of ` : ""}${plural(reviews.length, "review")}${held}`);
     for (const [mark, label] of stored.live && searched && found.length ? Object.entries({ ...MARKS, reset: "Reset" }) : []) {

@@ -39,7 +39,7 @@ function showSeries(parent, one) {
   }
   const others = fellows(one).filter((other) => other.chart);
   if (!others.length) return;
-  element("p", parent, {}, `At the same time: ${others.map((other) => other.name).join(", ")}.`);
+  showFellows(parent, one);
   const beside = element("div", parent, { class: "charts beside" });
   const draw = () => {
     for (const other of others.splice(0, BESIDE)) drawSeries(beside, `${other.name}: ${other.reason}`, other.chart, { height: 150, half: true });

@@ -37,8 +37,9 @@ function tell(text, failed = false) {
   if (!failed) tell.timer = setTimeout(() => (byId("status").textContent = ""), 4000);
 }
 
+// Words in quotation marks are a phrase.
 const hasAll = (search) => {
-  const words = search.toLowerCase().split(/\s+/);
+  const words = [...search.toLowerCase().matchAll(/"([^"]+)"|[^\s"]+/g)].map((found) => found[1] ?? found[0]);
   return (haystack) => words.every((word) => haystack.includes(word));
 };
 

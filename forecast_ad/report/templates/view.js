@@ -28,6 +28,7 @@ function readAddress() {
 
 for (const own of byId("tabs").querySelectorAll("button")) {
   own.onclick = () => {
+    history.pushState(null, "", location.href);
     remember({ tab: own.value });
     showTab();
   };
@@ -36,3 +37,7 @@ setUpQueue();
 setUpItems();
 addEventListener("hashchange", readAddress);
 readAddress();
+if (stored.live && sessionStorage.message) {
+  tell(sessionStorage.message, true);
+  delete sessionStorage.message;
+}

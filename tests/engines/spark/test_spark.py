@@ -119,8 +119,8 @@ def test_the_texts_are_read_as_on_one_machine(session, run, suffix):
     chatter.detector().save("model")
     for engine in ("local", "spark"):
         assert run("detect", name, "--model", "model", "--engine", engine, "--out", engine)[0] == 0
-    for table in ("reviews", "incidents"):
-        found, expected = (pd.read_csv(f"{one}/{table}.csv") for one in ("spark", "local"))
+    for file in ("reviews", "incidents"):
+        found, expected = (pd.read_csv(f"{one}/{file}.csv") for one in ("spark", "local"))
         pd.testing.assert_frame_equal(found, expected, atol=0.011)
     assert found["verdict"].tolist() == ["campaign"] * 3 + ["topic"]
     assert (found["group"].count(), found["version"].count()) == (2, 4)
