@@ -11,6 +11,7 @@ import logging
 import shutil
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -75,7 +76,7 @@ def _edits(path: Path, stored: Stored, lines: list[Decision]) -> _Edits | None:
     if path.read_bytes() == (written := csv_bytes(shown.incidents)):
         return None
     ours = [*ACCOUNTS[stored.kind].columns, *DECIDED]
-    typed = read_table(path).rename(columns=not_ours(stored))
+    typed = read_table(path).rename(columns=partial(not_ours, stored))
     plain = {one: one.strip().lower() for one in typed}
     typed = typed.rename(columns={a: b for a, b in plain.items() if b in ours and b not in typed})
     if "incident" not in typed or typed.columns.has_duplicates:
@@ -174,7 +175,7 @@ def _found_cells(
     ]
     for name in typed.columns.intersection(ours).intersection(current.columns).difference(skipped):
         if not all(map(_same, typed[name], current[name])):
-            yield f"Its column {name} was changed, but only decision, note and your own are read"
+            yield f"Its column {name} was edited or is out of date; only what is yours is read"
 
 
 def _added_cells(typed: pd.DataFrame, stored: Stored, fresh: pd.Series) -> Iterator[str]:
@@ -194,9 +195,8 @@ def _added_cells(typed: pd.DataFrame, stored: Stored, fresh: pd.Series) -> Itera
         if (differs & ~taken & cells.ne("")).any():
             yield f"Its column {name} is from an old copy, and stays as it is"
     dropped = names.difference(typed.columns)
-    stored.added = old.drop(
-        columns=[one for one in dropped if old.loc[typed.index, one].eq("").all()]
-    )
+    old = old.drop(columns=[one for one in dropped if old.loc[typed.index, one].eq("").all()])
+    stored.added = old if len(old.columns) else pd.DataFrame()
 
 
 def _same(typed: str, ours: str) -> bool:

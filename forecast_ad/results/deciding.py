@@ -161,8 +161,6 @@ def _changed(shown: Tables, incident: str) -> str:
     said = f"Incident {incident} has changed since you saw it."
     if not (last := state.latest):
         return f"{said} A later run has found other reviews, or its line was edited."
-    by, note = (
-        f" by {last.author}" * bool(last.author),
-        f" Its note: {state.note}" * bool(state.note),
-    )
-    return f"{said} It is {state.decision}, and was last changed{by} at {last.time[:16].replace('T', ' ')} UTC.{note}"
+    by = f" by {last.author}" * bool(last.author) + f" at {last.time[:16].replace('T', ' ')} UTC"
+    note = f" Its note: {state.note}" * bool(state.note)
+    return f"{said} It is {state.decision}, and was last changed{by}.{note}"

@@ -15,7 +15,7 @@ from forecast_ad.results.decisions import Decision
 from forecast_ad.results.folder import opened, refresh
 from forecast_ad.results.showing import page_of, state_of
 from forecast_ad.results.store import Stored
-from forecast_ad.results.tables import Tables, tables
+from forecast_ad.results.tables import Tables, digest, tables
 
 _QUICK = 15_000  # reviews and items up to which a decision waits for the files; an incident is 100
 _REFRESH = """
@@ -36,7 +36,6 @@ class Desk:
     def page(self, author: str) -> bytes:
         with self._lock:
             self._open()
-            self._catch_up()  # opening may have rewritten the store
             served = {"author": author, "run": self.run}
             return page_of(self._stored, tables(self._stored, self._lines()), served)
 
@@ -77,12 +76,14 @@ class Desk:
 
     def _open(self) -> None:
         with opened(self._folder) as (self._stored, self._decisions):
-            self.run = self._on_disk()
-            """Changes with each run of `detect`."""
+            self._seen = self._on_disk()
+        found = self._stored.incidents[["incident", "reason"]].to_csv()
+        self.run = digest(f"{self._stored.log} {self._stored.facts.get('about')} {found}")
+        """Changes when `detect` has found something else."""
         self._last: tuple[Any, Any] = None, None  # the latest question, and its tables
 
     def _catch_up(self) -> None:
-        if self.run != self._on_disk():
+        if self._seen != self._on_disk():
             self._open()
         self._decisions.catch_up()
 

@@ -150,7 +150,9 @@ def opened(folder: Path, rewrite: bool = False) -> Iterator[tuple[Stored, Decisi
         finally:
             decisions.catch_up()
             if behind or len(decisions.all) > count:
-                same = stored.format == store.FORMAT and added.equals(stored.added)
+                same = stored.format == store.FORMAT and (
+                    added.equals(stored.added) or (added.empty and stored.added.empty)
+                )
                 files = {} if same else {store.NAME: store.packed(stored)}
                 write_all(folder, files | _files(stored, tables(stored, decisions.on(stored.log))))
 

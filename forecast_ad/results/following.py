@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from forecast_ad.core.kinds import TERMS
-from forecast_ad.core.rows import DAY
+from forecast_ad.core.rows import DAY, as_micros
 from forecast_ad.incidents.ids import free_id
 from forecast_ad.incidents.verdict import LookUp
 from forecast_ad.results.decisions import CONFIRMED, Decision, now
@@ -41,9 +41,10 @@ def follow(earlier: Stored, found: Stored, lines: list[Decision], look_up: LookU
         earlier,
         reviews=earlier.reviews.assign(row=earlier.reviews["key"].map(rows).astype("Int64")),
     )
-    old = earlier.spans().assign(left=_left(earlier), gone=earlier.incidents["gone"].array)
-    cut = old["start"] < _of(old, items["first"])
-    emptied = set(old.index[(old["left"] < _PART) & ~cut])  # as when a store removes a campaign
+    old = earlier.spans().assign(
+        left=_left(earlier, items["first"]), gone=earlier.incidents["gone"].array
+    )
+    emptied = set(old.index[old["left"] < _PART])  # as when a store removes a campaign
 
     links, spans = _links(earlier, found), found.spans()
     relative = found.incidents.reindex(columns=["verdict"])["verdict"].isin(["shift", "launch"])
@@ -59,7 +60,7 @@ def follow(earlier: Stored, found: Stored, lines: list[Decision], look_up: LookU
     old = old[~old.index.isin([*names.values(), *merged])]
     passed = old["end"] < _of(old, items["first"])
     stands = (old["start"] < _of(old, edge)) & ~old["gone"] & ~passed
-    stands &= (old["left"] > 0) & ~old.index.isin(emptied)
+    stands &= ~old.index.isin(emptied)
     carried = _carried(earlier, old.index, stands, passed)
     reviews = _stacked(found.reviews, earlier.reviews[earlier.reviews["incident"].isin(old.index)])
     incidents = _stacked(found.incidents, carried).sort_values("gone", kind="stable")
@@ -99,9 +100,10 @@ def _keyed(
     return found.reviews.assign(key=keys[own]), present.assign(key=keys)
 
 
-def _left(earlier: Stored) -> pd.Series:
-    """The share of each incident's reviews that the log still has."""
+def _left(earlier: Stored, first: pd.Series) -> pd.Series:
+    """The share of each incident's reviews that the log still has, since its item's first."""
     chance, incident = earlier.reviews["probability"].astype(float), earlier.reviews["incident"]
+    chance = chance.mask(as_micros(earlier.reviews["timestamp"]) < _of(earlier.reviews, first), 0)
     left = (chance * earlier.reviews["row"].notna()).groupby(incident).sum()
     return (left / chance.groupby(incident).sum()).reindex(earlier.spans().index).fillna(1)
 

@@ -1,6 +1,7 @@
 """The log that `detect --append` keeps in the results folder: each review once, as last seen."""
 
 import logging
+from datetime import datetime, timedelta, timezone
 from pathlib import Path
 
 import numpy as np
@@ -9,12 +10,13 @@ import pyarrow as pa
 
 from forecast_ad.core.errors import InputError
 from forecast_ad.core.kinds import TERMS
-from forecast_ad.core.rows import SECOND, Rows, concat, instants, now
+from forecast_ad.core.rows import Rows, concat, instants, now
 from forecast_ad.data.cells.parser import LONE
 from forecast_ad.data.log import Log
 from forecast_ad.data.options import ReadOptions
 from forecast_ad.data.writers.files import locked, replacing
 from forecast_ad.results.matching import matched, plainly_differ
+from forecast_ad.results.standing import FEW
 
 NAME = "history.parquet"
 _ROLES = {"timestamp": "time"} | {
@@ -28,37 +30,81 @@ def appended(folder: Path, export: Log) -> Log:
     terms, path, new = TERMS[export.kind], folder / NAME, _table(export)
     with locked(folder / ".history.lock"):
         old = _kept(path, export) if path.exists() else new[:0]
+        new = _under_its_name(old, new) if terms.rated else new
         # A series has one value at a time, as a user has one review.
         place = matched(*(one if terms.rated else one.assign(user="it") for one in (old, new)))
-        lone = set(new["item"].unique()) == {LONE} and terms.rated
-        told = new.filter(["id", "user"]).notna().any(axis=1) & (place >= 0)
-        if lone and not told.any() and plainly_differ(old, new, terms.rated):
+        told = terms.rated and (_signed(new) & (place >= 0)).any()
+        lone = new["item"].nunique() == 1 and (not terms.rated or new["item"].iloc[0] == LONE)
+        if lone and not told and plainly_differ(old, new, terms.rated):
             raise InputError(
-                f"This export has other ratings than {path} has for the same days, so it is not "
-                "added. Give another product another folder."
+                f"This export has other {terms.value}s than {path} has for the same days, so it is "
+                f"not added. Give another {'product' if terms.rated else 'series'} another folder."
             )
-        known, before = new[place >= 0], old.iloc[place[place >= 0]]
-        later = np.ones(len(known), bool)
-        for name in ("exported", "edited"):  # the last decides first
-            ours, theirs = known[name].array, before[name].array
-            later = np.where(ours == theirs, later, ours > theirs)
-        columns = [name for name in ("timestamp", "rating", "text") if name in old and name in new]
-        edits = later & (known[columns].to_numpy() != before[columns].to_numpy()).any(axis=1)
-        kept = known[later].set_axis(before.index[later]).assign(added=before["added"][later])
-        kept = kept.assign(**before[later].drop(columns=kept.columns, errors="ignore"))
-        parts = [old.drop(kept.index), kept, new[place < 0].rename(index=lambda at: at + len(old))]
-        whole = pd.concat([one for one in parts if len(one)] or [new]).sort_index(ignore_index=True)
-        if "title" in new:
-            titles = new.drop_duplicates("item").set_index("item")["title"]
-            whole["title"] = whole["item"].map(titles).fillna(whole["title"])
+        whole, said = _merged(old, new, place, terms.rated)
         whole = whole.rename(columns={"item": terms.item, "rating": terms.value})
         if len(new):
             with replacing(path) as draft:
                 whole.to_parquet(draft, index=False)
-    again = f" {len(known):,} more were in it already, and {edits.sum():,} of those have changed."
     added = f"Added {(place < 0).sum():,} {terms.value}s to {path}, which now has {len(whole):,}."
-    _notes.warning(added + again * bool(len(known)))
+    _notes.warning(" ".join([added, *said]))
     return _log(whole, export)
+
+
+def _merged(
+    old: pd.DataFrame, new: pd.DataFrame, place: np.ndarray, rated: bool
+) -> tuple[pd.DataFrame, list[str]]:
+    """With what is worth saying of it."""
+    known, before = new[place >= 0], old.iloc[place[place >= 0]]
+    later = known["exported"].array >= before["exported"].array
+    if rated:
+        ours, theirs = known["edited"].array, before["edited"].array
+        later = np.where(ours == theirs, later, ours > theirs)
+    else:  # a correction of past days counts, but an earlier export's last value was unfinished
+        later |= known["timestamp"].array < known["exported"].array
+    columns = [name for name in ("timestamp", "rating", "text") if name in old and name in new]
+    differs = (known[columns].to_numpy() != before[columns].to_numpy()).any(axis=1)
+    kept = known[later].set_axis(before.index[later]).assign(added=before["added"][later])
+    kept = kept.assign(**before[later].drop(columns=kept.columns, errors="ignore"))
+    parts = [old.drop(kept.index), kept, new[place < 0].rename(index=lambda at: at + len(old))]
+    whole = pd.concat([one for one in parts if len(one)] or [new]).sort_index(ignore_index=True)
+    if "title" in new:
+        titles = new.drop_duplicates("item").set_index("item")["title"]
+        whole["title"] = whole["item"].map(titles).fillna(whole["title"])
+
+    strange, edits, stay = (
+        _covered(old, new[place < 0]).sum(),
+        sum(differs & later),
+        sum(differs & ~later),
+    )
+    said = {
+        f"{len(known):,} more were in it already, and {edits:,} of those have changed.": len(known),
+        f"{stay:,} differ, but stay as they are: an export that ends later gave them.": stay,
+        f"{strange:,} of the new ones are of times that it had already. If this export writes its "
+        "times, ids or accounts in another way, they now count twice.": strange
+        > max(len(known), FEW),
+    }
+    return whole, [text for text, holds in said.items() if holds]
+
+
+def _under_its_name(old: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
+    """A lone product is the same with or without an item column, and in one file or several."""
+    names = old["item"].unique()
+    if len(names) != 1 or LONE not in {*names, *new["item"].unique()} or not _signed(new).any():
+        return new
+    own = new.assign(item=names[0])
+    known = pd.Series(matched(old, own) >= 0, new.index)
+    same, due = (one.groupby(new["item"]).transform("sum") for one in (known, _covered(old, own)))
+    return new.assign(item=new["item"].mask(2 * same > due, names[0]))
+
+
+def _signed(reviews: pd.DataFrame) -> pd.Series:
+    return reviews.filter(["id", "user"]).notna().any(axis=1)
+
+
+def _covered(old: pd.DataFrame, new: pd.DataFrame) -> pd.Series:
+    """Which of them lie within the time that the history has of their item."""
+    reach = old.groupby("item")["timestamp"].agg(["min", "max"]).reindex(new["item"])
+    return new["timestamp"].between(reach["min"].array, reach["max"].array, "neither")
 
 
 def _table(log: Log) -> pd.DataFrame:
@@ -102,13 +148,11 @@ def _kept(path: Path, export: Log) -> pd.DataFrame:
 def _log(whole: pd.DataFrame, export: Log) -> Log:
     table = whole.drop(columns=["edited", "exported", "added"])
     if "offset" in table and (offset := table.pop("offset").to_numpy()).any():
-        local = table["timestamp"].dt.tz_localize(None) + pd.to_timedelta(offset * SECOND, "us")
-        zones = {
-            one: f"{'-+'[one >= 0]}{abs(one) // 3600:02}:{abs(one) // 60 % 60:02}"
-            for one in set(offset.tolist())
-        }
+        local = table["timestamp"].dt.tz_localize(None) + pd.to_timedelta(offset, "s")
+        zones = {one: timezone(timedelta(seconds=one)) for one in set(offset.tolist())}
+        names = {one: f"{datetime.now(zone):%z}" for one, zone in zones.items()}
         table["timestamp"] = local.dt.strftime("%Y-%m-%dT%H:%M:%S.%f") + pd.Series(offset).map(
-            zones
+            names
         )
     roles = (
         _ROLES

@@ -18,7 +18,8 @@ def sampled(stored: Stored, look_up: LookUp) -> pd.DataFrame:
 
 def is_another(earlier: Stored, found: Stored, look_up: LookUp) -> bool:
     """In doubt it is the same: a decision still covers none but its own reviews."""
-    if len(earlier.items) and not earlier.items["item"].isin(found.items["item"]).any():
+    known = {*earlier.items["item"].tolist(), *earlier.incidents[earlier.owner].tolist()}
+    if known and known.isdisjoint(found.items["item"].tolist()):
         return True
     sample, spans = earlier.sample, _spans(earlier)
     if sample.empty:  # before format 3, the incidents' reviews are all that is known

@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 
 from forecast_ad.core.names import digests, mix
-from forecast_ad.core.rows import DAY, as_micros
+from forecast_ad.core.rows import DAY, SECOND, as_micros
 from forecast_ad.data.cells.identity import review_ids
 
 _TELLING = 20  # ratings that both exports must have, beyond those that agree by chance
@@ -26,7 +26,7 @@ def matched(earlier: pd.DataFrame, later: pd.DataFrame) -> np.ndarray:
     shared = [name for name in ("user", "text") if old[name].any() and new[name].any()]
     content = ["item", "timestamp", "rating", *shared]
     found = _pairs(old[old["id"] != 0], new[new["id"] != 0], ["item", "id"])
-    if len(found) and _renumbered(old, new, found, _pairs(old, new, content)):
+    if (len(found) or "user" in shared) and _renumbered(old, new, found, _pairs(old, new, content)):
         found, old["id"], new["id"] = found[:0], 0, 0
     for names, known in ((content, "item"), (["item", "timestamp", "user"], "user")):
         for lacking in (0, 1):  # two reviews with different ids are two
@@ -34,26 +34,36 @@ def matched(earlier: pd.DataFrame, later: pd.DataFrame) -> np.ndarray:
             left[lacking] = left[lacking].query("id == 0")
             before, after = (one[one[known] != 0] for one in left)
             found = pd.concat([found, _pairs(before, after, names)])
+    found = pd.concat([found, _retimed(old, new, found, shared)])
     return found.reindex(new.index, fill_value=-1).to_numpy()
 
 
 def plainly_differ(earlier: pd.DataFrame, later: pd.DataFrame, rated: bool) -> bool:
     """Whether, in the times that both cover, they agree no more than they do a week apart."""
     old, new = (_parts(one[["item", "timestamp", "rating"]]) for one in (earlier, later))
-    if rated:
-        old, new = _within(old, new), _within(new, old)
-    else:  # another export of a series may have other times
-        old, new = (
-            one.merge(other[["item", "timestamp"]].drop_duplicates())
-            for one, other in ((old, new), (new, old))
-        )
-    kappas = []
-    for tick in (1, DAY) if rated else (1,):
+    if not rated:
+        return _other_values(old, new)
+    old, new, kappas = _within(old, new), _within(new, old), []
+    for tick in (1, DAY):
         own, same, shifted = _cells(old, tick), _cells(new, tick), _cells(new, tick, 7 * DAY)
         chance = np.isin(own, shifted).sum()
         if (room := min(len(own), len(same)) - chance) >= _TELLING:
             kappas.append((np.isin(own, same).sum() - chance) / room)
     return bool(kappas) and max(kappas) < _KAPPA
+
+
+def _other_values(old: pd.DataFrame, new: pd.DataFrame) -> bool:
+    """Whether most differ by more than rounding; or, at other times, by the series' range."""
+    old, new = (
+        one.assign(value=one["rating"].to_numpy().view(float)).sort_values("timestamp")
+        for one in (_within(old, new), new.assign(then=new["timestamp"]))
+    )
+    both = pd.merge_asof(old, new, "timestamp", by="item", direction="nearest", suffixes=("", "2"))
+    own, exact = both.groupby("item")["value"], both["timestamp"] == both["then"]
+    step = own.diff().abs().groupby(both["item"]).transform("mean")
+    room = (step / 4).where(exact, own.transform("max") - own.transform("min"))
+    apart = (both["value"] - both["value2"]).abs() > room + 1e-6 * both["value"].abs()
+    return len(both) >= _TELLING and apart.mean() > 1 / 2
 
 
 def _parts(reviews: pd.DataFrame) -> pd.DataFrame:
@@ -100,13 +110,31 @@ def _renumbered(old: pd.DataFrame, new: pd.DataFrame, by_id: pd.Series, alike: p
     before, after = old.loc[by_id.array], new.loc[by_id.index]
     timed, signed = (before[name].array == after[name].array for name in ("timestamp", "user"))
     agree = np.asarray(timed | (signed & (after["user"] != 0)) | ~after["serial"])
+    both = min(len(_within(old, new)), len(_within(new, old)))
     others = alike.index.union(by_id.index).difference(by_id.index[agree])
-    return 2 * len(others) > max(min(len(old), len(new)), 2 * agree.sum(), _TELLING)
+    return 2 * len(others) > max(both, 2 * agree.sum(), _TELLING * bool(len(by_id)))
 
 
-def _within(one: pd.DataFrame, other: pd.DataFrame) -> pd.DataFrame:
+def _retimed(
+    old: pd.DataFrame, new: pd.DataFrame, found: pd.Series, shared: list[str]
+) -> pd.Series:
+    """More pairs, where most of the overlap has none but for the form or the zone of its times."""
+    both = min(len(_within(old, new)), len(_within(new, old)))
+    if 2 * len(found) >= both:
+        return found[:0]
+    old, new = (
+        _within(one, other, DAY).drop(taken, errors="ignore")
+        for one, other, taken in ((old, new, found.array), (new, old, found.index))
+    )
+    if "user" not in shared:  # then only the same second tells
+        old, new = (one.assign(second=one["timestamp"] // SECOND) for one in (old, new))
+    more = _pairs(old, new, ["item", "rating", "id", *shared, *["second"] * ("second" in old)])
+    return more if 2 * (len(found) + len(more)) > both else more[:0]
+
+
+def _within(one: pd.DataFrame, other: pd.DataFrame, margin: int = 0) -> pd.DataFrame:
     reach = other.groupby("item")["timestamp"].agg(["min", "max"]).reindex(one["item"])
-    return one[one["timestamp"].between(reach["min"].array, reach["max"].array)]
+    return one[one["timestamp"].between(reach["min"].array - margin, reach["max"].array + margin)]
 
 
 def _cells(parts: pd.DataFrame, tick: int, shift: int = 0) -> np.ndarray:

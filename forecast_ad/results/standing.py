@@ -118,12 +118,12 @@ def standings(stored: Stored, reviews: pd.DataFrame, lines: list[Decision]) -> d
 
 
 def _fringe(reviews: pd.DataFrame, lines: list[Decision]) -> pd.Series:
-    """The few that were in the log at a decision, and that only a later run counts in."""
+    """The few beside the span of a decision, and older than it, that only a later run counts in."""
     incident, chance = reviews["incident"], reviews["probability"]
-    last = np.array([*(one.last for one in lines), 0])[reviews["line"]]
-    last = pd.Series(last, reviews.index).groupby(incident).transform("max")
-    decided = reviews["line"] != _NONE
-    older = ~decided & (as_micros(reviews["timestamp"]) < last)
+    edges = np.array([*((-one.start, one.end, one.last) for one in lines), (np.nan,) * 3], float)
+    reach = pd.DataFrame(edges[reviews["line"]], reviews.index).groupby(incident).transform("max")
+    time, decided = as_micros(reviews["timestamp"]), reviews["line"] != _NONE
+    older = ~decided & ((time < -reach[0]) | (time > reach[1])) & (time < reach[2])
     part, whole = ((chance * one).groupby(incident).transform("sum") for one in (older, decided))
     return older & (part < _FRINGE * whole)
 

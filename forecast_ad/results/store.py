@@ -6,6 +6,7 @@ import zipfile
 import zlib
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -125,16 +126,16 @@ def upgraded(stored: Stored) -> Stored:
         incidents=lines.reindex(columns=lines.columns.union(ACCOUNTS[stored.kind].columns, False)),
         reviews=reviews.assign(key=keys.to_numpy(), row=reviews["row"].astype("Int64").mask(gone)),
         items=stored.items.assign(first=since, last=last, since=since),
-        added=stored.added.rename(columns=not_ours(stored)),
+        added=stored.added.rename(columns=partial(not_ours, stored)),
     )
 
 
-def not_ours(stored: Stored) -> dict[str, str]:
-    """Other names for the user's own columns, where a later release has taken theirs."""
+def not_ours(stored: Stored, column: str) -> str:
+    """Another name for a column of the user's, if a later release has taken its own."""
     lines = stored.incidents.reindex(columns=_SINCE_2)
     later = [name for name in _SINCE_2 if stored.format == 1 and lines[name].isna().all()]
     later = later * TERMS[stored.kind].rated + _SINCE_3 * (0 < stored.format < 3)
-    return {name: f"{name} (added)" for name in later}
+    return f"{column} (added)" if column.strip().lower() in later else column
 
 
 def _table(archive: zipfile.ZipFile, name: str, format: int) -> pd.DataFrame:

@@ -151,3 +151,55 @@ def test_decisions_outlive_an_erasure_as_the_manual_tells_it(run):
     detect_in(run, days(log, 393, 400), "--append")
     assert table()[["decision", "note"]].to_numpy().tolist() == [["honest", "ours"]]
     assert len(history()) == len(log) - 1 and person not in set(table("reviews")["user"])
+
+
+@pytest.mark.parametrize(
+    ("columns", "change"),
+    [
+        ([], {"review_id": lambda own: "new-" + own["review_id"]}),
+        (["review_id"], {"time": lambda own: own["time"] + pd.Timedelta("2h")}),
+        (["review_id"], {"time": lambda own: own["time"].dt.floor("D")}),
+        (["review_id", "user", "text"], {"time": lambda own: own["time"] + pd.Timedelta("7ms")}),
+        (["item"], {"item": "kettle"}),
+    ],
+)
+def test_an_overlap_counts_once_though_the_export_has_another_form(run, columns, change):
+    log = reviews((200, 3, *BOMB), days=215).drop(columns=columns)
+    detect_in(run, days(log, 0, 205), "--append")
+    decide("out", table()["incident"][0], "honest")
+    detect_in(run, days(log, 198, 215).assign(**change), "--append")
+    assert (len(history()), history()["item"].nunique()) == (len(log), 1)
+    assert table()["decision"].tolist() == ["honest"]
+
+
+def metric(scale=1, seed=0, late="0s"):
+    value = np.random.default_rng(seed).normal(50, 1, 1500) + 40 * (np.arange(1500) // 5 == 240)
+    time = pd.date_range("2024-01-01", periods=1500, freq="h", tz="Etc/GMT+5") + pd.Timedelta(late)
+    return pd.DataFrame({"timestamp": time, "value": scale * value})
+
+
+def test_a_series_keeps_its_times_in_the_history_and_takes_corrections(run):
+    flags = "--append", "--detector", "zscore"
+    detect_in(run, data := metric(), *flags)
+    assert pd.Timestamp(table()["start"][0]) == data["timestamp"][1200]
+    data.loc[110, "value"] = 49
+    assert "1 of those have changed" in detect_in(run, data[100:172], *flags)
+    metric(100).to_csv("log.csv", index=False)
+    assert "another series" in run("detect", "log.csv", "--out", "out", *flags)[2]
+    assert history()["value"].tolist() == pytest.approx(data["value"].tolist())
+
+
+@pytest.mark.parametrize(
+    ("other", "same"),
+    [
+        (metric().round({"value": 1}), True),
+        (metric(late="7s"), True),
+        (metric(seed=1), False),
+        (metric(1000, late="7s"), False),
+    ],
+)
+def test_another_metric_is_told_from_another_export_of_it(run, other, same):
+    detect_in(run, metric(), "--detector", "zscore")
+    decide("out", table()["incident"][0], "honest")
+    assert ("another log" not in detect_in(run, other, "--detector", "zscore")) == same
+    assert ("honest" in set(table()["decision"])) == same

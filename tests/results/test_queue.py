@@ -137,7 +137,8 @@ def test_a_typed_note_is_saved_on_leaving(queue):
 
 def test_a_note_begun_while_a_decision_is_saved_decides_nothing_else(queue):
     first = shown(queue)
-    queue.keyboard.type("cnchecked with the shop", delay=60)
+    queue.evaluate("for (const key of 'cn') dispatchEvent(new KeyboardEvent('keydown', { key }))")
+    queue.keyboard.type("checked with the shop", delay=60)
     press(queue, "Save the note")
     expect(queue.get_by_role("status")).to_contain_text("note is saved")
     assert list(decisions().values()) == ["open", "open", "confirmed"]

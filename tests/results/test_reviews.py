@@ -142,8 +142,18 @@ def test_what_names_no_review_is_refused(run, attacked, words, cause):
 
 @pytest.mark.parametrize(("older", "decision"), [(8, "honest"), (40, "open")])
 def test_a_rerun_may_move_an_honest_incidents_edge_a_little(run, older, decision):
-    log = reviews((200, 10, *BOMB))
-    detect_in(run, log.drop(log.index[log["review_id"].str.startswith("r0-200")][:older]))
+    log = reviews((198, 12, *BOMB))
+    early = log.index[log["review_id"].str.startswith("r0-198")][:40]
+    detect_in(run, log.drop(early))
+    log = log.drop(early[: 40 - older])
     decide("out", table()["incident"][0], "honest")
     detect_in(run, log)
     assert table()["decision"].tolist() == [decision]
+
+
+def test_honest_does_not_cover_a_crowd_that_a_later_export_dates_back(run):
+    sale = 200, 40, [5], ["Got it in the sale"]
+    detect_in(run, reviews(sale))
+    decide("out", table()["incident"][0], "honest")
+    detect_in(run, reviews(sale, (210, 3, [5], ["Best kettle, buy at once"])))
+    assert suspects()[suspects() >= 0.5].index.str.startswith("r0-210").sum() >= 55
