@@ -149,7 +149,7 @@ def _detect_here(
 ) -> None:
     scored = Spool()
     detection = local.detect(model, log, scored)
-    note_skipped(log)
+    note_skipped(log, reading=not flags.append)
     if flags.scores:
         with table_writer(Path(flags.scores)) as write:
             for rows in scored:

@@ -60,7 +60,8 @@ def note_unused(config: Config, model: Model) -> None:
         _notes.warning("--timezone, --holidays and --planned are for series, and have no effect.")
 
 
-def note_skipped(log: Log) -> None:
-    _notes.warning(log.reading())
+def note_skipped(log: Log, reading: bool = True) -> None:
+    if reading:
+        _notes.warning(log.reading())
     for sentence in log.skipped.summary():
         _notes.warning(sentence)

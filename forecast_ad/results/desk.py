@@ -31,6 +31,7 @@ class Desk:
         self._folder, self._lock = folder, threading.RLock()
         self._writer = ThreadPoolExecutor(1)  # it finishes its work before Python exits
         self._next: Future | None = None
+        self._last: tuple[Any, Any] = None, None  # the latest question, and its tables
         self._open()
 
     def page(self, author: str) -> bytes:
@@ -80,7 +81,7 @@ class Desk:
         found = self._stored.incidents[["incident", "reason"]].to_csv()
         self.run = digest(f"{self._stored.log} {self._stored.facts.get('about')} {found}")
         """Changes when `detect` has found something else."""
-        self._last: tuple[Any, Any] = None, None  # the latest question, and its tables
+        self._last = None, None
 
     def _catch_up(self) -> None:
         if self._seen != self._on_disk():

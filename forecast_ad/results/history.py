@@ -78,7 +78,7 @@ def _merged(
     )
     said = {
         f"{len(known):,} more were in it already, and {edits:,} of those have changed.": len(known),
-        f"{stay:,} differ, but stay as they are: an export that ends later gave them.": stay,
+        f"{stay:,} differ, but stay as they are: the history's version is the later one.": stay,
         f"{strange:,} of the new ones are of times that it had already. If this export writes its "
         "times, ids or accounts in another way, they now count twice.": strange
         > max(len(known), FEW),

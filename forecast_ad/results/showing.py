@@ -12,7 +12,7 @@ from forecast_ad.results.store import Stored
 from forecast_ad.results.tables import LIKELY, Tables
 
 
-def page_of(stored: Stored, shown: Tables, served: dict[str, str] | None = None) -> bytes:
+def page_of(stored: Stored, shown: Tables, served: dict[str, Any] | None = None) -> bytes:
     """One that is served gets an `author` and its `run`, and asks its server for the reviews."""
     data = state_of(stored, shown) | {
         "charts": [stored.charts.get(one) for one in shown.incidents["incident"]],

@@ -242,6 +242,16 @@ def test_a_stored_folder_opens(run, number):
         assert after["gone"].sum() == 1
 
 
+def test_a_stored_history_and_its_marks_carry_on(run):
+    shutil.copytree(STORED / "results-3", "out")
+    kept = table("reviews").query("decision == 'keep'")["timestamp"].tolist()
+    export((200, 4), (300, 2))
+    log = pd.read_csv("log.csv")
+    log[log["time"] > "2025"].to_csv("log.csv", index=False)
+    assert f"in {len(log):,} rows" in detect(run, "--append")
+    assert table("reviews").query("decision == 'keep'")["timestamp"].tolist() == kept != []
+
+
 def test_a_stray_comma_costs_only_its_line(run, ids):
     lines = Path("out/incidents.csv").read_text().splitlines()
     Path("out/incidents.csv").write_text("\n".join([lines[0], lines[1] + ",my remark", lines[2]]))
