@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from forecast_ad.attacks.ratings.shop import simulate
     from forecast_ad.core.errors import InputError
     from forecast_ad.evaluation.amoc import amoc, cost_saved, stopped, within
-    from forecast_ad.results.folder import decide
+    from forecast_ad.results.recording import decide
 
 __all__ = [
     "Detector", "InputError", "Watch", "amoc", "cost_saved", "decide", "evaluate", "inject", "load",
@@ -27,7 +27,7 @@ __all__ = [
 _HOMES = {
     "InputError": "core.errors",
     "simulate": "attacks.ratings.shop",
-    "decide": "results.folder",
+    "decide": "results.recording",
 }
 _HOMES |= dict.fromkeys(["amoc", "cost_saved", "stopped", "within"], "evaluation.amoc")
 

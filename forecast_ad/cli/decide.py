@@ -3,7 +3,7 @@
 from types import SimpleNamespace
 
 from forecast_ad.results.decisions import MARKS
-from forecast_ad.results.folder import decide
+from forecast_ad.results.recording import decide
 
 
 def run(flags: SimpleNamespace) -> None:

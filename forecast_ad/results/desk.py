@@ -1,6 +1,8 @@
 """A results folder held open, so that a decision need not wait for its files to be rewritten."""
 
 import json
+import logging
+import os
 import subprocess
 import sys
 import threading
@@ -24,6 +26,7 @@ getattr(os, "nice", int)(10)
 from forecast_ad.results.folder import refresh
 refresh(sys.argv[1])
 """
+_notes = logging.getLogger(__name__)
 
 
 class Desk:
@@ -60,11 +63,17 @@ class Desk:
                 new += requested(*self._tables_of(revisions), revisions, decision, **more)
             own = self._stored
             if 100 * len(own.incidents) + len(own.reviews) + len(own.items) <= _QUICK:
-                refresh(self._folder)
+                try:
+                    refresh(self._folder)
+                except OSError as error:
+                    _notes.warning(f"The decision is saved, but the files are behind: {error}")
             elif not self._next or self._next.running() or self._next.done():
                 # A thread would share the interpreter with the next decision.
-                command = [sys.executable, "-c", _REFRESH, str(self._folder)]
-                self._next = self._writer.submit(subprocess.call, command, start_new_session=True)
+                command = [sys.executable, "-Pc", _REFRESH, str(self._folder)]
+                alike = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
+                self._next = self._writer.submit(
+                    subprocess.call, command, env=alike, start_new_session=True
+                )
 
     def _tables_of(self, incidents: Collection[str]) -> tuple[Stored, Tables]:
         if self._last[0] != (asked := (sorted(incidents), len(self._decisions.all))):
