@@ -22,11 +22,11 @@ from forecast_ad.data.options import ReadOptions
 from forecast_ad.data.writers.tables import scores_table
 from forecast_ad.detectors import DEFAULT, check_parameters
 from forecast_ad.engines.local import batch as local
-from forecast_ad.engines.local.training import training_rows
+from forecast_ad.engines.local.training import fit_on_earlier_part, suited_budget, training_rows
 from forecast_ad.engines.watch.watcher import Watcher
 from forecast_ad.forecast.run import Accelerator
 from forecast_ad.incidents.verdict import suspects_among
-from forecast_ad.model.fitted import Model, fit_model
+from forecast_ad.model.fitted import Model, Recipe, fit_model
 from forecast_ad.model.forecasts import forecast_stages, forecasts_table
 from forecast_ad.model.storage import load_model, save_model
 
@@ -43,6 +43,13 @@ _SETTINGS = (
 )
 
 
+class _Unset(float):
+    """The usual budget, where none was asked for. A small log gets a larger one."""
+
+
+_USUAL = _Unset(Recipe.false_alarms)
+
+
 class Detector:
     """Any of the detectors, by name. Further keywords are its parameters.
 
@@ -57,7 +64,7 @@ class Detector:
         self,
         name: str = DEFAULT,
         *,
-        false_alarms: float = 2.0,
+        false_alarms: float = _USUAL,
         seed: int = 0,
         scale: tuple[float, float] | None = None,
         accelerator: Accelerator = "auto",
@@ -71,6 +78,7 @@ class Detector:
         self.accelerator, self.devices, self.parameters = accelerator, devices, parameters
         self.timezone, self.holidays, self.planned = timezone, holidays, planned
         self._fitted: Model | None = None
+        self._fitted_rows = 0
 
     def __repr__(self) -> str:
         settings = {"false_alarms": self.false_alarms, **self.parameters}
@@ -111,7 +119,7 @@ class Detector:
                 raise InputError("y must have one label for each row of a DataFrame.")
             data = data.assign(label=np.asarray(y))
         self._fitted, recipe, log = None, self._config().recipe(), self._log(data)
-        self._fitted = fit_model(recipe, training_rows(log))
+        self._fitted, self._fitted_rows = fit_model(recipe, training_rows(log)), log.size
         _report_skipped(log)
         return self
 
@@ -134,11 +142,19 @@ class Detector:
     def detect(self, data: Data, *, reviews: bool) -> tuple[pd.DataFrame, ...]: ...
     def detect(self, data: Data, *, reviews: bool = False) -> tuple[pd.DataFrame, ...]:
         """The tables of incidents.csv and suspects.csv; with `reviews`, of reviews.csv too."""
-        log = self._log(data)
-        verdict = local.detect(self._model, log).verdict
-        _report_skipped(log)
-        tables = verdict.incidents, suspects_among(verdict.reviews, verdict.incidents)
-        return (*tables, verdict.reviews) if reviews else tables
+        model, log = self._model, self._log(data)
+        if isinstance(self.false_alarms, _Unset) and model.terms.rated:
+            budget = suited_budget(max(log.size, self._fitted_rows))
+            model = model.configured(budget, self.accelerator)
+        return _tables(model, log, reviews)
+
+    def fit_detect(self, data: Data, *, reviews: bool = False) -> tuple[pd.DataFrame, ...]:
+        """What the command `detect` does: fit to the earlier part, and `detect` in all of it."""
+        self._fitted, config, log = None, self._config(), self._log(data)
+        if isinstance(self.false_alarms, _Unset):
+            config = replace(config, false_alarms=None)
+        self._fitted, self._fitted_rows = fit_on_earlier_part(config, log), log.size
+        return _tables(self._fitted, log, reviews)
 
     @property
     def threshold_(self) -> float:
@@ -161,7 +177,7 @@ class Detector:
             recipe.name, false_alarms=recipe.false_alarms, seed=recipe.run.seed, **recipe.parameters
         )
         detector.timezone, detector.holidays = recipe.timezone, recipe.calendar.holidays
-        detector._fitted = model
+        detector.scale, detector._fitted = recipe.scale, model
         return detector
 
     def _scored(self, data: Data) -> Rows:
@@ -306,6 +322,13 @@ def _entries(detectors: Sequence[Any]) -> list[Any]:
         taken[label] += 1
         entries.append(entry | {"label": label + f" ({taken[label]})" * (taken[label] > 1)})
     return entries
+
+
+def _tables(model: Model, log: Log, reviews: bool) -> tuple[pd.DataFrame, ...]:
+    verdict = local.detect(model, log).verdict
+    _report_skipped(log)
+    tables = verdict.incidents, suspects_among(verdict.reviews, verdict.incidents)
+    return (*tables, verdict.reviews) if reviews else tables
 
 
 def _report_skipped(log: Log) -> None:

@@ -1,5 +1,6 @@
 """The settings of a command: a YAML file, overridden by flags. docs/configs.md lists the keys."""
 
+import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
@@ -18,6 +19,7 @@ from forecast_ad.data.planned import read_periods
 from forecast_ad.forecast.run import Run
 from forecast_ad.model.fitted import FalseAlarms, Model, Recipe
 
+_notes = logging.getLogger(__name__)
 Protocol = Literal[
     "both", "campaigns", "grid", "incidents", "labels", "zhang", "rahman", "nab", "antidote"
 ]
@@ -70,12 +72,24 @@ class Config(ReadOptions, Run):
     """Written into a resolved config, and ignored when that is run again."""
 
     def recipe(self, entry: Entry | None = None, false_alarms: float = 2.0) -> Recipe:
-        entry = entry or Entry(self.detector or detectors.DEFAULT, set=self.set)
+        entry = entry or self._chosen()
         run = Run(**{one.name: getattr(self, one.name) for one in fields(Run)})
         run = run if entry.seed is None else replace(run, seed=entry.seed)
         budget = self.false_alarms or false_alarms
         local = self.timezone, self.calendar
         return Recipe(entry.name, entry.set, budget, self.scale, run, entry.own, *local)
+
+    def _chosen(self) -> Entry:
+        """The detector of a command that runs only one."""
+        first, *others = self.entries([detectors.DEFAULT])
+        if others:
+            _notes.warning(
+                f"Of the config's {len(others) + 1} detectors this takes the first, {first.title}. "
+                "--detector names another."
+            )
+        if first.sweep:
+            _notes.warning(f"Only evaluate sweeps, so {', '.join(first.sweep)} are not varied.")
+        return first
 
     @cached_property
     def calendar(self) -> Calendar:

@@ -7,7 +7,6 @@ from importlib.util import find_spec
 from pathlib import Path
 from types import SimpleNamespace
 
-import numpy as np
 import pandas as pd
 
 from forecast_ad.cli import console
@@ -15,7 +14,6 @@ from forecast_ad.cli.inputs import config_of, data_of, name_of, note_skipped, no
 from forecast_ad.cli.summary import messages, print_summary
 from forecast_ad.config import Config
 from forecast_ad.core.errors import InputError, unknown
-from forecast_ad.core.kinds import TERMS
 from forecast_ad.data.log import Log
 from forecast_ad.data.ordering.spool import Spool
 from forecast_ad.data.writers.files import check_folder
@@ -27,9 +25,9 @@ from forecast_ad.data.writers.tables import (
 )
 from forecast_ad.detectors import first_name
 from forecast_ad.engines.local import batch as local
-from forecast_ad.engines.local.training import training_rows
+from forecast_ad.engines.local.training import fit_on_earlier_part
 from forecast_ad.incidents.verdict import Detection
-from forecast_ad.model.fitted import PER, Model, Recipe, fit_or_fall_back
+from forecast_ad.model.fitted import Model
 from forecast_ad.model.forecasts import forecast_stages, forecasts_tables
 from forecast_ad.model.storage import load_model
 from forecast_ad.notify.courier import Courier
@@ -38,8 +36,6 @@ from forecast_ad.results import history
 from forecast_ad.results.folder import Results, check_kind, write_detection
 
 _notes = logging.getLogger(__name__)
-_LADDER_FROM, _RUNG = 1000, 1.25
-_CHANCE_INCIDENTS, _MOST_FALSE_ALARMS = 1 / 3, 200.0
 
 
 def run(flags: SimpleNamespace) -> None:
@@ -63,9 +59,7 @@ def run(flags: SimpleNamespace) -> None:
     if flags.model:
         model, config = config.applied(_stored(flags, config))
     else:
-        recipe, share = _recipe(config, log()), _steady_share(config, log())
-        model = fit_or_fall_back(recipe, training_rows(log(), share))
-        model = model.configured(None, config.accelerator)
+        model = fit_on_earlier_part(config, log())
     note_unused(config, model)
     if flags.weights and not model.terms.rated:
         raise InputError("--weights is for ratings, and this data holds series.")
@@ -118,27 +112,6 @@ def _stored(flags: SimpleNamespace, config: Config) -> Model:
     if config.detector not in names or config.set or config.scale:
         _notes.warning("The config's detector, set and scale are for training; the model's apply.")
     return model
-
-
-def _steady_share(config: Config, log: Log) -> float:
-    """The share to train on, cut to a rung of a ladder. An export that grows a little each day
-    then gives the same model, and so the same incidents, until it reaches the next rung."""
-    if log.size < _LADDER_FROM or TERMS[log.kind].own_clocks:
-        return config.train_share
-    rung = int(_RUNG ** np.floor(np.log(config.train_share * log.size) / np.log(_RUNG)))
-    return rung / log.size
-
-
-def _recipe(config: Config, log: Log) -> Recipe:
-    """A budget meant for millions of ratings would leave the owner of a few hundred blind."""
-    suited = min(float(f"{PER * _CHANCE_INCIDENTS / max(log.size, 1):.2g}"), _MOST_FALSE_ALARMS)
-    if config.false_alarms or not TERMS[log.kind].rated or suited <= Recipe.false_alarms:
-        return config.recipe()
-    _notes.warning(
-        f"The log is small, so its budget is {suited:g} false alarms per {PER:,} ratings: at most "
-        "about one chance incident in three runs. --false-alarms sets another."
-    )
-    return config.recipe(false_alarms=suited)
 
 
 def _detect_here(

@@ -42,16 +42,23 @@ def run(flags: SimpleNamespace) -> None:
         checkpoints.rmdir()
 
     scale = f" on the scale {model.scale}" * model.terms.rated
-    print(f"Trained {recipe.name} on {len(rows):,} rows of {name_of(flags.data)}{scale}.")
+    shipped = bool(getattr(model.method, "shipped_", None))
+    done = "Trained" if len(model.history) else "Calibrated" if shipped else "Fitted"
+    print(f"{done} {recipe.name} on {len(rows):,} rows of {name_of(flags.data)}{scale}.")
+    if shipped and "shipped" not in set(model.history["network"]):
+        print("The shipped LSTM is used as it is.")
     if len(model.history):
         _show_history(model.history, flags.loss_curve)
         if config.logger:
             print(f"Logged to {recipe.run.logs}")
-    elif flags.loss_curve or config.logger:
-        print("No network was trained, so there is no loss curve.")
+    else:
+        curve = ", so there is no loss curve" * bool(flags.loss_curve or config.logger)
+        print(f"No network was trained{curve}.")
+    calibrated = model.tail and model.method.threshold in ("budget", "laplace")
     print(
         f"Threshold {model.threshold:.4g}, "
-        f"for {model.chance_rate * PER:.3g} false alarms per {PER:,} rows."
+        f"for {model.chance_rate * PER:.3g} false alarms per {PER:,} rows. "
+        + ("The held-back rows calibrated it." if calibrated else "This log did not set it.")
     )
     print(f"Wrote {out}")
 

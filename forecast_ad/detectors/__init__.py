@@ -62,13 +62,15 @@ def is_import_path(name: str) -> bool:
     return ":" in name or "." in name
 
 
-def make(name: str, kind: Kind, parameters: Mapping[str, Any], own: Any = None) -> Method:
+def make(
+    name: str, kind: Kind, parameters: Mapping[str, Any], own: Any = None, seed: int = 0
+) -> Method:
     """`own` is a user's class or instance, which then needs no import."""
     check_name(name)
     if is_import_path(name):
         from forecast_ad.detectors.external import External
 
-        return External(name, dict(parameters), own)
+        return External(name, dict(parameters), own, seed)
     if name not in REGISTRY[kind]:
         raise InputError(f"{name} is not for {kind}. These are: {', '.join(REGISTRY[kind])}.")
     method = _build(name, kind, parameters)

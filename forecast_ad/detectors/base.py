@@ -74,6 +74,10 @@ class Method:
     def refine(self, history: History) -> None:
         """Learn from the held-back rows too, now that the threshold no longer needs them fresh."""
 
+    def unused(self) -> list[str]:
+        """The settings that had no effect on this fit."""
+        return []
+
     def stages(self) -> list[Stage]:
         """The scoring step. The last stage adds `score`, which is NaN for no verdict."""
         raise NotImplementedError

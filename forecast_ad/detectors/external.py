@@ -15,11 +15,15 @@ from forecast_ad.core.rows import Rows
 from forecast_ad.core.stage import Columns, Stage, stateless
 from forecast_ad.detectors.base import History, Method
 
+_SEEDS = {"seed", "random_state"}
+
 
 class External(Method):
     causal: ClassVar[bool] = False
 
-    def __init__(self, path: str, parameters: dict[str, Any], own: Any = None) -> None:
+    def __init__(
+        self, path: str, parameters: dict[str, Any], own: Any = None, seed: int = 0
+    ) -> None:
         """Each fit is of a copy of the user's `own` instance, which stays as it is."""
         super().__init__()
         own = _load(path) if own is None else own
@@ -30,6 +34,9 @@ class External(Method):
         if not any(one.kind is one.VAR_KEYWORD for one in accepted.values()):
             for key in parameters.keys() - accepted.keys():
                 raise unknown(f"parameter of {path}", key, accepted)
+        for key in accepted.keys() & _SEEDS:
+            if own is cls or getattr(own, key, None) in (None, accepted[key].default):
+                parameters = {key: seed} | parameters
         self.path, self.detector = path, cls(**parameters) if own is cls else deepcopy(own)
         for key in () if own is cls else parameters:
             setattr(self.detector, key, parameters[key])

@@ -21,6 +21,12 @@ class Trained(Method):
     """By default it follows the size of the history."""
     dropout: Annotated[float, Field(ge=0, lt=1)] = 0.0
 
+    def unused(self) -> list[str]:
+        if hasattr(self, "curve_"):
+            return []
+        schedule = ["epochs", "learning_rate", "batch_size", "dropout"]
+        return ["depth", "width", *schedule * (not hasattr(self, "tuning_curve_"))]
+
     @property
     def _schedule(self) -> Schedule:
         return Schedule(self.epochs, self.learning_rate, self.batch_size)

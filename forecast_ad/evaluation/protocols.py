@@ -23,6 +23,7 @@ from forecast_ad.detectors import DEFAULT
 from forecast_ad.evaluation import grid
 from forecast_ad.evaluation.findings import Findings
 from forecast_ad.evaluation.papers import antidote, nab, rahman, zhang
+from forecast_ad.model.fitted import Recipe
 
 _LIBRARIES = ("numpy", "pandas", "numba", "torch", "lightning", "scikit-learn")
 _notes = logging.getLogger(__name__)
@@ -75,7 +76,9 @@ def run_protocol(data: Data, config: Config) -> Findings:
     elif config.protocol == "nab":
         findings = nab.run_nab(rows, config, config.entries(grid.DETECTORS[log.kind]))
     elif config.protocol == "incidents":
-        config = replace(config, false_alarms=config.recipe().false_alarms)  # as in `detect`
+        config = replace(
+            config, false_alarms=config.false_alarms or Recipe.false_alarms
+        )  # as in `detect`
         findings = grid.run_grid(rows, config, config.entries([DEFAULT])[:1], log.written)
     else:
         split = training_sizes(beside / str(config.options["split"])) if config.options else None

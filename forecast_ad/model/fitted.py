@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Mapping
 from copy import copy
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Annotated, Any
 
 import numpy as np
@@ -193,7 +193,7 @@ MODELS = {"ratings": RatingsModel, "series": Model}
 @threadpool_limits.wrap(1, "blas")  # its matrices are small, and the cores may be shared
 def fit_model(recipe: Recipe, rows: Rows) -> Model:
     check_accelerator(recipe.run.accelerator)
-    method = detectors.make(recipe.name, rows.kind, recipe.parameters, recipe.own)
+    method = detectors.make(recipe.name, rows.kind, recipe.parameters, recipe.own, recipe.run.seed)
     rows = rows.only("label") if method.supervised else rows.only()
     rows = MODELS[rows.kind].prepare(method, rows, recipe)
     held = ~earlier(rows, 1 - method.held_back)
@@ -213,7 +213,18 @@ def fit_model(recipe: Recipe, rows: Rows) -> Model:
     model.take_stock(rows)
     model.set_threshold()
     method.refine(history)
+    _note_unused(recipe, method)
     return model
+
+
+def _note_unused(recipe: Recipe, method: Method) -> None:
+    usual = {one.name: one.default for one in fields(method)}
+    given = (name for name in method.unused() if name in recipe.parameters)
+    if unused := [name for name in given if getattr(method, name) != usual[name]]:
+        _notes.warning(
+            f"No effect: {', '.join(unused)}. Here {recipe.name} trains no network that they "
+            "apply to. The detector lstm always trains its own."
+        )
 
 
 def fit_or_fall_back(recipe: Recipe, rows: Rows) -> Model:
@@ -228,5 +239,7 @@ def fit_or_fall_back(recipe: Recipe, rows: Rows) -> Model:
         parameters = {key: value for key, value in recipe.parameters.items() if key in known}
         model = fit_model(replace(recipe, name=fallback, parameters=parameters), rows)
         # The error ends by naming the fallback.
-        _notes.warning(f"{error} Using it instead of {recipe.name}.")
+        unused = ", ".join(sorted(recipe.parameters.keys() - known.keys()))
+        lost = f" No effect: {unused}." * bool(unused)
+        _notes.warning(f"{error} Using it instead of {recipe.name}.{lost}")
         return model

@@ -139,6 +139,10 @@ class LstmSequential(LstmBlocks):
         )
         self._fit_errors(rows, history.held)
 
+    def unused(self) -> list[str]:
+        others = ["lookback", "raters"] * (not self.weights_) + ["fine_tune"] * (not self.shipped_)
+        return super().unused() + others
+
     def refine(self, history: History) -> None:
         if self.weights_:
             self._learn_tastes(step(self._item_stages(), {}, history.rows), history.run.seed)

@@ -144,7 +144,7 @@ def _loss(outputs: Tensor, batch: Batch) -> Tensor:
     (push, nuke), side = sides.unbind(-1), batch["side"]
     odds = torch.logaddexp(push, nuke)
     errors = (batch["came"] - mean) * torch.exp(-log_deviation)
-    forecast = (errors**2 / 2 + log_deviation) @ torch.tensor(_FORECASTS)
+    forecast = (errors**2 / 2 + log_deviation) @ errors.new_tensor(_FORECASTS)
     return (
         _ALARMS * _cost_of_alarms(odds, batch)
         + _ODDS * (softplus(odds) - push * (side > 0) - nuke * (side < 0)) * batch["weight"]
@@ -158,7 +158,8 @@ def _cost_of_alarms(odds: Tensor, batch: Batch) -> Tensor:
     only the first counts, so a rating is worth what it adds to the chance of one."""
     hazard = softplus(2 * odds)
     total = hazard.cumsum(1)
-    opening = (batch["opens"] * torch.arange(odds.shape[1])).cummax(1).values.long()
+    places = torch.arange(odds.shape[1], device=odds.device)
+    opening = (batch["opens"] * places).cummax(1).values.long()
     since = total - (total - hazard).gather(1, opening)
     silent, silent_before = (-since).exp(), (hazard - since).exp()
     surge, ordinary = batch["planted"] - batch["side"].abs(), 1 - batch["planted"]

@@ -42,6 +42,9 @@ class LstmSequential(LstmRecords):
     def fit(self, history: History) -> None:
         self.shipped_ = shipped.shipped_weights()  # the model keeps its own copy
 
+    def unused(self) -> list[str]:
+        return [*super().unused(), "lookback", *["held_back"] * (self.threshold != "laplace")]
+
     def stages(self) -> list[Stage]:
         def score(state: np.ndarray, rows: Rows) -> Columns:
             with np.errstate(invalid="ignore"):

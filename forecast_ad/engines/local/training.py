@@ -1,16 +1,50 @@
-"""The rows of a log that a model is trained on."""
+"""The rows of a log that a model is trained on, and the budget that suits it."""
 
 import logging
 from collections.abc import Iterator
 
 import numpy as np
 
+from forecast_ad.config import Config
+from forecast_ad.core.kinds import TERMS
 from forecast_ad.core.rows import Rows, concat, earlier, positions
 from forecast_ad.data.log import Log
 from forecast_ad.data.ordering import ties
+from forecast_ad.model.fitted import PER, Model, Recipe, fit_or_fall_back
 
 MOST_TRAINING_ROWS = 1_100_000
+_LADDER_FROM, _RUNG = 1000, 1.25
+_CHANCE_INCIDENTS, _MOST_FALSE_ALARMS = 1 / 3, 200.0
 _notes = logging.getLogger(__name__)
+
+
+def fit_on_earlier_part(config: Config, log: Log) -> Model:
+    """The model with which a log is checked where none is given."""
+    small = TERMS[log.kind].rated and not config.false_alarms
+    recipe = config.recipe(false_alarms=suited_budget(log.size) if small else Recipe.false_alarms)
+    model = fit_or_fall_back(recipe, training_rows(log, _steady_share(config, log)))
+    return model.configured(None, config.accelerator)
+
+
+def suited_budget(ratings: int) -> float:
+    """A budget meant for millions of ratings would leave the owner of a few hundred blind."""
+    suited = min(float(f"{PER * _CHANCE_INCIDENTS / max(ratings, 1):.2g}"), _MOST_FALSE_ALARMS)
+    if suited <= Recipe.false_alarms:
+        return Recipe.false_alarms
+    _notes.warning(
+        f"The log is small, so its budget is {suited:g} false alarms per {PER:,} ratings: at most "
+        "about one chance incident in three runs. --false-alarms sets another."
+    )
+    return suited
+
+
+def _steady_share(config: Config, log: Log) -> float:
+    """The share to train on, cut to a rung of a ladder. An export that grows a little each day
+    then gives the same model, and so the same incidents, until it reaches the next rung."""
+    if log.size < _LADDER_FROM or TERMS[log.kind].own_clocks:
+        return config.train_share
+    rung = int(_RUNG ** np.floor(np.log(config.train_share * log.size) / np.log(_RUNG)))
+    return rung / log.size
 
 
 def training_rows(log: Log, share: float = 1.0, most: int = MOST_TRAINING_ROWS) -> Rows:
