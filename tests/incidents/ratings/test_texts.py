@@ -192,7 +192,7 @@ def test_the_reviews_of_every_verdict_are_listed_and_only_a_campaigns_are_suspec
     for given in (log, log.drop(columns="text")):
         incidents, suspects, reviews = detector().detect(given, reviews=True)
         assert incidents["verdict"].tolist() == ["campaign", "surge"]
-        assert_frame_equal(reviews[: len(suspects)].drop(columns="why"), suspects)
+        assert_frame_equal(reviews[: len(suspects)].drop(columns=["why", "decision"]), suspects)
         surge = reviews[len(suspects) :]
         assert set(surge["incident"]) == {incidents["incident"][1]}
         assert surge["probability"].sum() == pytest.approx(incidents["extra"][1], abs=0.55)
@@ -306,7 +306,11 @@ def test_texts_change_no_score_and_can_be_turned_off(run):
     for name in ("incidents", "suspects", "reviews", "items"):
         assert_frame_equal(pd.read_csv(f"off/{name}.csv"), pd.read_csv(f"none/{name}.csv"))
     assert len(pd.read_csv("on/incidents.csv")) == len(pd.read_csv("off/incidents.csv")) + 1
-    assert list(pd.read_csv("on/reviews.csv")) == [*pd.read_csv("on/suspects.csv"), "why"]
+    assert list(pd.read_csv("on/reviews.csv")) == [
+        *pd.read_csv("on/suspects.csv"),
+        "why",
+        "decision",
+    ]
 
 
 def test_an_item_without_texts_gives_what_it_gives_in_a_log_of_none():
