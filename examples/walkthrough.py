@@ -16,6 +16,7 @@
 from pathlib import Path
 
 import matplotlib.pyplot as plt
+from torch import nn
 
 import forecast_ad
 
@@ -61,6 +62,26 @@ figure.savefig(out / "forecast.png")
 
 
 # %% [markdown]
+# ## A forecaster of your own
+#
+# Any PyTorch module can take the LSTM's place, under the same windows and density. It gets a step
+# for each earlier window, and corrects the forecast's two means and two log deviations.
+
+
+# %%
+class LastStep(nn.Module):
+    def __init__(self, features, outputs):
+        super().__init__()
+        self.layers = nn.Sequential(nn.Linear(features, 16), nn.Tanh(), nn.Linear(16, outputs))
+
+    def forward(self, steps):
+        return self.layers(steps[:, -1])
+
+
+simpler = forecast_ad.Detector("lstm", module=LastStep)
+
+
+# %% [markdown]
 # ## A detector of your own
 #
 # Any class with `fit` and `score` will do. A score may depend on earlier rows only.
@@ -83,7 +104,8 @@ class FastAgainstSlow:
 
 mine = FastAgainstSlow()
 zscore = forecast_ad.Detector("zscore", stride=1)
-results = forecast_ad.evaluate(log, detectors=[lstm, zscore, mine], protocol="grid", out=out)
+detectors = [lstm, simpler, zscore, mine]
+results = forecast_ad.evaluate(log, detectors=detectors, protocol="grid", out=out)
 totals = results[results["scenario"] == "all"].pivot(index="detector", columns="metric")["value"]
 print(totals[["caught", "stopped", "amoc", "looks_ahead"]].round(2))
 

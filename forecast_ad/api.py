@@ -310,7 +310,9 @@ def _entries(detectors: Sequence[Any]) -> list[Any]:
     for one in detectors:
         if isinstance(one, Detector):
             given = one.parameters | ({"seed": one.seed} if one.seed else {})
-            label = " ".join([one.name, *(f"{key}={value}" for key, value in given.items())])
+            label = " ".join(
+                [one.name, *(f"{key}={_named(value)}" for key, value in given.items())]
+            )
             label = label if len(label) < 60 else one.name  # a loaded one has all its parameters
             entry = {"name": one.name, "set": one.parameters, "seed": one.seed or None}
         elif isinstance(one, str | Mapping):
@@ -322,6 +324,10 @@ def _entries(detectors: Sequence[Any]) -> list[Any]:
         taken[label] += 1
         entries.append(entry | {"label": label + f" ({taken[label]})" * (taken[label] > 1)})
     return entries
+
+
+def _named(value: Any) -> Any:
+    return getattr(value, "__name__", type(value).__name__) if callable(value) else value
 
 
 def _tables(model: Model, log: Log, reviews: bool) -> tuple[pd.DataFrame, ...]:

@@ -17,7 +17,7 @@ from forecast_ad.detectors.base import Method
 DEFAULT = "lstm-sequential"
 FORMER = {
     ("ratings", DEFAULT): {"filter-sequential": 2},
-    ("ratings", "lstm"): {"lstm-blocks": 2},
+    ("ratings", "lstm"): {"lstm-blocks": 2, "lstm-counts": 4},
     ("series", DEFAULT): {"lstm-records": 1, "surprise-sequential": 3},
 }
 """What a stored model means by a name, up to which format."""
@@ -29,6 +29,7 @@ REGISTRY = {
         "counts-sequential": "counts_sequential:CountsSequential",
         "poisson": "poisson:Poisson",
         "lstm": "lstm:Lstm",
+        "lstm-counts": "former.lstm_counts:LstmCounts",
         "lstm-blocks": "lstm_blocks:LstmBlocks",
         "zscore": "zscore:ZScore",
         "zscore-offline": "zscore_offline:ZScoreOffline",

@@ -26,7 +26,7 @@ class External(Method):
     ) -> None:
         """Each fit is of a copy of the user's `own` instance, which stays as it is."""
         super().__init__()
-        own = _load(path) if own is None else own
+        own = imported(path) if own is None else own
         if not all(callable(getattr(own, method, None)) for method in ("fit", "score")):
             raise InputError(f"{path} needs the methods fit(frame) and score(frame).")
         cls = own if isinstance(own, type) else type(own)
@@ -67,7 +67,7 @@ def _in_row_order(scores: Any) -> np.ndarray:
     return np.asarray(scores, float)
 
 
-def _load(path: str) -> type:
+def imported(path: str) -> type:
     """`package.module:Class`, `package.module.Class` or `folder/file.py:Class`."""
     if path.endswith(".py"):
         raise InputError(f"Name the detector's class too, as in {path}:MyDetector.")

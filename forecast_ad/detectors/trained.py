@@ -1,7 +1,7 @@
 """The settings of every detector that trains a stacked LSTM on the log."""
 
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
@@ -12,6 +12,7 @@ from forecast_ad.forecast.run import Schedule
 
 @dataclass(kw_only=True)
 class Trained(Method):
+    cell: Literal["lstm", "gru"] = "lstm"
     depth: Count = 2
     width: Count = 16
     epochs: Count = 20
@@ -25,7 +26,7 @@ class Trained(Method):
         if hasattr(self, "curve_"):
             return []
         schedule = ["epochs", "learning_rate", "batch_size", "dropout"]
-        return ["depth", "width", *schedule * (not hasattr(self, "tuning_curve_"))]
+        return ["cell", "depth", "width", *schedule * (not hasattr(self, "tuning_curve_"))]
 
     @property
     def _schedule(self) -> Schedule:
@@ -33,4 +34,4 @@ class Trained(Method):
 
     @property
     def _shape(self) -> dict[str, Any]:
-        return {"width": self.width, "depth": self.depth, "dropout": self.dropout}
+        return {name: getattr(self, name) for name in ("cell", "width", "depth", "dropout")}

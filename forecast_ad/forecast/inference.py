@@ -1,4 +1,4 @@
-"""Runs trained weights. On the CPU this needs no PyTorch, which takes seconds to import."""
+"""Runs trained weights. An LSTM on the CPU needs no PyTorch, which takes seconds to import."""
 
 from collections.abc import Callable
 from typing import Any
@@ -7,7 +7,7 @@ import numpy as np
 
 from forecast_ad.core.compiled import inlined, kernel
 from forecast_ad.core.errors import InputError
-from forecast_ad.forecast.run import Accelerator, Weights
+from forecast_ad.forecast.run import Accelerator, Weights, shape_of
 
 _BLOCK = 1024  # sequences at a time: their gates then stay in the processor's cache
 _HALF, _SATURATED = np.float32(0.5), np.float32(9)
@@ -27,14 +27,17 @@ def check_accelerator(accelerator: Accelerator) -> None:
         raise InputError("A GPU was asked for, but PyTorch finds none. Use --accelerator cpu.")
 
 
-def forecaster(weights: Weights, accelerator: Accelerator) -> Callable[[np.ndarray], np.ndarray]:
-    """A function from sequences (count, steps, features) to the network's outputs."""
-    if accelerator == "gpu":
+def forecaster(
+    weights: Weights, accelerator: Accelerator, own: Any = None
+) -> Callable[[np.ndarray], np.ndarray]:
+    """A function from sequences (count, steps, features) to the network's outputs. PyTorch runs
+    a GRU, and the network that `own` builds."""
+    if accelerator == "gpu" or own or shape_of(weights)["cell"] != "lstm":
         from forecast_ad.forecast.network import on_device
 
         check_accelerator(accelerator)
-        return on_device(weights, str(gpu_device()))
-    layers = [_layer(weights, n) for n in range(sum("weight_hh" in name for name in weights))]
+        return on_device(weights, str(gpu_device()) if accelerator == "gpu" else "cpu", own)
+    layers = [_layer(weights, n) for n in range(shape_of(weights)["depth"])]
 
     def forecast(sequences: np.ndarray) -> np.ndarray:
         blocks = range(0, max(len(sequences), 1), _BLOCK)

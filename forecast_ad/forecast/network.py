@@ -1,6 +1,7 @@
 """The networks, and the batches and losses that they are trained on."""
 
 from collections.abc import Callable, Sequence
+from copy import deepcopy
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,10 +10,12 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import cross_entropy, huber_loss
 
+from forecast_ad.core.errors import InputError
 from forecast_ad.core.rows import ranges
-from forecast_ad.forecast.run import Weights
+from forecast_ad.forecast.run import Weights, shape_of
 
 Batch = dict[str, Tensor]
+_CELLS = {"lstm": nn.LSTM, "gru": nn.GRU}
 _RATER_WIDTH = 24
 _DEPARTURE_WEIGHT = 0.1
 _NARROWEST = -1.5  # log deviation; on a constant item it would fall without end
@@ -22,10 +25,17 @@ class Forecaster(nn.Module):
     """A stacked LSTM that reads a sequence and forecasts what follows it."""
 
     def __init__(
-        self, features: int, outputs: int, width: int, depth: int, dropout: float = 0
+        self,
+        features: int,
+        outputs: int,
+        width: int,
+        depth: int,
+        dropout: float = 0,
+        cell: str = "lstm",
     ) -> None:
         super().__init__()
-        self.lstm = nn.LSTM(features, width, depth, batch_first=True, dropout=dropout * (depth > 1))
+        between = dropout * (depth > 1)
+        self.lstm = _CELLS[cell](features, width, depth, batch_first=True, dropout=between)
         self.dropout = nn.Dropout(dropout)
         self.output = nn.Linear(width, outputs)
         nn.init.zeros_(self.output.weight)
@@ -45,10 +55,39 @@ class GaussianForecaster(Forecaster):
         super().__init__(features, 2 * outputs, **shape)
 
     def loss(self, batch: Batch) -> Tensor:
-        mean, log_deviation = self(batch["sequence"]).chunk(2, dim=1)
-        log_deviation = log_deviation.clamp(min=_NARROWEST)
-        errors = (batch["target"] - mean) * torch.exp(-log_deviation)
-        return _weighed(_robust(errors) + log_deviation, batch)
+        return _gaussian(self(batch["sequence"]), batch)
+
+
+class OwnForecaster(nn.Module):
+    """A user's module, in the place of a `GaussianForecaster`. An instance stays as it is."""
+
+    def __init__(self, own: Any, shape: tuple[int, int], outputs: int) -> None:
+        super().__init__()
+        contract = f"map a tensor (batch, {shape[0]}, {shape[1]}) to one (batch, {2 * outputs})"
+        try:
+            self.own = deepcopy(own) if isinstance(own, nn.Module) else own(shape[1], 2 * outputs)
+            found = self.own.eval()(torch.zeros(3, *shape))  # which also sizes a lazy layer
+        except (TypeError, AttributeError, RuntimeError) as error:
+            raise InputError(
+                f"module must be a torch.nn.Module, made as module(features, outputs), and "
+                f"{contract}: {error}"
+            ) from None
+        if getattr(found, "shape", None) != (3, 2 * outputs) or not found.requires_grad:
+            raise InputError(f"The module must {contract}, and have weights to train.")
+        self.train()
+
+    def forward(self, sequences: Tensor) -> Tensor:
+        return self.own(sequences)
+
+    def loss(self, batch: Batch) -> Tensor:
+        return _gaussian(self(batch["sequence"]), batch)
+
+
+class Linear(nn.Sequential):
+    """The control for `module`: each output is a weighted sum of all steps' features."""
+
+    def __init__(self, features: int, outputs: int) -> None:
+        super().__init__(nn.Flatten(), nn.LazyLinear(outputs))
 
 
 class RatingForecaster(Forecaster):
@@ -72,6 +111,13 @@ class RatingForecaster(Forecaster):
         each = cross_entropy(logits.T[None], batch["level"][None], reduction="none")[0]
         surprise = (each * batch["trust"]).sum() / batch["trust"].sum().clamp(min=1)
         return surprise + _DEPARTURE_WEIGHT * _miss(context[:, :2], batch)
+
+
+def _gaussian(outputs: Tensor, batch: Batch) -> Tensor:
+    mean, log_deviation = outputs.chunk(2, dim=1)
+    log_deviation = log_deviation.clamp(min=_NARROWEST)
+    errors = (batch["target"] - mean) * torch.exp(-log_deviation)
+    return _weighed(_robust(errors) + log_deviation, batch)
 
 
 def _miss(forecast: Tensor, batch: Batch) -> Tensor:
@@ -106,12 +152,12 @@ class Samples:
         return {name: torch.from_numpy(data) for name, data in batch.items()}
 
 
-def on_device(weights: Weights, device: str) -> Callable[[np.ndarray], np.ndarray]:
+def on_device(
+    weights: Weights, device: str, build: Callable[[], nn.Module] | None = None
+) -> Callable[[np.ndarray], np.ndarray]:
     """What `inference.forecaster` gives, computed by PyTorch on a device."""
-    outputs, width = weights["output.weight"].shape
-    depth = sum("weight_hh" in name for name in weights)
     with torch.random.fork_rng([]):
-        network = Forecaster(weights["lstm.weight_ih_l0"].shape[1], outputs, width, depth)
+        network = build() if build else Forecaster(**shape_of(weights))
     network.load_state_dict({name: torch.tensor(weights[name]) for name in network.state_dict()})
     network.to(device).eval()
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -12,6 +12,20 @@ Weights = dict[str, np.ndarray]
 Curve = list[list[float]]
 """Each epoch's training loss and validation loss."""
 Accelerator = Literal["auto", "cpu", "gpu"]
+
+
+def shape_of(weights: Weights) -> dict[str, Any]:
+    """The arguments of the `Forecaster` that has these weights."""
+    (outputs, width), (gates, features) = (
+        weights[name].shape for name in ("output.weight", "lstm.weight_ih_l0")
+    )
+    return {
+        "features": features,
+        "outputs": outputs,
+        "width": width,
+        "depth": sum("weight_hh" in name for name in weights),
+        "cell": "gru" if gates == 3 * width else "lstm",
+    }
 
 
 @dataclass(frozen=True)

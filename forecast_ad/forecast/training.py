@@ -32,7 +32,7 @@ from forecast_ad.forecast.run import Curve, Run, Schedule, Weights
 
 _notes = logging.getLogger(__name__)
 _STEPS, _BATCH, _CHECKED = 100, 256, 8192  # at most: in an epoch, in a step, and to validate on
-_PATIENCE, _RATE = 4, 0.01
+_PATIENCE, _RATE, _WIDTH = 4, 0.01, 16
 _LOSSES = ("train_loss", "val_loss")
 _LOGGERS = {"csv": CSVLogger, "tensorboard": TensorBoardLogger}
 _LAUNCHER = re.compile(
@@ -44,11 +44,13 @@ class Keeping(lightning.LightningModule):
     """Keeps the best weights and the curve. As buffers, checkpoints and workers keep them too."""
 
     curve: torch.Tensor
+    untrained = np.inf
+    """The validation loss to beat."""
 
     def __init__(self, network: torch.nn.Module, epochs: int) -> None:
         super().__init__()
         self.network: Any = network
-        self.best = copy.deepcopy(network).requires_grad_(False)
+        self.best: Any = copy.deepcopy(network).requires_grad_(False)
         self.register_buffer("curve", torch.full((epochs, 2), torch.inf))
 
     def log_loss(self, loss: torch.Tensor, size: int) -> torch.Tensor:
@@ -58,7 +60,7 @@ class Keeping(lightning.LightningModule):
 
     def on_train_epoch_end(self) -> None:
         losses = torch.stack([self.trainer.callback_metrics[name] for name in _LOSSES])
-        if not self.current_epoch or losses[1] < self.curve[:, 1].min():
+        if losses[1] < self.curve[:, 1].min().clamp(max=self.untrained):
             self.best.load_state_dict(self.network.state_dict())
         self.curve[self.current_epoch] = losses
 
@@ -66,13 +68,17 @@ class Keeping(lightning.LightningModule):
         curve = self.curve[self.curve[:, 1].isfinite()].tolist()
         if not curve:
             raise InputError("Training diverged: no loss is finite. Lower learning_rate.")
+        if min(loss for _, loss in curve) >= self.untrained:
+            _notes.warning("No epoch did better than the untrained network, so that one is kept.")
         return {name: data.cpu().numpy() for name, data in self.best.state_dict().items()}, curve
 
 
 class _Training(Keeping):
     def __init__(self, network: Forecaster, schedule: Schedule) -> None:
         super().__init__(network, schedule.epochs)
-        self.rate = schedule.rate or _RATE
+        widths = (one.hidden_size for one in network.modules() if isinstance(one, torch.nn.RNNBase))
+        # Adam moves every weight alike, so a step changes a wider layer's output more.
+        self.rate = schedule.rate or _RATE * _WIDTH / max([_WIDTH, *widths])
 
     def training_step(self, batch: Batch) -> torch.Tensor:
         return self.log_loss(self.network.loss(batch), len(batch["weight"]))
@@ -104,18 +110,27 @@ def train(
     held: np.ndarray,
     schedule: Schedule,
     run: Run,
+    overlap: float | None = None,
 ) -> tuple[Weights, Curve]:
-    """The weights that did best on the held samples, and each epoch's two losses."""
+    """The weights that did best on the held samples, and each epoch's two losses.
+
+    Where `overlap` samples share each row, an epoch takes that part of them. With all, a small log
+    would be learned by heart before the first validation. The untrained weights then compete too.
+    """
     fit, check = np.flatnonzero(~held), np.flatnonzero(held)
     check = check[:: -(-len(check) // _CHECKED)]
-    size = schedule.batch or int(np.clip(len(fit) // _STEPS, 32, _BATCH))
+    distinct = int(len(fit) / max(overlap or 1, 1))
+    size = schedule.batch or int(np.clip(distinct // _STEPS, 32, _BATCH))
     with contained(run.seed):
         training = _Training(build(), schedule)
         batches = DataLoader(fit.tolist(), size, shuffle=True, collate_fn=samples)  # type: ignore[arg-type,var-annotated]
         checks = DataLoader(check.tolist(), 2048, collate_fn=samples)  # type: ignore[arg-type,var-annotated]
         arrays = [*samples.samples.values(), *(samples.ratings or {}).values(), held]
         job = _fingerprint(training, schedule, arrays)
-        run_epochs(training, (batches, checks), min(len(batches), _STEPS), run, job)
+        if overlap:
+            with torch.no_grad():
+                training.untrained = float(training.best.eval().loss(samples(check.tolist())))
+        run_epochs(training, (batches, checks), min(-(-distinct // size), _STEPS), run, job)
     return training.outcome()
 
 

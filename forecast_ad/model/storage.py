@@ -22,7 +22,7 @@ from forecast_ad.detectors.thresholds import Tail
 from forecast_ad.forecast.run import Run
 from forecast_ad.model.fitted import MODELS, Model, Recipe
 
-FORMAT = 4
+FORMAT = 5
 _INDEX = "model.json"
 
 
@@ -73,6 +73,8 @@ def fingerprint(model: Model) -> str:
 
 def _serialise(model: Model) -> tuple[dict[str, Any], bytes]:
     method, learned, arrays = model.method, {}, {}
+    if getattr(method, "module", None) is not None:
+        raise InputError("A model with a module of your own cannot be saved or watched, only run.")
     for name, value in vars(method).items():
         if not name.endswith("_"):
             continue

@@ -11,6 +11,7 @@ from forecast_ad import Detector
 from forecast_ad.detectors.ratings import pretraining as ratings
 from forecast_ad.detectors.series import pretraining as series
 from forecast_ad.forecast import streams, training
+from forecast_ad.forecast.network import Linear
 from forecast_ad.hindsight import pretraining as hindsight
 from tests import samples
 
@@ -51,6 +52,9 @@ def fit(kind, name, **settings):
 
 PATHS = {
     "lstm": fit("ratings", "lstm"),
+    "gru": fit("ratings", "lstm", cell="gru"),
+    "a module": fit("ratings", "lstm", module=Linear),
+    "lstm-counts": fit("ratings", "lstm-counts"),
     "lstm-blocks": fit("ratings", "lstm-blocks"),
     "raters": fit("ratings", "lstm-sequential"),
     "fine-tuning": fit("ratings", "lstm-sequential", signals=["clock"], fine_tune=True),

@@ -1,29 +1,36 @@
-"""A stacked LSTM forecasts the next window's average and entropy; a low error density is an alarm.
+"""A stacked LSTM forecasts a window's average and entropy; a low error density is an alarm.
 
 Rahman et al., "Stacked LSTM for anomaly detection in web traffic", applied to Zhang's windows. The
-window slides: each rating ends one, which is held against the forecast made before it began. The
-Gaussian is fitted to validation errors, never to the errors that it judges.
+window slides: each rating ends one. Its forecast comes from the windows before it, and from who
+rated in it and when. docs/method.md follows a rating through.
 """
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from forecast_ad.core.checked import Count, Positive
-from forecast_ad.core.rows import Rows
-from forecast_ad.core.stage import Columns, Stage, stateless, step
+from forecast_ad.core.rows import Rows, concat
+from forecast_ad.core.stage import Columns, Stage, State, catalog, stateless, step
 from forecast_ad.detectors.base import History
 from forecast_ad.detectors.density import fit_gaussian, fit_powers, surprise, unskewed
+from forecast_ad.detectors.external import imported
 from forecast_ad.detectors.ratings.lstm_blocks import WindowLstm
+from forecast_ad.detectors.ratings.window_errors import corrected, window_errors
+from forecast_ad.features.ratings import raters
+from forecast_ad.features.ratings.company import company
 from forecast_ad.features.ratings.counts import Counts, fit_counts
-from forecast_ad.features.ratings.outlook import expected_window, window_forecast
-from forecast_ad.features.ratings.sliding import lag_record, lagged, sliding
+from forecast_ad.features.ratings.outlook import window_forecast
+from forecast_ad.features.ratings.sequences import earlier_windows, of_the_next, sequences
+from forecast_ad.features.ratings.sliding import sliding
+from forecast_ad.features.ratings.tastes import learned_tastes, tastes_without_rater
 from forecast_ad.forecast.inference import forecaster
 
-_MOST = 300_000  # samples; neighbouring windows say nearly the same
-_FEATURES, _CLIP = 6, 3
+_MOST, _BATCH = 300_000, 1 << 16  # samples to train on, and rows to prepare at a time
+_BLIND = 5  # one sample in so many hides its raters, as a forecast of the future must
 
 
 @dataclass(kw_only=True)
@@ -32,38 +39,39 @@ class Lstm(WindowLstm):
     """Ratings from one verdict to the next."""
     entropy_weight: Positive = 0.25
     """In the log density. The entropy's error is noisier, and partly repeats the average's."""
+    module: Any = None
+    """A `torch.nn.Module` in the LSTM's place: its class, its import path or an instance."""
 
     def fit(self, history: History) -> None:
         self.counts_ = fit_counts(history.training, self.scale.levels, self.patience)
-        rows = step(self._window_stages(), {}, history.rows.assign(held=history.held))
-        later = pd.DataFrame({name: rows[name] for name in ("average", "entropy", "trust", "held")})
-        later = later.astype(float).groupby(rows["item"]).shift(-self.window).to_numpy(np.float32)
-        usable = np.flatnonzero(np.isfinite(later[:, 0]))
-        usable = usable[:: -(-len(usable) // _MOST)]
-        came, trust, held = later[usable, :2], later[usable, 2], later[usable, 3] > 0
-        guess, spread = np.split(rows["guess"][usable], 2, axis=1)
-        sequences, departures = rows["sequence"][usable], (came - guess) / spread
+        rows = step([Counts(**self.counts_).stage()], {}, history.rows)
+        known, seed = rows.take(~history.held), history.run.seed
+        self.centre_, self.spread_ = raters.standard_units(known)
+        self.items_, self.tastes_ = learned_tastes(known, self.spread_, seed)
+        tastes, slot = tastes_without_rater(rows, history.held, self.spread_, seed)
+        every = -(-len(rows) // _MOST)
+        rows = concat(list(self._samples(rows.assign(slot=slot, held=history.held), tastes, every)))
+        self._train(rows, self.window / every, history)
 
-        from forecast_ad.forecast.network import GaussianForecaster, Samples
-        from forecast_ad.forecast.training import train
-
-        self.weights_, self.curve_ = train(
-            partial(GaussianForecaster, _FEATURES, 2, **self._shape),
-            Samples({"sequence": sequences, "target": departures, "weight": trust}),
-            held,
-            self._schedule,
-            history.run,
-        )
-        outputs = forecaster(self.weights_, "cpu")(sequences[held])
-        errors = _errors(came[held], _corrected(rows["guess"][usable[held]], outputs))
+        rows = rows.take(rows["held"])
+        errors = window_errors(rows["came"], self._forecasting("cpu")(rows["windows"]))
         self.powers_ = fit_powers(errors)
         self.gaussian_ = fit_gaussian(unskewed(errors, self.powers_), floor=0.2)
         self.gaussian_["variance"] /= (1, self.entropy_weight)
 
+    def refine(self, history: History) -> None:
+        rows = step([Counts(**self.counts_).stage()], {}, history.rows)
+        self.items_, self.tastes_ = learned_tastes(rows, self.spread_, history.run.seed)
+
+    def unused(self) -> list[str]:
+        return ["cell", "depth", "width", "dropout"] * (self.module is not None)
+
     def stages(self) -> list[Stage]:
-        def score(state: np.ndarray, rows: Rows) -> Columns:
-            made = lagged(state, rows["item"], rows["forecast"], np.array([self.window]))[:, 0]
-            errors = _errors(np.c_[rows["average"], rows["entropy"]], made)
+        forecast = self._forecasting(self.accelerator)
+
+        def score(rows: Rows) -> Columns:
+            came = np.c_[rows["average"], rows["entropy"]]
+            errors = window_errors(came, forecast(rows["windows"]))
             found = surprise(self.gaussian_, unskewed(errors, self.powers_))
             return {
                 "score": np.where(rows["judged"], found, np.nan),
@@ -71,61 +79,59 @@ class Lstm(WindowLstm):
                 "expected": rows["normal"],
             }
 
-        layout, reads = lag_record(self.window, 4), "forecast average entropy judged normal"
-        return [
-            *self._network_stages(),
-            Stage("earlier forecasts", "item", layout, score, False, reads, "score lean expected"),
-        ]
+        reads = "windows average entropy judged normal"
+        return [*self._reading(), stateless("density", score, reads, "score lean expected")]
 
     def forecast_stages(self) -> list[Stage]:
-        return [*self._network_stages(), window_forecast(self.scale, lambda rows: rows["forecast"])]
+        forecast = self._forecasting(self.accelerator)
+        told = window_forecast(self.scale, lambda rows: forecast(of_the_next(rows["windows"])))
+        return [*self._reading(), told]
 
-    def _window_stages(self) -> list[Stage]:
-        """Adds the counts' `guess` at the next window, and the `sequence` of the latest windows.
+    def _reading(self) -> list[Stage]:
+        counts = Counts(**self.counts_).stage()
+        return [catalog(self.items_), counts, *self._window_stages(self.tastes_)]
 
-        A window is read as its departure from the guess, as far as the item was trusted then.
-        """
-        lags = self.window * np.arange(self.lookback)[::-1]
-
-        def run(state: np.ndarray, rows: Rows) -> Columns:
-            guess = expected_window(rows, self.window)
-            lines = np.c_[rows["average"], rows["entropy"], rows["trust"]]
-            earlier = lagged(state, rows["item"], lines, lags)
-            departures = (earlier[..., :2] - guess[:, None, :2]) / guess[:, None, 2:]
-            sequence = np.empty((len(rows), self.lookback, _FEATURES), np.float32)
-            sequence[..., :2] = np.nan_to_num(departures.clip(-_CLIP, _CLIP) * earlier[..., 2:])
-            sequence[..., 2:4] = (guess[:, :2] * (4, 1) - 2)[:, None]
-            sequence[..., 4] = np.sqrt(self.window / rows["support"])[:, None]
-            sequence[..., 5] = np.isfinite(earlier[..., 0])
-            return {"guess": guess, "sequence": sequence}
-
-        layout, reads = lag_record(lags[0], 3), "average entropy chances support trust"
+    def _window_stages(self, tastes: np.ndarray) -> list[Stage]:
         return [
-            Counts(**self.counts_).stage(),
+            raters.habits(self.centre_, self.spread_),
+            raters.taste(self.centre_, self.spread_, tastes),
+            raters.crowd(self.counts_["memory"]),
             sliding(self.window, self.stride),
-            Stage("earlier windows", "item", layout, run, reads=reads, adds="guess sequence"),
+            company(self.window),
+            earlier_windows(self.window, self.lookback),
         ]
 
-    def _network_stages(self) -> list[Stage]:
-        """Adds the `forecast`: the next window's average and entropy, and their deviations."""
-        network = forecaster(self.weights_, self.accelerator)
+    def _samples(self, rows: Rows, tastes: np.ndarray, every: int) -> Iterator[Rows]:
+        """One in `every` of the rows whose window follows a rating of their item."""
+        stages, state = self._window_stages(tastes), State()
+        for start in range(0, len(rows), _BATCH):
+            part = step(stages, state, rows.take(slice(start, start + _BATCH)))
+            part = part.assign(came=np.c_[part["average"], part["entropy"]].astype(np.float32))
+            usable = np.flatnonzero(part["follows"])[::every]
+            yield part.only("windows", "came", "trust", "held").take(usable)
 
-        def run(rows: Rows) -> Columns:
-            return {"forecast": _corrected(rows["guess"], network(rows["sequence"]))}
+    def _train(self, rows: Rows, overlap: float, history: History) -> None:
+        from forecast_ad.forecast.network import GaussianForecaster, OwnForecaster, Samples
+        from forecast_ad.forecast.training import train
 
-        return [*self._window_stages(), stateless("network", run, "guess sequence", "forecast")]
+        blind = np.arange(len(rows)) % _BLIND == 0
+        guess, sequence = sequences(rows["windows"], blind)
+        target = (rows["came"] - guess[:, :2]) / guess[:, 2:]
+        build: Any = partial(GaussianForecaster, sequence.shape[2], 2, **self._shape)
+        if self.module is not None:
+            own = imported(self.module) if isinstance(self.module, str) else self.module
+            build = self._own = partial(OwnForecaster, own, sequence.shape[1:], 2)
+        samples = Samples({"sequence": sequence, "target": target, "weight": rows["trust"]})
+        self.weights_, self.curve_ = train(
+            build, samples, rows["held"], self._schedule, history.run, overlap
+        )
 
+    def _forecasting(self, accelerator: Any) -> Callable[[np.ndarray], np.ndarray]:
+        """From `windows` to the last one's average and entropy, and their deviations."""
+        network = forecaster(self.weights_, accelerator, getattr(self, "_own", None))
 
-def _corrected(guess: np.ndarray, outputs: np.ndarray) -> np.ndarray:
-    """Both have two means and then two deviations; the network's are relative to the guess."""
-    spread = guess[:, 2:]
-    return np.c_[guess[:, :2] + spread * outputs[:, :2], spread * np.exp(outputs[:, 2:])]
+        def forecast(windows: np.ndarray) -> np.ndarray:
+            parts = map(sequences, np.array_split(windows, len(windows) // _BATCH + 1))
+            return np.concatenate([corrected(guess, network(steps)) for guess, steps in parts])
 
-
-def _errors(came: np.ndarray, forecast: np.ndarray) -> np.ndarray:
-    """In deviations. The average's is taken on the arcsine scale, where a step towards the nearer
-    end of the rating scale is no likelier than a step away from it."""
-    errors, mean = came - forecast[:, :2], forecast[:, 0].clip(0.02, 0.98)
-    angles = np.arcsin(np.sqrt([came[:, 0].clip(0, 1), mean]))
-    errors[:, 0] = (angles[0] - angles[1]) * np.sin(2 * angles[1])
-    return errors / forecast[:, 2:]
+        return forecast

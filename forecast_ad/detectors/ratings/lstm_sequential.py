@@ -29,7 +29,7 @@ from forecast_ad.features.ratings import evidence, news, outlook, raters
 from forecast_ad.features.ratings.counts import Counts
 from forecast_ad.features.ratings.lookback import FEATURES
 from forecast_ad.features.ratings.site import SITE
-from forecast_ad.features.ratings.tastes import TASTES, fit_tastes
+from forecast_ad.features.ratings.tastes import learned_tastes, tastes_without_rater
 from forecast_ad.forecast.inference import linear, rectified
 from forecast_ad.forecast.run import Weights
 
@@ -38,7 +38,6 @@ _TRAINED = {"network", "density"}
 _WORTH_TRAINING = 5000  # ratings by returning raters, who are what the network learns
 _HEDGE = 0.15  # a network can be sure and wrong where the site has changed since training
 _TRAITS = ("leanings", "habits", "taste", "crowd")
-_FOLDS = 4
 # So many held-back ratings can argue the threshold this many slopes below the signals' own lines.
 # Far fewer put it as much above them, since they have seen little of what can happen.
 _LONG, _SLACK = 40_000, 0.5
@@ -112,9 +111,8 @@ class LstmSequential(LstmBlocks):
     def _train(self, rows: Rows, history: History) -> None:
         samples = self._samples(rows, history.held)
         known = rows.take(~history.held)
-        self.centre_ = float(known["unit"].mean())
-        self.spread_ = max(float((known["unit"] - known["normal"]).std()), 0.05)
-        self._learn_tastes(known, history.run.seed)
+        self.centre_, self.spread_ = raters.standard_units(known)
+        self.items_, self.tastes_ = learned_tastes(known, self.spread_, history.run.seed)
         traits = self._traits(rows, history)
 
         from forecast_ad.forecast.network import RatingForecaster, Samples
@@ -145,7 +143,8 @@ class LstmSequential(LstmBlocks):
 
     def refine(self, history: History) -> None:
         if self.weights_:
-            self._learn_tastes(step(self._item_stages(), {}, history.rows), history.run.seed)
+            rows = step(self._item_stages(), {}, history.rows)
+            self.items_, self.tastes_ = learned_tastes(rows, self.spread_, history.run.seed)
 
     def stages(self) -> list[Stage]:
         def score(rows: Rows) -> Columns:
@@ -267,23 +266,7 @@ class LstmSequential(LstmBlocks):
         odds += _HEDGE * counted
         return odds.T
 
-    def _learn_tastes(self, rows: Rows, seed: int) -> None:
-        tastes = fit_tastes(rows, self.spread_, seed)
-        learned = np.flatnonzero(np.abs(tastes).max(axis=1) > 0.01)
-        self.items_ = [rows.items.text[code] for code in learned]
-        self.tastes_ = np.concatenate([tastes[learned], np.zeros((1, TASTES), np.float32)])
-
     def _traits(self, rows: Rows, history: History) -> np.ndarray:
-        """Each row's traits to train on, from tastes that were learned without its rater.
-
-        Otherwise the network would trust them more than new ratings bear out.
-        """
-        _, first, user = np.unique(rows["user"], return_index=True, return_inverse=True)
-        fold = np.where(rows["user"] == ANONYMOUS, 0, np.argsort(np.argsort(first))[user] % _FOLDS)
-        others = (rows.take(~history.held & (fold != n)) for n in range(_FOLDS))
-        tastes = np.concatenate(
-            [fit_tastes(part, self.spread_, history.run.seed) for part in others]
-        )
-        slot = (fold * len(rows.items) + rows["item"]).astype(np.int32)
+        tastes, slot = tastes_without_rater(rows, history.held, self.spread_, history.run.seed)
         rows = step(self._rater_stages(tastes), {}, rows.assign(slot=slot))
         return np.hstack([rows[name] for name in _TRAITS])

@@ -52,6 +52,11 @@ def returning(rows: Rows) -> int:
     return len(named) - int(np.count_nonzero(np.bincount(named)))
 
 
+def standard_units(rows: Rows) -> tuple[float, float]:
+    """The `centre` of the ratings, and their `spread` about their items' normals."""
+    return float(rows["unit"].mean()), max(float((rows["unit"] - rows["normal"]).std()), 0.05)
+
+
 def habits(centre: float, spread: float) -> Stage:
     """Adds `habits`: how the rater has departed from items' normals, overall and lately."""
 

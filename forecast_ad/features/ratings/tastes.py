@@ -8,7 +8,7 @@ from forecast_ad.core.rows import Rows
 
 TASTES = 6
 _RIDGE = 12.0
-_SWEEPS = 8
+_SWEEPS, _FOLDS = 8, 4
 _GAIN = 1.3  # undoes some of the ridge's shrinking
 
 
@@ -30,6 +30,28 @@ def fit_tastes(rows: Rows, spread: float, seed: int) -> np.ndarray:
     tastes = np.zeros((len(rows.items), TASTES), np.float32)
     tastes[codes] = items * _GAIN / np.sqrt(_RIDGE)
     return tastes
+
+
+def learned_tastes(rows: Rows, spread: float, seed: int) -> tuple[list[str], np.ndarray]:
+    """The items that have any, and theirs; and a last line for all others."""
+    tastes = fit_tastes(rows, spread, seed)
+    learned = np.flatnonzero(np.abs(tastes).max(axis=1) > 0.01)
+    names = [rows.items.text[code] for code in learned]
+    return names, np.concatenate([tastes[learned], np.zeros((1, TASTES), np.float32)])
+
+
+def tastes_without_rater(
+    rows: Rows, held: np.ndarray, spread: float, seed: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Tastes, and each row's slot among them: one that was learned without its rater.
+
+    A network that trained on others would trust them more than new ratings bear out.
+    """
+    _, first, user = np.unique(rows["user"], return_index=True, return_inverse=True)
+    fold = np.where(rows["user"] == ANONYMOUS, 0, np.argsort(np.argsort(first))[user] % _FOLDS)
+    others = (rows.take(~held & (fold != n)) for n in range(_FOLDS))
+    tastes = np.concatenate([fit_tastes(part, spread, seed) for part in others])
+    return tastes, (fold * len(rows.items) + rows["item"]).astype(np.int32)
 
 
 def _ridge(key: np.ndarray, other: np.ndarray, target: np.ndarray, fixed: np.ndarray) -> np.ndarray:
