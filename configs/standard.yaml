@@ -14,8 +14,6 @@ detectors:
   # A verdict at every rating.
   - lstm
   - {name: lstm, label: lstm untrained, set: {learning_rate: 1.0e-12, epochs: 1}}
-  - {name: lstm, label: linear, set: {module: "forecast_ad.forecast.network:Linear"}}
-  - {name: lstm, label: gru, set: {cell: gru}}
   - lstm-counts
   - {name: zscore, label: zscore stride=1, set: {stride: 1}}
   - {name: ewma, label: ewma stride=1, set: {stride: 1}}

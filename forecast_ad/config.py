@@ -63,6 +63,8 @@ class Config(ReadOptions, Run):
     train_share: Fraction = 0.6
     target_share: Share = 1 / 3
     runs: Count | None = None
+    seeds: Annotated[int, Field(ge=1, le=100)] | Annotated[list[Seed], Field(min_length=1)] = 1
+    """To train each detector with; or their number, counted on from its own."""
     poison: Probability = 0.0
     amoc_limit: FalseAlarms = 100.0
     resamples: Annotated[int, Field(ge=0, le=10_000)] = 200
@@ -78,6 +80,12 @@ class Config(ReadOptions, Run):
         budget = self.false_alarms or false_alarms
         local = self.timezone, self.calendar
         return Recipe(entry.name, entry.set, budget, self.scale, run, entry.own, *local)
+
+    def seeds_of(self, entry: Entry) -> list[int]:
+        first = self.seed if entry.seed is None else entry.seed
+        if isinstance(self.seeds, int):
+            return [(first + more) % 2**32 for more in range(self.seeds)]
+        return list(dict.fromkeys(self.seeds))
 
     def _chosen(self) -> Entry:
         """The detector of a command that runs only one."""

@@ -274,6 +274,9 @@ def evaluate(
         list[str] | None,
         _text("--option", "KEY=VALUE", "An option of the config's protocol. Repeatable."),
     ] = None,
+    seeds: Annotated[
+        int | None, _text("--seeds", "N", "Train each detector so many times, and give the mean.")
+    ] = None,
     seed: Seed = None,
     false_alarms: Budget = None,
     accelerator: Device = None,

@@ -10,8 +10,9 @@ from forecast_ad.attacks.ratings.added import Additions, campaign_grid, honest_s
 from forecast_ad.attacks.scenarios import Scenario
 from forecast_ad.core import progress
 from forecast_ad.core.errors import InputError
-from forecast_ad.evaluation.findings import Findings, Listing, results_of, shown, wide
-from forecast_ad.evaluation.metrics import Measurement, resamples, summary
+from forecast_ad.evaluation.comparison import Comparison
+from forecast_ad.evaluation.findings import CAUGHT, Findings, Listing, results_of, shown, wide
+from forecast_ad.evaluation.metrics import Measurement, resamples
 from forecast_ad.evaluation.trace import Trace, clean_blocks, episodes_in_time
 from forecast_ad.evaluation.trial import Trial
 from forecast_ad.model.fitted import PER
@@ -35,22 +36,27 @@ def run_campaigns(trial: Trial) -> Findings:
     runs += [(surges, _CONTROL + number) for number in range(-(-count // 2))]
 
     traces = {
-        title: Trace(clean_blocks(rows, trial.untouched[title], trial.watched), model.threshold)
-        for title, model in trial.models.items()
+        model: Trace(clean_blocks(rows, scores, trial.watched), model.threshold)
+        for model, scores in trial.distinct()
     }
     for scenarios, number in progress.track(runs, "Adding campaigns"):
         attacked = additions.run(scenarios, number)
         trial.example = trial.example or attacked
         episodes = episodes_in_time(attacked)
-        for title, trace in traces.items():
-            trace.add(episodes, trial.models[title].score(attacked.rows))
+        for model, trace in traces.items():
+            trace.add(episodes, model.score(attacked.rows))
 
     items = np.unique(rows["item"][trial.watched])
     weights = resamples(items, len(rows.items), config.resamples, config.seed)
     groups, lines = _groups(campaigns, surges), []
-    for title, trace in traces.items():
-        measurement = Measurement(trace, weights, trial.false_alarms, config.amoc_limit, True)
-        lines += summary(title, measurement.samples(groups))
+    every, rates = trial.by_detector(traces), (trial.false_alarms, config.amoc_limit)
+    samples = {
+        title: [Measurement(one, weights, *rates, True).samples(groups) for one in own]
+        for title, own in every.items()
+    }
+    comparison = Comparison(samples, ALL, config.seed)
+    for title, (trace, *_) in every.items():
+        lines += comparison.lines(title)
         attacks = trace.attacks()["scenario"].isin(groups[ALL]).sum()
         lines.append((title, ALL, "attacks", attacks))
         lines.append((title, ALL, "looks_ahead", float(trial.looks_ahead[title])))
@@ -62,11 +68,14 @@ def run_campaigns(trial: Trial) -> Findings:
     caption = (
         f"{attacks:,} campaigns of added ratings; {len(additions.targets):,} targets. Every "
         f"detector is set to {trial.false_alarms:g} false alarms per {PER:,} rows, over all "
-        "items. Honest surges add ratings with the item's usual mix, and should not be flagged."
+        "items. Honest surges add ratings with the item's usual mix, and should not be flagged. "
+        f"{CAUGHT}"
     )
     headline = Listing("Campaign grid", _ranking(results, trial.looks_ahead), caption)
     resolved = {"runs": count, "scenarios": [asdict(one) for one in given]}
-    return Findings(lines, [headline], [table], resolved)
+    return Findings(
+        lines, [headline], [table], resolved, comparison.winners("campaigns", trial.looks_ahead)
+    )
 
 
 def _groups(campaigns: list[Scenario], surges: list[Scenario]) -> dict[str, list[str]]:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from forecast_ad.attacks.scenarios import Scenario
-from forecast_ad.evaluation.findings import Curves, Exhibit, HeatMaps, Listing, shown, wide
+from forecast_ad.evaluation.findings import CAUGHT, Curves, Exhibit, HeatMaps, Listing, shown, wide
 from forecast_ad.evaluation.metrics import CleanScores
 from forecast_ad.evaluation.trace import Trace
 from forecast_ad.evaluation.trial import Trial
@@ -20,17 +20,22 @@ def ranking(results: pd.DataFrame, trial: Trial) -> Listing:
     for detector in overall.xs("caught", level=1).sort_values("value", ascending=False).index:
         own = overall.loc[detector, ["value", "low", "high"]]
         line = {"detector": detector + " (looks ahead)" * int(own.loc["looks_ahead", "value"])}
-        line |= {metric: shown(*own.loc[metric]) for metric in ("caught", "stopped")}
-        line |= {
-            metric: shown(own.loc[metric, "value"]) for metric in ("sensitivity", "auc", "amoc")
-        }
+        for metric in ("caught", "stopped", "sensitivity", "auc", "amoc"):
+            deviation = own["value"].get(f"{metric}_sd")
+            line[metric] = shown(*own.loc[metric]) + (
+                "" if deviation is None else f" ±{deviation:.3f}"
+            )
         table.append(line | {"own false alarms": shown(own.loc["false_alarms", "value"], digits=1)})
     caption = (
         f"{own.loc['attacks', 'value']:,.0f} attacks; {len(trial.targets):,} targets. Every "
         f"detector is set to {trial.false_alarms:g} false alarms per {PER:,} rows of the untouched "
         "log; the last column is what its own threshold gave when asked for that. In brackets: "
-        "95% intervals."
+        f"95% intervals. {CAUGHT}"
     )
+    if overall.index.isin(["caught_sd"], level=1).any():
+        caption += (
+            " Figures are means over the seeds, ± their deviation. Plots show the first seed."
+        )
     if overall["value"].isna().any():
         caption += " A metric is undefined without attacks, caught attacks or clean blocks."
     return Listing(
@@ -49,11 +54,14 @@ def grid_exhibits(results: pd.DataFrame, traces: dict[str, Trace], trial: Trial)
         Curves(
             "AMOC", unit, "share of fakes stopped",
             {title: _amoc(traces[title], clean, limit) for title, clean in cleans.items()},
+            "The activity monitoring operating characteristic: how early attacks are seen, against "
+            "the false alarms that this costs. "
             "Only an attack's first alarm counts. The metric amoc is the curve's mean height.",
         ),
         Curves(
             "ROC", "share of clean blocks with an alarm", "share of attacked blocks with an alarm",
             {title: _roc(traces[title], clean) for title, clean in cleans.items()}, log_x=True,
+            caption="A block is 20 rows of an item. The AUC is the area under this curve.",
         ),
         Curves(
             "Asked against realised false alarms", f"asked, per {PER:,} rows", "realised",

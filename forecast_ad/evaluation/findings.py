@@ -6,6 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+CAUGHT = (
+    "Caught is the share of attacks with an alarm, and stopped the share of their fakes that come "
+    "after it."
+)
 COLUMNS = ["detector", "scenario", "metric", "value", "low", "high"]
 
 
@@ -65,6 +69,7 @@ class Findings:
     exhibits: list[Exhibit] = field(default_factory=list)
     resolved: dict[str, Any] = field(default_factory=dict)
     """What the protocol chose where the config was silent."""
+    winners: list[dict[str, str]] = field(default_factory=list)
 
     @property
     def results(self) -> pd.DataFrame:

@@ -13,12 +13,12 @@ from forecast_ad.core.errors import TooLittleData
 from forecast_ad.core.rows import Rows, earlier
 from forecast_ad.data.written import Written
 from forecast_ad.evaluation.campaigns import run_campaigns
+from forecast_ad.evaluation.comparison import Comparison, who_won
 from forecast_ad.evaluation.events import run_events
 from forecast_ad.evaluation.exhibits import grid_exhibits, ranking, sweep_table
 from forecast_ad.evaluation.findings import Findings, results_of
 from forecast_ad.evaluation.forecasts import run_forecasts
 from forecast_ad.evaluation.incidents import run_incidents
-from forecast_ad.evaluation.metrics import summary
 from forecast_ad.evaluation.trial import Trial
 
 DETECTORS: dict[str, list[str | dict]] = {
@@ -32,7 +32,6 @@ DETECTORS: dict[str, list[str | dict]] = {
         "lstm-sequential", "lstm-records", "lstm", "ridge", "zscore", "ewma", "adaptive-threshold",
     ],
 }  # fmt: skip
-_PAIRED = ("caught", "stopped", "amoc", "auc")
 _VALIDATION_SHARE = 0.7
 _notes = logging.getLogger(__name__)
 
@@ -71,7 +70,9 @@ def run_grid(
         findings.lines += part.lines
         findings.headlines[:0] = part.headlines
         findings.exhibits += part.exhibits
+        findings.winners[:0] = part.winners
         findings.resolved.clear()  # each grid has runs and scenarios of its own
+    findings.headlines[:0] = who_won(findings.winners)
     forecasts = run_forecasts(trial)
     findings.lines += forecasts.lines
     findings.headlines += forecasts.headlines
@@ -89,13 +90,12 @@ def run_grid(
 
 
 def _standard(trial: Trial) -> Findings:
-    traces = trial.traces()
-    samples = {title: trial.measure(trace) for title, trace in traces.items()}
-    reference = next(iter(samples.values()))
-    lines = []
-    for title, own in samples.items():
-        paired = {("all", f"{m}_difference"): own["all", m] - reference["all", m] for m in _PAIRED}
-        lines += summary(title, own if own is reference else own | paired)
+    every = trial.traces()
+    samples = {title: list(map(trial.measure, own)) for title, own in every.items()}
+    comparison, lines = Comparison(samples, "all", trial.config.seed), []
+    traces = {title: own[0] for title, own in every.items()}
+    for title in traces:
+        lines += comparison.lines(title)
         lines.append((title, "all", "looks_ahead", float(trial.looks_ahead[title])))
         lines.append((title, "all", "attacks", len(traces[title].attacks())))
     resolved = {
@@ -103,9 +103,9 @@ def _standard(trial: Trial) -> Findings:
         "scenarios": [] if trial.labelled else [asdict(one) for one in trial.scenarios],
     }
     results = results_of(lines)
-    return Findings(
-        lines, [ranking(results, trial)], grid_exhibits(results, traces, trial), resolved
-    )
+    winners = comparison.winners("labels" if trial.labelled else "standard", trial.looks_ahead)
+    exhibits = grid_exhibits(results, traces, trial)
+    return Findings(lines, [ranking(results, trial)], exhibits, resolved, winners)
 
 
 def _sweep(rows: Rows, config: Config, entry: Entry) -> tuple[Entry, list[tuple]]:
@@ -113,7 +113,7 @@ def _sweep(rows: Rows, config: Config, entry: Entry) -> tuple[Entry, list[tuple]
     if not entry.sweep:
         return entry, []
     history = rows.take(earlier(rows, config.train_share))
-    trial = Trial(history, replace(config, train_share=_VALIDATION_SHARE, resamples=0))
+    trial = Trial(history, replace(config, train_share=_VALIDATION_SHARE, resamples=0, seeds=1))
     candidates = {}
     for values in product(*entry.sweep.values()):
         chosen = dict(zip(entry.sweep, values, strict=True))
@@ -121,7 +121,7 @@ def _sweep(rows: Rows, config: Config, entry: Entry) -> tuple[Entry, list[tuple]
         candidates[label] = replace(entry, label=label, set=entry.set | chosen)
     trial.train(list(candidates.values()))
     traces = trial.traces()
-    areas = {label: trial.measure(trace)["all", "amoc"][0] for label, trace in traces.items()}
+    areas = {label: trial.measure(trace)["all", "amoc"][0] for label, (trace,) in traces.items()}
     if np.isnan(list(areas.values())).all():
         raise TooLittleData(
             f"The training part holds no attack to choose {entry.title}'s settings on."

@@ -67,6 +67,9 @@ def run_protocol(data: Data, config: Config) -> Findings:
     if config.protocol not in ("zhang", "rahman") and (odd := config.options.keys() - known):
         raise unknown(f"option of the {config.protocol} protocol", min(odd), known)
 
+    if config.seeds != 1 and config.protocol in ("zhang", "rahman", "nab", "incidents"):
+        raise InputError(f"seeds is for the grids and for labels, not for {config.protocol}.")
+
     beside = Path(data).resolve().parent if isinstance(data, str | Path) else Path()
     beside = Path() if is_server(data) else beside
     if config.protocol == "zhang":
@@ -76,9 +79,8 @@ def run_protocol(data: Data, config: Config) -> Findings:
     elif config.protocol == "nab":
         findings = nab.run_nab(rows, config, config.entries(grid.DETECTORS[log.kind]))
     elif config.protocol == "incidents":
-        config = replace(
-            config, false_alarms=config.false_alarms or Recipe.false_alarms
-        )  # as in `detect`
+        budget = config.false_alarms or Recipe.false_alarms  # as in `detect`
+        config = replace(config, false_alarms=budget)
         findings = grid.run_grid(rows, config, config.entries([DEFAULT])[:1], log.written)
     else:
         split = training_sizes(beside / str(config.options["split"])) if config.options else None

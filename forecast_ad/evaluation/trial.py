@@ -42,6 +42,8 @@ class Trial:
         self.false_alarms = config.false_alarms or OPERATING_POINT
         self.models: dict[str, Model] = {}
         self.untouched: dict[str, np.ndarray] = {}
+        self.trainings: dict[str, list[tuple[Model, np.ndarray]]] = {}
+        """One for each seed, with its scores of the untouched log. `models` has the first."""
         self.looks_ahead: dict[str, bool] = {}
         self.example: Attacked | None = None
         """The first run of attacks, to draw."""
@@ -79,16 +81,21 @@ class Trial:
         wanted = int(np.clip(_ATTACKS_WANTED // self.campaign.size, *_RUNS))
         return 1 if self.labelled else self.config.runs or wanted
 
-    def traces(self) -> dict[str, Trace]:
-        traces = {
-            title: self._trace(model, self.untouched[title]) for title, model in self.models.items()
-        }
+    def traces(self) -> dict[str, list[Trace]]:
+        """For each detector, one for each training."""
+        traces = {model: self._trace(model, scores) for model, scores in self.distinct()}
         for attacked in self._attacks():
             self.example = self.example or attacked
             episodes = find_episodes(attacked)
-            for title, trace in traces.items():
-                trace.add(episodes, self._under_attack(self.models[title], attacked, trace))
-        return traces
+            for model, trace in traces.items():
+                trace.add(episodes, self._under_attack(model, attacked, trace))
+        return self.by_detector(traces)
+
+    def distinct(self) -> list[tuple[Model, np.ndarray]]:
+        return list(dict(one for own in self.trainings.values() for one in own).items())
+
+    def by_detector(self, traces: dict[Model, Trace]) -> dict[str, list[Trace]]:
+        return {title: [traces[one] for one, _ in own] for title, own in self.trainings.items()}
 
     def measure(self, trace: Trace) -> Samples:
         config = self.config
@@ -108,17 +115,26 @@ class Trial:
         failure = None
         for entry in progress.track(entries, "Training detectors"):
             try:
-                recipe = self.config.recipe(entry, self.false_alarms)
-                model = fit_model(recipe, self.rows.take(~self.watched))
+                self.trainings[entry.title] = list(self._trained(entry))
             except TooLittleData as error:
                 _notes.warning(f"{entry.title} is left out. {error}")
                 failure = error
                 continue
-            self.models[entry.title], scores = model, self.score(model, self.rows)
-            self.untouched[entry.title] = scores
+            model, scores = self.trainings[entry.title][0]
+            self.models[entry.title], self.untouched[entry.title] = model, scores
             self.looks_ahead[entry.title] = self._looks_ahead(model, scores)
         if not self.models:
             raise failure or InputError("No detector is listed.")
+
+    def _trained(self, entry: Entry) -> Iterator[tuple[Model, np.ndarray]]:
+        """Where a seed changes nothing, the first training stands for it, and is attacked once."""
+        first = None
+        for seed in self.config.seeds_of(entry):
+            recipe = self.config.recipe(replace(entry, seed=seed), self.false_alarms)
+            model = fit_model(recipe, self.rows.take(~self.watched))
+            scores = self.score(model, self.rows)
+            first = first or (model, scores)
+            yield first if np.array_equal(scores, first[1], equal_nan=True) else (model, scores)
 
     def _looks_ahead(self, model: Model, scores: np.ndarray) -> bool:
         if not is_import_path(model.recipe.name):

@@ -54,7 +54,7 @@ class Recipe:
             raise InputError(f"A scale runs from low to high, not {self.scale}.")
 
 
-@dataclass
+@dataclass(eq=False)
 class Model:
     recipe: Recipe
     kind: Kind

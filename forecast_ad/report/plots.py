@@ -1,6 +1,5 @@
-"""Exhibits drawn as SVG images that a page can hold inline."""
+"""Exhibits drawn as images."""
 
-import base64
 import io
 from functools import singledispatch
 from itertools import cycle
@@ -14,6 +13,7 @@ from matplotlib.figure import Figure
 from forecast_ad.evaluation.findings import Bands, Curves, HeatMaps, Plot
 
 _COLOURS = "#0072b2 #d55e00 #009e73 #cc79a7 #e69f00 #56b4e9 #444444 #8c564b #999999 #7a5fd0".split()  # noqa: SIM905
+_DATES = {"svg": "Date", "png": "Date", "pdf": "CreationDate"}
 _STYLE = {
     "text.parse_math": False,
     "font.size": 10,
@@ -23,15 +23,10 @@ _STYLE = {
 }
 
 
-def plot(exhibit: Plot) -> str:
-    """A data URL."""
-    return "data:image/svg+xml;base64," + base64.b64encode(drawing(exhibit, "svg")).decode()
-
-
 def drawing(exhibit: Plot, form: str) -> bytes:
     buffer = io.BytesIO()
     with matplotlib.rc_context(_STYLE):  # type: ignore[arg-type]
-        _figure(exhibit).savefig(buffer, format=form, metadata={"Date": None})
+        _figure(exhibit).savefig(buffer, format=form, metadata={_DATES[form]: None})
     return buffer.getvalue()
 
 
