@@ -1,4 +1,4 @@
-"""Time to train `lstm` and Darts' LSTM of the same size to the same validation error.
+"""Time to train `lstm-counts` and Darts' LSTM of the same size to the same validation error.
 
 python benchmarks/training_speed.py ML-1M
 
@@ -58,7 +58,7 @@ def timed_fit(history, epochs):
         return found
 
     with patch.object(training, "train", timed_train):
-        detector = forecast_ad.Detector("lstm", epochs=epochs).fit(history)
+        detector = forecast_ad.Detector("lstm-counts", epochs=epochs).fit(history)
     return detector, marks[2] - marks[1], time.perf_counter() - marks[0]
 
 
