@@ -22,7 +22,7 @@ from forecast_ad.data.options import ReadOptions
 from forecast_ad.data.writers.tables import scores_table
 from forecast_ad.detectors import DEFAULT, check_parameters
 from forecast_ad.engines.local import batch as local
-from forecast_ad.engines.local.training import fit_on_earlier_part, suited_budget, training_rows
+from forecast_ad.engines.local.training import fit_on_earlier_part, training_rows
 from forecast_ad.engines.watch.watcher import Watcher
 from forecast_ad.forecast.run import Accelerator
 from forecast_ad.incidents.verdict import suspects_among
@@ -44,7 +44,7 @@ _SETTINGS = (
 
 
 class _Unset(float):
-    """The usual budget, where none was asked for. A small log gets a larger one."""
+    """The usual budget, where none was asked for. `fit_detect` gives a small log a larger one."""
 
 
 _USUAL = _Unset(Recipe.false_alarms)
@@ -78,7 +78,6 @@ class Detector:
         self.accelerator, self.devices, self.parameters = accelerator, devices, parameters
         self.timezone, self.holidays, self.planned = timezone, holidays, planned
         self._fitted: Model | None = None
-        self._fitted_rows = 0
 
     def __repr__(self) -> str:
         settings = {"false_alarms": self.false_alarms, **self.parameters}
@@ -119,7 +118,7 @@ class Detector:
                 raise InputError("y must have one label for each row of a DataFrame.")
             data = data.assign(label=np.asarray(y))
         self._fitted, recipe, log = None, self._config().recipe(), self._log(data)
-        self._fitted, self._fitted_rows = fit_model(recipe, training_rows(log)), log.size
+        self._fitted = fit_model(recipe, training_rows(log))
         _report_skipped(log)
         return self
 
@@ -142,18 +141,17 @@ class Detector:
     def detect(self, data: Data, *, reviews: bool) -> tuple[pd.DataFrame, ...]: ...
     def detect(self, data: Data, *, reviews: bool = False) -> tuple[pd.DataFrame, ...]:
         """The tables of incidents.csv and suspects.csv; with `reviews`, of reviews.csv too."""
-        model, log = self._model, self._log(data)
-        if isinstance(self.false_alarms, _Unset) and model.terms.rated:
-            budget = suited_budget(max(log.size, self._fitted_rows))
-            model = model.configured(budget, self.accelerator)
-        return _tables(model, log, reviews)
+        return _tables(self._model, self._log(data), reviews)
 
     def fit_detect(self, data: Data, *, reviews: bool = False) -> tuple[pd.DataFrame, ...]:
-        """What the command `detect` does: fit to the earlier part, and `detect` in all of it."""
+        """What the command `detect` does: fit to the earlier part, and `detect` in all of it.
+
+        Unless `false_alarms` is set, a small log gets a larger budget for this one call.
+        """
         self._fitted, config, log = None, self._config(), self._log(data)
         if isinstance(self.false_alarms, _Unset):
             config = replace(config, false_alarms=None)
-        self._fitted, self._fitted_rows = fit_on_earlier_part(config, log), log.size
+        self._fitted = fit_on_earlier_part(config, log)
         return _tables(self._fitted, log, reviews)
 
     @property

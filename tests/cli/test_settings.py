@@ -43,8 +43,18 @@ def test_a_small_log_gets_its_budget_in_python_unless_one_is_given():
     for budget in (None, 2.0, 87):  # a third of an incident in these ratings
         detector = Detector() if budget is None else Detector(false_alarms=budget)
         detector = pickle.loads(pickle.dumps(clone(detector)))
-        alarms[budget] = detector.fit(SMALL).detect(SMALL)[0]["first_alarm"].dropna().tolist()
+        alarms[budget] = detector.fit_detect(SMALL)[0]["first_alarm"].dropna().tolist()
     assert alarms[None] == alarms[87] != alarms[2.0]
+
+
+def test_fit_and_detect_equal_train_and_detect_with_a_model(run):
+    SMALL.to_csv("log.csv", index=False)
+    run("train", "log.csv", "--out", "model")
+    run("detect", "log.csv", "--model", "model", "--out", "out")
+    found = as_written(Detector().fit("log.csv").detect("log.csv")[0])
+    written = pd.read_csv("out/incidents.csv").drop(columns="revision")
+    assert len(found) == 1
+    pd.testing.assert_frame_equal(found, written, check_dtype=False)
 
 
 def test_train_trains_the_configs_detector(run):

@@ -21,12 +21,12 @@ _notes = logging.getLogger(__name__)
 def fit_on_earlier_part(config: Config, log: Log) -> Model:
     """The model with which a log is checked where none is given."""
     small = TERMS[log.kind].rated and not config.false_alarms
-    recipe = config.recipe(false_alarms=suited_budget(log.size) if small else Recipe.false_alarms)
+    recipe = config.recipe(false_alarms=_suited_budget(log.size) if small else Recipe.false_alarms)
     model = fit_or_fall_back(recipe, training_rows(log, _steady_share(config, log)))
     return model.configured(None, config.accelerator)
 
 
-def suited_budget(ratings: int) -> float:
+def _suited_budget(ratings: int) -> float:
     """A budget meant for millions of ratings would leave the owner of a few hundred blind."""
     suited = min(float(f"{PER * _CHANCE_INCIDENTS / max(ratings, 1):.2g}"), _MOST_FALSE_ALARMS)
     if suited <= Recipe.false_alarms:
