@@ -8,7 +8,7 @@ import pandas as pd
 from forecast_ad.evaluation.findings import Listing, shown
 from forecast_ad.evaluation.metrics import Samples, summary
 
-_COMPARED = ("caught", "stopped", "sensitivity", "auc", "amoc")
+COMPARED = ("caught", "stopped", "sensitivity", "auc", "amoc")
 _MEANINGS = {
     "sensitivity": ("Sensitivity", "the share of attacked blocks of 20 rows that get an alarm"),
     "auc": ("AUC", "the chance that an attacked block scores above a clean one"),
@@ -25,7 +25,7 @@ class Comparison:
     def lines(self, title: str) -> list[tuple]:
         """Of results.csv. The differences are from the first detector."""
         own, first = self._means[title], next(iter(self._means.values()))
-        keys = [(self._total, metric) for metric in _COMPARED]
+        keys = [(self._total, metric) for metric in COMPARED]
         paired = {
             (total, f"{name}_difference"): own[total, name] - first[total, name]
             for total, name in keys

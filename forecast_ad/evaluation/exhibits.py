@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from forecast_ad.attacks.scenarios import Scenario
+from forecast_ad.evaluation.comparison import COMPARED
 from forecast_ad.evaluation.findings import CAUGHT, Curves, Exhibit, HeatMaps, Listing, shown, wide
 from forecast_ad.evaluation.metrics import CleanScores
 from forecast_ad.evaluation.trace import Trace
@@ -20,7 +21,7 @@ def ranking(results: pd.DataFrame, trial: Trial) -> Listing:
     for detector in overall.xs("caught", level=1).sort_values("value", ascending=False).index:
         own = overall.loc[detector, ["value", "low", "high"]]
         line = {"detector": detector + " (looks ahead)" * int(own.loc["looks_ahead", "value"])}
-        for metric in ("caught", "stopped", "sensitivity", "auc", "amoc"):
+        for metric in COMPARED:
             deviation = own["value"].get(f"{metric}_sd")
             line[metric] = shown(*own.loc[metric]) + (
                 "" if deviation is None else f" ±{deviation:.3f}"

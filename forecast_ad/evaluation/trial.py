@@ -40,10 +40,8 @@ class Trial:
         """`split` gives series their own numbers of training rows."""
         self.config, self.labelled = config, config.protocol == "labels"
         self.false_alarms = config.false_alarms or OPERATING_POINT
-        self.models: dict[str, Model] = {}
-        self.untouched: dict[str, np.ndarray] = {}
         self.trainings: dict[str, list[tuple[Model, np.ndarray]]] = {}
-        """One for each seed, with its scores of the untouched log. `models` has the first."""
+        """One for each seed, with its scores of the untouched log."""
         self.looks_ahead: dict[str, bool] = {}
         self.example: Attacked | None = None
         """The first run of attacks, to draw."""
@@ -62,6 +60,11 @@ class Trial:
 
         given = [scenario_of(rows.kind, fields) for fields in config.scenarios]
         self.scenarios = [LABELLED] if self.labelled else given or standard_scenarios(rows.kind)
+
+    @property
+    def models(self) -> dict[str, Model]:
+        """Each detector's first training."""
+        return {title: own[0][0] for title, own in self.trainings.items()}
 
     @cached_property
     def targets(self) -> np.ndarray:
@@ -121,7 +124,6 @@ class Trial:
                 failure = error
                 continue
             model, scores = self.trainings[entry.title][0]
-            self.models[entry.title], self.untouched[entry.title] = model, scores
             self.looks_ahead[entry.title] = self._looks_ahead(model, scores)
         if not self.models:
             raise failure or InputError("No detector is listed.")

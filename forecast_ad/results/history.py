@@ -10,12 +10,12 @@ import pyarrow as pa
 
 from forecast_ad.core.errors import InputError
 from forecast_ad.core.kinds import TERMS
-from forecast_ad.core.rows import Rows, concat, instants, now
+from forecast_ad.core.rows import Rows, instants, now
 from forecast_ad.data.cells.parser import LONE
 from forecast_ad.data.log import Log
 from forecast_ad.data.options import ReadOptions
 from forecast_ad.data.writers.files import locked, replacing
-from forecast_ad.results.matching import matched, plainly_differ
+from forecast_ad.results.matching import matched, plainly_differ, reach
 from forecast_ad.results.standing import FEW
 
 NAME = "history.parquet"
@@ -89,7 +89,8 @@ def _merged(
 def _under_its_name(old: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
     """A lone product is the same with or without an item column, and in one file or several."""
     names = old["item"].unique()
-    if len(names) != 1 or LONE not in {*names, *new["item"].unique()} or not _signed(new).any():
+    every = {*names, *new["item"].unique()}
+    if len(names) != 1 or len(every) == 1 or LONE not in every or not _signed(new).any():
         return new
     own = new.assign(item=names[0])
     known = pd.Series(matched(old, own) >= 0, new.index)
@@ -103,13 +104,12 @@ def _signed(reviews: pd.DataFrame) -> pd.Series:
 
 def _covered(old: pd.DataFrame, new: pd.DataFrame) -> pd.Series:
     """Which of them lie within the time that the history has of their item."""
-    reach = old.groupby("item")["timestamp"].agg(["min", "max"]).reindex(new["item"])
-    return new["timestamp"].between(reach["min"].array, reach["max"].array, "neither")
+    return new["timestamp"].between(*reach(old, new["item"]), "neither")
 
 
 def _table(log: Log) -> pd.DataFrame:
     """In the order of the file. A series is an item here, and its value a rating."""
-    rows = concat([log.empty().only(), *(one.only() for one in log.batches())])
+    rows = log.rows().only()
     rows = rows.take(np.argsort(rows["row"], kind="stable"))
     table = log.reviews(rows).drop(columns="row")
     if log.written and log.written.version is not None:

@@ -3,6 +3,8 @@
 The tables have `item`, `timestamp` and `rating`, and perhaps `user`, `text` and `id`.
 """
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -50,6 +52,12 @@ def plainly_differ(earlier: pd.DataFrame, later: pd.DataFrame, rated: bool) -> b
         if (room := min(len(own), len(same)) - chance) >= _TELLING:
             kappas.append((np.isin(own, same).sum() - chance) / room)
     return bool(kappas) and max(kappas) < _KAPPA
+
+
+def reach(reviews: pd.DataFrame, items: pd.Series) -> tuple[Any, Any]:
+    """For each of the items, the first and the last time that the reviews have of it."""
+    times = reviews.groupby("item")["timestamp"].agg(["min", "max"]).reindex(items)
+    return times["min"].array, times["max"].array
 
 
 def _other_values(old: pd.DataFrame, new: pd.DataFrame) -> bool:
@@ -133,8 +141,8 @@ def _retimed(
 
 
 def _within(one: pd.DataFrame, other: pd.DataFrame, margin: int = 0) -> pd.DataFrame:
-    reach = other.groupby("item")["timestamp"].agg(["min", "max"]).reindex(one["item"])
-    return one[one["timestamp"].between(reach["min"].array - margin, reach["max"].array + margin)]
+    first, last = reach(other, one["item"])
+    return one[one["timestamp"].between(first - margin, last + margin)]
 
 
 def _cells(parts: pd.DataFrame, tick: int, shift: int = 0) -> np.ndarray:

@@ -1,12 +1,14 @@
 """Small versions of what happens on real shops: strangers, and dates alone."""
 
 import re
+from copy import deepcopy
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from forecast_ad import Detector, Watch, read
+from forecast_ad.engines.local import batch
 from tests.samples import USUAL, honest, item, product
 
 DAY, DAY_500 = pd.Timedelta("1D"), pd.Timestamp("2024-05-15", tz="UTC")
@@ -130,3 +132,11 @@ def test_watch_closes_an_incident_when_its_item_has_gone_quiet(detector):
         ("close", "kettle"),
     ]
     assert alerts[1]["id"] == detector.detect(log)[0]["incident"][0]
+
+
+def test_incidents_that_start_alike_get_ids_of_their_own(detector, monkeypatch):
+    described = batch._described
+    monkeypatch.setattr(
+        batch, "_described", lambda *given: [deepcopy(described(*given)[0]) for _ in range(3)]
+    )
+    assert detector.detect(product([1] * 30))[0]["incident"].nunique() == 3
