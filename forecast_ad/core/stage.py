@@ -78,6 +78,15 @@ def with_room(old: np.ndarray, needed: int) -> np.ndarray:
     return grown
 
 
+def in_parts(
+    run: Callable[[np.ndarray, Rows], Columns], state: np.ndarray, rows: Rows, size: int
+) -> Columns:
+    """What a stage's `run` gives, from parts so small that they stay in the processor's cache."""
+    starts = range(0, max(len(rows), 1), size)
+    parts = [run(state, rows.take(slice(start, start + size))) for start in starts]
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
 def stateless(
     name: str, run: Callable[[Rows], Columns], reads: str = "", adds: str | None = None
 ) -> Stage:

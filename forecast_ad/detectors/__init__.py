@@ -30,7 +30,7 @@ REGISTRY = {
         "poisson": "poisson:Poisson",
         "lstm": "lstm:Lstm",
         "lstm-counts": "former.lstm_counts:LstmCounts",
-        "lstm-blocks": "lstm_blocks:LstmBlocks",
+        "lstm-blocks": "former.lstm_blocks:LstmBlocks",
         "zscore": "zscore:ZScore",
         "zscore-offline": "zscore_offline:ZScoreOffline",
         "ewma": "ewma:Ewma",

@@ -1,114 +1,128 @@
-"""Runs trained weights. An LSTM on the CPU needs no PyTorch, which takes seconds to import."""
+"""Runs trained networks from their weights. On the CPU an LSTM needs no PyTorch, which takes
+seconds to import."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from forecast_ad.core.compiled import inlined, kernel
-from forecast_ad.core.errors import InputError
-from forecast_ad.forecast.run import Accelerator, Weights, shape_of
+from forecast_ad.forecast.layers import Dense, Lstm, Memory, table
+from forecast_ad.forecast.run import Accelerator, Weights, check_accelerator, gpu_device, shape_of
 
-_BLOCK = 1024  # sequences at a time: their gates then stay in the processor's cache
-_HALF, _SATURATED = np.float32(0.5), np.float32(9)
-_LAMBERT = np.array([378, 17_325, 135_135, 28, 3150, 62_370], np.float32)
+Network = Callable[[np.ndarray], np.ndarray]
+Step = Callable[[np.ndarray, np.ndarray, tuple[np.ndarray, ...]], np.ndarray]
+"""From the records, the rows' items and tables of their inputs, to a line of outputs for each."""
 
-
-def gpu_device() -> str | None:
-    import torch
-
-    if torch.cuda.is_available():
-        return "cuda"
-    return "mps" if torch.backends.mps.is_available() else None
+_BLOCK = 2048  # rows at a time: their table then stays in the processor's cache
 
 
-def check_accelerator(accelerator: Accelerator) -> None:
-    if accelerator == "gpu" and gpu_device() is None:
-        raise InputError("A GPU was asked for, but PyTorch finds none. Use --accelerator cpu.")
-
-
-def forecaster(
-    weights: Weights, accelerator: Accelerator, own: Any = None
-) -> Callable[[np.ndarray], np.ndarray]:
-    """A function from sequences (count, steps, features) to the network's outputs. PyTorch runs
+def forecaster(weights: Weights, accelerator: Accelerator, own: Any = None) -> Network:
+    """What `network.Forecaster` computes, from sequences (count, steps, features). PyTorch runs
     a GRU, and the network that `own` builds."""
     if accelerator == "gpu" or own or shape_of(weights)["cell"] != "lstm":
         from forecast_ad.forecast.network import on_device
 
         check_accelerator(accelerator)
         return on_device(weights, str(gpu_device()) if accelerator == "gpu" else "cpu", own)
-    layers = [_layer(weights, n) for n in range(shape_of(weights)["depth"])]
+    layers = [Lstm(weights, f"lstm.{{}}_l{n}") for n in range(shape_of(weights)["depth"])]
+    output = Dense(weights, "output")
 
     def forecast(sequences: np.ndarray) -> np.ndarray:
-        blocks = range(0, max(len(sequences), 1), _BLOCK)
-        last = np.hstack([_last_state(layers, sequences[at : at + _BLOCK]) for at in blocks])
-        return linear(weights, "output", last).T.copy()
+        count, steps, features = sequences.shape
+        inputs, keys = sequences.swapaxes(0, 1).reshape(-1, features), np.arange(count)
+        memories = [layer.blank(count) for layer in layers]
+        states = _stacked(layers, (inputs,), np.tile(keys, steps), memories)[(steps - 1) * count :]
+        return output.run(states, sum(layer.inputs for layer in layers))[:, : output.width]
 
-    return forecast
-
-
-def linear(weights: Weights, name: str, inputs: np.ndarray) -> np.ndarray:
-    """A column for each sample: with so few features, that is the quick way round."""
-    outputs = weights[f"{name}.weight"] @ inputs
-    outputs += weights[f"{name}.bias"][:, None]
-    return outputs
+    return lambda sequences: _in_blocks(forecast, sequences, size=_BLOCK // sequences.shape[1] + 1)
 
 
-def rectified(weights: Weights, name: str, inputs: np.ndarray) -> np.ndarray:
-    """`linear`, and a ReLU."""
-    return _rectify(weights[f"{name}.weight"] @ inputs, weights[f"{name}.bias"])
+def memory_fields(weights: Weights) -> dict[str, Any]:
+    """What an item's record must hold for `stepper`. Stored states have a spare place before each
+    layer's."""
+    size = sum(1 + layer.width for layer in _layers(weights))
+    return dict.fromkeys(["hidden", "cell"], ("f4", size))
 
 
-@kernel
-def _rectify(outputs: np.ndarray, bias: np.ndarray) -> np.ndarray:
-    for unit in range(len(outputs)):
-        line, shift = outputs[unit], bias[unit]
-        for at in range(len(line)):
-            line[at] = max(line[at] + shift, np.float32(0))
-    return outputs
+def stepper(weights: Weights) -> Step:
+    """What `streams.Recurrent` computes, with a state for each item."""
+    layers, head = _layers(weights), _head(weights)
+    places = np.cumsum([1, *(1 + layer.width for layer in layers[:-1])]).tolist()
+
+    def step(state: np.ndarray, item: np.ndarray, inputs: tuple[np.ndarray, ...]) -> np.ndarray:
+        lines = state.view(np.float32).reshape(len(state), state.itemsize // 4)
+        hidden, cell = (state.dtype.fields[name][1] // 4 for name in ("hidden", "cell"))  # type: ignore[index]
+        memories = [Memory(lines, hidden + at, cell + at) for at in places]
+        return _in_blocks(
+            lambda keys, *own: head(_stacked(layers, own, keys, memories)), item, *inputs
+        )
+
+    return step
 
 
-def _layer(weights: Weights, number: int) -> np.ndarray:
-    """One matrix for (1, input, state)."""
-    names = ("bias_ih", "bias_hh", "weight_ih", "weight_hh")
-    bias, other, inputs, state = (weights[f"lstm.{name}_l{number}"] for name in names)
-    return np.column_stack([bias + other, inputs, state])
+def two_way(weights: Weights) -> Network:
+    """What `streams.Recurrent` computes with two `ways`, from a line of inputs for each step."""
+    pairs = list(zip(_layers(weights), _layers(weights, "_reverse"), strict=True))
+    head = _head(weights)
+
+    def along(layer: Lstm, inputs: tuple[np.ndarray, ...]) -> np.ndarray:
+        states = _stacked([layer], inputs, np.zeros(len(inputs[0])), [layer.blank(1)])
+        return states[:, layer.inputs :][:, : layer.width]
+
+    def read(inputs: np.ndarray) -> np.ndarray:
+        seen: list[tuple[np.ndarray, ...]] = [(inputs,)]
+        for forwards, backwards in pairs:
+            back = along(backwards, tuple(one[::-1] for one in seen[-1]))[::-1]
+            seen.append((along(forwards, seen[-1]), back))
+        return head(_side_by_side(sum(seen, ())))
+
+    return read
 
 
-def _last_state(layers: list[np.ndarray], sequences: np.ndarray) -> np.ndarray:
-    count, width = len(sequences), len(layers[0]) // 4
-    inputs = [np.zeros((layer.shape[1], count), np.float32) for layer in layers]
-    cells = np.zeros((len(layers), width, count), np.float32)
-    for stacked in inputs:
-        stacked[0] = 1
-    for below in sequences.transpose(1, 2, 0):
-        for layer, stacked, cell in zip(layers, inputs, cells, strict=True):
-            stacked[1:-width] = below
-            below = stacked[-width:]
-            advance((layer @ stacked).reshape(4, -1), cell.ravel(), below.ravel())
-    return inputs[-1][-width:]
+def perceptron(weights: Weights, *names: str) -> Callable[..., np.ndarray]:
+    """These linear layers with a ReLU between, as a function of tables that stand side by side."""
+    head = _head(weights, names)
+    return partial(_in_blocks, lambda *inputs: head(_side_by_side(inputs)))
 
 
-@kernel
-def advance(gates: np.ndarray, cell: np.ndarray, state: np.ndarray) -> None:
-    enter, forget, new, leave = gates[0], gates[1], gates[2], gates[3]
-    for at in range(len(cell)):
-        cell[at] = _logistic(forget[at]) * cell[at] + _logistic(enter[at]) * tanh(new[at])
-    for at in range(len(cell)):
-        state[at] = _logistic(leave[at]) * tanh(cell[at])
+def _layers(weights: Weights, way: str = "") -> list[Lstm]:
+    depth = sum(name.endswith("weight_hh_l0") for name in weights)
+    return [Lstm(weights, f"layers.{n}.{{}}_l0{way}") for n in range(depth)]
 
 
-@inlined
-def _logistic(x: Any) -> Any:
-    return _HALF + _HALF * tanh(_HALF * x)
+def _head(weights: Weights, names: tuple[str, ...] = ("head", "output")) -> Network:
+    layers = [Dense(weights, name, rectified=name != names[-1]) for name in names]
+
+    def run(values: np.ndarray) -> np.ndarray:
+        for layer in layers:
+            values = layer.run(values)
+        return values[:, : layers[-1].width]
+
+    return run
 
 
-@inlined
-def tanh(x: Any) -> Any:
-    """Exact to single precision, and several times as quick as NumPy's: Lambert's continued
-    fraction for half of x, and the formula for a double angle."""
-    half = _HALF * min(max(x, -_SATURATED), _SATURATED)
-    square = half * half
-    over = half * (((square + _LAMBERT[0]) * square + _LAMBERT[1]) * square + _LAMBERT[2])
-    under = ((_LAMBERT[3] * square + _LAMBERT[4]) * square + _LAMBERT[5]) * square + _LAMBERT[2]
-    return (over + over) * under / (over * over + under * under)
+def _in_blocks(
+    run: Callable[..., np.ndarray], *parts: np.ndarray, size: int = _BLOCK
+) -> np.ndarray:
+    """Stored column by column, which is how NumPy works on a few columns fastest."""
+    starts = range(0, max(len(parts[0]), 1), size)
+    return np.hstack([run(*(one[at : at + size] for one in parts)).T.copy() for at in starts]).T
+
+
+def _stacked(
+    layers: list[Lstm], inputs: tuple[np.ndarray, ...], keys: np.ndarray, memories: list[Memory]
+) -> np.ndarray:
+    """A table of the inputs, and then of each layer's states."""
+    found, first = _side_by_side(inputs, sum(layer.width for layer in layers)), 0
+    for layer, memory in zip(layers, memories, strict=True):
+        layer.run(found, first, keys, memory)
+        first += layer.inputs
+    return found
+
+
+def _side_by_side(parts: tuple[np.ndarray, ...], more: int = 0) -> np.ndarray:
+    columns = sum(one.shape[1] for one in parts)
+    found = table(len(parts[0]), columns + more)
+    np.concatenate(parts, axis=1, out=found[:, :columns])
+    return found

@@ -22,7 +22,8 @@ _NARROWEST = -1.5  # log deviation; on a constant item it would fall without end
 
 
 class Forecaster(nn.Module):
-    """A stacked LSTM that reads a sequence and forecasts what follows it."""
+    """A stacked LSTM that reads a sequence and forecasts what follows it. The outputs of a
+    `gaussian` one are the means, and then the logarithms of their deviations."""
 
     def __init__(
         self,
@@ -32,8 +33,10 @@ class Forecaster(nn.Module):
         depth: int,
         dropout: float = 0,
         cell: str = "lstm",
+        gaussian: bool = False,
     ) -> None:
         super().__init__()
+        self.error = _gaussian if gaussian else _miss
         between = dropout * (depth > 1)
         self.lstm = _CELLS[cell](features, width, depth, batch_first=True, dropout=between)
         self.dropout = nn.Dropout(dropout)
@@ -45,34 +48,25 @@ class Forecaster(nn.Module):
         return self.output(self.dropout(self.lstm(sequences)[0][:, -1]))
 
     def loss(self, batch: Batch) -> Tensor:
-        return _miss(self(batch["sequence"]), batch)
-
-
-class GaussianForecaster(Forecaster):
-    """Its outputs are the means, and then the logarithms of their deviations."""
-
-    def __init__(self, features: int, outputs: int, **shape: Any) -> None:
-        super().__init__(features, 2 * outputs, **shape)
-
-    def loss(self, batch: Batch) -> Tensor:
-        return _gaussian(self(batch["sequence"]), batch)
+        return self.error(self(batch["sequence"]), batch)
 
 
 class OwnForecaster(nn.Module):
-    """A user's module, in the place of a `GaussianForecaster`. An instance stays as it is."""
+    """A user's module, in the place of a `Forecaster`. An instance stays as it is."""
 
-    def __init__(self, own: Any, shape: tuple[int, int], outputs: int) -> None:
+    def __init__(self, own: Any, shape: tuple[int, int], outputs: int, gaussian: bool) -> None:
         super().__init__()
-        contract = f"map a tensor (batch, {shape[0]}, {shape[1]}) to one (batch, {2 * outputs})"
+        self.error = _gaussian if gaussian else _miss
+        contract = f"map a tensor (batch, {shape[0]}, {shape[1]}) to one (batch, {outputs})"
         try:
-            self.own = deepcopy(own) if isinstance(own, nn.Module) else own(shape[1], 2 * outputs)
+            self.own = deepcopy(own) if isinstance(own, nn.Module) else own(shape[1], outputs)
             found = self.own.eval()(torch.zeros(3, *shape))  # which also sizes a lazy layer
         except (TypeError, AttributeError, RuntimeError) as error:
             raise InputError(
                 f"module must be a torch.nn.Module, made as module(features, outputs), and "
                 f"{contract}: {error}"
             ) from None
-        if getattr(found, "shape", None) != (3, 2 * outputs) or not found.requires_grad:
+        if getattr(found, "shape", None) != (3, outputs) or not found.requires_grad:
             raise InputError(f"The module must {contract}, and have weights to train.")
         self.train()
 
@@ -80,7 +74,7 @@ class OwnForecaster(nn.Module):
         return self.own(sequences)
 
     def loss(self, batch: Batch) -> Tensor:
-        return _gaussian(self(batch["sequence"]), batch)
+        return self.error(self(batch["sequence"]), batch)
 
 
 class Linear(nn.Sequential):

@@ -7,11 +7,25 @@ from typing import Any, Literal
 import numpy as np
 
 from forecast_ad.core.checked import Count, Seed
+from forecast_ad.core.errors import InputError
 
 Weights = dict[str, np.ndarray]
 Curve = list[list[float]]
 """Each epoch's training loss and validation loss."""
 Accelerator = Literal["auto", "cpu", "gpu"]
+
+
+def gpu_device() -> str | None:
+    import torch
+
+    if torch.cuda.is_available():
+        return "cuda"
+    return "mps" if torch.backends.mps.is_available() else None
+
+
+def check_accelerator(accelerator: Accelerator) -> None:
+    if accelerator == "gpu" and gpu_device() is None:
+        raise InputError("A GPU was asked for, but PyTorch finds none. Use --accelerator cpu.")
 
 
 def shape_of(weights: Weights) -> dict[str, Any]:

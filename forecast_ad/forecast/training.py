@@ -26,9 +26,8 @@ from torch.utils.data import DataLoader
 
 from forecast_ad.core import progress
 from forecast_ad.core.errors import InputError
-from forecast_ad.forecast.inference import check_accelerator, gpu_device
 from forecast_ad.forecast.network import Batch, Forecaster, Samples
-from forecast_ad.forecast.run import Curve, Run, Schedule, Weights
+from forecast_ad.forecast.run import Curve, Run, Schedule, Weights, check_accelerator, gpu_device
 
 _notes = logging.getLogger(__name__)
 _STEPS, _BATCH, _CHECKED = 100, 256, 8192  # at most: in an epoch, in a step, and to validate on

@@ -8,7 +8,7 @@ import numpy as np
 import safetensors.numpy
 from scipy.special import expit
 
-from forecast_ad.forecast.two_way import Reader, reader
+from forecast_ad.forecast.inference import Network, two_way
 from forecast_ad.hindsight.days import Days, inputs
 
 WEIGHTS = "shipped.safetensors"
@@ -27,8 +27,8 @@ class Reading(NamedTuple):
 
 
 @cache
-def _shipped() -> Reader:
-    return reader(safetensors.numpy.load(files(__package__).joinpath(WEIGHTS).read_bytes()))
+def _shipped() -> Network:
+    return two_way(safetensors.numpy.load(files(__package__).joinpath(WEIGHTS).read_bytes()))
 
 
 def read_days(days: Days) -> Reading:

@@ -24,8 +24,7 @@ from forecast_ad.detectors.thresholds import Tail, fit_tail, laplace_quantile
 from forecast_ad.features.ratings.counts import launch_shares
 from forecast_ad.features.ratings.raters import RETURNING, returning
 from forecast_ad.features.windows import levels
-from forecast_ad.forecast.inference import check_accelerator
-from forecast_ad.forecast.run import Accelerator, Run
+from forecast_ad.forecast.run import Accelerator, Run, check_accelerator
 
 PER = 100_000
 """False alarms are counted per this many rows."""

@@ -147,3 +147,12 @@ def test_a_wrong_order_of_stages_names_the_column(monkeypatch):
     monkeypatch.setattr(ZScore, "stages", lambda self: stages(self)[1:] + stages(self)[:1])
     with pytest.raises(InputError, match="'profile' reads the column 'closes'"):
         Detector("zscore").fit(samples.history("ratings"))
+
+
+@pytest.mark.parametrize("kind", detectors.REGISTRY)
+def test_the_default_inherits_from_no_detector_and_none_from_it(kind):
+    classes = {type(detectors.make(name, kind, {})) for name in detectors.REGISTRY[kind]}
+    default = type(detectors.make(detectors.DEFAULT, kind, {}))
+    assert {one for one in classes if issubclass(one, default) or issubclass(default, one)} == {
+        default
+    }

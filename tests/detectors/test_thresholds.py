@@ -5,7 +5,7 @@ from scipy import stats
 from forecast_ad import Detector, simulate
 from forecast_ad.core.names import Names
 from forecast_ad.core.rows import Rows
-from forecast_ad.detectors.density import fit_gaussian, surprise
+from forecast_ad.detectors.density import fit_gaussian, ideal_level, surprise
 from forecast_ad.detectors.thresholds import fit_tail, laplace_quantile
 from tests import samples
 
@@ -35,6 +35,13 @@ def test_runs_of_attack_scores_are_left_out_of_the_tail():
 def test_the_laplace_quantile_matches_scipy():
     law = stats.laplace(3, 2)
     assert laplace_quantile(3, law.ppf(0.75) - 3, 0.005) == pytest.approx(law.ppf(0.995))
+
+
+@pytest.mark.parametrize("rate", [0.1, 0.005, 1e-5])
+def test_the_ideal_level_is_the_chi_squared_quantile_and_higher_for_sliding_windows(rate):
+    apart, sliding = (ideal_level((1, 1), 20, stride, rate) for stride in (20, 1))
+    assert apart == pytest.approx(-np.log(rate), abs=0.1)
+    assert apart + 1 < sliding < -np.log(rate / 20)
 
 
 def test_surprise_is_the_gaussian_log_density_below_its_peak_despite_outliers():

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from forecast_ad.core.stage import record
-from forecast_ad.forecast.recurrent import memory_fields, stepper
+from forecast_ad.forecast.inference import memory_fields, stepper
 from forecast_ad.forecast.run import Run, Schedule
 from forecast_ad.forecast.streams import Chunks, Recurrent, train_streams
 
@@ -20,7 +20,7 @@ def run(weights, item, inputs, cut=0):
 
 
 @given(st.sampled_from([1, 3, 300]), st.integers(1, 5000), st.integers(0, 5000))
-def test_waves_give_what_pytorch_gives_for_each_item_alone(items, rows, cut):
+def test_stepping_gives_what_pytorch_gives_for_each_item_alone(items, rows, cut):
     torch.manual_seed(rows)
     network, rng = Recurrent(5, 3), np.random.default_rng(rows)
     weights = {name: data.numpy() for name, data in network.state_dict().items()}

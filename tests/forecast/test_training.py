@@ -10,9 +10,9 @@ import torch
 
 from forecast_ad import Detector, InputError, load
 from forecast_ad.core import progress
-from forecast_ad.forecast.inference import forecaster, gpu_device
+from forecast_ad.forecast.inference import forecaster
 from forecast_ad.forecast.network import Forecaster, Samples, on_device
-from forecast_ad.forecast.run import Run, Schedule
+from forecast_ad.forecast.run import Run, Schedule, gpu_device
 from forecast_ad.forecast.training import _trainer, train
 from tests import samples
 

@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose
 from sklearn.metrics import average_precision_score
 
 from forecast_ad.attacks.sites import histories
+from forecast_ad.forecast.inference import two_way
 from forecast_ad.forecast.streams import Recurrent
-from forecast_ad.forecast.two_way import reader
 from forecast_ad.hindsight import events, network, pretraining
 from forecast_ad.hindsight.days import ALL, INPUTS, LOW, Site, excess, inputs, tabulate
 from forecast_ad.hindsight.network import OUTPUTS, Reading
@@ -28,7 +28,7 @@ def precision(read, found):
 def test_it_reads_as_pytorch_does(steps):
     torch.manual_seed(steps)
     model, given = Recurrent(5, 3, widths=(6, 4), ways=2), torch.randn(1, steps, 5)
-    read = reader({name: one.numpy() for name, one in model.state_dict().items()})
+    read = two_way({name: one.numpy() for name, one in model.state_dict().items()})
     assert_allclose(read(given[0].numpy()), model(given)[0][0].detach(), atol=1e-5)
 
 
@@ -37,7 +37,7 @@ def test_the_shipped_weights_tell_unseen_items_and_a_short_training_learns():
     assert all(np.isfinite(one["inputs"]).all() for one in found)
     assert min(precision(network._shipped(), found)) > 0.6
     untrained = Recurrent(INPUTS, sum(OUTPUTS), ways=2).state_dict()
-    assert max(precision(reader({k: v.numpy() for k, v in untrained.items()}), found)) < 0.35
+    assert max(precision(two_way({k: v.numpy() for k, v in untrained.items()}), found)) < 0.35
     weights, curve = pretraining.pretrain(0, 400, 4)
     assert curve[-1][1] < curve[0][1]
     assert len(safetensors.numpy.save(weights)) < 100_000

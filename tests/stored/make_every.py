@@ -1,8 +1,10 @@
 """Adds a small model of each detector that has none stored yet, with the scores that it gives.
 
 Run it once when a detector is released: python -m tests.stored.make_every
+Name one as KIND/NAME to add another of it, when it stores something new.
 """
 
+import sys
 from pathlib import Path
 
 import pandas as pd
@@ -25,7 +27,7 @@ def logs():
     yield "series", series
 
 
-def main():
+def main(again):
     for kind, log in logs():
         folder = FOLDER / kind
         if not folder.exists():
@@ -33,7 +35,8 @@ def main():
             log.to_csv(folder / "log.csv.gz", index=False)
         log = pd.read_csv(folder / "log.csv.gz")
         for name in detectors.REGISTRY[kind]:
-            if name in {load(path.parent).name for path in folder.glob("*/model.json")}:
+            stored = {load(path.parent).name for path in folder.glob("*/model.json")}
+            if name in stored and f"{kind}/{name}" not in again:
                 continue
             small = {"width": 4} if name in ("lstm", "lstm-sequential", "filter-sequential") else {}
             detector = samples.quick(name, **small).fit(samples.history(kind))
@@ -47,4 +50,4 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1:])

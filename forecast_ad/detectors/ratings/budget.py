@@ -1,5 +1,6 @@
-"""How the default's signals share one budget of false alarms."""
+"""How a sequential detector's signals share one budget of false alarms."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,26 +28,29 @@ class Line:
         return self.level + self.slope * np.log(ALIGNED_AT / rate)
 
 
-def share_budget(
-    rows: Rows,
-    held: np.ndarray,
-    signals: list[str],
-    window: int,
-    shipped: dict[str, Line],
-    share: float,
-) -> dict[str, Line]:
-    """The clock takes what it can use of its `share`, and the signals of order the rest.
+@dataclass
+class Usual:
+    """What holds of a detector's signals on any log."""
 
-    Where nothing was trained, the signals keep their `shipped` lines.
-    """
+    lines: dict[str, Line]
+    """Of those that need no training."""
+    clock_share: float
+    """Of the false alarms, at most, where a network was trained on the raters."""
+    sure: float
+    """The evidence of the counts beyond which, without such a network, it hardly grows."""
+
+
+def share_out(
+    rows: Rows, held: np.ndarray, signals: Sequence[str], window: int, usual: Usual
+) -> dict[str, Line]:
+    """The clock takes what it can use of its share, and the other signals the rest."""
     ordered = [name for name in _SHARES if name in signals]
     lines, left, last = {}, ALIGNED_AT, {}
-    if "clock" in signals and set(signals) <= shipped.keys():
-        return {name: line for name, line in shipped.items() if name in signals}
     if "clock" in signals:
-        tail, usual = _tail(rows, "clock"), shipped["clock"]  # it has seen none of the history
-        level = np.clip(tail.level(ALIGNED_AT * share), usual.level, usual.level + _DOUBTED)
-        last = {"clock": Line(float(level), usual.slope)}
+        tail, share = _tail(rows, "clock"), usual.clock_share  # it has seen none of the history
+        own = usual.lines["clock"]
+        level = np.clip(tail.level(ALIGNED_AT * share), own.level, own.level + _DOUBTED)
+        last = {"clock": Line(float(level), own.slope)}
         left -= min(tail.rate(level), share * ALIGNED_AT)
     rows = rows.take(held)
     for name in ordered:

@@ -7,8 +7,6 @@ rated in it and when. docs/method.md follows a rating through.
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -16,10 +14,16 @@ from forecast_ad.core.checked import Count, Positive
 from forecast_ad.core.rows import Rows, concat
 from forecast_ad.core.stage import Columns, Stage, State, catalog, stateless, step
 from forecast_ad.detectors.base import History
-from forecast_ad.detectors.density import fit_gaussian, fit_powers, surprise, unskewed
-from forecast_ad.detectors.external import imported
-from forecast_ad.detectors.ratings.lstm_blocks import WindowLstm
+from forecast_ad.detectors.density import (
+    fit_gaussian,
+    fit_powers,
+    ideal_level,
+    surprise,
+    unskewed,
+)
 from forecast_ad.detectors.ratings.window_errors import corrected, window_errors
+from forecast_ad.detectors.ratings.window_lstm import WindowLstm
+from forecast_ad.detectors.trained import Replaceable
 from forecast_ad.features.ratings import raters
 from forecast_ad.features.ratings.company import company
 from forecast_ad.features.ratings.counts import Counts, fit_counts
@@ -27,20 +31,18 @@ from forecast_ad.features.ratings.outlook import window_forecast
 from forecast_ad.features.ratings.sequences import earlier_windows, of_the_next, sequences
 from forecast_ad.features.ratings.sliding import sliding
 from forecast_ad.features.ratings.tastes import learned_tastes, tastes_without_rater
-from forecast_ad.forecast.inference import forecaster
+from forecast_ad.forecast.run import Accelerator
 
 _MOST, _BATCH = 300_000, 1 << 16  # samples to train on, and rows to prepare at a time
 _BLIND = 5  # one sample in so many hides its raters, as a forecast of the future must
 
 
 @dataclass(kw_only=True)
-class Lstm(WindowLstm):
+class Lstm(WindowLstm, Replaceable):
     stride: Count = 1
     """Ratings from one verdict to the next."""
     entropy_weight: Positive = 0.25
     """In the log density. The entropy's error is noisier, and partly repeats the average's."""
-    module: Any = None
-    """A `torch.nn.Module` in the LSTM's place: its class, its import path or an instance."""
 
     def fit(self, history: History) -> None:
         self.counts_ = fit_counts(history.training, self.scale.levels, self.patience)
@@ -63,8 +65,8 @@ class Lstm(WindowLstm):
         rows = step([Counts(**self.counts_).stage()], {}, history.rows)
         self.items_, self.tastes_ = learned_tastes(rows, self.spread_, history.run.seed)
 
-    def unused(self) -> list[str]:
-        return ["cell", "depth", "width", "dropout"] * (self.module is not None)
+    def least_threshold(self, rate: float) -> float:
+        return ideal_level((1, self.entropy_weight), self.window, self.stride, rate * self.window)
 
     def stages(self) -> list[Stage]:
         forecast = self._forecasting(self.accelerator)
@@ -111,24 +113,21 @@ class Lstm(WindowLstm):
             yield part.only("windows", "came", "trust", "held").take(usable)
 
     def _train(self, rows: Rows, overlap: float, history: History) -> None:
-        from forecast_ad.forecast.network import GaussianForecaster, OwnForecaster, Samples
+        from forecast_ad.forecast.network import Samples
         from forecast_ad.forecast.training import train
 
         blind = np.arange(len(rows)) % _BLIND == 0
         guess, sequence = sequences(rows["windows"], blind)
         target = (rows["came"] - guess[:, :2]) / guess[:, 2:]
-        build: Any = partial(GaussianForecaster, sequence.shape[2], 2, **self._shape)
-        if self.module is not None:
-            own = imported(self.module) if isinstance(self.module, str) else self.module
-            build = self._own = partial(OwnForecaster, own, sequence.shape[1:], 2)
+        build = self._builder(sequence, 4, gaussian=True)
         samples = Samples({"sequence": sequence, "target": target, "weight": rows["trust"]})
         self.weights_, self.curve_ = train(
             build, samples, rows["held"], self._schedule, history.run, overlap
         )
 
-    def _forecasting(self, accelerator: Any) -> Callable[[np.ndarray], np.ndarray]:
+    def _forecasting(self, accelerator: Accelerator) -> Callable[[np.ndarray], np.ndarray]:
         """From `windows` to the last one's average and entropy, and their deviations."""
-        network = forecaster(self.weights_, accelerator, getattr(self, "_own", None))
+        network = self._forecaster(self.weights_, accelerator)
 
         def forecast(windows: np.ndarray) -> np.ndarray:
             parts = map(sequences, np.array_split(windows, len(windows) // _BATCH + 1))

@@ -13,10 +13,10 @@ import safetensors.numpy
 
 from forecast_ad.core.rows import Rows
 from forecast_ad.core.scale import Scale
-from forecast_ad.core.stage import Columns, Stage, record
-from forecast_ad.core.threads import in_shares
-from forecast_ad.features.ratings import outlook, readings
-from forecast_ad.forecast.recurrent import memory_fields, stepper
+from forecast_ad.core.stage import Columns, Stage, in_parts, record, spread_out
+from forecast_ad.detectors.ratings.window_errors import window_errors
+from forecast_ad.features.ratings import evidence, outlook, readings
+from forecast_ad.forecast.inference import memory_fields, stepper
 from forecast_ad.forecast.run import Weights
 
 WEIGHTS = "shipped.safetensors"
@@ -35,8 +35,8 @@ def shipped_weights() -> Weights:
 
 
 def judge(weights: Weights, prior: list[float]) -> Stage:
-    """Adds the score `clock`; the `side`, above 0 for a push; whether a `flood` is on; and the
-    `outlook`."""
+    """Adds the score `clock`; the `side`, above 0 for a push; whether a `flood` is on; the
+    forecast of the `next_window`; and its `outlook`."""
 
     def tell(rows: Rows, inputs: readings.Inputs, outputs: np.ndarray) -> Columns:
         push, nuke, size = _campaign(outputs)
@@ -47,13 +47,41 @@ def judge(weights: Weights, prior: list[float]) -> Stage:
         score = odds + _SIZE_WEIGHT * chance * np.maximum(size - np.float32(_SMALL), 0)
         # So many ratings without a rush are a lasting change, which is for the counts to tell.
         lasting = (size > _LASTING) & ~rush
+        window = outlook.next_window(inputs, outputs[:, 3:6], outputs[:, 6:])
         return {
             "clock": np.where(lasting, np.minimum(odds, np.float32(np.log(_POSSIBLE))), score),
             "side": outputs[:, 0] - outputs[:, 1],
             "flood": (chance > _POSSIBLE) & rush,
-        } | outlook.at_a_glance(inputs, outputs[:, 3], outputs[:, 6])
+            "next_window": window,
+        } | outlook.in_bytes(window[:, 0], window[:, 2])
 
-    return _stage(weights, prior, tell, "clock side flood outlook outlook_sd")
+    return _stage(weights, prior, tell, "clock side flood next_window outlook outlook_sd")
+
+
+def density(sure: float) -> Stage:
+    """Adds `density`, where a window closes: how far its log density lies below the peak of the
+    Gaussians that were forecast when the window before it closed."""
+
+    def run(state: np.ndarray, rows: Rows) -> Columns:
+        where = np.flatnonzero(rows["closes"])
+        made = _swapped(state["forecast"], rows["item"][where], rows["next_window"][where])
+        made[made[:, 2] == 0] = np.nan  # an item's first window has no forecast
+        errors = window_errors(np.c_[rows["average"][where], rows["entropy"][where]], made)
+        found = evidence.bounded((errors**2).sum(axis=1) / 2, sure)
+        return {"density": spread_out(found, where, len(rows))}
+
+    reads = "closes average entropy next_window"
+    return Stage("density", "item", record(forecast=("f4", 4)), run, reads=reads, adds="density")
+
+
+def _swapped(latest: np.ndarray, item: np.ndarray, new: np.ndarray) -> np.ndarray:
+    """For each new line, its item's line before. The `latest` are brought up to date."""
+    order, found = np.argsort(item, kind="stable"), latest[item]
+    again = np.flatnonzero(np.diff(item[order]) == 0)
+    found[order[again + 1]] = new[order[again]]
+    last = np.delete(order, again)
+    latest[item[last]] = new[last]
+    return found
 
 
 def forecaster(weights: Weights, prior: list[float], scale: Scale) -> Stage:
@@ -68,7 +96,7 @@ def forecaster(weights: Weights, prior: list[float], scale: Scale) -> Stage:
 
 def _campaign(outputs: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The odds of a push and of a nuke, and the log size."""
-    push, nuke, size = outputs[:, :3].T.copy().clip(-50, 50)
+    push, nuke, size = outputs[:, :3].T.clip(-50, 50)
     return np.exp(push), np.exp(nuke), np.maximum(size, 0)
 
 
@@ -80,7 +108,7 @@ def _stage(weights: Weights, prior: list[float], tell: _Telling, adds: str | Non
         return tell(rows, inputs, step(state, rows["item"], tuple(inputs)))
 
     def run(state: np.ndarray, rows: Rows) -> Columns:
-        return in_shares(part, state, rows.only("site", "level"), _AT_ONCE)
+        return in_parts(part, state, rows, _AT_ONCE)
 
     # A state outlives a new training on the log, but means nothing to other shipped weights.
     name = f"lstm {zlib.crc32(weights['head.weight'].tobytes()):08x}"

@@ -6,7 +6,6 @@ memory". One network serves all series. Each series' Gaussian is fitted to its v
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from typing import ClassVar
 
 import numpy as np
@@ -20,9 +19,8 @@ from forecast_ad.core.stage import Columns, Stage, stateless, step
 from forecast_ad.detectors.base import History
 from forecast_ad.detectors.density import fit_gaussian
 from forecast_ad.detectors.series.scaled import Scaled
-from forecast_ad.detectors.trained import Trained
+from forecast_ad.detectors.trained import Replaceable
 from forecast_ad.features.series.recent import recent, recent_record
-from forecast_ad.forecast.inference import forecaster
 
 _FEWEST = (80, 20)  # sequences to train on, and to validate on
 _MOST = 200_000
@@ -31,11 +29,12 @@ _CLIP = 10.0
 
 
 @dataclass(kw_only=True)
-class Lstm(Scaled, Trained):
+class Lstm(Scaled, Replaceable):
     lookback: Count = 24
     epochs: Count = 12
 
     _reads: ClassVar[str] = "scale"
+    _features: ClassVar[int] = 1
 
     def check_history(self, rows: Rows, held: np.ndarray) -> None:
         usable = positions(rows) >= self.lookback
@@ -121,11 +120,12 @@ class Lstm(Scaled, Trained):
             found.append(use(part, sequence, origin, unit))
         return np.concatenate(found)
 
-    def _layout(self, features: int) -> np.dtype:
-        return recent_record(self.lookback + 1, features)
+    @property
+    def _layout(self) -> np.dtype:
+        return recent_record(self.lookback + 1, self._features)
 
     def _forecast(self) -> Stage:
-        forecast = forecaster(self.weights_, self.accelerator)
+        forecast = self._forecaster(self.weights_, self.accelerator)
 
         def expected(
             _: Rows, sequence: np.ndarray, origin: np.ndarray, unit: np.ndarray
@@ -135,17 +135,10 @@ class Lstm(Scaled, Trained):
         def run(state: np.ndarray, rows: Rows) -> Columns:
             return {"expected": self._slide(state, rows, expected)}
 
-        return Stage(
-            "recent",
-            "item",
-            self._layout(self.weights_["lstm.weight_ih_l0"].shape[1]),
-            run,
-            reads=self._reads,
-            adds="expected",
-        )
+        return Stage("recent", "item", self._layout, run, reads=self._reads, adds="expected")
 
     def _train(self, rows: Rows, history: History) -> None:
-        features, stride = self._series(rows).shape[1], -(-len(rows) // _MOST)
+        features, stride = self._features, -(-len(rows) // _MOST)
         layout = np.dtype(
             [("sequence", "f4", (self.lookback, features)), ("target", "f4", 1), ("held", "?")]
         )
@@ -161,17 +154,17 @@ class Lstm(Scaled, Trained):
             ]
 
         rng = np.random.default_rng(history.run.seed)
-        state = np.zeros(len(rows.items), self._layout(features))
+        state = np.zeros(len(rows.items), self._layout)
         samples = self._slide(state, rows.assign(held=history.held), sample)
         # In an order that the spelling of ids does not set.
         samples = samples[np.lexsort((samples["sequence"][:, -1, 0], samples["target"][:, 0]))]
 
-        from forecast_ad.forecast.network import Forecaster, Samples
+        from forecast_ad.forecast.network import Samples
         from forecast_ad.forecast.training import train
 
         arrays = {name: np.ascontiguousarray(samples[name]) for name in ("sequence", "target")}
         self.weights_, self.curve_ = train(
-            partial(Forecaster, features, 1, **self._shape),
+            self._builder(arrays["sequence"], 1, gaussian=False),
             Samples(arrays | {"weight": np.ones(len(samples), np.float32)}),
             samples["held"].copy(),
             self._schedule,

@@ -9,17 +9,15 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from forecast_ad.core.errors import TooLittleData
 from forecast_ad.core.rows import Rows
 from forecast_ad.core.stage import Columns, Stage, step
 from forecast_ad.detectors.base import History
 from forecast_ad.detectors.series.lstm import Lstm
-from forecast_ad.detectors.series.scaled import Scaled
+from forecast_ad.detectors.series.scaled import SIDES, Scaled, check_length
 from forecast_ad.features.series.band import RUNNING_BAND
-from forecast_ad.features.series.extremes import WARM_UP, extremes
+from forecast_ad.features.series.extremes import extremes
 from forecast_ad.features.series.rhythm import rhythm
 
-SIDES = {"both": 0, "rise": 1, "drop": -1}
 _READ = ("value", "daily", "weekly")
 _RECENCY = 2 / 3  # the weight of a value in the plain forecast, relative to the next one's
 
@@ -33,9 +31,10 @@ class LstmRecords(Lstm):
     # In a short history a few real events would set the slope, and put the threshold out of reach.
     steepest_tail: ClassVar[float] = 0.12
     _reads: ClassVar[str] = "scale daily weekly"
+    _features: ClassVar[int] = len(_READ)
 
     def check_history(self, rows: Rows, held: np.ndarray) -> None:
-        self._check_length(rows)
+        check_length(rows)
         if self.network:
             super().check_history(rows, held)
 
@@ -57,7 +56,7 @@ class LstmRecords(Lstm):
             else Stage(
                 "recent",
                 "item",
-                self._layout(len(_READ)),
+                self._layout,
                 plain,
                 reads=self._reads,
                 adds="expected",
@@ -74,12 +73,6 @@ class LstmRecords(Lstm):
 
     def least_threshold(self, rate: float) -> float:
         return 1 + max(0.08 * np.log(3e-3 / rate), 0)  # fitted to Gaussian noise
-
-    def _check_length(self, rows: Rows) -> None:
-        if (longest := np.bincount(rows["item"]).max(initial=0)) <= WARM_UP:
-            raise TooLittleData(
-                f"This detector needs a series of over {WARM_UP} values; the longest has {longest}."
-            )
 
     def _inputs(self) -> list[Stage]:
         return [*self._scaling(), rhythm("daily"), rhythm("weekly")]

@@ -1,14 +1,17 @@
 """The default for series: the shipped LSTM's odds of an event, and the size of that event."""
 
 from dataclasses import dataclass, replace
+from typing import ClassVar, Literal
 
 import numpy as np
 
+from forecast_ad.core.checked import Count
 from forecast_ad.core.rows import Rows
 from forecast_ad.core.stage import Columns, Stage, stateless
 from forecast_ad.detectors.base import History
 from forecast_ad.detectors.series import shipped
-from forecast_ad.detectors.series.lstm_records import SIDES, LstmRecords
+from forecast_ad.detectors.series.scaled import SIDES, check_length
+from forecast_ad.detectors.trained import Trained
 from forecast_ad.features.series import normal
 from forecast_ad.features.series.autoregression import AUTOREGRESSION
 from forecast_ad.features.series.counters import COUNTERS, on_the_measure
@@ -22,18 +25,22 @@ _NEVER = -20.0  # the highest score of a value on the side that is not watched
 
 
 @dataclass(kw_only=True)
-class LstmSequential(LstmRecords):
+class LstmSequential(Trained):
     """Of the settings of training, none applies. Without `network`, another detector stands in."""
+
+    direction: Literal["both", "rise", "drop"] = "both"
+    network: bool = True
+    lookback: Count = 24
+    epochs: Count = 12
+
+    quiet: ClassVar[int] = 100
 
     @property
     def pretrained(self) -> bool:
         return self.network
 
     def check_history(self, rows: Rows, held: np.ndarray) -> None:
-        self._check_length(rows)
-
-    def trains(self, rows: Rows, held: np.ndarray) -> bool:
-        return False
+        check_length(rows)
 
     def calibrates(self, held: int) -> bool:
         """A series' history is full of real events, which would only raise the threshold."""

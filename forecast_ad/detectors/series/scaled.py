@@ -5,10 +5,21 @@ from typing import ClassVar
 
 import numpy as np
 
+from forecast_ad.core.errors import TooLittleData
 from forecast_ad.core.rows import Rows
 from forecast_ad.core.stage import Columns, Stage, stateless
 from forecast_ad.detectors.base import History, Method
+from forecast_ad.features.series.readings import WARM_UP
 from forecast_ad.features.series.scaling import fit_scaling, scaling
+
+SIDES = {"both": 0, "rise": 1, "drop": -1}
+
+
+def check_length(rows: Rows) -> None:
+    if (longest := np.bincount(rows["item"]).max(initial=0)) <= WARM_UP:
+        raise TooLittleData(
+            f"This detector needs a series of over {WARM_UP} values; the longest has {longest}."
+        )
 
 
 @dataclass(kw_only=True)

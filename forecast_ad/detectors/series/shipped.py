@@ -12,10 +12,9 @@ import safetensors.numpy
 
 from forecast_ad.core.compiled import kernel
 from forecast_ad.core.rows import Rows
-from forecast_ad.core.stage import Columns, Stage, record
-from forecast_ad.core.threads import in_shares
+from forecast_ad.core.stage import Columns, Stage, in_parts, record
 from forecast_ad.features.series import readings
-from forecast_ad.forecast.recurrent import memory_fields, stepper
+from forecast_ad.forecast.inference import memory_fields, stepper
 from forecast_ad.forecast.run import Weights
 
 WEIGHTS = "shipped.safetensors"
@@ -47,7 +46,7 @@ def judge(weights: Weights) -> Stage:
         return dict(zip(_ADDS.split(), (*told, forecast, deviation), strict=True))
 
     def run(state: np.ndarray, rows: Rows) -> Columns:
-        return in_shares(part, state, rows, _AT_ONCE)
+        return in_parts(part, state, rows, _AT_ONCE)
 
     # A state outlives a new training on the log, but means nothing to other shipped weights.
     name = f"lstm {zlib.crc32(weights['head.weight'].tobytes()):08x}"

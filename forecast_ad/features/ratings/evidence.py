@@ -104,6 +104,11 @@ def accumulate(
     return scores
 
 
+def bounded(evidence: np.ndarray, sure: float) -> np.ndarray:
+    """A lasting change piles up evidence without end, and must not outrank a flood."""
+    return np.minimum(evidence, sure + np.log1p(np.maximum(evidence - sure, 0)) * 0.4)
+
+
 def least_threshold(rate: float) -> float:
     """Even an exact forecast passes this level more often than `rate` per rating."""
     return -np.log(rate) - 3

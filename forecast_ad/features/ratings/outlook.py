@@ -76,16 +76,20 @@ def forecasts(
     return found | {"full_at": rows["time"] + (days * (DAY // SECOND)).astype(np.int64) * SECOND}
 
 
-def at_a_glance(inputs: Inputs, mean: np.ndarray, log_deviation: np.ndarray) -> Columns:
-    """The average's forecast alone, from the network's outputs for it."""
-    return in_bytes(inputs.plain[:, MEAN] + _UNITS[0] * mean, _UNITS[0] * np.exp(log_deviation))
+def next_window(inputs: Inputs, means: np.ndarray, log_deviations: np.ndarray) -> np.ndarray:
+    """The same for the average and the entropy alone, as a table like that of `expected_window`."""
+    found = np.empty((4, len(means)), np.float32)
+    found[:2], found[2:] = means.T[:2], np.exp(log_deviations.T[:2])
+    found *= np.tile(_UNITS[:2], 2)[:, None]
+    found[0] += inputs.plain[:, MEAN]
+    found[1] += _USUAL_BITS
+    return found.T
 
 
 def in_bytes(average: np.ndarray, deviation: np.ndarray) -> Columns:
     """Fine enough to draw, and small enough to keep for every row. Both are from 0 to 1."""
     found = (
-        np.rint(255 * np.nan_to_num(one).clip(0, 1)).astype(np.uint8)
-        for one in (average, deviation)
+        np.rint(255 * np.fmin(np.fmax(one, 0), 1)).astype("u1") for one in (average, deviation)
     )
     return dict(zip(("outlook", "outlook_sd"), found, strict=True))
 

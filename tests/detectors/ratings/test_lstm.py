@@ -71,8 +71,11 @@ def test_a_gru_is_stored_and_loaded(tmp_path, kind):
     assert load(tmp_path).score(log).equals(detector.score(log))
 
 
-def test_a_module_may_be_a_class_a_path_or_an_instance_which_stays_as_it_is(tmp_path):
-    log, instance = samples.history("ratings"), nn.Sequential(nn.Flatten(), nn.LazyLinear(4))
+@pytest.mark.parametrize(("kind", "outputs"), [("ratings", 4), ("series", 1)])
+def test_a_module_may_be_a_class_a_path_or_an_instance_which_stays_as_it_is(
+    tmp_path, kind, outputs
+):
+    log, instance = samples.history(kind), nn.Sequential(nn.Flatten(), nn.LazyLinear(outputs))
     scores = [
         (detector := samples.quick("lstm", module=module)).fit(log).score(log)["score"]
         for module in (Linear, "forecast_ad.forecast.network:Linear", instance)

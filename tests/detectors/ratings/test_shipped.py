@@ -6,8 +6,10 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
+from numpy.testing import assert_allclose
 
 from forecast_ad import Detector
+from forecast_ad.core.stage import step
 from forecast_ad.detectors.ratings.pretraining import pretrain
 from forecast_ad.detectors.ratings.shipped import shipped_weights
 from tests import samples
@@ -71,6 +73,31 @@ def test_one_product_is_judged_and_forecast_without_pytorch(tmp_path):
     )
     told = subprocess.check_output([sys.executable, "-c", program], cwd=tmp_path, text=True)
     assert told.split() == ["1", "True", "False"]
+
+
+def test_the_density_is_that_of_the_forecast_from_a_window_before():
+    log = samples.item(honest(300) + [3] * 60 + honest(100, 1))
+    detector = Detector(signals=["clock", "density"]).fit(log[:300])
+    rows = step(detector._model.stages(), {}, samples.rows_of(log))
+    made = detector.forecast(log)[19:-20:20]
+    mean, came = ((made[name] - 1) / 4 for name in ("average", "average_actual"))
+    angle = np.arcsin(mean**0.5)
+    average = (np.arcsin(came**0.5) - angle) * np.sin(2 * angle) / (made["average_sd"] / 4)
+    entropy = (made["entropy_actual"] - made["entropy"]) / made["entropy_sd"]
+    expected, found = (average**2 / 2 + entropy**2 / 2).to_numpy(), rows["density"][39::20]
+    assert np.isfinite(rows["density"]).sum() == len(expected)
+    assert_allclose(found[expected < 20], expected[expected < 20], atol=0.01)
+
+
+def test_only_the_density_sees_ratings_that_pile_on_the_average():
+    log = samples.item(honest(500, chances=[0.35, 0.1, 0.1, 0.1, 0.35]))
+    log.loc[len(log) - 100 : len(log) - 60, "rating"] = 3
+
+    def alarmed(**given):
+        return Detector(false_alarms=10, **given).fit(log[:300]).score(log)["alarm"]
+
+    assert alarmed()[-100:-59].any() and not alarmed()[:-100].any()
+    assert not alarmed(signals=["clock", "counts"]).any()
 
 
 def test_pretraining_is_seeded_and_gives_weights_like_the_shipped_ones():

@@ -14,7 +14,7 @@ from forecast_ad.core.rows import Rows
 from forecast_ad.core.stage import Columns, Stage
 from forecast_ad.detectors.ratings.former import clock
 from forecast_ad.detectors.ratings.former.snapshots import network_inputs
-from forecast_ad.forecast.inference import forecaster, linear, rectified
+from forecast_ad.forecast.inference import forecaster, perceptron
 from forecast_ad.forecast.run import Accelerator, Weights
 
 WEIGHTS = "arrivals.safetensors"
@@ -55,6 +55,5 @@ def arrivals(prior: list[float], weights: Weights, accelerator: Accelerator) -> 
 
 
 def _judge(weights: Weights, inputs: np.ndarray) -> np.ndarray:
-    hidden = rectified(weights, "second", rectified(weights, "first", inputs.T))
-    honest, surge, fake = linear(weights, "verdict", hidden)
+    honest, surge, fake = perceptron(weights, "first", "second", "verdict")(inputs).T
     return fake - np.logaddexp(honest, surge + np.log(_SURGE_WEIGHT))

@@ -11,8 +11,8 @@ from forecast_ad.core.rows import Rows
 from forecast_ad.core.stage import Columns, Stage, stateless, step
 from forecast_ad.detectors.base import History
 from forecast_ad.detectors.density import fit_gaussian, fit_powers, surprise, unskewed
-from forecast_ad.detectors.ratings.lstm_blocks import WindowLstm
 from forecast_ad.detectors.ratings.window_errors import corrected, window_errors
+from forecast_ad.detectors.ratings.window_lstm import WindowLstm
 from forecast_ad.features.ratings.counts import Counts, fit_counts
 from forecast_ad.features.ratings.outlook import expected_window, window_forecast
 from forecast_ad.features.ratings.sliding import lag_record, lagged, sliding
@@ -40,11 +40,11 @@ class LstmCounts(WindowLstm):
         guess, spread = np.split(rows["guess"][usable], 2, axis=1)
         sequences, departures = rows["sequence"][usable], (came - guess) / spread
 
-        from forecast_ad.forecast.network import GaussianForecaster, Samples
+        from forecast_ad.forecast.network import Forecaster, Samples
         from forecast_ad.forecast.training import train
 
         self.weights_, self.curve_ = train(
-            partial(GaussianForecaster, _FEATURES, 2, **self._shape),
+            partial(Forecaster, _FEATURES, 4, gaussian=True, **self._shape),
             Samples({"sequence": sequences, "target": departures, "weight": trust}),
             held,
             self._schedule,

@@ -12,7 +12,8 @@ from forecast_ad.core.stage import Stage
 from forecast_ad.detectors.base import History
 from forecast_ad.detectors.series.former.seasons import SEASONS
 from forecast_ad.detectors.series.former.surprise import DAY_ROWS, surprise
-from forecast_ad.detectors.series.lstm_records import SIDES, LstmRecords
+from forecast_ad.detectors.series.lstm_records import LstmRecords
+from forecast_ad.detectors.series.scaled import SIDES
 from forecast_ad.features.series.autoregression import AUTOREGRESSION
 
 _USUAL_RATE = 2e-5
