@@ -71,12 +71,6 @@ def inlined(function: Callable[..., Any]) -> Any:
     return numba.njit(inline="always", **_OPTIONS)(function)
 
 
-@inlined
-def by_feature(rows: int, features: int) -> np.ndarray:
-    """An empty table stored feature by feature, which is how NumPy works on it fastest."""
-    return np.empty((features, rows), np.float32).T
-
-
 def part(function: Callable[..., Any]) -> Any:
     """A part of a lean kernel."""
     options: dict[str, Any] = {"forceinline": True, "no_cpython_wrapper": True, "_nrt": False}

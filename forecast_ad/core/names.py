@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 import pyarrow as pa
 
-from forecast_ad.core.compiled import kernel
+from forecast_ad.core.compiled import lean_kernel, part
 
 ANONYMOUS = -1
 
@@ -51,9 +51,10 @@ class Names:
         self._edges = _with_room(self._edges, most + 1)
         if 2 * most > len(self._table):
             self._table = np.full(1 << (2 * most).bit_length(), -1, np.int32)
-            _number(self._table, self._edges, self._bytes, 0, self._edges, self._bytes, self._size)
-        own = self._table, self._edges, self._bytes, self._size
-        codes = _number(*own, edges, letters, len(names))
+            known = self._edges, self._bytes, np.empty(self._size, np.int32)
+            _number(self._table, self._edges, self._bytes, 0, *known)
+        codes = np.empty(len(names), np.int32)
+        _number(self._table, self._edges, self._bytes, self._size, edges, letters, codes)
         self._size = max(self._size, int(codes.max()) + 1)
         return codes
 
@@ -73,7 +74,10 @@ def mix(bits: np.ndarray) -> np.ndarray:
 
 def digests(texts: pa.Array) -> np.ndarray:
     """A hash of each text, the same in every run; 0 for an empty one."""
-    return _digests(*unpacked(texts)) if len(texts) else np.zeros(0, np.int64)
+    found = np.empty(len(texts), np.int64)
+    if len(texts):
+        _digests(*unpacked(texts), found)
+    return found
 
 
 def unpacked(texts: pa.Array) -> tuple[np.ndarray, np.ndarray]:
@@ -92,7 +96,7 @@ def _with_room(data: np.ndarray, size: int) -> np.ndarray:
     return grown
 
 
-@kernel
+@lean_kernel
 def _number(
     table: np.ndarray,
     edges: np.ndarray,
@@ -100,46 +104,38 @@ def _number(
     size: int,
     new_edges: np.ndarray,
     new_letters: np.ndarray,
-    count: int,
-) -> np.ndarray:
+    codes: np.ndarray,
+) -> None:
     """Looks each name up in a hash table, and appends those that are not there."""
-    codes, mask = np.empty(count, np.int32), len(table) - 1
-    for at in range(count):
-        name = new_letters[new_edges[at] : new_edges[at + 1]]
-        slot = _hash(name) & mask
+    for at in range(len(codes)):
+        start, length = new_edges[at], new_edges[at + 1] - new_edges[at]
+        slot = _hash(new_letters, start, start + length) & (len(table) - 1)
         while table[slot] >= 0:
-            if _same(letters[edges[table[slot]] : edges[table[slot] + 1]], name):
-                break
-            slot = (slot + 1) & mask
+            known, agreeing = edges[table[slot]], 0
+            if edges[table[slot] + 1] - known == length:
+                for place in range(length):
+                    agreeing += letters[known + place] == new_letters[start + place]
+                if agreeing == length:
+                    break
+            slot = (slot + 1) & (len(table) - 1)
         if table[slot] < 0:
-            for place in range(len(name)):
-                letters[edges[size] + place] = name[place]
-            edges[size + 1] = edges[size] + len(name)
+            for place in range(length):
+                letters[edges[size] + place] = new_letters[start + place]
+            edges[size + 1] = edges[size] + length
             table[slot], size = size, size + 1
         codes[at] = table[slot]
-    return codes
 
 
-@kernel
-def _digests(edges: np.ndarray, letters: np.ndarray) -> np.ndarray:
-    found = np.empty(len(edges) - 1, np.int64)
+@lean_kernel
+def _digests(edges: np.ndarray, letters: np.ndarray, found: np.ndarray) -> None:
     for at in range(len(found)):
-        found[at] = _hash(letters[edges[at] : edges[at + 1]])
-    return found
+        found[at] = _hash(letters, edges[at], edges[at + 1])
 
 
-@kernel
-def _hash(name: np.ndarray) -> int:
-    bits = np.uint64(len(name))
-    for letter in name:
-        bits = (bits ^ np.uint64(letter)) * np.uint64(0x9E3779B97F4A7C15)
+@part
+def _hash(letters: np.ndarray, start: int, stop: int) -> int:
+    bits = np.uint64(stop - start)
+    for at in range(start, stop):
+        bits = (bits ^ np.uint64(letters[at])) * np.uint64(0x9E3779B97F4A7C15)
         bits ^= bits >> np.uint64(32)
     return np.int64(bits >> np.uint64(1))  # type: ignore[return-value]
-
-
-@kernel
-def _same(one: np.ndarray, other: np.ndarray) -> bool:
-    same = len(one) == len(other)
-    for place in range(min(len(one), len(other))):
-        same &= one[place] == other[place]
-    return same

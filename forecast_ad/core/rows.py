@@ -44,7 +44,7 @@ class Rows:
         return TERMS[self.kind]
 
     def assign(self, **columns: np.ndarray) -> "Rows":
-        return replace(self, columns=self.columns | columns)
+        return replace(self, columns={**self.columns, **columns})
 
     def only(self, *names: str) -> "Rows":
         """The columns that every batch has, and those of the named ones that this one has."""

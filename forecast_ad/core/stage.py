@@ -106,8 +106,10 @@ def catalog(names: list[str]) -> Stage:
     return Stage("catalog", "item", record(slot="i4"), run, portable=False, adds="slot")
 
 
-def spread_out(values: np.ndarray, where: np.ndarray, size: int) -> np.ndarray:
-    """A column that holds the values on some rows, and NaN on the others."""
-    column = np.full((size, *values.shape[1:]), np.nan, values.dtype)
+def spread_out(
+    values: np.ndarray, where: np.ndarray, size: int, rest: float = np.nan
+) -> np.ndarray:
+    """A column that holds the values on some rows."""
+    column = np.full((size, *values.shape[1:]), rest, values.dtype)
     column[where] = values
     return column

@@ -1,9 +1,10 @@
 """A pipeline of threads. NumPy, Arrow and the compiled scans all release the interpreter's lock."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
+S = TypeVar("S")
 T = TypeVar("T")
 
 
@@ -18,3 +19,8 @@ def ahead(steps: Iterator[T]) -> Iterator[T]:
         while (value := coming.result()) is not None:
             coming = thread.submit(following)
             yield value
+
+
+def side_by_side(work: Callable[[S], T], parts: Iterable[S]) -> list[T]:
+    with ThreadPoolExecutor(2) as threads:
+        return list(threads.map(work, parts))

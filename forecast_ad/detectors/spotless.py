@@ -1,8 +1,8 @@
 """An item that has only ever had the top rating is loved, until something changes."""
 
 import numpy as np
+import pandas as pd
 
-from forecast_ad.core.compiled import kernel
 from forecast_ad.core.rows import Rows
 from forecast_ad.core.stage import Columns, Stage, record
 
@@ -11,24 +11,12 @@ def spare_spotless(top: int, ordinary: float) -> Stage:
     """Gives such an item's verdicts an ordinary score. Its evidence still builds meanwhile."""
 
     def run(state: np.ndarray, rows: Rows) -> Columns:
-        return {"score": _spare(state, rows["item"], rows["level"], rows["score"], top, ordinary)}
+        new = np.flatnonzero(~state["spotted"][rows["item"]])
+        item, lower = rows["item"][new], rows["level"][new] != top
+        state["spotted"][item[lower]] = True
+        spared = new[~pd.Series(lower).groupby(item).cummax().to_numpy()] if len(new) else new
+        score = rows["score"].copy()
+        score[spared[~np.isnan(score[spared])]] = ordinary
+        return {"score": score}
 
     return Stage("spotless", "item", record(spotted="?"), run, reads="level score", adds="score")
-
-
-@kernel
-def _spare(
-    state: np.ndarray,
-    item: np.ndarray,
-    level: np.ndarray,
-    score: np.ndarray,
-    top: int,
-    ordinary: float,
-) -> np.ndarray:
-    score = score.copy()
-    for row in range(len(item)):
-        own = state[item[row]]
-        own.spotted |= level[row] != top
-        if not own.spotted and not np.isnan(score[row]):
-            score[row] = ordinary
-    return score

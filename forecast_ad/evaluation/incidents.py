@@ -67,7 +67,7 @@ def tellings(
     rows: Rows, model: Model, title: str, written: Written | None = None
 ) -> dict[str, Verdict]:
     """What the model finds, and what the controls do."""
-    scored = step(tracked_stages(model), {}, rows.only()).only(*SCORED)
+    scored = step(tracked_stages(model), {}, rows.only()).only(*SCORED[rows.kind])
     deaf = scored.assign(alarm=np.zeros(len(rows), bool), incident=np.zeros(len(rows), int))
     found = {title: incidents_in(scored, model, written)}
     found |= {"no texts": incidents_in(scored, model)} if written else {}

@@ -5,7 +5,7 @@ Zhang, Chakrabarti, Ford and Makedon, "Attack detection in time series for recom
 
 import numpy as np
 
-from forecast_ad.core.compiled import kernel, visit
+from forecast_ad.core.compiled import lean_kernel, visit
 from forecast_ad.core.rows import Rows
 from forecast_ad.core.scale import MAX_LEVELS, Scale
 from forecast_ad.core.stage import Columns, Stage, record, spread_out, stateless
@@ -26,11 +26,13 @@ def windows(scale: Scale, size: int, histogram: bool = False) -> Stage:
     """Adds `opens` and `closes`; on closing rows, `average` (in unit values) and `entropy`."""
 
     def run(state: np.ndarray, rows: Rows) -> Columns:
-        opens, closes, counts, totals = _fill(
-            state, rows["item"], rows["level"], rows["unit"], scale.levels, size
-        )
+        most = min(len(rows), len(rows) // size + len(state))
+        (opens, closes), totals = np.empty((2, len(rows)), bool), np.empty(most)
+        counts = np.empty((most, scale.levels), np.float32)
+        _fill(state, rows["item"], rows["level"], rows["unit"], size, opens, closes, counts, totals)
         where = np.flatnonzero(closes)
-        found = {"average": totals / size, "entropy": entropy(counts)}
+        counts = counts[: len(where)]
+        found = {"average": totals[: len(where)] / size, "entropy": entropy(counts)}
         found |= {"histogram": counts} if histogram else {}
         columns = {name: spread_out(data, where, len(rows)) for name, data in found.items()}
         return columns | {"opens": opens, "closes": closes}
@@ -51,23 +53,29 @@ def entropy(counts: np.ndarray) -> np.ndarray:
     return -(shares * np.log2(np.where(shares > 0, shares, 1))).sum(axis=-1)
 
 
-@kernel
+@lean_kernel
 def _fill(
-    state: np.ndarray, item: np.ndarray, level: np.ndarray, unit: np.ndarray, width: int, size: int
-) -> tuple[np.ndarray, ...]:
-    most = min(len(item), len(item) // size + len(state))
-    opens, closes = np.empty(len(item), np.bool_), np.zeros(len(item), np.bool_)
-    counts, totals, closed = np.empty((most, width), np.float32), np.empty(most), 0
+    state: np.ndarray,
+    item: np.ndarray,
+    level: np.ndarray,
+    unit: np.ndarray,
+    size: int,
+    opens: np.ndarray,
+    closes: np.ndarray,
+    counts: np.ndarray,
+    totals: np.ndarray,
+) -> None:
+    closed = 0
     for row in range(len(item)):
         window = visit(state, item, row)
         opens[row] = not window.filled
         window.counts[level[row]] += 1
         window.total += unit[row]
         window.filled += 1
-        if window.filled == size:
-            closes[row], totals[closed] = True, window.total
-            for at in range(width):
+        closes[row] = window.filled == size
+        if closes[row]:
+            totals[closed] = window.total
+            for at in range(counts.shape[1]):
                 counts[closed, at], window.counts[at] = window.counts[at], 0
             window.total, window.filled = 0, 0
             closed += 1
-    return opens, closes, counts[:closed], totals[:closed]

@@ -1,8 +1,9 @@
 """Runs trained networks from their weights. On the CPU an LSTM needs no PyTorch, which takes
 seconds to import."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,8 @@ from forecast_ad.forecast.layers import Dense, Lstm, Memory, table
 from forecast_ad.forecast.run import Accelerator, Weights, check_accelerator, gpu_device, shape_of
 
 Network = Callable[[np.ndarray], np.ndarray]
+Reader = Callable[[np.ndarray, np.ndarray], np.ndarray]
+"""From sequences that stand end to end, and their lengths, to each step's outputs."""
 Step = Callable[[np.ndarray, np.ndarray, tuple[np.ndarray, ...]], np.ndarray]
 """From the records, the rows' items and tables of their inputs, to a line of outputs for each."""
 
@@ -61,21 +64,26 @@ def stepper(weights: Weights) -> Step:
     return step
 
 
-def two_way(weights: Weights) -> Network:
-    """What `streams.Recurrent` computes with two `ways`, from a line of inputs for each step."""
+def two_way(weights: Weights) -> Reader:
+    """What `streams.Recurrent` computes with two `ways`."""
     pairs = list(zip(_layers(weights), _layers(weights, "_reverse"), strict=True))
-    head = _head(weights)
+    head = perceptron(weights, "head", "output")
 
-    def along(layer: Lstm, inputs: tuple[np.ndarray, ...]) -> np.ndarray:
-        states = _stacked([layer], inputs, np.zeros(len(inputs[0])), [layer.blank(1)])
-        return states[:, layer.inputs :][:, : layer.width]
+    def read(inputs: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+        keys = np.arange(len(lengths)).repeat(lengths)
 
-    def read(inputs: np.ndarray) -> np.ndarray:
-        seen: list[tuple[np.ndarray, ...]] = [(inputs,)]
+        def along(layer: Lstm, below: list[np.ndarray], way: int) -> np.ndarray:
+            memory = layer.blank(len(lengths))
+
+            def states(keys: np.ndarray, *own: np.ndarray) -> np.ndarray:
+                return _stacked([layer], own, keys, [memory])[:, layer.inputs :][:, : layer.width]
+
+            return np.vstack(list(_blocks(states, *(one[::way] for one in (keys, *below)))))[::way]
+
+        seen = [[np.ascontiguousarray(inputs)]]
         for forwards, backwards in pairs:
-            back = along(backwards, tuple(one[::-1] for one in seen[-1]))[::-1]
-            seen.append((along(forwards, seen[-1]), back))
-        return head(_side_by_side(sum(seen, ())))
+            seen.append([along(forwards, seen[-1], 1), along(backwards, seen[-1], -1)])
+        return head(*chain(*seen))
 
     return read
 
@@ -102,12 +110,18 @@ def _head(weights: Weights, names: tuple[str, ...] = ("head", "output")) -> Netw
     return run
 
 
+def _blocks(
+    run: Callable[..., np.ndarray], *parts: np.ndarray, size: int = _BLOCK
+) -> Iterator[np.ndarray]:
+    for at in range(0, max(len(parts[0]), 1), size):
+        yield run(*(one[at : at + size] for one in parts))
+
+
 def _in_blocks(
     run: Callable[..., np.ndarray], *parts: np.ndarray, size: int = _BLOCK
 ) -> np.ndarray:
     """Stored column by column, which is how NumPy works on a few columns fastest."""
-    starts = range(0, max(len(parts[0]), 1), size)
-    return np.hstack([run(*(one[at : at + size] for one in parts)).T.copy() for at in starts]).T
+    return np.hstack([one.T.copy() for one in _blocks(run, *parts, size=size)]).T
 
 
 def _stacked(

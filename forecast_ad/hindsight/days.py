@@ -1,18 +1,19 @@
-"""An item as a table of the days on which it was rated, and the network's inputs for each."""
+"""Items as a table of the days on which each was rated, and the network's inputs for each line."""
 
+from collections.abc import Iterator
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import maximum_filter1d, median_filter
 
-from forecast_ad.core.compiled import kernel
+from forecast_ad.core.rows import ranges
 
 LOW, HIGH, TOP, ALL = range(4)
 INPUTS = 44
 _BLOCK, _AROUND = 7, 9  # rated days of a block; and blocks on each side that give a first normal
 _ROUGH = 0.35  # a quantile of blocks so low that events, even many, do not raise it
-_LEAN = 0.3  # of the way from a side's usual share to all ratings
 _SITE_WIDE, _FEW = 2, 5  # times the site's usual day; and ratings, which steady a small site's
 
 
@@ -31,14 +32,28 @@ class Site(NamedTuple):
 
 
 class Days(NamedTuple):
+    """One item's lines after another's."""
+
     counts: np.ndarray
     """A line for each day, with its `LOW`, `HIGH`, `TOP` and `ALL` ratings."""
     spans: np.ndarray
     """The days since the line before. One of a site-wide surge counts as several."""
     rush: np.ndarray
     """As how many this day counts."""
-    opens: bool
-    """Whether the item is there from the log's start, so that it may be older."""
+    sizes: np.ndarray
+    """Each item's number of lines."""
+    opens: np.ndarray
+    """Whether each item is there from the log's start, so that it may be older."""
+
+    def part(self, lines: slice, opens: bool = False) -> "Days":
+        """Some lines of one item, as if they were all."""
+        own = self.counts[lines], self.spans[lines], self.rush[lines]
+        return Days(*own, np.array([len(own[0])]), np.array([opens]))
+
+    def items(self) -> Iterator[tuple[slice, bool]]:
+        """Each one's lines, and whether it `opens` the log."""
+        stops = self.sizes.cumsum()
+        return zip(map(slice, stops - self.sizes, stops), self.opens, strict=True)
 
 
 @cache
@@ -48,91 +63,70 @@ def columns(levels: int) -> np.ndarray:
     return np.column_stack([unit < 0.31, unit > 0.69, unit == 1, unit >= 0]).astype(float)
 
 
-@kernel
-def tabulate(day: np.ndarray, counts: np.ndarray, site: Site) -> Days:
-    spans, rush = np.zeros(len(day)), np.ones(len(day))
-    for line in range(len(day)):
-        for at in range(day[line - 1] + 1 if line else day[0], day[line] + 1):
-            known = max(at - site.first, 0)  # a rounded date can stand for days before the log
-            times = (site.rest[known] - counts[line, ALL] * (at == day[line])) / site.usual[known]
-            rush[line] = times if times >= _SITE_WIDE else 1
-            spans[line] += rush[line]
-    return Days(counts, spans, rush, day[0] - site.first < _BLOCK)
+def tabulate(day: np.ndarray, counts: np.ndarray, sizes: np.ndarray, site: Site) -> Days:
+    def as_days(times: np.ndarray) -> np.ndarray:
+        return np.where(times >= _SITE_WIDE, times, 1)
+
+    since, firsts = day - site.first, sizes.cumsum() - sizes
+    known = np.maximum(since, 0)  # a rounded date can stand for days before the log
+    rush = as_days((site.rest[known] - counts[:, ALL]) / site.usual[known])
+    lengths = as_days(site.rest / site.usual)
+    begins = np.append(0, lengths.cumsum())[known] + (since - known) * lengths[0]
+    unrated = begins - np.roll(begins + lengths[known], 1)
+    unrated[firsts] = 0
+    return Days(counts, unrated + rush, rush, sizes, since[firsts] < _BLOCK)
 
 
-@kernel
-def surroundings(days: Days) -> np.ndarray:
-    """For each block, of the blocks before it and of those after it: each column's ratings a day,
-    the first three columns' shares, and how many blocks there are."""
-    blocks = -(-len(days.spans) // _BLOCK)
-    own, found = np.zeros((blocks, 8)), np.empty((blocks, 2, 8))
-    for line in range(len(days.spans)):
-        for column in range(4):
-            own[line // _BLOCK, column] += days.counts[line, column]
-        own[line // _BLOCK, 7] += days.spans[line]
-    for one in own:
-        for column in range(3):
-            one[4 + column] = one[column] / one[ALL]
-        for column in range(4):
-            one[column] = (one[column] + 0.3) / one[7]
-    for block in range(blocks):
-        before, after = own[max(block - _AROUND, 0) : block], own[block + 1 : block + 1 + _AROUND]
-        for side, (near, other) in enumerate(((before, after), (after, before))):
-            used = near if len(near) else other if len(other) else own
-            for column in range(7):
-                values = used[:, column]
-                found[block, side, column] = _rough(values) if column < 4 else values.mean()
-            found[block, side, 7] = len(near)
-    return found
+def surroundings(days: Days) -> tuple[np.ndarray, np.ndarray]:
+    """Of the blocks before a block and of those after it: each column's ratings a day, the first
+    three columns' shares, and how many blocks there are. And each block's number of lines."""
+    blocks = -(-days.sizes // _BLOCK)
+    number, item = ranges(0 * blocks, blocks), np.arange(len(blocks)).repeat(blocks)
+    starts = (days.sizes.cumsum() - days.sizes)[item] + _BLOCK * number
+    counts, spans = np.add.reduceat(days.counts, starts).T, np.add.reduceat(days.spans, starts)
+    own = np.vstack([(counts + 0.3) / spans, counts[:3] / counts[ALL]])
 
-
-@kernel
-def _rough(values: np.ndarray) -> float:
-    """For so few values, counting is quicker than sorting."""
-    found = np.inf
-    for value in values:
-        below = 0
-        for other in values:
-            below += other <= value
-        if below > _ROUGH * len(values):
-            found = min(found, value)
-    return found
-
-
-@kernel
-def excess(days: Days, surge: float) -> float:
-    """The most ratings, in any run of days, beyond twice the busier side's pace. Those of one side
-    count as far as they outgrow its usual share too. Of all, it takes a `surge` times as many."""
-    around, totals, most = surroundings(days), np.zeros(4), 0.0
-    for line in range(len(days.spans)):
-        before, after = around[line // _BLOCK]
-        at_an_end = min(before[7], after[7]) < 3  # so few blocks may be the event itself
-        for column in range(4):
-            paces, came = (before[column], after[column]), days.counts[line, column]
-            pace = 2 * (min(paces) if at_an_end else max(paces))
-            due = pace * days.rush[line]
-            if column != ALL:
-                share = min(before[4 + column], after[4 + column])
-                due = max(due, (share + _LEAN * (1 - share)) * days.counts[line, ALL])
-            total = max(totals[column] - pace * (days.spans[line] - days.rush[line]), 0)
-            totals[column] = max(total + came - due, 0)
-            most = max(most, totals[column] / (surge if column == ALL else 1))
-    return most
+    # With room between the items, each run of blocks is one window, of which some places are empty.
+    place = np.arange(len(starts)) + _AROUND * (item + 1)
+    paces, shares = (
+        np.full((4, place[-1] + 1 + _AROUND), np.inf),
+        np.zeros((3, place[-1] + 1 + _AROUND)),
+    )
+    paces[:, place], shares[:, place] = own[:4], own[4:]
+    near = np.minimum([number, blocks[item] - 1 - number], _AROUND)
+    window = np.array([place - _AROUND, place + 1])
+    # A side without blocks borrows the other's, and an item's only block is its own surroundings.
+    window, used = np.where(near, window, window[::-1]), np.where(near, near, near[::-1])
+    window, used = np.where(used, window, place), np.maximum(used, 1)
+    ranked = np.sort(sliding_window_view(paces, _AROUND, axis=1))
+    means = sliding_window_view(shares, _AROUND, axis=1) @ np.ones(_AROUND)
+    found = [ranked[:, window, (_ROUGH * used).astype(int)], means[:, window] / used, near[None]]
+    return np.concatenate(found), np.diff(starts, append=len(days.spans))
 
 
 def inputs(days: Days) -> np.ndarray:
     """Each day's counts, and how they stand against the pace and the mix before it and after it."""
-    counts, spans, rush = (one.T.astype(np.float32) for one in days[:3])
-    size = len(spans)
-    around = surroundings(days).T.astype(np.float32).repeat(_BLOCK, -1)[..., :size]
+    counts, spans, rush = (np.array(one.T, np.float32, order="C") for one in days[:3])
+    around, lines = surroundings(days)
+    around = around.astype(np.float32).repeat(lines, -1)
     came, due, share = counts[:, None], around[:4] * spans, 0.02 + 0.96 * around[4:7]
     lean = (came[:3] - share * came[ALL]) / np.sqrt(came[ALL] * share * (1 - share) + 0.25)
-    age = np.log(np.minimum(np.arange(1, size + 1), _BLOCK * _AROUND))
+    earlier = ranges(0 * days.sizes, days.sizes)
+    later = days.sizes.repeat(days.sizes) - 1 - earlier
     parts = [
-        np.log1p(counts), np.log1p(maximum_filter1d(counts, 4 * _BLOCK + 1)),
-        np.log([spans, np.append(spans[1:], spans[-1]), rush]),
-        age, age[::-1], np.full(size, days.opens),
+        np.log1p(counts), np.log1p(_highest_nearby(counts, days.sizes)),
+        np.log([spans, np.where(later, np.roll(spans, -1), spans), rush]),
+        np.log(np.minimum([earlier + 1, later + 1], _BLOCK * _AROUND)),
+        days.opens.repeat(days.sizes),
         np.log((came + 0.3) / (due + 0.3)), np.arcsinh(np.sqrt(came + 0.4) - np.sqrt(due + 0.4)),
         np.log(share / (1 - share)), np.arcsinh(lean), np.log1p(around[7]),
     ]  # fmt: skip
-    return np.concatenate([one.reshape(-1, size) for one in parts], dtype=np.float32).T
+    return np.concatenate([one.reshape(-1, len(spans)) for one in parts], dtype=np.float32).T
+
+
+def _highest_nearby(counts: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """Within two blocks of each line, of its own item."""
+    place = np.arange(sizes.sum()) + 2 * _BLOCK * np.arange(len(sizes)).repeat(sizes)
+    apart = np.zeros((len(counts), place[-1] + 1), np.float32)
+    apart[:, place] = counts
+    return maximum_filter1d(apart, 4 * _BLOCK + 1)[:, place]

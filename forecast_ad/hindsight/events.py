@@ -28,23 +28,26 @@ def surge_size(items: int) -> float:
     return items**0.25
 
 
-def read_events(days: Days, dates: np.ndarray) -> tuple[Reading, list[Event]]:
-    """A long surge is also read by itself, as the normal of any campaign amid it."""
-    reading, sizes = read_days(days), days.counts[:, ALL]
+def read_events(days: Days, dates: np.ndarray, reading: Reading) -> list[Event]:
+    """Of one item. A long surge is also read by itself, as the normal of any campaign amid it, and
+    that may change the `reading`."""
+    sizes = days.counts[:, ALL]
     for kind, lines in (found := list(events(reading, dates, sizes))):
         if kind == SURGE and lines.stop - lines.start >= _LONG:
-            inner = read_days(Days(days.counts[lines], days.spans[lines], days.rush[lines], False))
+            inner = read_days(days.part(lines))
             better = inner.inside[:, :SURGE] > np.maximum(reading.inside[lines, :SURGE], _LIKELY)
             np.copyto(reading.inside[lines, :SURGE], inner.inside[:, :SURGE], where=better)
             np.copyto(reading.fake[lines], inner.fake, where=better)
             found = list(events(reading, dates, sizes)) if better.any() else found
-    return reading, found
+    return found
 
 
 def events(reading: Reading, dates: np.ndarray, sizes: np.ndarray) -> Iterator[Event]:
     """A crowd is of its likeliest kind, and also of any other that is likely on some of its days.
     So a bombing, its answer and a sale can overlap."""
     chances, (crowded, first) = reading.inside[:, : LAUNCH + 1], reading.crowd.T > _LIKELY
+    if not crowded.any():
+        return
 
     def runs(marked: np.ndarray) -> list[np.ndarray]:
         lines = np.flatnonzero(marked)

@@ -8,7 +8,7 @@ import numpy as np
 import safetensors.numpy
 from scipy.special import expit
 
-from forecast_ad.forecast.inference import Network, two_way
+from forecast_ad.forecast.inference import Reader, two_way
 from forecast_ad.hindsight.days import Days, inputs
 
 WEIGHTS = "shipped.safetensors"
@@ -27,9 +27,10 @@ class Reading(NamedTuple):
 
 
 @cache
-def _shipped() -> Network:
+def _shipped() -> Reader:
     return two_way(safetensors.numpy.load(files(__package__).joinpath(WEIGHTS).read_bytes()))
 
 
 def read_days(days: Days) -> Reading:
-    return Reading(*np.split(expit(_shipped()(inputs(days))), np.cumsum(OUTPUTS[:-1]), axis=1))
+    outputs = expit(_shipped()(inputs(days), days.sizes))
+    return Reading(*np.split(outputs, np.cumsum(OUTPUTS[:-1]), axis=1))

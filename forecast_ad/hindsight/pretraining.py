@@ -50,7 +50,7 @@ def _lessons(history: History) -> tuple[np.ndarray, Columns]:
         _SHARE * inside[:, [NUKE, PUSH]] * np.sqrt(np.minimum(sided, 1000)),
     ]
     return np.array([len(day)]), {
-        "inputs": inputs(tabulate(day, counts, site)),
+        "inputs": inputs(tabulate(day, counts, np.array([len(day)]), site)),
         "truth": np.column_stack([inside, crowds.any(1), first, share]),
         "weight": np.hstack(weights),
     }

@@ -1,81 +1,115 @@
 """Sifts a whole log, generously, for the items whose days are worth the network's time."""
 
 from collections.abc import Iterable
-from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
 
 import numpy as np
 
-from forecast_ad.core.compiled import kernel
+from forecast_ad.core.compiled import lean_kernel
+from forecast_ad.core.grouping import Grouping, portions
 from forecast_ad.core.rows import DAY, Rows
-from forecast_ad.core.scale import MAX_LEVELS, Scale
-from forecast_ad.hindsight.days import Site, columns, excess, tabulate
+from forecast_ad.core.scale import Scale
+from forecast_ad.core.threads import side_by_side
+from forecast_ad.hindsight.days import ALL, Days, Site, columns, surroundings, tabulate
 from forecast_ad.hindsight.events import FEWEST, surge_size
+
+_LEVEL_BITS = 4
+_LEAN = 0.3  # of the way from a side's usual share to all ratings
+_AT_ONCE = 1 << 16  # ratings
+
+
+class _Lines(NamedTuple):
+    """The days on which some items were rated."""
+
+    day: np.ndarray
+    ratings: np.ndarray
+    sizes: np.ndarray
 
 
 class Screen:
     """The day and level of every rating of a log, item by item, in four bytes each."""
 
     def __init__(self, batches: Iterable[Rows], sizes: np.ndarray, scale: Scale) -> None:
-        self.offsets, self.columns = np.append(0, np.cumsum(sizes)), columns(scale.levels)
-        self.cells, places = np.empty(self.offsets[-1], np.int32), self.offsets.copy()
+        self._items, self._columns = np.flatnonzero(sizes), columns(scale.levels)
+        self._cells, grouping = np.empty(sizes.sum(), np.int32), Grouping(sizes)
         for rows in batches:
-            _enter(self.cells, places, rows["item"], rows["time"], scale.level(rows["value"]))
+            day = (rows["time"] // DAY).astype(np.int32)
+            self._cells[grouping.places(rows["item"])] = day << _LEVEL_BITS | scale.level(
+                rows["value"]
+            )
+        self._offsets = np.append(0, sizes[self._items].cumsum())
+        self._portions = portions(sizes[self._items], _AT_ONCE)
 
     def site(self) -> Site:
-        return Site.of(*_rest(self.cells, self.offsets))
+        first, last = (int(one) >> _LEVEL_BITS for one in (self._cells.min(), self._cells.max()))
+        total, most = np.zeros((2, last + 1 - first), np.int64)
+        for day, ratings, _ in map(self._lines, self._portions):
+            np.add.at(total, day - first, ratings)
+            np.maximum.at(most, day - first, ratings)
+        return Site.of(first, total - most)
 
     def eventful(self, site: Site, among: int) -> np.ndarray:
         """`among` is the whole log's number of items."""
-        items = np.flatnonzero(np.diff(self.offsets) >= FEWEST)
 
-        def sift(own: np.ndarray) -> np.ndarray:
-            found = _excesses(self.cells, self.offsets, own, self.columns, site, surge_size(among))
-            return own[found >= FEWEST / 2]
+        def sift(items: slice) -> np.ndarray:
+            (day, ratings, sizes), levels = self._lines(items), len(self._columns)
+            level = self._of(items) & (1 << _LEVEL_BITS) - 1
+            cell = np.arange(0, levels * len(day), levels).repeat(ratings) + level
+            counts = (
+                np.bincount(cell, minlength=levels * len(day)).reshape(-1, levels) @ self._columns
+            )
+            return excess(tabulate(day, counts, sizes, site), surge_size(among))
 
-        with ThreadPoolExecutor(2) as threads:
-            return np.concatenate(list(threads.map(sift, (items[::2].copy(), items[1::2].copy()))))
+        found = np.concatenate(side_by_side(sift, self._portions))
+        return self._items[(found >= FEWEST / 2) & (np.diff(self._offsets) >= FEWEST)]
+
+    def _of(self, items: slice) -> np.ndarray:
+        return self._cells[self._offsets[items.start] : self._offsets[items.stop]]
+
+    def _lines(self, items: slice) -> _Lines:
+        day, offsets = self._of(items) >> _LEVEL_BITS, self._offsets[items.start : items.stop + 1]
+        opens, offsets = np.r_[True, day[1:] != day[:-1], True], offsets - offsets[0]
+        opens[offsets] = True
+        edges = np.flatnonzero(opens)
+        return _Lines(
+            day[edges[:-1]].astype(int), np.diff(edges), np.diff(edges.searchsorted(offsets))
+        )
 
 
-@kernel
-def _enter(
-    cells: np.ndarray, places: np.ndarray, item: np.ndarray, time: np.ndarray, level: np.ndarray
+def excess(days: Days, surge: float) -> np.ndarray:
+    """Each item's most ratings, in any run of days, beyond twice the busier side's pace. Those of
+    one side count as far as they outgrow its usual share too. Of all, it takes a `surge` times as
+    many."""
+    around, lines = surroundings(days)
+    at_an_end = around[7].min(axis=0) < 3  # so few blocks may be the event itself
+    paces = 2 * np.where(at_an_end, around[:4].min(axis=1), around[:4].max(axis=1))
+    shares, most = np.zeros_like(paces), np.zeros((len(days.sizes), 4))
+    shares[:ALL] = _LEAN + (1 - _LEAN) * around[4:7].min(axis=1)
+    block = np.arange(len(lines)).repeat(lines)
+    _add_up(*days[:4], block, paces.T.copy(), shares.T.copy(), np.zeros_like(most), most)
+    return (most / (1, 1, 1, surge)).max(axis=1)
+
+
+@lean_kernel
+def _add_up(
+    counts: np.ndarray,
+    spans: np.ndarray,
+    rush: np.ndarray,
+    sizes: np.ndarray,
+    block: np.ndarray,
+    paces: np.ndarray,
+    shares: np.ndarray,
+    totals: np.ndarray,
+    most: np.ndarray,
 ) -> None:
-    for row in range(len(item)):
-        cells[places[item[row]]] = time[row] // DAY * MAX_LEVELS + level[row]
-        places[item[row]] += 1
-
-
-@kernel
-def _rest(cells: np.ndarray, offsets: np.ndarray) -> tuple[int, np.ndarray]:
-    first = cells.min() // MAX_LEVELS
-    total, most = np.zeros((2, cells.max() // MAX_LEVELS - first + 1))
-    for item in range(len(offsets) - 1):
-        last = count = 0
-        for cell in cells[offsets[item] : offsets[item + 1]]:
-            day = cell // MAX_LEVELS - first
-            last, count = day, count * (day == last) + 1
-            total[day], most[day] = total[day] + 1, max(most[day], count)
-    return first, total - most
-
-
-@kernel
-def _excesses(
-    cells: np.ndarray,
-    offsets: np.ndarray,
-    items: np.ndarray,
-    columns: np.ndarray,
-    site: Site,
-    surge: float,
-) -> np.ndarray:
-    found = np.zeros(len(items))
-    for at, item in enumerate(items):
-        own = cells[offsets[item] : offsets[item + 1]]
-        most = min(len(own), len(site.rest))
-        day, counts, lines = np.empty(most, np.int64), np.zeros((most, 4)), 0
-        for cell in own:
-            lines += not lines or cell // MAX_LEVELS != day[lines - 1]
-            day[lines - 1] = cell // MAX_LEVELS
+    """A CUSUM for each item and column."""
+    first = 0
+    for item in range(len(sizes)):
+        for line in range(first, first + sizes[item]):
             for column in range(4):
-                counts[lines - 1, column] += columns[cell % MAX_LEVELS, column]
-        found[at] = excess(tabulate(day[:lines], counts[:lines], site), surge)
-    return found
+                pace, share = paces[block[line], column], shares[block[line], column]
+                due = max(pace * rush[line], share * counts[line, ALL])
+                total = max(totals[item, column] - pace * (spans[line] - rush[line]), 0.0)
+                totals[item, column] = max(total + counts[line, column] - due, 0.0)
+                most[item, column] = max(most[item, column], totals[item, column])
+        first += sizes[item]

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from forecast_ad.core.compiled import kernel
+from forecast_ad.core.compiled import kernel, lean_kernel
 from forecast_ad.core.rows import DAY, SECOND, Rows
 from forecast_ad.model.fitted import Model
 
@@ -42,7 +42,9 @@ def sketch(batches: Iterable[Rows], model: Model, items: pd.DataFrame, codes: in
         own, level = place[rows["item"]], model.scale.level(rows["value"])
         _count(counts, calendar, own, rows["time"] // DAY, level)
         forecast = rows["outlook"], rows["outlook_sd"]
-        _sample(points, totals, sizes, seen, own, model.scale.unit(rows["value"]), forecast, window)
+        _sample(
+            points, totals, sizes, seen, own, model.scale.unit(rows["value"]), *forecast, window
+        )
     return np.hstack([one.reshape(len(items), -1).view(np.uint8) for one in (counts, points)])
 
 
@@ -52,7 +54,7 @@ def bar_days(items: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
     return first, (last - first) // BARS + 1
 
 
-@kernel
+@lean_kernel
 def _count(
     counts: np.ndarray, calendar: np.ndarray, item: np.ndarray, day: np.ndarray, level: np.ndarray
 ) -> None:
@@ -61,7 +63,7 @@ def _count(
             counts[own, level[row], (day[row] - calendar[own, 0]) // calendar[own, 1]] += 1
 
 
-@kernel
+@lean_kernel
 def _sample(
     points: np.ndarray,
     totals: np.ndarray,
@@ -69,7 +71,8 @@ def _sample(
     seen: np.ndarray,
     item: np.ndarray,
     unit: np.ndarray,
-    forecast: tuple[np.ndarray, np.ndarray],
+    forecast: np.ndarray,
+    deviation: np.ndarray,
     window: int,
 ) -> None:
     """Point k is k strides before the item's last rating. `totals` ends with the running one."""
@@ -81,7 +84,7 @@ def _sample(
         left, stride = sizes[own] - seen[own], (sizes[own] - 1) // POINTS + 1
         if left % stride == 0:
             at = left // stride
-            points[own, 0, at], points[own, 1, at] = forecast[0][row], forecast[1][row]
+            points[own, 0, at], points[own, 1, at] = forecast[row], deviation[row]
             totals[own, at] = totals[own, POINTS]
         if seen[own] > window and (left + window) % stride == 0:
             at = (left + window) // stride

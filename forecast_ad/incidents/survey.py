@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from forecast_ad.core.compiled import kernel
+from forecast_ad.core.compiled import lean_kernel
 from forecast_ad.core.kinds import Kind
 from forecast_ad.core.names import Names
 from forecast_ad.core.rows import DAY, Rows
@@ -80,7 +80,7 @@ def busiest_first(items: pd.DataFrame) -> pd.DataFrame:
     return items.sort_values(["rows", "item"], ascending=[False, True])
 
 
-@kernel
+@lean_kernel
 def _tally(
     tally: np.ndarray, item: np.ndarray, time: np.ndarray, value: np.ndarray, score: np.ndarray
 ) -> None:

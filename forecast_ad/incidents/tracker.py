@@ -9,11 +9,14 @@ from forecast_ad.incidents.ratings import tracker as ratings
 from forecast_ad.incidents.series import tracker as series
 from forecast_ad.model.fitted import Model
 
-SCORED = (
-    "score", "alarm", "incident", "rising", "onset", "expected", "site",
-    "driver", "driver2", "driver3", "outlook", "outlook_sd", "silent", "measure", "per",
-    "change", "change_start", "change_end",
-)  # fmt: skip
+_BOTH = "score", "alarm", "incident", "rising", "onset"
+SCORED = {
+    "ratings": (*_BOTH, "site", "outlook", "outlook_sd"),
+    "series": (
+        *_BOTH, "expected", "site", "driver", "driver2", "driver3", "silent", "measure", "per",
+        "change", "change_start", "change_end",
+    ),
+}  # fmt: skip
 """The columns that incidents are described from."""
 
 
@@ -36,7 +39,8 @@ def still_needed(later: list[Stage], rows: Rows) -> list[str]:
     if any(stage.adds is None for stage in later):
         return list(rows.columns)
     return [
-        *SCORED,
+        *SCORED[rows.kind],
+        "expected",
         *(name for stage in later for name in ("lean", "lasting", *stage.reads.split())),
     ]
 
@@ -47,5 +51,5 @@ def direction(model: Model, rising: bool) -> str:
 
 def drivers(model: Model, rows: Rows, at: int) -> list[str]:
     """The series behind the verdict on a time step, strongest first."""
-    slots = [rows[name][at] for name in SCORED if name.startswith("driver") and name in rows]
+    slots = [rows[name][at] for name in ("driver", "driver2", "driver3") if name in rows]
     return [model.method.series_name(int(slot)) for slot in slots if slot >= 0]

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from forecast_ad.core.rows import Rows, by_item, now
+from forecast_ad.core.rows import Rows, now
 from forecast_ad.incidents.ids import free_id
 from forecast_ad.incidents.incident import Backdrop, Context, Incident, as_instants
-from forecast_ad.incidents.ratings.describe import describe_item
+from forecast_ad.incidents.ratings.describe import describe_ratings
 from forecast_ad.incidents.ratings.harm import weigh
 from forecast_ad.incidents.series import words
 from forecast_ad.incidents.series.describe import describe_series
@@ -52,7 +52,7 @@ def _weigh_series(
 
 ACCOUNTS = {
     "ratings": Account(
-        describe_item,
+        describe_ratings,
         weigh,
         [
             "incident", "item", "title", "direction", *_TIMES, "running", "fakes", "average_with",
@@ -104,13 +104,8 @@ class Detection:
 
 
 def describe(rows: Rows, model: Model, log: Backdrop) -> list[Incident]:
-    """The incidents in scored rows, which must include all rows of each of their items."""
-    one = ACCOUNTS[model.kind].describe
-    if model.method.scope == "all":
-        return one(rows, model, log)
-    order, offsets = by_item(rows)
-    items = (order[offsets[at] : offsets[at + 1]] for at in np.flatnonzero(np.diff(offsets)))
-    return [found for own in items for found in one(rows.take(own), model, log)]
+    """The incidents in scored rows. Those of an item must all be there, and stand together."""
+    return ACCOUNTS[model.kind].describe(rows, model, log)
 
 
 def conclude(found: list[Incident], model: Model, context: Context) -> Verdict:

@@ -6,7 +6,7 @@ spread along chains, and the same step serves a whole log and a stream.
 
 import numpy as np
 
-from forecast_ad.core.compiled import inlined, kernel
+from forecast_ad.core.compiled import lean_kernel, part
 from forecast_ad.core.names import mix
 from forecast_ad.core.stage import record
 
@@ -34,7 +34,8 @@ class Families:
         """Each text's family, among those of its `owner`, and its likeness to the first text of
         that family. The likeness of a first text is 0, and a short text has `NONE`."""
         own = np.ascontiguousarray(signature), letters >= SHORTEST, owner.astype(np.int32) + 1
-        family, likeness, self.hand = _join(self.founders, self._slots, self.hand, *own)
+        family, likeness = np.full(len(owner), NONE), np.zeros(len(owner))
+        self.hand = _join(self.founders, self._slots, self.hand, *own, family, likeness)
         return family, likeness
 
 
@@ -53,36 +54,37 @@ def resemble(signature: np.ndarray, models: np.ndarray) -> np.ndarray:
     return 2 * same / (_HASHES + same) >= _LOOSE
 
 
-@kernel
 def signatures(pairs: np.ndarray, offsets: np.ndarray) -> np.ndarray:
     """Of each text, the least of its pairs under each of the hashes."""
-    found, least = np.empty((len(offsets) - 1, _HASHES), np.uint16), np.empty(_HASHES, np.uint32)
-    for text in range(len(found)):
-        least[:] = 0xFFFFFFFF
+    least = np.full((len(offsets) - 1, _HASHES), 0xFFFFFFFF, np.uint32)
+    _lower(least, (pairs >> np.uint64(32)).astype(np.uint32), offsets)
+    return (least >> 1).astype(np.uint16)
+
+
+@lean_kernel
+def _lower(least: np.ndarray, pairs: np.ndarray, offsets: np.ndarray) -> None:
+    for text in range(len(least)):
+        own = least[text]
         for pair in pairs[offsets[text] : offsets[text + 1]]:
-            bits = np.uint32(pair >> np.uint64(32))
-            for at in range(_HASHES):
-                least[at] = min(least[at], np.uint32(bits * _SEEDS[at]))
-        for at in range(_HASHES):
-            found[text, at] = least[at] >> 1
-    return found
+            for at in range(len(own)):
+                own[at] = min(own[at], np.uint32(pair * _SEEDS[at]))
 
 
-@inlined
+@part
 def _slot(slots: np.ndarray, signature: np.ndarray, owner: int, band: int) -> np.int64:
     key = (owner * _BANDS + band) << 32 | np.int64(signature[2 * band]) << 16
     key |= np.int64(signature[2 * band + 1])
     return (key ^ key >> 29) * 0x2545F4914F6CDD1D >> 32 & len(slots) - 1
 
 
-@kernel
+@lean_kernel
 def _enter(founders: np.ndarray, slots: np.ndarray, numbers: np.ndarray) -> None:
     for number in numbers:
         for band in range(_BANDS):
             slots[_slot(slots, founders[number].signature, founders[number].owner, band)] = number
 
 
-@kernel
+@lean_kernel
 def _join(
     founders: np.ndarray,
     slots: np.ndarray,
@@ -90,9 +92,12 @@ def _join(
     signature: np.ndarray,
     long: np.ndarray,
     owner: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray, int]:
-    family, likeness = np.full(len(owner), NONE), np.zeros(len(owner))
-    for text in np.flatnonzero(long):
+    family: np.ndarray,
+    likeness: np.ndarray,
+) -> int:
+    for text in range(len(owner)):
+        if not long[text]:
+            continue
         own = signature[text]
         for band in range(_BANDS):
             other = slots[_slot(slots, own, owner[text], band)]
@@ -113,4 +118,4 @@ def _join(
         founders[family[text]].joined = likeness[text] > 0
         for band in range(_BANDS):
             slots[_slot(slots, own, owner[text], band)] = family[text]
-    return family, likeness, hand
+    return hand

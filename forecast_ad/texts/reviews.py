@@ -1,7 +1,6 @@
 """Reviews as hashed terms: their words, and their pairs of words."""
 
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +9,7 @@ import pyarrow.compute as pc
 from scipy import sparse
 
 from forecast_ad.core.rows import Rows
+from forecast_ad.core.threads import side_by_side
 from forecast_ad.texts.families import signatures
 from forecast_ad.texts.words import BLOCK, READ, followed, split
 
@@ -66,11 +66,8 @@ def hashed(
     """Each text's terms, its signature, and its number of letters."""
     if size <= BLOCK:
         return _hashed(texts(slice(None)))
-    with ThreadPoolExecutor(2) as threads:
-        blocks = threads.map(
-            lambda at: _hashed(texts(slice(at, at + BLOCK))), range(0, size, BLOCK)
-        )
-        terms, signature, letters = zip(*blocks, strict=True)
+    blocks = side_by_side(lambda at: _hashed(texts(slice(at, at + BLOCK))), range(0, size, BLOCK))
+    terms, signature, letters = zip(*blocks, strict=True)
     return sparse.vstack(terms, "csr"), np.concatenate(signature), np.concatenate(letters)
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import xlogy
 
-from forecast_ad.core.compiled import kernel
+from forecast_ad.core.compiled import lean_kernel
 from forecast_ad.core.rows import DAY
 from forecast_ad.texts.copies import LONGEST
 from forecast_ad.texts.reviews import TERMS, Reviews
@@ -53,7 +53,8 @@ class _Scan:
         self._bounds = np.column_stack([items[:-1], items[1:]]).repeat(np.diff(items), 0)
         self._written = np.append(0, sizes[place].cumsum())[self._edges]
         own = np.cumsum(starts) - 1, self._bounds, day[starts], self._written
-        self._evidence = _scan(self._holders.indptr, self._holders.indices, *own)
+        self._evidence, room = np.zeros((_SPANS, starts.sum())), np.empty(len(day), np.int64)
+        _scan(self._holders.indptr, self._holders.indices, *own, room, self._evidence)
 
     def suspected(self) -> np.ndarray:
         return self._place[self._edges[:-1][self._evidence.max(0) >= _EVIDENCE]]
@@ -82,7 +83,8 @@ class _Scan:
         holders = self._holders[:, terms][first:last]
         written = self._written[[start, stop, *self._bounds[start]]]
         share = (written[1] - written[0]) / (written[3] - written[2])
-        bunched = _gains(here, np.diff(holders.indptr), share) > 0
+        pairs = zip(here.tolist(), np.diff(holders.indptr).tolist(), strict=True)
+        bunched = np.array([_gain(*pair, share) > 0 for pair in pairs], bool)
         hits = np.bincount(holders[:, bunched].indices, minlength=last - first)
 
         inside = slice(inside.start - first, inside.stop - first)
@@ -123,7 +125,7 @@ def _best_stretch(steps: np.ndarray, around: slice, taken: np.ndarray) -> tuple[
     return int(path[: min(high, around.stop)].argmin()), high
 
 
-@kernel
+@lean_kernel
 def _gain(here: int, total: int, share: float) -> float:
     """Of a term that has so many of its reviews in this share of all that is written."""
     rest = total - here
@@ -133,12 +135,7 @@ def _gain(here: int, total: int, share: float) -> float:
     return max(gain + rest * np.log(max(rest, 1) / (total * (1 - share))) - _CHANCE, 0.0)
 
 
-@kernel
-def _gains(here: np.ndarray, total: np.ndarray, share: float) -> np.ndarray:
-    return np.array([_gain(here[at], total[at], share) for at in range(len(here))])
-
-
-@kernel
+@lean_kernel
 def _scan(
     offsets: np.ndarray,
     holders: np.ndarray,
@@ -146,9 +143,11 @@ def _scan(
     bounds: np.ndarray,
     day: np.ndarray,
     written: np.ndarray,
-) -> np.ndarray:
-    """The evidence of each span from each line. `bounds` has the lines of a line's item."""
-    evidence, own = np.zeros((_SPANS, len(day))), np.empty(len(line), np.int64)
+    own: np.ndarray,
+    evidence: np.ndarray,
+) -> None:
+    """The evidence of each span from each line. `bounds` has the lines of a line's item, and `own`
+    has room for the lines of one term's holders."""
     for term in range(TERMS):
         at = offsets[term]
         while at + FEWEST <= offsets[term + 1]:
@@ -171,4 +170,3 @@ def _scan(
                         share = (written[stop] - written[start]) / (written[last] - written[first])
                         evidence[power, start] += _gain(high - low, total, share)
                     start += 1 << step
-    return evidence

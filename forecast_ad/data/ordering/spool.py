@@ -2,16 +2,21 @@
 
 import tempfile
 import threading
+from collections import UserDict
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
-from typing import IO
+from functools import partial
+from typing import IO, Any
 
 import numpy as np
 
 from forecast_ad.core.rows import Rows
+from forecast_ad.core.stage import spread_out
 
 IN_MEMORY = 850_000_000
 Fetch = Callable[[int, int], np.ndarray]
+Restore = Callable[[], np.ndarray]
+_HALVED = {np.dtype(np.int64): np.int32, np.dtype(np.float64): np.float32}
 
 
 class Shelf:
@@ -43,22 +48,49 @@ class Shelf:
 
 
 class Spool:
+    """Each column is kept in the least room that loses nothing."""
+
     def __init__(self, batches: Iterable[Rows] = ()) -> None:
         self._shelf = Shelf()
-        self._batches: list[tuple[Rows, int, dict[str, Fetch]]] = []
+        self._batches: list[tuple[Rows, dict[str, Restore]]] = []
         for rows in batches:
             self.append(rows)
 
     def append(self, rows: Rows) -> None:
-        columns = {name: self._shelf.put(data) for name, data in rows.columns.items()}
-        self._batches.append((replace(rows, columns={}), len(rows), columns))
+        columns = {name: self._packed(data) for name, data in rows.columns.items()}
+        self._batches.append((replace(rows, columns={}), columns))
 
     def __len__(self) -> int:
         return len(self._batches)
 
     def __getitem__(self, number: int) -> Rows:
-        blank, size, columns = self._batches[number]
-        return replace(blank, columns={name: fetch(0, size) for name, fetch in columns.items()})
+        blank, columns = self._batches[number]
+        return replace(blank, columns=_Unpacking(columns))  # type: ignore[arg-type]
 
     def __iter__(self) -> Iterator[Rows]:
         return (self[number] for number in range(len(self)))
+
+    def _packed(self, data: np.ndarray) -> Restore:
+        size, dtype = len(data), data.dtype
+        if np.count_nonzero(data) < size // 8:
+            places, values = (self._put(one) for one in (np.flatnonzero(data), data[data != 0]))
+            return lambda: spread_out(values(), places(), size, 0)
+        if dtype in _HALVED:
+            with np.errstate(over="ignore"):
+                narrow = data.astype(_HALVED[dtype])
+            if np.array_equal(narrow, data):
+                kept = self._put(narrow)
+                return lambda: kept().astype(dtype)
+        return self._put(data)
+
+    def _put(self, data: np.ndarray) -> Restore:
+        return partial(self._shelf.put(data), 0, len(data))
+
+
+class _Unpacking(UserDict[str, Any]):
+    """Restores a column when it is first asked for. Most passes need few."""
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        if callable(self.data[name]):
+            self.data[name] = self.data[name]()
+        return self.data[name]

@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from forecast_ad.core import progress
 from forecast_ad.core.errors import InputError
+from forecast_ad.core.grouping import grouped
 from forecast_ad.core.names import ANONYMOUS
 from forecast_ad.core.rows import Rows, concat, within
 from forecast_ad.core.stage import State, step
@@ -46,7 +47,7 @@ def scored_batches(model: Model, log: Log) -> Iterator[Rows]:
         flow = ahead(map(partial(step, stages[start:stop], state), flow))
     with progress.task("Scoring", log.size) as advance, threadpool_limits(1, "blas"):
         for rows in flow:
-            yield rows.only(*SCORED)
+            yield rows.only(*SCORED[model.kind])
             advance(len(rows))
 
 
@@ -115,7 +116,10 @@ def _described(
         backdrop.site = screen.site()
         eventful[screen.eventful(backdrop.site, backdrop.items)] = True
     wanted = eventful | (sizes >= FEWEST) if written else eventful
-    rows = concat([rows.take(wanted[rows["item"]]) for rows in scored])
+    if model.method.scope == "all":
+        rows = concat([rows.take(wanted[rows["item"]]) for rows in scored])
+    else:
+        rows = grouped(scored, sizes * wanted)
     if not written:
         return describe(rows, model, backdrop)
     users = np.concatenate([one["user"] for one in scored])

@@ -9,11 +9,11 @@ from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 
-from forecast_ad.core.compiled import by_feature, kernel, visit
+from forecast_ad.core.compiled import lean_kernel, visit
 from forecast_ad.core.rows import Rows, positions
 from forecast_ad.core.scale import MAX_LEVELS
 from forecast_ad.core.stage import Columns, Stage, record, step
-from forecast_ad.features.ratings.evidence import EVIDENCE, attack_table, credited, weigh
+from forecast_ad.features.ratings.evidence import EVIDENCE, attack_table, credited, forget, weigh
 
 CALM = 100
 """Ratings without a sign of trouble after which it is over."""
@@ -48,10 +48,13 @@ class Counts:
 
         def run(state: np.ndarray, rows: Rows) -> Columns:
             flood = rows["flood"] if clocked else np.zeros(len(rows), bool)
-            found = _count(
-                state, rows["item"], rows["level"], flood, prior, table, keep, self.patience
+            chances = np.empty((len(prior), len(rows)), np.float32)
+            (normal, support, trust), scores = np.empty((3, len(rows)), "f4"), np.empty(len(rows))
+            found = chances, normal, support, scores, trust
+            _count(
+                state, rows["item"], rows["level"], flood, prior, table, keep, self.patience, *found
             )
-            return dict(zip(_ADDED, found, strict=True))
+            return dict(zip(_ADDED, (chances.T, *found[1:]), strict=True))
 
         return Stage(
             "counts",
@@ -82,7 +85,7 @@ def fit_counts(rows: Rows, levels: int, patience: int) -> dict:
     return asdict(best)
 
 
-@kernel
+@lean_kernel
 def _count(
     state: np.ndarray,
     item: np.ndarray,
@@ -92,21 +95,24 @@ def _count(
     table: np.ndarray,
     keep: float,
     patience: int,
-) -> tuple[np.ndarray, ...]:
-    size, levels = len(item), len(prior)
-    chances, scores = by_feature(size, levels), np.empty(size)
-    normal, support = np.empty(size, np.float32), np.empty(size, np.float32)
-    trusts = np.empty(size, np.float32)
-    for row in range(size):
+    chances: np.ndarray,
+    normal: np.ndarray,
+    support: np.ndarray,
+    scores: np.ndarray,
+    trusts: np.ndarray,
+) -> None:
+    """`chances` has a line for each level."""
+    levels = len(prior)
+    for row in range(len(item)):
         own = visit(state, item, row)
         trust = 1 - own.doubt
         total = mean = 0.0
         for at in range(levels):
-            chances[row, at] = count = prior[at] + own.counts[at] + trust * own.pending[at]
+            chances[at, row] = count = prior[at] + own.counts[at] + trust * own.pending[at]
             total += count
             mean += at * count
         for at in range(levels):
-            chances[row, at] = 0.998 * chances[row, at] / total + 0.002 / levels
+            chances[at, row] = 0.998 * chances[at, row] / total + 0.002 / levels
         normal[row], support[row] = mean / total / (levels - 1), total
 
         scores[row] = weigh(own, table, level[row], credited(chances, row, level[row]))
@@ -125,18 +131,18 @@ def _count(
             own.trouble = 0
         elif (own.trouble or not own.calm) and not flood[row]:
             if not own.trouble:
-                own.troubled[:] = 0
+                for at in range(levels):
+                    own.troubled[at] = 0
             own.trouble += 1
             own.troubled[level[row]] += 1
         history = own.seen - own.trouble  # a short one is given up sooner
         if not own.calm and own.trouble >= min(patience, _LAUNCH_PATIENCE + 2 * history):
             for at in range(levels):
                 own.counts[at], own.pending[at] = own.troubled[at], 0
-            own.odds[:] = 0
-            own.shift, own.peak, own.trouble = 0, 0, 0
+            forget(own)
+            own.peak = own.trouble = 0
         if own.peak == 0:
             for at in range(levels):
                 own.counts[at] += trust * own.pending[at]
                 own.pending[at] = 0
             own.doubt = 0
-    return chances, normal, support, scores, trusts

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from forecast_ad.core.compiled import inlined, kernel, visit
+from forecast_ad.core.compiled import lean_kernel, part, visit
 from forecast_ad.core.stage import record
 
 _SHARES = {0.2: 0.03, 0.5: 0.47, 0.85: 0.5}  # of fakes among the ratings, with prior weights
@@ -51,20 +51,19 @@ def attack_table(levels: int) -> np.ndarray:
     return table
 
 
-@inlined
+@part
 def credited(chances: np.ndarray, row: int, level: int) -> float:
     """The chance of a level, but on a fine scale not far below those of its two neighbours.
 
     Raters take up half stars, or drop them. That must not look like an attack one step in.
     """
-    if chances.shape[1] < _FINE or level == 0 or level == chances.shape[1] - 1:
-        return chances[row, level]
-    return max(
-        chances[row, level], _NEIGHBOURLY * (chances[row, level - 1] + chances[row, level + 1])
-    )
+    if len(chances) < _FINE or level == 0 or level == len(chances) - 1:
+        return chances[level, row]
+    neighbours = chances[level - 1, row] + chances[level + 1, row]
+    return max(chances[level, row], _NEIGHBOURLY * neighbours)
 
 
-@inlined
+@part
 def weigh(state: Any, table: np.ndarray, level: int, chance: float) -> float:
     """Take in a rating that the forecast gave this chance, and return the score.
 
@@ -85,23 +84,39 @@ def weigh(state: Any, table: np.ndarray, level: int, chance: float) -> float:
         state.shift += np.log(_RESCALE)
     fall = max(state.peak - evidence, 0.0)
     if fall > _ENDED:
-        for kind in range(_KINDS):
-            state.odds[kind] = 0
-        state.shift = 0
+        forget(state)
     state.peak = 0 if fall > _ENDED or evidence < QUIET else evidence + fall
     return evidence - _FADE * fall
 
 
-@kernel
+@part
+def forget(state: Any) -> None:
+    for kind in range(_KINDS):
+        state.odds[kind] = 0
+    state.shift = 0
+
+
 def accumulate(
     state: np.ndarray, item: np.ndarray, level: np.ndarray, chances: np.ndarray, table: np.ndarray
 ) -> np.ndarray:
     """The scores of ratings against their forecasts."""
     scores = np.empty(len(item))
+    _accumulate(state, item, level, np.ascontiguousarray(chances.T), table, scores)
+    return scores
+
+
+@lean_kernel
+def _accumulate(
+    state: np.ndarray,
+    item: np.ndarray,
+    level: np.ndarray,
+    chances: np.ndarray,
+    table: np.ndarray,
+    scores: np.ndarray,
+) -> None:
     for row in range(len(item)):
         chance = credited(chances, row, level[row])
         scores[row] = weigh(visit(state, item, row), table, level[row], chance)
-    return scores
 
 
 def bounded(evidence: np.ndarray, sure: float) -> np.ndarray:

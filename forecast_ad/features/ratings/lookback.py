@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from forecast_ad.core.compiled import by_feature, inlined, kernel, visit
+from forecast_ad.core.compiled import inlined, kernel, visit
 from forecast_ad.core.rows import Rows
 from forecast_ad.core.stage import Columns, Stage, record
 
@@ -108,7 +108,7 @@ def carry(name: str, source: str, width: int) -> Stage:
 
 @kernel
 def _carry(state: np.ndarray, item: np.ndarray, closes: np.ndarray, new: np.ndarray) -> np.ndarray:
-    found = by_feature(len(item), new.shape[1])
+    found = np.empty((new.shape[1], len(item)), np.float32).T  # as NumPy likes few columns
     for row in range(len(item)):
         own = visit(state, item, row)
         for at in range(new.shape[1]):

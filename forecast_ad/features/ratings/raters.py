@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from forecast_ad.core.compiled import by_feature, inlined, kernel, visit
+from forecast_ad.core.compiled import inlined, kernel, visit
 from forecast_ad.core.names import ANONYMOUS
 from forecast_ad.core.rows import SECOND, Rows
 from forecast_ad.core.scale import MAX_LEVELS
@@ -120,8 +120,8 @@ def _habits(
     trust: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     size, levels = chances.shape
-    ratios = by_feature(size, levels)
-    found = by_feature(size, _SUMMARIES + levels)
+    ratios = np.empty((size, levels), np.float32)
+    found = np.empty((size, _SUMMARIES + levels), np.float32)
     stranger = np.zeros(1, state.dtype)
     for row in range(size):
         own = stranger[0] if user[row] == ANONYMOUS else visit(state, user, row)
@@ -190,7 +190,7 @@ def _taste(
     tastes: np.ndarray,
 ) -> np.ndarray:
     """Recursive least squares. The weights' covariance is the identity less `known`, a triangle."""
-    found = by_feature(len(user), 3)
+    found = np.empty((len(user), 3), np.float32)
     terms, gain = np.empty(_TERMS, np.float32), np.empty(_TERMS, np.float32)
     stranger = np.zeros(1, state.dtype)
     for row in range(len(user)):

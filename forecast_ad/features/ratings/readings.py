@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from forecast_ad.core.compiled import inlined, kernel, visit
+from forecast_ad.core.compiled import lean_kernel, part, visit
 from forecast_ad.core.rows import DAY, Rows
 from forecast_ad.core.scale import MAX_LEVELS
 from forecast_ad.core.stage import record
@@ -50,13 +50,15 @@ class Inputs(NamedTuple):
 
 def read(state: np.ndarray, rows: Rows, prior: np.ndarray) -> Inputs:
     """`prior` is the mix of a new item."""
-    ratios, plain = _read(
-        state, rows["item"], rows["time"], rows["site"], rows["level"], prior.astype(_f)
-    )
+    ratios, plain = np.empty((len(rows), LOGGED), _f), np.empty((len(rows), PLAIN), _f)
+    columns = (rows[name] for name in ("item", "time", "site", "level"))
+    # Whatever else the records hold, one compiled form serves. `FIELDS` must come first in them.
+    own = np.ndarray(len(state), RECORD, state, strides=state.strides)
+    _read(own, *columns, prior.astype(_f), ratios, plain)
     return Inputs(np.log(ratios, out=ratios), plain)
 
 
-@kernel
+@lean_kernel
 def _read(
     state: np.ndarray,
     item: np.ndarray,
@@ -64,8 +66,9 @@ def _read(
     site: np.ndarray,
     level: np.ndarray,
     prior: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray]:
-    ratios, plain = np.empty((len(item), LOGGED), _f), np.empty((len(item), PLAIN), _f)
+    ratios: np.ndarray,
+    plain: np.ndarray,
+) -> None:
     top = len(prior) - 1
     near, step = max(top // 4, 1) * (top > 1), _ONE / _f(top)  # levels that count as near an end
     for row in range(len(item)):
@@ -124,10 +127,9 @@ def _read(
         for at in range(2):
             own.ratings[at] += weight
             own.others[at] += others
-    return ratios, plain
 
 
-@inlined
+@part
 def _wait(own: Any, time: int, site: int) -> tuple[Any, Any]:
     """The days and the other items' ratings since the item's last one.
 
@@ -147,7 +149,7 @@ def _wait(own: Any, time: int, site: int) -> tuple[Any, Any]:
     return min(_f(max(time - clock, 0)) * _PER_DAY, _LONGEST), _f(others)
 
 
-@inlined
+@part
 def _against_long_run(own: Any, pace: Any) -> Any:
     """The item's share of the site's activity, over the short memory and over the long one."""
     steady = PHANTOMS * pace
@@ -155,7 +157,7 @@ def _against_long_run(own: Any, pace: Any) -> Any:
     return short * (own.others[1] + steady * (own.days[1] + _ONE)) / (own.ratings[1] + _ONE)
 
 
-@inlined
+@part
 def _forget(own: Any, passed: Any) -> None:
     own.age += passed
     for at in range(2):
@@ -165,6 +167,6 @@ def _forget(own: Any, passed: Any) -> None:
         own.others[at] *= keep
 
 
-@inlined
+@part
 def _kept(days: Any, most_days: Any, ratings: Any, most_ratings: Any) -> Any:
     return min(max(most_days / (days + _LITTLE), most_ratings / (ratings + _LITTLE)), _ONE)

@@ -1,18 +1,19 @@
 """Describes the incidents of one item: a line, its reviews, and the data of its charts."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 
-from forecast_ad.core.rows import DAY, SECOND, Rows, by_item
+from forecast_ad.core.grouping import each_item, item_edges, portions
+from forecast_ad.core.rows import DAY, SECOND, Rows
 from forecast_ad.core.threads import ahead
-from forecast_ad.data.scrapes import Scrape
 from forecast_ad.features.ratings.site import numbered
 from forecast_ad.incidents.ids import burst_id
 from forecast_ad.incidents.incident import Backdrop, Incident
 from forecast_ad.incidents.ratings import charts
 from forecast_ad.incidents.ratings.crowds import crowds
-from forecast_ad.incidents.ratings.item import Item
+from forecast_ad.incidents.ratings.item import Item, read_items
 from forecast_ad.incidents.ratings.opinions import with_changes
 from forecast_ad.incidents.ratings.reading import Reading, read, unread
 from forecast_ad.incidents.ratings.reasons import FORESEEN, reason
@@ -24,36 +25,47 @@ from forecast_ad.model.fitted import Model
 from forecast_ad.texts.copies import find_copies
 from forecast_ad.texts.reviews import TOGETHER, Reviews, Texts, read_reviews
 
+_AT_ONCE = 1 << 15  # ratings
 _RECENT = 5  # ratings
 _ACTIVE = 7 * DAY
 _QUOTED = 200  # characters of a review in incidents.csv
+
+
+def describe_ratings(rows: Rows, model: Model, log: Backdrop) -> list[Incident]:
+    """The rows stand item by item. One thread reads the next items' days meanwhile."""
+    assert log.site
+    items, sizes = list(each_item(rows)), np.diff(item_edges(rows))
+    parts = (
+        read_items(items[own], model, log.site, log.scrapes) for own in portions(sizes, _AT_ONCE)
+    )
+    return [found for part in ahead(parts) for item in part for found in _describe(item, log)]
 
 
 def describe_reviewed(
     rows: Rows, texts: Texts, eventful: np.ndarray, model: Model, log: Backdrop
 ) -> Iterator[Incident]:
     """Of the items that are marked as `eventful`, and of those whose texts may show something.
-    The rows have their accounts' `activity`, and perhaps a `version`."""
-    order, offsets = by_item(rows)
-    large = np.flatnonzero(np.diff(offsets) > TOGETHER // 4)  # each is read alone, and only once
-    cuts = offsets[[*large, *large + 1, *np.flatnonzero(np.diff(offsets // TOGETHER)) + 1]]
-    parts = (rows.take(own) for own in np.split(order, np.unique(cuts)) if len(own))
+    The rows stand item by item, and have their accounts' `activity`, and perhaps a `version`."""
+    assert log.site
+    edges = item_edges(rows)
+    large = np.flatnonzero(np.diff(edges) > TOGETHER // 4)  # each is read alone, and only once
+    cuts = [0, *large, *large + 1, *np.flatnonzero(np.diff(edges // TOGETHER)) + 1, -1]
+    parts = (
+        rows.take(slice(*own)) for own in pairwise(np.unique(edges[cuts]) if len(rows) else ())
+    )
     for reviews in ahead(read_reviews(part, texts) for part in parts):
         part, codes = reviews.rows, np.unique(reviews.rows["item"])
-        if not eventful[codes].all() and codes[0] not in large:
+        if not eventful[codes].all() and codes[0] not in rows["item"][edges[large]]:
             high = model.scale.is_high(part["value"])
             codes = np.union1d(codes[eventful[codes]], suspected(reviews, high))
-        for code in codes:
-            own = reviews[slice(*part["item"].searchsorted([code, code + 1]))]
-            yield from describe_item(own.rows, model, log, own)
+        if each := [reviews[slice(*part["item"].searchsorted([one, one + 1]))] for one in codes]:
+            items = read_items([own.rows for own in each], model, log.site, log.scrapes)
+            for item, own in zip(items, each, strict=True):
+                yield from _describe(item, log, own)
 
 
-def describe_item(
-    rows: Rows, model: Model, log: Backdrop, reviews: Reviews | None = None
-) -> list[Incident]:
-    assert log.site
-    name, time = rows.items.text[rows["item"][0]], rows["time"]
-    item = Item(rows, model, log.site, log.scrapes.get(name, Scrape()))
+def _describe(item: Item, log: Backdrop, reviews: Reviews | None = None) -> list[Incident]:
+    rows, model, name, time = item.rows, item.model, item.name, item.time
     stretches, readings = _found(item, log.items, reviews)
     if not stretches:
         return []
@@ -87,7 +99,7 @@ def describe_item(
         } | _about(reading)
         own = found.start + np.arange(len(reading.chance))
         own = own[owner[own] == number] if found.verdict == "campaign" else own
-        listed = {column: rows[column][own] for column in ("row", "user", "time", "value")} | {
+        listed = {column: rows[column][own] for column in ("row", "time", "value")} | {
             "user": rows.users.decode(rows["user"][own]),
             "probability": reading.chance[own - start],
             "why": reading.why[own - start],
@@ -159,7 +171,8 @@ def _id(found: Stretch, item: Item, name: str) -> str:
         return burst_id(f"topic {found.rising} {name}", item.time[found.start])
     stage, earlier = surges(item.model.scale.levels), slice(found.end + 1)
     rows = item.rows.assign(item=np.zeros_like(item.rows["item"]), level=item.level).take(earlier)
-    rows = rows.assign(**stage.run(np.zeros(1, stage.record), numbered(rows)))
+    state = np.zeros(min(len(rows.items), 2), stage.record)  # a lone record is compiled apart
+    rows = rows.assign(**stage.run(state, numbered(rows)))
     for first in np.flatnonzero(rows["surge_onset"][found.start :])[:1]:
         return alert_id(name, rows, found.start + first)
     return burst_id(name, item.time[found.start])

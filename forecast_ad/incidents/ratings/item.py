@@ -1,13 +1,17 @@
 """One item: its ratings, what the network says of its days, and its normal at any time."""
 
+from collections.abc import Mapping
+from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from forecast_ad.core.rows import DAY, Rows
+from forecast_ad.core.scale import Scale
 from forecast_ad.data.scrapes import Scrape
-from forecast_ad.hindsight.days import Site, columns, tabulate
+from forecast_ad.hindsight.days import Days, Site, columns, tabulate
 from forecast_ad.hindsight.events import read_events
+from forecast_ad.hindsight.network import Reading, read_days
 from forecast_ad.model.fitted import Model
 
 NORMAL = 60
@@ -23,29 +27,59 @@ class Normal(NamedTuple):
     source: Literal["earlier", "later", "others"] = "earlier"
 
 
+class _Counted(NamedTuple):
+    dates: np.ndarray
+    by_line: np.ndarray
+    """The ratings of each level."""
+    line: np.ndarray
+    level: np.ndarray
+
+
+def read_items(
+    items: list[Rows], model: Model, site: Site, scrapes: Mapping[str, Scrape]
+) -> list["Item"]:
+    """From each one's rows. The network reads all their days at once."""
+    names, scale = (rows.items.text[rows["item"][0]] for rows in items), model.scale
+    each = [
+        _counted(rows, scale, scrapes.get(name)) for rows, name in zip(items, names, strict=True)
+    ]
+    dates, by_line = (np.concatenate([one[at] for one in each]) for at in range(2))
+    sizes = np.array([len(one.dates) for one in each])
+    days = tabulate(dates, by_line @ columns(scale.levels), sizes, site)
+    reading = read_days(days)
+    return [
+        Item(rows, model, own, days.part(lines, opens), Reading(*(one[lines] for one in reading)))
+        for rows, own, (lines, opens) in zip(items, each, days.items(), strict=True)
+    ]
+
+
+def _counted(rows: Rows, scale: Scale, scrape: Scrape | None) -> _Counted:
+    level, levels, scrape = scale.level(rows["value"]), scale.levels, scrape or Scrape()
+    day = scrape.days(rows["time"] // DAY)
+    size = (day[-1] + 1 - day[0]) * levels
+    counts = np.bincount((day - day[0]) * levels + level, minlength=size).reshape(-1, levels)
+    for until, pace, values in scrape.unseen:
+        daily = pace * np.bincount(scale.level(values), minlength=levels) / len(values)
+        due = np.outer(np.arange(max(until - day[0], 0) + 1), daily).astype(int)
+        counts[: len(due) - 1] += np.diff(due, axis=0)
+    rated = np.flatnonzero(counts @ np.ones(levels, int))
+    return _Counted(day[0] + rated, counts[rated], rated.searchsorted(day - day[0]), level)
+
+
 class Item:
     """A *line* is a day on which it was rated, and a *place* is a rating's number."""
 
-    def __init__(self, rows: Rows, model: Model, site: Site, scrape: Scrape) -> None:
-        self.rows, self.model, levels = rows, model, model.scale.levels
-        self.time, self.level = rows["time"], model.scale.level(rows["value"])
+    def __init__(
+        self, rows: Rows, model: Model, counted: _Counted, days: Days, reading: Reading
+    ) -> None:
+        self.rows, self.model, self.days, self.reading = rows, model, days, reading
+        self.dates, self.by_line, self.line, self.level = counted
+        self.name, self.time = rows.items.text[rows["item"][0]], rows["time"]
         self.high = model.scale.is_high(rows["value"])
         gaps = np.diff(self.time)
         self.tick = int(gaps[gaps > 0].min(initial=DAY))
         """The resolution of the times."""
-        day = scrape.days(self.time // DAY)
-        size = (day[-1] + 1 - day[0]) * levels
-        counts = np.bincount((day - day[0]) * levels + self.level, minlength=size).reshape(
-            -1, levels
-        )
-        for until, pace, values in scrape.unseen:
-            daily = pace * np.bincount(model.scale.level(values), minlength=levels) / len(values)
-            due = np.outer(np.arange(max(until - day[0], 0) + 1), daily).astype(int)
-            counts[: len(due) - 1] += np.diff(due, axis=0)
-        self.dates = day[0] + np.flatnonzero(counts.any(1))
-        self.by_line, self.line = counts[self.dates - day[0]], self.dates.searchsorted(day)
-        self.days = tabulate(self.dates, self.by_line @ columns(levels), site)
-        self.reading, self.events = read_events(self.days, self.dates)
+        self.events = read_events(days, self.dates, reading)
         self.ordinary = np.ones(len(self.dates), bool)
         for event in self.events:
             self.ordinary[event.lines] = False
@@ -85,6 +119,12 @@ class Item:
 
     def elapsed(self, times: np.ndarray) -> np.ndarray:
         """The days from each moment to the next. One of a site-wide surge counts as several."""
-        total, rush = self.days.spans.cumsum(), self.days.rush
-        edges, totals = np.c_[self.dates, self.dates + 1], np.c_[total - rush, total]
-        return np.diff(np.interp(times / DAY, edges.ravel(), totals.ravel()))
+        return np.diff(np.interp(times / DAY, *self._clock))
+
+    @cached_property
+    def _clock(self) -> tuple[np.ndarray, np.ndarray]:
+        """The days' edges, and how many days have passed at each."""
+        total = self.days.spans.cumsum()
+        return (self.dates[:, None] + (0, 1)).ravel(), np.stack(
+            [total - self.days.rush, total], 1
+        ).ravel()

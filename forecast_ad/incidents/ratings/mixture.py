@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from forecast_ad.core.compiled import kernel
+from forecast_ad.core.compiled import lean_kernel
 from forecast_ad.features.ratings.evidence import styles
 
 _SHARES = np.linspace(0.1, 0.98, 12)
@@ -33,7 +33,8 @@ def fit_mixture(
     fakes, share, penalty = _hypotheses(len(normal))
     ratios = 1 - share + share * fakes / normal
     steps = np.log(ratios)
-    gains = _best_stretches(steps, level, latest_start, earliest_end)
+    gains, running = np.full(len(steps), -np.inf), np.zeros(len(steps))
+    _best_stretches(steps.T.copy(), level, int(latest_start), int(earliest_end), running, gains)
     best = int((gains - penalty).argmax())
     # With hindsight, as when a hit's later ratings are as good as its first, little may be left.
     attacked = 1 / (1 + np.exp(_CHANCE_GAIN - max(gains[best], -50)))
@@ -43,44 +44,36 @@ def fit_mixture(
     return Mixture(start, end, fake, fakes[best], gains[best])
 
 
-@kernel
+@lean_kernel
 def _best_stretches(
-    steps: np.ndarray, level: np.ndarray, latest_start: int, earliest_end: int
-) -> np.ndarray:
+    steps: np.ndarray,
+    level: np.ndarray,
+    latest_start: int,
+    earliest_end: int,
+    gain: np.ndarray,
+    best: np.ndarray,
+) -> None:
     """For each hypothesis, the highest log likelihood ratio of any allowed stretch."""
-    best = np.full(len(steps), -np.inf)
-    gain, by_level = np.zeros(len(steps)), steps.T.copy()
     for row in range(len(level)):
-        floor, own = 0.0 if row <= latest_start else -np.inf, by_level[level[row]]
+        floor, own = 0.0 if row <= latest_start else -np.inf, steps[level[row]]
         for kind in range(len(gain)):
             gain[kind] = max(gain[kind], floor) + own[kind]
             best[kind] = max(best[kind], gain[kind]) if row >= earliest_end else best[kind]
-    return best
 
 
-@kernel
 def _posterior(
     steps: np.ndarray, latest_start: int, earliest_end: int
 ) -> tuple[int, int, np.ndarray]:
-    """The likeliest start and end, and each row's probability of lying between the two."""
-    path, inside = np.cumsum(steps), np.empty(len(steps))
-    begun = top = best = -np.inf
-    first = start = end = 0
-    for row in range(len(steps)):
-        if row <= latest_start:
-            begun = np.logaddexp(begun, steps[row] - path[row])
-            if steps[row] - path[row] > top:
-                top, first = steps[row] - path[row], row
-        if row >= earliest_end and top + path[row] > best:
-            best, start, end = top + path[row], first, row
-        inside[row] = begun
-    unfinished = total = -np.inf
-    for row in range(len(steps) - 1, -1, -1):
-        if row >= earliest_end:
-            unfinished = np.logaddexp(unfinished, path[row])
-            total = np.logaddexp(total, inside[row] + path[row])
-        inside[row] += unfinished
-    return start, end, np.exp(inside - total)
+    """The likeliest start and end, and each row's probability of lying between the two. A
+    stretch's log likelihood ratio is a term for its start and one for its end."""
+    ends = np.cumsum(steps)
+    starts = steps - ends
+    starts[latest_start + 1 :] = ends[:earliest_end] = -np.inf
+    end = int((np.maximum.accumulate(starts) + ends).argmax())
+    begun, unfinished = np.logaddexp.accumulate(starts), np.logaddexp.accumulate(ends[::-1])[::-1]
+    whole = begun + ends
+    total = whole.max() + np.log(np.exp(whole - whole.max()).sum())
+    return int(starts[: end + 1].argmax()), end, np.exp(begun + unfinished - total)
 
 
 @cache

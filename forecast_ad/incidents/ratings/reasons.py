@@ -76,7 +76,9 @@ def _remarks(found: Stretch, item: Item) -> list[str]:
         and found.extra,
         "There is too little history before it to know the item's normal. "
         f"If it has older ratings, export them from {older} on.": (
-            source != "earlier" and verdict != "topic" and (verdict != "launch" or item.days.opens)
+            source != "earlier"
+            and verdict != "topic"
+            and (verdict != "launch" or item.days.opens[0])
         ),
         "It looks like a change of opinion that has since passed.": verdict == "shift"
         and found.passed,

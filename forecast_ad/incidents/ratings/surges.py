@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from forecast_ad.core.compiled import kernel, visit
+from forecast_ad.core.compiled import lean_kernel, visit
 from forecast_ad.core.rows import DAY, Rows
 from forecast_ad.core.stage import Columns, Stage, record
 from forecast_ad.features.ratings import readings
@@ -23,11 +23,11 @@ def surges(levels: int) -> Stage:
 
     def run(state: np.ndarray, rows: Rows) -> Columns:
         logged, plain = readings.read(state, rows, np.full(levels, 1 / levels))
-        pace, due, age = np.exp(logged[:, [readings.PACE, readings.DUE, readings.AGE]].T)
-        found = _follow(
-            state, rows["item"], rows["time"], pace, due, age, plain[:, readings.SURPRISE]
-        )
-        return dict(zip(("surge", "surge_onset"), found, strict=True))
+        pace, due, age = np.exp(logged.T[[readings.PACE, readings.DUE, readings.AGE]], order="C")
+        found, onset = np.zeros((len(rows), 3), np.float32), np.zeros(len(rows), np.int64)
+        surprise = plain[:, readings.SURPRISE].copy()
+        _follow(state, rows["item"], rows["time"], pace, due, age, surprise, found, onset)
+        return {"surge": found, "surge_onset": onset}
 
     return Stage("surges", "item", _RECORD, run, reads="site level", adds="surge surge_onset")
 
@@ -41,7 +41,7 @@ def alert_id(name: str, rows: Rows, at: int) -> str:
     return burst_id(name, rows["surge_onset"][at])
 
 
-@kernel
+@lean_kernel
 def _follow(
     state: np.ndarray,
     item: np.ndarray,
@@ -50,9 +50,10 @@ def _follow(
     due: np.ndarray,
     age: np.ndarray,
     surprise: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray]:
+    found: np.ndarray,
+    onset: np.ndarray,
+) -> None:
     """A CUSUM of the ratings that come against so many times those that are due."""
-    found, onset = np.zeros((len(item), 3), np.float32), np.zeros(len(item), np.int64)
     for row in range(len(item)):
         own = visit(state, item, row)
         own.excess, own.told = own.excess - _BUSY * due[row], own.told - due[row]
@@ -65,6 +66,6 @@ def _follow(
         expected = max(own.due, pace[row])  # a day's ratings may all come at once
         if own.came >= max(expected + FEWEST, _MANY * expected):
             if own.told <= 0 and age[row] > _SETTLED:
-                found[row], onset[row] = (own.came, expected, own.lean), own.since
+                found[row, 0], found[row, 1], found[row, 2] = own.came, expected, own.lean
+                onset[row] = own.since
             own.told = _CALM * pace[row]
-    return found, onset

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from forecast_ad.core.compiled import inlined, kernel, visit
+from forecast_ad.core.compiled import lean_kernel, part, visit
 from forecast_ad.core.rows import DAY, Rows
 from forecast_ad.core.stage import Columns, Stage, record
 from forecast_ad.model.fitted import Model
@@ -27,7 +27,8 @@ def tracker(model: Model) -> Stage:
 
     def run(state: np.ndarray, rows: Rows) -> Columns:
         alarm, unknown = rows["score"] > model.threshold, np.full(len(rows), np.nan, np.float32)
-        found = _track(
+        found = [np.zeros(len(rows), kind) for kind in (np.int32, np.int32, bool, np.int64)]
+        _track(
             state,
             rows["item"],
             rows["time"],
@@ -37,6 +38,7 @@ def tracker(model: Model) -> Stage:
             rows.columns.get("lean", unknown).astype(np.float32, copy=False),
             model.method.quiet,
             model.method.turn or _TURN,
+            *found,
         )
         return dict(zip(adds.split(), (alarm, *found), strict=True))
 
@@ -44,7 +46,7 @@ def tracker(model: Model) -> Stage:
     return Stage("incidents", "item", _RECORD, run, True, "score unit", adds)
 
 
-@kernel
+@lean_kernel
 def _track(
     state: np.ndarray,
     key: np.ndarray,
@@ -55,9 +57,11 @@ def _track(
     lean: np.ndarray,
     quiet: int,
     turn: int,
-) -> tuple[np.ndarray, ...]:
-    incident, closed = np.zeros(len(key), np.int32), np.zeros(len(key), np.int32)
-    rising, onset = np.zeros(len(key), np.bool_), np.zeros(len(key), np.int64)
+    incident: np.ndarray,
+    closed: np.ndarray,
+    rising: np.ndarray,
+    onset: np.ndarray,
+) -> None:
     for row in range(len(key)):
         own = visit(state, key, row)
         own.seen += 1
@@ -77,7 +81,7 @@ def _track(
             calm = not alarm[row] and own.quiet >= quiet and waited >= _SHORTEST
             if turned or calm or waited > LONGEST:
                 closed[row], own.open = own.number, False
-                own.drift[:] = 0  # the next incident has an onset of its own
+                own.drift[0] = own.drift[1] = 0  # the next incident has an onset of its own
         _drift(own, value[row] - own.mean, time[row])
         if alarm[row]:
             if not own.open:
@@ -89,10 +93,9 @@ def _track(
         elif max(own.drift[0], own.drift[1]) > _PLAIN:
             rising[row] = own.drift[1] > own.drift[0]
             onset[row] = own.since[int(rising[row])]
-    return incident, closed, rising, onset
 
 
-@inlined
+@part
 def _drift(own: Any, departure: float, time: int) -> None:
     """A CUSUM each way, and since when it has been above zero."""
     for side in range(2):

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from forecast_ad.core.grouping import each_item
 from forecast_ad.core.rows import DAY, SECOND, Rows, by_item
 from forecast_ad.core.stage import State, step
 from forecast_ad.features.series.pace import PACE
@@ -22,6 +23,12 @@ _FAINT = 0.1  # of an incident's largest miss: less than that is not part of it
 
 
 def describe_series(rows: Rows, model: Model, log: Backdrop) -> list[Incident]:
+    """The rows stand series by series, unless all are judged together."""
+    parts = [rows] if model.method.scope == "all" else each_item(rows)
+    return [found for part in parts for found in _incidents(part, model, log)]
+
+
+def _incidents(rows: Rows, model: Model, log: Backdrop) -> list[Incident]:
     (order, offsets), drawn = by_item(rows), rows
     if model.method.scope == "all":  # a time step's score lies on any one of its rows
         score = pd.Series(rows["score"]).groupby(rows["time"]).transform("max")
