@@ -15,7 +15,7 @@ WEIGHTS = (0.001, 0.003, 0.005, 0.01, 0.02, 0.03, 0.05, 0.07, 0.1, 0.15)
 def main(data):
     log = forecast_ad.read(data).reset_index(drop=True)
     history = len(log) * 6 // 10
-    detector = forecast_ad.Detector(signals=["clock"]).fit(log[:history])
+    detector = forecast_ad.Detector(signals=["odds"]).fit(log[:history])
     known = (log.index >= history) & (log.groupby("item").cumcount() >= 20)
     found = detector.forecast(log)[known].dropna(subset="average_actual")
 

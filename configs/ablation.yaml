@@ -2,7 +2,7 @@
 protocol: both
 detectors:
   - {name: lstm-sequential, label: whole}
-  - {name: lstm-sequential, label: without the density, set: {signals: [clock, network, counts]}}
-  - {name: lstm-sequential, label: without raters, set: {signals: [clock, counts, density]}}
-  - {name: lstm-sequential, label: shipped LSTM alone, set: {signals: [clock]}}
-  - {name: lstm-sequential, label: without the shipped LSTM, set: {signals: [network, counts, density]}}
+  - {name: lstm-sequential, label: without the density, set: {signals: [odds, raters, counts]}}
+  - {name: lstm-sequential, label: without raters, set: {signals: [odds, counts, density]}}
+  - {name: lstm-sequential, label: shipped LSTM alone, set: {signals: [odds]}}
+  - {name: lstm-sequential, label: without the shipped LSTM, set: {signals: [raters, counts, density]}}

@@ -25,7 +25,7 @@ from forecast_ad.engines.local import batch as local
 from forecast_ad.engines.local.training import fit_on_earlier_part, training_rows
 from forecast_ad.engines.watch.watcher import Watcher
 from forecast_ad.forecast.run import Accelerator
-from forecast_ad.incidents.verdict import suspects_among
+from forecast_ad.incidents.detection import suspects_among
 from forecast_ad.model.fitted import Model, Recipe, fit_model
 from forecast_ad.model.forecasts import forecast_stages, forecasts_table
 from forecast_ad.model.storage import load_model, save_model
@@ -329,10 +329,10 @@ def _named(value: Any) -> Any:
 
 
 def _tables(model: Model, log: Log, reviews: bool) -> tuple[pd.DataFrame, ...]:
-    verdict = local.detect(model, log).verdict
+    found = local.detect(model, log).tables
     _report_skipped(log)
-    tables = verdict.incidents, suspects_among(verdict.reviews, verdict.incidents)
-    return (*tables, verdict.reviews) if reviews else tables
+    tables = found.incidents, suspects_among(found.reviews, found.incidents)
+    return (*tables, found.reviews) if reviews else tables
 
 
 def _report_skipped(log: Log) -> None:

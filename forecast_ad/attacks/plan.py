@@ -30,7 +30,7 @@ _notes = logging.getLogger(__name__)
 
 
 @dataclass
-class Campaign:
+class AttackPlan:
     rows: Rows
     watched: np.ndarray
     targets: np.ndarray
@@ -52,7 +52,7 @@ class Campaign:
             (self.scenarios[(number * self.size + at) % len(self.scenarios)], item)
             for at, item in enumerate(chosen.tolist())
         ]
-        return ARSENALS[self.rows.kind].inject(self, plan, rng)
+        return INJECTORS[self.rows.kind].inject(self, plan, rng)
 
 
 def choose_targets(rows: Rows, watched: np.ndarray) -> np.ndarray:
@@ -67,7 +67,7 @@ def choose_targets(rows: Rows, watched: np.ndarray) -> np.ndarray:
             f"Attacks need an item with {_FEWEST_WATCHED} rows in the watched part of the log; "
             f"the busiest has {seen.max():.0f}."
         )
-    return codes[ARSENALS[rows.kind].narrow(chosen, sizes, seen)]
+    return codes[INJECTORS[rows.kind].narrow(chosen, sizes, seen)]
 
 
 def _busiest(chosen: np.ndarray, sizes: np.ndarray, seen: np.ndarray) -> np.ndarray:
@@ -83,20 +83,20 @@ def _busiest(chosen: np.ndarray, sizes: np.ndarray, seen: np.ndarray) -> np.ndar
 
 
 @dataclass(frozen=True)
-class Arsenal:
+class Injector:
     """How one kind of data is attacked."""
 
     scenario: type
     standard: Callable[[], Sequence[Any]]
-    inject: Callable[[Campaign, list[tuple[Any, int]], np.random.Generator], Attacked]
+    inject: Callable[[AttackPlan, list[tuple[Any, int]], np.random.Generator], Attacked]
     narrow: Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
     """From the items that could be targets, their sizes and their watched rows, to the targets."""
     gap: int
     """The most rows between two labelled ones of the same attack."""
 
 
-ARSENALS = {
-    "ratings": Arsenal(
+INJECTORS = {
+    "ratings": Injector(
         Scenario,
         standard_grid,
         lambda on, plan, rng: inject_ratings(
@@ -105,7 +105,7 @@ ARSENALS = {
         _busiest,
         CALM,
     ),
-    "series": Arsenal(
+    "series": Injector(
         Disturbance,
         standard_disturbances,
         lambda on, plan, rng: inject_series(on.rows, plan, on.watched, rng),
@@ -116,11 +116,11 @@ ARSENALS = {
 
 
 def standard_scenarios(kind: Kind) -> list[Any]:
-    return list(ARSENALS[kind].standard())
+    return list(INJECTORS[kind].standard())
 
 
 def scenario_of(kind: Kind, fields: Mapping[str, Any]) -> Any:
-    return build(ARSENALS[kind].scenario, fields, "scenario key")
+    return build(INJECTORS[kind].scenario, fields, "scenario key")
 
 
 def scale_of(rows: Rows, ends: tuple[float, float] | None) -> Scale:

@@ -26,12 +26,12 @@ from forecast_ad.data.writers.tables import (
 from forecast_ad.detectors import first_name
 from forecast_ad.engines.local import batch as local
 from forecast_ad.engines.local.training import fit_on_earlier_part
-from forecast_ad.incidents.verdict import Detection
+from forecast_ad.incidents.detection import Detection
 from forecast_ad.model.fitted import Model
 from forecast_ad.model.forecasts import forecast_stages, forecasts_tables
 from forecast_ad.model.storage import load_model
-from forecast_ad.notify.courier import Courier
 from forecast_ad.notify.receivers import receivers
+from forecast_ad.notify.sender import Sender
 from forecast_ad.results import history
 from forecast_ad.results.folder import Results, check_kind, write_detection
 
@@ -66,14 +66,14 @@ def run(flags: SimpleNamespace) -> None:
     if flags.forecasts:
         forecast_stages(model)  # if there is none, say so before the work
 
-    courier = None
+    sender = None
     if told:
         title = f"forecast-ad: new incidents in {name_of(flags.data)}"
-        courier = Courier(flags.out, told, title, digest=True)
+        sender = Sender(flags.out, told, title, digest=True)
 
     def announce(results: Results) -> None:
-        if courier:
-            courier.put(messages(results, model))
+        if sender:
+            sender.put(messages(results, model))
 
     def keep(detection: Detection) -> pd.DataFrame:
         if flags.append:
@@ -91,9 +91,9 @@ def run(flags: SimpleNamespace) -> None:
     else:
         _detect_here(model, log(), flags, keep)
     print(f"Wrote {flags.out / ('incidents.csv' if flags.no_report else 'report.html')}")
-    if courier:
-        courier.start()
-        courier.finish()
+    if sender:
+        sender.start()
+        sender.finish()
 
 
 def _appended(folder: Path, export: Log) -> Log:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from forecast_ad.cli import console
-from forecast_ad.incidents.verdict import ACCOUNTS, Detection
+from forecast_ad.incidents.detection import DESCRIBERS, Detection
 from forecast_ad.model.fitted import Model
 from forecast_ad.report.detection import news_sentence
 from forecast_ad.results.folder import Results
@@ -23,7 +23,7 @@ def print_summary(results: Results, detection: Detection, model: Model) -> None:
     print(f"{count if len(incidents) else 'No incidents'} {where} {facts['chance']}".rstrip())
     if "new" in facts:
         print(news_sentence(facts["new"]))
-    new, columns = facts.get("new", []), ACCOUNTS[model.kind].summary
+    new, columns = facts.get("new", []), DESCRIBERS[model.kind].summary
     surge = incidents.get("verdict", pd.Series(index=incidents.index)) == "surge"
     _print_lines(incidents[~surge], columns, model, new, _SHOWN)
     if surge.any():

@@ -16,8 +16,8 @@ from forecast_ad.data.writers.tables import check_table_name
 from forecast_ad.engines.watch.alerts import Alert
 from forecast_ad.engines.watch.job import watch
 from forecast_ad.model.storage import load_model
-from forecast_ad.notify.courier import Courier
 from forecast_ad.notify.receivers import receivers
+from forecast_ad.notify.sender import Sender
 
 _notes = logging.getLogger(__name__)
 
@@ -49,24 +49,24 @@ def run(flags: SimpleNamespace) -> None:
             for one in alerts
             if one["event"] != "close" and "planned" not in one
         }
-        if courier and begun:
-            courier.put(begun)
+        if sender and begun:
+            sender.put(begun)
         for one in alerts:
             print(json.dumps(one) + "\n", end="", flush=True)
 
-    courier = Courier(flags.state, told, "forecast-ad watch", digest=False) if told else None
+    sender = Sender(flags.state, told, "forecast-ad watch", digest=False) if told else None
     more: dict[str, Any] = {"history": history if flags.history else None}
     with ExitStack() as stack:
         if flags.metrics:
             from forecast_ad.engines.watch.metrics import Metrics
 
-            metrics = Metrics(courier.outbox.count if courier else lambda: 0)
+            metrics = Metrics(sender.outbox.count if sender else lambda: 0)
             stack.enter_context(metrics.served(flags.metrics))
             more["observe"] = metrics.update
         rows = watch(
             model, flags.file, flags.state, alert, config, follow=flags.follow, scores=scores,
-            ready=courier.start if courier else lambda: None, **more,
+            ready=sender.start if sender else lambda: None, **more,
         )  # fmt: skip
     _notes.info(f"The input has ended, at row {rows:,}.")
-    if courier:
-        courier.finish()
+    if sender:
+        sender.finish()

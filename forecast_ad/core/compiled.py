@@ -11,11 +11,10 @@ from pathlib import Path
 from typing import Any
 
 import numba.extending
-import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
 
-# Not "nnan" or "ninf": NaN is how a row says that it has no verdict.
+# Not "nnan" or "ninf": NaN is how a row says that it has no score.
 _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "no_cfunc_wrapper": True,

@@ -83,7 +83,7 @@ def concat(parts: Sequence[Rows]) -> Rows:
     return replace(first, columns=joined)
 
 
-def specimen(kind: Kind, value: float, size: int = 1) -> Rows:
+def dummy_rows(kind: Kind, value: float, size: int = 1) -> Rows:
     """Made-up rows, to find out what a step does without touching real state."""
     codes = {name: np.zeros(size, np.int32) for name in ("item", "user")}
     numbers = {

@@ -27,8 +27,8 @@ from forecast_ad.data.formats.sources import Data, Source, open_source
 from forecast_ad.data.options import ReadOptions
 from forecast_ad.data.ordering import ties, versions
 from forecast_ad.data.ordering.sorter import Sorter
+from forecast_ad.data.plausibility import check_plausible
 from forecast_ad.data.scrapes import Scrape, find_scrapes
-from forecast_ad.data.sense import check_sense
 from forecast_ad.data.skipped import Skipped
 from forecast_ad.data.tables import Table
 from forecast_ad.data.written import Writing
@@ -87,7 +87,7 @@ class Log:
         for table, own in list(readings.values())[::-1][:10]:
             note_columns(table, own, several=len(readings) > 1)
         if self.input_rows:
-            check_sense(
+            check_plausible(
                 self.tables[0],
                 options,
                 self.skipped,

@@ -79,7 +79,7 @@ class Method:
         return []
 
     def stages(self) -> list[Stage]:
-        """The scoring step. The last stage adds `score`, which is NaN for no verdict."""
+        """The scoring step. The last stage adds `score`, which is NaN where it has none."""
         raise NotImplementedError
 
     def forecast_stages(self) -> list[Stage]:

@@ -39,9 +39,9 @@ def unskewed(errors: np.ndarray, powers: np.ndarray) -> np.ndarray:
 
 
 def ideal_level(weights: tuple[float, ...], window: int, stride: int, rate: float) -> float:
-    """The score that a share `rate` of windows pass at some verdict, if errors are truly Gaussian.
+    """The score that a share `rate` of windows pass somewhere, if errors are truly Gaussian.
 
-    Sliding windows overlap, so their verdicts are neither one test nor separate ones. Simulating
+    Sliding windows overlap, so their scores are neither one test nor separate ones. Simulating
     them is simpler than the formulas. Beyond what it can show, the tail is exponential.
     """
     noise = np.random.default_rng(0).standard_normal((len(weights), _SIMULATED // window * window))

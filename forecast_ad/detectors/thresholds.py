@@ -40,27 +40,27 @@ def laplace_quantile(median: float, deviation: float, rate: float) -> float:
 
 
 def fit_tail(rows: Rows, scores: np.ndarray, steepest: float = np.inf) -> Tail | None:
-    """None where no row has a verdict."""
-    verdicts = scores[np.isfinite(scores)]
-    if not len(verdicts):
+    """None where no row has a score."""
+    scored = scores[np.isfinite(scores)]
+    if not len(scored):
         return None
     size = int(np.clip(len(rows) // 100, 1, BLOCK))
     maxima, item = block_maxima(rows, scores, size)
     clean = np.sort(_without_attacks(maxima, item))[::-1]
     top = _top(len(clean))
     counts = np.unique(np.geomspace(min(_FEWEST, top), len(clean), 40).round().astype(int))
-    median = float(np.median(verdicts))
+    median = float(np.median(scored))
     return Tail(
         rates=(counts / len(rows) * len(maxima) / len(clean)).tolist(),
         levels=clean[counts - 1].tolist(),
         slope=float(min(clean[:top].mean() - clean[min(top, len(clean) - 1)], steepest)),
         median=median,
-        deviation=float(np.median(np.abs(verdicts - median))),
+        deviation=float(np.median(np.abs(scored - median))),
     )
 
 
 def block_maxima(rows: Rows, scores: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
-    """The highest score and the item of each block that has a verdict, item by item."""
+    """The highest score and the item of each block that has a score, item by item."""
     order, offsets = by_item(rows)
     place = np.arange(len(rows)) - np.repeat(offsets[:-1], np.diff(offsets))
     starts = np.flatnonzero(place % size == 0)

@@ -47,7 +47,7 @@ def run_events(trial: Trial) -> Findings:
 
 
 def measure(rows: Rows, scores: np.ndarray, threshold: float) -> dict[str, float]:
-    """Of one series' test part. A row without a verdict ranks last."""
+    """Of one series' test part. A row without a score ranks last."""
     label, alarm = rows["label"], scores > threshold
     scores = np.nan_to_num(scores, nan=np.finfo(float).min)
     events = np.flatnonzero(np.diff(label, prepend=False, append=False)).reshape(-1, 2)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from forecast_ad.attacks.plan import (
-    Campaign,
+    AttackPlan,
     choose_targets,
     scale_of,
     scenario_of,
@@ -29,7 +29,7 @@ def attacked_frame(log: Log, config: Config) -> pd.DataFrame:
     watched = ~earlier(rows, config.train_share)
     targets = choose_targets(rows, watched)
     scale = scale_of(rows, config.scale)
-    campaign = Campaign(
+    campaign = AttackPlan(
         rows, watched, targets, scenarios or standard_scenarios(rows.kind), scale, config.seed,
         config.target_share,
     )  # fmt: skip

@@ -15,7 +15,7 @@ from forecast_ad.data.written import Written
 from forecast_ad.evaluation.campaigns import run_campaigns
 from forecast_ad.evaluation.comparison import Comparison, who_won
 from forecast_ad.evaluation.events import run_events
-from forecast_ad.evaluation.exhibits import grid_exhibits, ranking, sweep_table
+from forecast_ad.evaluation.figures import grid_exhibits, ranking, sweep_table
 from forecast_ad.evaluation.findings import Findings, results_of
 from forecast_ad.evaluation.forecasts import run_forecasts
 from forecast_ad.evaluation.incidents import run_incidents

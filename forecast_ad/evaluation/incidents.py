@@ -19,8 +19,8 @@ from forecast_ad.engines.local.batch import incidents_in
 from forecast_ad.evaluation.daily_scan import COLUMNS, daily_scan
 from forecast_ad.evaluation.findings import Findings, Listing, results_of, wide
 from forecast_ad.evaluation.trial import Trial
+from forecast_ad.incidents.detection import REVIEWS, IncidentTables
 from forecast_ad.incidents.tracker import SCORED, tracked_stages
-from forecast_ad.incidents.verdict import REVIEWS, Verdict
 from forecast_ad.model.fitted import Model
 
 ADDED, KNOWN = "incidents of added campaigns", "incidents of known events"
@@ -65,7 +65,7 @@ def run_incidents(trial: Trial, written: Written | None) -> Findings:
 
 def tellings(
     rows: Rows, model: Model, title: str, written: Written | None = None
-) -> dict[str, Verdict]:
+) -> dict[str, IncidentTables]:
     """What the model finds, and what the controls do."""
     scored = step(tracked_stages(model), {}, rows.only()).only(*SCORED[rows.kind])
     deaf = scored.assign(alarm=np.zeros(len(rows), bool), incident=np.zeros(len(rows), int))
@@ -74,7 +74,7 @@ def tellings(
     found |= {"no alarms": incidents_in(deaf, model, written)}
     for one in found.values():
         one.incidents = one.incidents[COLUMNS].fillna({"end": instants(rows["time"][-1:])[0]})
-    scan = Verdict(daily_scan(rows, model.scale), pd.DataFrame(columns=REVIEWS), [])
+    scan = IncidentTables(daily_scan(rows, model.scale), pd.DataFrame(columns=REVIEWS), [])
     return found | {"daily scan": scan}
 
 

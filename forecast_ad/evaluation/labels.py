@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from forecast_ad.attacks.plan import ARSENALS
+from forecast_ad.attacks.plan import INJECTORS
 from forecast_ad.attacks.scenarios import Attacked, Scenario
 from forecast_ad.core.errors import InputError
 from forecast_ad.core.rows import Rows, by_item, ranges
@@ -19,7 +19,7 @@ def labelled_attacks(rows: Rows, watched: np.ndarray) -> Attacked:
         raise InputError("This protocol needs labels. Name their column with --columns label=NAME.")
     order = by_item(rows)[0]
     places = np.flatnonzero((rows["label"] & watched)[order])
-    fakes, gap = order[places], ARSENALS[rows.kind].gap
+    fakes, gap = order[places], INJECTORS[rows.kind].gap
     item = rows["item"][fakes]
     opens = (np.diff(item, prepend=-1) != 0) | (np.diff(places, prepend=0) > gap)
 

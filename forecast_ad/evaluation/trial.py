@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from forecast_ad.attacks.plan import (
-    Campaign,
+    AttackPlan,
     choose_targets,
     scale_of,
     scenario_of,
@@ -73,8 +73,8 @@ class Trial:
         return choose_targets(self.rows, self.watched)
 
     @cached_property
-    def campaign(self) -> Campaign:
-        return Campaign(
+    def campaign(self) -> AttackPlan:
+        return AttackPlan(
             self.rows, self.watched, self.targets, self.scenarios, self.scale, self.config.seed,
             self.config.target_share,
         )  # fmt: skip
@@ -178,11 +178,11 @@ class Trial:
     def score(self, model: Model, rows: Rows) -> np.ndarray:
         if model.method.scope != "all":
             return model.score(rows)
-        # A verdict on a time step lies on any one of its rows. An injected attack is on one series,
-        # so the verdict goes to the series that drove it; a label may be on them all.
+        # A score on a time step lies on any one of its rows. An injected attack is on one series,
+        # so the score goes to the series that drove it; a label may be on them all.
         scored = step(model.stages(), {}, rows.only())
-        verdicts = pd.DataFrame({name: scored[name] for name in ("score", "driver")})
-        score, driver = verdicts.groupby(rows["time"]).transform("last").to_numpy().T
+        table = pd.DataFrame({name: scored[name] for name in ("score", "driver")})
+        score, driver = table.groupby(rows["time"]).transform("last").to_numpy().T
         return np.where(self.labelled | (driver == scored["slot"]), score, np.nan)
 
     def _matched(self, trace: Trace) -> float:
@@ -194,7 +194,7 @@ class Trial:
         history = rows.take(~self.watched)
         roomy, share = np.flatnonzero(np.bincount(history["item"]) >= _ROOMY), self.config.poison
         everywhere, scenarios = np.ones(len(history), bool), standard_scenarios(rows.kind)
-        campaign = Campaign(
+        campaign = AttackPlan(
             history, everywhere, roomy, scenarios, self.scale, self.config.seed, share
         )
         values = rows["value"].copy()

@@ -17,7 +17,7 @@ from forecast_ad.core.rows import ranges
 from forecast_ad.core.stage import Columns
 from forecast_ad.forecast.network import Batch
 from forecast_ad.forecast.run import Curve, Run, Schedule, Weights
-from forecast_ad.forecast.training import Keeping, contained, run_epochs
+from forecast_ad.forecast.training import KeepsBest, contained, run_epochs
 
 Loss = Callable[[Tensor, Batch], Tensor]
 _CHUNK, _STREAMS = 64, 96
@@ -113,7 +113,7 @@ class Chunks:
         return sample.mean(0), sample.std(0).clamp(min=1e-3)
 
 
-class _Training(Keeping):
+class _Training(KeepsBest):
     centre: Tensor
     spread: Tensor
 

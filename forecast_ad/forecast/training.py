@@ -39,7 +39,7 @@ _LAUNCHER = re.compile(
 )
 
 
-class Keeping(lightning.LightningModule):
+class KeepsBest(lightning.LightningModule):
     """Keeps the best weights and the curve. As buffers, checkpoints and workers keep them too."""
 
     curve: torch.Tensor
@@ -72,7 +72,7 @@ class Keeping(lightning.LightningModule):
         return {name: data.cpu().numpy() for name, data in self.best.state_dict().items()}, curve
 
 
-class _Training(Keeping):
+class _Training(KeepsBest):
     def __init__(self, network: Forecaster, schedule: Schedule) -> None:
         super().__init__(network, schedule.epochs)
         widths = (one.hidden_size for one in network.modules() if isinstance(one, torch.nn.RNNBase))
@@ -133,7 +133,7 @@ def train(
     return training.outcome()
 
 
-def run_epochs(training: Keeping, data: tuple[Any, Any], steps: int, run: Run, job: str) -> None:
+def run_epochs(training: KeepsBest, data: tuple[Any, Any], steps: int, run: Run, job: str) -> None:
     """Until validation stops improving. An interrupted run of the same `job` carries on."""
     check_accelerator(run.accelerator)
     epochs = len(training.curve)
@@ -237,7 +237,7 @@ def _logger(run: Run) -> Logger | bool:
         raise InputError("This logger needs TensorBoard: pip install tensorboard.") from None
 
 
-def _fingerprint(training: Keeping, schedule: Schedule, arrays: list[np.ndarray]) -> str:
+def _fingerprint(training: KeepsBest, schedule: Schedule, arrays: list[np.ndarray]) -> str:
     digest = hashlib.sha256(f"{schedule} {training.network}".encode())
     for data in (*(data.numpy() for data in training.state_dict().values()), *arrays):
         digest.update(np.ascontiguousarray(data).data)

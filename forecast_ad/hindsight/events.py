@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from forecast_ad.hindsight.days import ALL, Days
-from forecast_ad.hindsight.network import Reading, read_days
+from forecast_ad.hindsight.network import DayChances, read_days
 
 NUKE, PUSH, SURGE, LAUNCH, TAKEOVER, DECLINE, RECOVERY = range(7)
 LULL = 3
@@ -28,7 +28,7 @@ def surge_size(items: int) -> float:
     return items**0.25
 
 
-def read_events(days: Days, dates: np.ndarray, reading: Reading) -> list[Event]:
+def read_events(days: Days, dates: np.ndarray, reading: DayChances) -> list[Event]:
     """Of one item. A long surge is also read by itself, as the normal of any campaign amid it, and
     that may change the `reading`."""
     sizes = days.counts[:, ALL]
@@ -42,7 +42,7 @@ def read_events(days: Days, dates: np.ndarray, reading: Reading) -> list[Event]:
     return found
 
 
-def events(reading: Reading, dates: np.ndarray, sizes: np.ndarray) -> Iterator[Event]:
+def events(reading: DayChances, dates: np.ndarray, sizes: np.ndarray) -> Iterator[Event]:
     """A crowd is of its likeliest kind, and also of any other that is likely on some of its days.
     So a bombing, its answer and a sale can overlap."""
     chances, (crowded, first) = reading.inside[:, : LAUNCH + 1], reading.crowd.T > _LIKELY

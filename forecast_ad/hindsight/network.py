@@ -15,7 +15,7 @@ WEIGHTS = "shipped.safetensors"
 OUTPUTS = [7, 2, 2]
 
 
-class Reading(NamedTuple):
+class DayChances(NamedTuple):
     """Probabilities, with a line for each day."""
 
     inside: np.ndarray
@@ -31,6 +31,6 @@ def _shipped() -> Reader:
     return two_way(safetensors.numpy.load(files(__package__).joinpath(WEIGHTS).read_bytes()))
 
 
-def read_days(days: Days) -> Reading:
+def read_days(days: Days) -> DayChances:
     outputs = expit(_shipped()(inputs(days), days.sizes))
-    return Reading(*np.split(outputs, np.cumsum(OUTPUTS[:-1]), axis=1))
+    return DayChances(*np.split(outputs, np.cumsum(OUTPUTS[:-1]), axis=1))

@@ -27,7 +27,7 @@ class Incident:
 
 
 @dataclass
-class Backdrop:
+class LogFacts:
     """What one item's incidents need to know of the whole log."""
 
     end: int
@@ -39,7 +39,7 @@ class Backdrop:
 
 
 @dataclass
-class Context:
+class TitlesAndIds:
     """What the log holds beyond its rows."""
 
     titles: dict[str, str]

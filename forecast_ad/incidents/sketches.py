@@ -41,7 +41,7 @@ def sketch(batches: Iterable[Rows], model: Model, items: pd.DataFrame, codes: in
     for rows in batches:
         own, level = place[rows["item"]], model.scale.level(rows["value"])
         _count(counts, calendar, own, rows["time"] // DAY, level)
-        forecast = rows["outlook"], rows["outlook_sd"]
+        forecast = rows["drawn_average"], rows["drawn_sd"]
         _sample(
             points, totals, sizes, seen, own, model.scale.unit(rows["value"]), *forecast, window
         )

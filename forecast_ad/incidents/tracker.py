@@ -11,7 +11,7 @@ from forecast_ad.model.fitted import Model
 
 _BOTH = "score", "alarm", "incident", "rising", "onset"
 SCORED = {
-    "ratings": (*_BOTH, "site", "outlook", "outlook_sd"),
+    "ratings": (*_BOTH, "site", "drawn_average", "drawn_sd"),
     "series": (
         *_BOTH, "expected", "site", "driver", "driver2", "driver3", "silent", "measure", "per",
         "change", "change_start", "change_end",
@@ -50,6 +50,6 @@ def direction(model: Model, rising: bool) -> str:
 
 
 def drivers(model: Model, rows: Rows, at: int) -> list[str]:
-    """The series behind the verdict on a time step, strongest first."""
+    """The series behind the score on a time step, strongest first."""
     slots = [rows[name][at] for name in ("driver", "driver2", "driver3") if name in rows]
     return [model.method.series_name(int(slot)) for slot in slots if slot >= 0]

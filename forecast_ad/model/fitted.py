@@ -19,7 +19,7 @@ from forecast_ad.core.rows import Rows, concat, earlier
 from forecast_ad.core.scale import Scale, infer_scale
 from forecast_ad.core.stage import Stage, State, in_order, step
 from forecast_ad.detectors.base import History, Method
-from forecast_ad.detectors.spotless import spare_spotless
+from forecast_ad.detectors.ratings.top_rated import spare_top_rated
 from forecast_ad.detectors.thresholds import Tail, fit_tail, laplace_quantile
 from forecast_ad.features.ratings.counts import launch_shares
 from forecast_ad.features.ratings.raters import RETURNING, returning
@@ -179,7 +179,7 @@ class RatingsModel(Model):
 
     def stages(self) -> list[Stage]:
         ordinary = min(self.tail.median if self.tail else 0.0, self.threshold)
-        spare = [spare_spotless(self.scale.levels - 1, ordinary)] * self.method.causal
+        spare = [spare_top_rated(self.scale.levels - 1, ordinary)] * self.method.causal
         return in_order([self.first_stage(), *self.method.stages(), *spare])
 
     def admits(self, rows: Rows) -> np.ndarray:

@@ -10,7 +10,7 @@ from forecast_ad.core.rows import Rows
 from forecast_ad.core.stage import Stage, State, stateless, step
 from forecast_ad.data.ordering.spool import Spool
 from forecast_ad.data.writers.tables import rows_table
-from forecast_ad.features.ratings.outlook import hindsight, in_bytes
+from forecast_ad.features.ratings.next_window import in_bytes, what_came
 from forecast_ad.features.ratings.site import numbered
 from forecast_ad.features.windows import levels
 from forecast_ad.model.fitted import Model
@@ -33,13 +33,13 @@ def forecast_stages(model: Model) -> list[Stage]:
             f"This model ({model.recipe.name}, for {model.kind}) gives no forecasts. "
             f"The default does, and so do lstm and {others}."
         )
-    came = hindsight(model.method.horizon) if model.terms.rated else _ACTUAL
+    came = what_came(model.method.horizon) if model.terms.rated else _ACTUAL
     return [model.first_stage(), *stages, came]
 
 
-def with_outlook(model: Model, state: State, rows: Rows) -> Rows:
+def with_drawn_forecast(model: Model, state: State, rows: Rows) -> Rows:
     """Scored ratings with the forecast that pages draw. The default has kept it as it scored."""
-    if "outlook" in rows or not model.terms.rated:
+    if "drawn_average" in rows or not model.terms.rated:
         return rows
     if not model.method.forecast_stages():
         return rows.assign(**in_bytes(*np.zeros((2, len(rows)))))

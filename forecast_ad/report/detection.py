@@ -12,8 +12,8 @@ import pandas as pd
 from forecast_ad.core.rows import DAY, SECOND, as_micros, iso
 from forecast_ad.data.cells.parser import LONE
 from forecast_ad.incidents import sketches
+from forecast_ad.incidents.detection import Detection
 from forecast_ad.incidents.ratings.charts import bars
-from forecast_ad.incidents.verdict import Detection
 from forecast_ad.model.fitted import Model
 from forecast_ad.report import render
 
@@ -88,7 +88,7 @@ def packed_reviews(reviews: pd.DataFrame) -> dict[str, Any]:
 
 def chance_sentence(detection: Detection, model: Model) -> str:
     most = detection.survey.items["rows"].max()
-    if most < _TELLING and detection.verdict.incidents.empty:
+    if most < _TELLING and detection.tables.incidents.empty:
         terms = model.terms
         return (
             f"That is too little data to tell: no {terms.item} has over {most:.0f} {terms.value}s."
@@ -144,7 +144,7 @@ def _checked(detection: Detection, model: Model) -> list[tuple[str, ...]]:
             detection.titles.get(line.item, line.item) if line.item == LONE else line.item,
             f"{line.rows:,.0f}",
             average(line.total / line.rows),
-            f"{line.peak:.1f}" if np.isfinite(line.peak) else "no verdict",
+            f"{line.peak:.1f}" if np.isfinite(line.peak) else "no score",
         )
         for line in detection.survey.items[:_CHECKED].itertuples()
     ]

@@ -17,16 +17,16 @@ from forecast_ad.core.kinds import Kind
 from forecast_ad.core.rows import instants
 from forecast_ad.data.writers.files import check_folder, locked, write_all
 from forecast_ad.data.writers.tables import csv_bytes
-from forecast_ad.incidents.verdict import DECIDED, Detection, LookUp
+from forecast_ad.incidents.detection import DECIDED, Detection, LookUp
 from forecast_ad.model.fitted import Model
 from forecast_ad.report.detection import page_facts
-from forecast_ad.results import by_hand, logs, store
+from forecast_ad.results import csv_edits, same_log, store
+from forecast_ad.results.carry_over import follow
 from forecast_ad.results.deciding import completed
 from forecast_ad.results.decisions import HONEST, Decisions
-from forecast_ad.results.following import follow
 from forecast_ad.results.matching import fingerprints
 from forecast_ad.results.news import news
-from forecast_ad.results.showing import page_of
+from forecast_ad.results.page_data import page_of
 from forecast_ad.results.store import Stored
 from forecast_ad.results.tables import Tables, tables
 from forecast_ad.results.unversioned import from_tables
@@ -54,7 +54,7 @@ def write_detection(
 ) -> Results:
     """`announce` gets the results before they are stored, so that a crash hides none."""
     stored, listing = _found(detection, model), folder / "incidents.csv"
-    stored.sample = logs.sampled(stored, detection.look_up)
+    stored.sample = same_log.sampled(stored, detection.look_up)
     with _locked(folder):
         decisions, cleared = Decisions(folder), set[str]()
         stored.log = decisions.latest_log  # where they are all that is left
@@ -63,7 +63,7 @@ def write_detection(
             _take_in(folder, earlier, decisions)
             earlier = _of_this_log(folder, earlier, stored, detection.look_up, decisions)
         elif listing.exists():
-            by_hand.keep_a_copy(listing, [f"It lists no incidents of {model.kind}"])
+            csv_edits.keep_a_copy(listing, [f"It lists no incidents of {model.kind}"])
         stored.facts = page_facts(detection, model, source, notes) | {"page": page}
         with decisions.adding():  # to have those of a page that is open
             lines = decisions.on(earlier.log if earlier else stored.log)
@@ -118,36 +118,38 @@ def check_kind(folder: Path, kind: Kind) -> None:
 
 
 def _found(detection: Detection, model: Model) -> Stored:
-    verdict, items = detection.verdict, detection.survey.items
-    incidents = verdict.incidents.drop(columns=list(DECIDED)).assign(gone=False)
+    found, items = detection.tables, detection.survey.items
+    incidents = found.incidents.drop(columns=list(DECIDED)).assign(gone=False)
     incidents = incidents.astype({"running": bool})
     incidents["until"] = incidents["end"].fillna(instants(np.array(detection.span))[1])
-    reviews = verdict.reviews.drop(columns="decision").astype({"row": "Int64"})
+    reviews = found.reviews.drop(columns="decision").astype({"row": "Int64"})
     once = reviews.drop_duplicates("row").sort_values("row")
     reviews["key"] = fingerprints(once)[pd.Index(once["row"]).get_indexer(reviews["row"])]
     items = items[["item", "rows", "total", "first", "last"]].assign(
         title=items["item"].map(detection.titles).astype(object).fillna(""), since=items["first"]
     )
-    charts = dict(zip(incidents["incident"], verdict.charts, strict=True))
+    charts = dict(zip(incidents["incident"], found.charts, strict=True))
     return Stored(model.kind, incidents, reviews, items, charts, {})
 
 
 def _take_in(folder: Path, stored: Stored, decisions: Decisions) -> bool:
     with decisions.adding() as new:
         new += completed(stored, decisions.on(stored.log))
-    return by_hand.take_in(folder / "incidents.csv", stored, decisions)
+    return csv_edits.take_in(folder / "incidents.csv", stored, decisions)
 
 
 def _of_this_log(
     folder: Path, earlier: Stored, found: Stored, look_up: LookUp, decisions: Decisions
 ) -> Stored | None:
     """The results of another log are set aside, until that log comes again."""
-    if not logs.is_another(earlier, found, look_up):
+    if not same_log.is_another(earlier, found, look_up):
         return earlier
     write_all(folder, {_aside(earlier): store.packed(earlier)})
     others = (store.unpacked(path) for path in sorted(folder.glob("results.*.store")))
     same = (
-        one for one in others if one.kind == found.kind and not logs.is_another(one, found, look_up)
+        one
+        for one in others
+        if one.kind == found.kind and not same_log.is_another(one, found, look_up)
     )
     back, found.log = next(same, None), uuid.uuid4().hex[:8]
     _notes.warning(
@@ -183,7 +185,7 @@ def _load(folder: Path) -> Stored | None:
     """An incidents.csv that shares no id with the store has been put there from other results."""
     if not (path := folder / store.NAME).exists():
         return from_tables(folder)
-    stored, listed = store.unpacked(path), by_hand.read_table(folder / "incidents.csv")
+    stored, listed = store.unpacked(path), csv_edits.read_table(folder / "incidents.csv")
     ids = {one for one in listed.get("incident", ()) if not _AS_A_NUMBER.fullmatch(one)}
     foreign = ids and ids.isdisjoint([*stored.incidents["incident"], *stored.merged])
     return (from_tables(folder) if foreign else None) or stored

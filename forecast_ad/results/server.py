@@ -14,7 +14,7 @@ from forecast_ad.data.writers.tables import csv_bytes
 from forecast_ad.report import render
 from forecast_ad.report.detection import review_lines
 from forecast_ad.results.deciding import Stale, this_user
-from forecast_ad.results.desk import Desk
+from forecast_ad.results.open_folder import OpenFolder
 
 _HEADERS = {
     "Cache-Control": "no-store",
@@ -37,7 +37,7 @@ class _Asked(BaseModel):
 
 def server(folder: Path, port: int, author: str | None = None) -> BaseWSGIServer:
     """It listens already. No path is ever taken from a request."""
-    desk, author = Desk(folder), author or this_user()
+    desk, author = OpenFolder(folder), author or this_user()
     logging.getLogger("werkzeug").setLevel(logging.ERROR)
     app = Flask(__name__, static_folder=None)
     app.config.update(MAX_CONTENT_LENGTH=1 << 25)

@@ -17,7 +17,7 @@ import pyarrow as pa
 from forecast_ad.core.errors import InputError
 from forecast_ad.core.kinds import TERMS, Kind
 from forecast_ad.core.rows import SECOND, as_micros
-from forecast_ad.incidents.verdict import ACCOUNTS
+from forecast_ad.incidents.detection import DESCRIBERS
 from forecast_ad.results.matching import fingerprints
 
 NAME, FORMAT = "results.store", 3
@@ -123,7 +123,9 @@ def upgraded(stored: Stored) -> Stored:
     last = stored.items["item"].map(spans.groupby("item")["end"].max()).astype(float)
     return replace(
         stored,
-        incidents=lines.reindex(columns=lines.columns.union(ACCOUNTS[stored.kind].columns, False)),
+        incidents=lines.reindex(
+            columns=lines.columns.union(DESCRIBERS[stored.kind].columns, False)
+        ),
         reviews=reviews.assign(key=keys.to_numpy(), row=reviews["row"].astype("Int64").mask(gone)),
         items=stored.items.assign(first=since, last=last, since=since),
         added=stored.added.rename(columns=partial(not_ours, stored)),

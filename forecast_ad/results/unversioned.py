@@ -10,8 +10,8 @@ import pandas as pd
 
 from forecast_ad.core.errors import InputError
 from forecast_ad.core.kinds import Kind
-from forecast_ad.incidents.verdict import ACCOUNTS, SUSPECTS
-from forecast_ad.results.by_hand import read_table
+from forecast_ad.incidents.detection import DESCRIBERS, SUSPECTS
+from forecast_ad.results.csv_edits import read_table
 from forecast_ad.results.decisions import Decisions
 from forecast_ad.results.store import Stored, upgraded
 
@@ -34,7 +34,7 @@ def from_tables(folder: Path) -> Stored | None:
     if set(table["incident"]) <= set(ids):  # no spreadsheet has been at the page's copy
         kept = pd.DataFrame(page.get("data", []), columns=page.get("columns", table.columns))
         table = kept.astype(object).fillna("").astype(str)
-    table = table.reindex(columns=[*ACCOUNTS[kind].columns, "gone"], fill_value="")
+    table = table.reindex(columns=[*DESCRIBERS[kind].columns, "gone"], fill_value="")
     incidents, suspects = _typed(table), read_table(folder / "suspects.csv")
     if incidents["start"].isna().any():
         raise InputError(f"The times in {folder / 'incidents.csv'} cannot be read. Move it away.")

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from forecast_ad import Detector
-from forecast_ad.detectors.chart import best_smoothing, control_limit
+from forecast_ad.detectors.control_chart import best_smoothing, control_limit
 from forecast_ad.features.series.autocorrelation import autocorrelation, reading
 
 NOISE = np.random.default_rng(0).normal(size=400)

@@ -57,7 +57,7 @@ PATHS = {
     "lstm-counts": fit("ratings", "lstm-counts"),
     "lstm-blocks": fit("ratings", "lstm-blocks"),
     "raters": fit("ratings", "lstm-sequential"),
-    "fine-tuning": fit("ratings", "lstm-sequential", signals=["clock"], fine_tune=True),
+    "fine-tuning": fit("ratings", "lstm-sequential", signals=["odds"], fine_tune=True),
     "lstm of series": fit("series", "lstm"),
     "lstm-records": fit("series", "lstm-records"),
     "surprise-sequential": fit("series", "surprise-sequential", network=True),

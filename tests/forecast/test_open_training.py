@@ -54,7 +54,7 @@ def test_a_logger_holds_the_history(run, logger):
 @pytest.fixture
 def briefly(monkeypatch):
     monkeypatch.setattr(pretraining, "_PLANTED", 100_000)
-    return lambda **given: Detector(signals=["clock"], **given).fit(samples.history("ratings"))
+    return lambda **given: Detector(signals=["odds"], **given).fit(samples.history("ratings"))
 
 
 def test_fine_tuning_starts_from_the_shipped_weights(briefly):

@@ -10,7 +10,7 @@ from forecast_ad.forecast.inference import two_way
 from forecast_ad.forecast.streams import Recurrent
 from forecast_ad.hindsight import events, network, pretraining
 from forecast_ad.hindsight.days import ALL, INPUTS, LOW, Site, inputs, tabulate
-from forecast_ad.hindsight.network import OUTPUTS, Reading
+from forecast_ad.hindsight.network import OUTPUTS, DayChances
 from forecast_ad.hindsight.screen import excess
 
 
@@ -63,7 +63,9 @@ def test_events_by_hand():
     inside = np.zeros((9, 7))
     inside[1:3, events.SURGE], inside[:, events.NUKE] = 0.9, [0, 0, 0.6, 0.9, 0, 0.4, 0, 0.9, 0]
     crowd = np.column_stack([[0, 1, 1, 1, 0, 1, 0, 1, 0], np.zeros(9)])
-    found = events.events(Reading(inside, crowd, crowd), dates, np.array([1, 9, 9, 90, *[9] * 5]))
+    found = events.events(
+        DayChances(inside, crowd, crowd), dates, np.array([1, 9, 9, 90, *[9] * 5])
+    )
     assert list(found) == [
         (events.NUKE, slice(2, 6)),
         (events.NUKE, slice(7, 8)),

@@ -127,11 +127,11 @@ def test_reviews_stay_text_and_thumbs_are_a_share(tmp_path, visit):
 
 def test_ten_thousand_incidents_are_paged_and_drawn_on_demand(counts, tmp_path, visit):
     detection = detect(counts._model, Log(three_incidents()))
-    many = detection.verdict.incidents.iloc[[1] * 10_000].assign(
+    many = detection.tables.incidents.iloc[[1] * 10_000].assign(
         item=[f"item{n}." for n in range(10_000)], incident=[f"i{n}" for n in range(10_000)]
     )
     verdict = replace(
-        detection.verdict, incidents=many, charts=detection.verdict.charts[1:2] * 10_000
+        detection.tables, incidents=many, charts=detection.tables.charts[1:2] * 10_000
     )
     write_detection(tmp_path, replace(detection, verdict=verdict), counts._model, "many", [], True)
     page = visit()
@@ -188,7 +188,7 @@ def test_surges_come_last_and_the_forecast_is_drawn(tmp_path, visit):
     page = visit()
     assert names(page) == ["kettle", "lamp"]
     assert set(drawn(page)[-1]) == {"came", "forecast", "from", "to"}
-    page.get_by_label("Verdict").select_option("surge")
+    page.get_by_label("IncidentTables").select_option("surge")
     assert names(page) == ["lamp"]
     assert "raised no alarm" in page.inner_text("#detail")
     assert "First alarm" not in page.inner_text("#detail")

@@ -9,7 +9,7 @@ import pytest
 
 from forecast_ad import InputError, decide
 from forecast_ad.results import folder
-from forecast_ad.results.desk import Desk
+from forecast_ad.results.open_folder import OpenFolder
 from tests import samples
 from tests.results.shop import detect, export, table
 
@@ -262,4 +262,4 @@ def test_a_stray_comma_costs_only_its_line(run, ids):
 
 def test_the_served_page_has_what_was_typed(ids):
     table().assign(note=["typed by hand", ""]).to_csv("out/incidents.csv", index=False)
-    assert b"typed by hand" in Desk(Path("out")).page("me")
+    assert b"typed by hand" in OpenFolder(Path("out")).page("me")

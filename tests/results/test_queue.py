@@ -9,7 +9,7 @@ import pytest
 from playwright.sync_api import expect
 
 from forecast_ad import decide
-from forecast_ad.results import desk
+from forecast_ad.results import open_folder
 from forecast_ad.results.server import server
 from tests.pages import drawn
 from tests.results.shop import BOMB, detect_in, reviews, table
@@ -177,8 +177,8 @@ def test_errors_are_sentences(queue, serving):
 
 
 def test_the_files_of_a_large_folder_follow_by_themselves(serving, monkeypatch):
-    monkeypatch.setattr(desk, "_QUICK", 0)
-    held = desk.Desk(Path("out"))
+    monkeypatch.setattr(open_folder, "_QUICK", 0)
+    held = open_folder.OpenFolder(Path("out"))
     for incident in decisions():
         held.decide({incident: None}, "honest")
     held._writer.shutdown()

@@ -15,7 +15,7 @@ from sklearn.metrics import roc_auc_score
 
 from forecast_ad.core.rows import DAY
 from forecast_ad.texts import topics
-from forecast_ad.texts.belonging import log_odds, shared_out
+from forecast_ad.texts.classifier import log_odds, shared_out
 from forecast_ad.texts.families import FOUNDER, NONE, Families, families
 from forecast_ad.texts.reviews import sketched
 from tests.chatter import as_reviews, chatter, original, reviewed, rewritten

@@ -10,7 +10,7 @@ from forecast_ad.data.cells import roles as fitness
 from forecast_ad.data.cells.choices import NONE, advice, given_roles, missing, undecided
 from forecast_ad.data.cells.contents import CLOCK, sample, without_copies
 from forecast_ad.data.cells.headerless import by_content
-from forecast_ad.data.cells.roles import CLOSE, Casting, Column
+from forecast_ad.data.cells.roles import CLOSE, Column, RoleAssignment
 from forecast_ad.data.cells.series import lay_out, numbers_rows
 from forecast_ad.data.cells.spellings import DATE_PARTS, hints_at, plain, role_of, unwrapped
 from forecast_ad.data.options import ReadOptions
@@ -94,38 +94,47 @@ def find_columns(table: Table, options: ReadOptions) -> Columns:
     looked_at = hinted[: 3 * _LOOKED_AT] if table.named and not listed else []
     names, contents = unwrapped(table.header), without_copies(sample(table, looked_at))
     columns = {at: Column(names[at], one) for at, one in contents.items()}
-    casting = Casting(columns, dict(given))
-    kind = _cast(casting, options.kind)
-    for role, (other, gap) in casting.runners_up.items():
+    assignment = RoleAssignment(columns, dict(given))
+    kind = _cast(assignment, options.kind)
+    for role, (other, gap) in assignment.runners_up.items():
         if gap < CLOSE and role not in ("text", "title", "user", "id", "edited", "market"):
-            raise undecided(table, options, role, casting.roles[role], other)
+            raise undecided(table, options, role, assignment.roles[role], other)
 
-    roles, terms = {role: at for role, at in casting.roles.items() if at != NONE}, TERMS[kind]
+    roles, terms = {role: at for role, at in assignment.roles.items() if at != NONE}, TERMS[kind]
     _merge(roles, "value", [terms.value, *{"rating", "value"} - {terms.value}], given)
     _merge(roles, "item", [terms.item, *{"item", "series"} - {terms.item}], given)
-    runners_up = {role: at for role, (at, _) in casting.runners_up.items()}
+    runners_up = {role: at for role, (at, _) in assignment.runners_up.items()}
     if not terms.rated:
         roles = {role: at for role, at in roles.items() if role not in _OF_REVIEWS}
         named = not given.keys().isdisjoint(("series", "item"))
         layout = lay_out(table, options, roles, listed or "value" in given, named)
         return Columns(kind, *layout, runners_up=runners_up)
     if "value" not in roles:
-        raise _no_rating(table, options, casting)
+        raise _no_rating(table, options, assignment)
     if "time" not in roles:
         raise missing(table, options, "time")
-    item = casting.of("item")
-    guessed = bool(item and "item" not in given and not item.says("item") and not casting.personal)
-    if "item" not in casting.roles and (doubtful := fitness.could_be_item(casting)) is not None:
+    item = assignment.of("item")
+    guessed = bool(
+        item and "item" not in given and not item.says("item") and not assignment.personal
+    )
+    if (
+        "item" not in assignment.roles
+        and (doubtful := fitness.could_be_item(assignment)) is not None
+    ):
         runners_up["item"] = doubtful
-    found = Columns(kind, roles, personal=casting.personal, guessed=guessed, runners_up=runners_up)
-    found.others = [at for at, one in casting.free().items() if _tells_apart(one)][:_COMPARED]
-    casting.cast("version", fitness.version)  # it still tells reviews apart, as one of the others
-    if "text" in roles and casting.roles.get("version", NONE) != NONE:
-        roles["version"] = casting.roles["version"]
-    if item and "item" not in given and casting.diary:  # a remake has its title and another year
-        years = (pair for pair in casting.free().items() if plain(pair[1].name) == "year")
+    found = Columns(
+        kind, roles, personal=assignment.personal, guessed=guessed, runners_up=runners_up
+    )
+    found.others = [at for at, one in assignment.free().items() if _tells_apart(one)][:_COMPARED]
+    assignment.cast(
+        "version", fitness.version
+    )  # it still tells reviews apart, as one of the others
+    if "text" in roles and assignment.roles.get("version", NONE) != NONE:
+        roles["version"] = assignment.roles["version"]
+    if item and "item" not in given and assignment.diary:  # a remake has its title and another year
+        years = (pair for pair in assignment.free().items() if plain(pair[1].name) == "year")
         found.keys = [at for at, one in years if _splits(one, item)][:1]
-    if (text := casting.of("text")) and (time := casting.of("time")):
+    if (text := assignment.of("text")) and (time := assignment.of("time")):
         found.stock = identity.stock_phrases(text.content, time.content)
     return found
 
@@ -181,80 +190,82 @@ def note_columns(table: Table, columns: Columns, several: bool = False) -> None:
         _notes.warning(f"Left out, as not series of their own: {names}.")
 
 
-def _cast(casting: Casting, kind: Kind | None) -> Kind:
+def _cast(assignment: RoleAssignment, kind: Kind | None) -> Kind:
     for role in ("series", "value", "label"):
-        casting.cast(role, getattr(fitness, role))
-    _cast_time(casting)
-    chosen = "rating" in casting.roles
+        assignment.cast(role, getattr(fitness, role))
+    _cast_time(assignment)
+    chosen = "rating" in assignment.roles
     if kind != "series":
-        casting.cast("rating", fitness.rating)
-    kind = kind or ("ratings" if _holds_ratings(casting, chosen) else "series")
+        assignment.cast("rating", fitness.rating)
+    kind = kind or ("ratings" if _holds_ratings(assignment, chosen) else "series")
     if TERMS[kind].rated:
-        casting.cast("id", fitness.review_id)
+        assignment.cast("id", fitness.review_id)
         for role in ("item", "user", "title", "text"):
-            casting.cast(role, getattr(fitness, role))
-        casting.cast("text", fitness.headline)
-        casting.cast("market", fitness.market)
-        if casting.of("id"):
-            casting.cast("edited", fitness.edited)
+            assignment.cast(role, getattr(fitness, role))
+        assignment.cast("text", fitness.headline)
+        assignment.cast("market", fitness.market)
+        if assignment.of("id"):
+            assignment.cast("edited", fitness.edited)
         return kind
     if not chosen:
-        casting.drop("rating")
-    casting.cast("item", fitness.exact("item"))
+        assignment.drop("rating")
+    assignment.cast("item", fitness.exact("item"))
     return kind
 
 
-def _holds_ratings(casting: Casting, chosen: bool) -> bool:
-    if "series" in casting.roles:
+def _holds_ratings(assignment: RoleAssignment, chosen: bool) -> bool:
+    if "series" in assignment.roles:
         return False
-    talk = casting.has_reviews and "value" not in casting.roles and _talks(casting)
-    if chosen or talk or "user" in casting.roles or casting.names("user"):
+    talk = assignment.has_reviews and "value" not in assignment.roles and _talks(assignment)
+    if chosen or talk or "user" in assignment.roles or assignment.names("user"):
         return True
-    if not (rating := casting.of("rating")):
+    if not (rating := assignment.of("rating")):
         return False
-    if "item" in casting.roles or casting.names("item") or casting.has_reviews:
+    if "item" in assignment.roles or assignment.names("item") or assignment.has_reviews:
         return True
     # With nobody and nothing in sight, a "score" beside other measures is one more of them.
-    few, whole_name = len(rating.content.ratings) <= 11, casting.names("rating")
-    if casting.has_measures:
+    few, whole_name = len(rating.content.ratings) <= 11, assignment.names("rating")
+    if assignment.has_measures:
         return few and (whole_name or not rating.says("score"))
     return few or whole_name
 
 
-def _talks(casting: Casting) -> bool:
+def _talks(assignment: RoleAssignment) -> bool:
     """Whether the prose is that of reviews, and not a note beside metrics."""
     return any(
         not one.content.numeric
         and (one.says("review", "user") or (one.says("text") and one.content.filled > 0.5))
-        for one in casting.columns.values()
+        for one in assignment.columns.values()
     )
 
 
-def _cast_time(casting: Casting) -> None:
-    if "time" in casting.roles:
+def _cast_time(assignment: RoleAssignment) -> None:
+    if "time" in assignment.roles:
         return
-    casting.cast("time", fitness.time)
-    if (first := casting.of("time")) and first.content.mostly(CLOCK):  # the date is another column
-        casting.roles["clock"] = casting.roles["time"]
-        casting.drop("time")
-        casting.cast("time", fitness.time)
-        casting.roles.setdefault("time", casting.roles["clock"])
+    assignment.cast("time", fitness.time)
+    if (first := assignment.of("time")) and first.content.mostly(
+        CLOCK
+    ):  # the date is another column
+        assignment.roles["clock"] = assignment.roles["time"]
+        assignment.drop("time")
+        assignment.cast("time", fitness.time)
+        assignment.roles.setdefault("time", assignment.roles["clock"])
     parts = {
         part: at
-        for at, one in casting.columns.items()
+        for at, one in assignment.columns.items()
         if (part := DATE_PARTS.get(plain(one.name))) and not one.content.mostly(r".{10,}")
     }
-    time = casting.of("time")
+    time = assignment.of("time")
     if "year" in parts and (not time or ("month" in parts and not time.content.dated)):
-        casting.drop("time")
-        casting.roles |= {"time": parts["year"]} | parts
-    elif time and time.content.dated and not time.content.clocked and _has_hours(casting, parts):
-        casting.roles |= {part: parts[part] for part in ("hour", "minute") if part in parts}
-    casting.cast("clock", fitness.clock)
+        assignment.drop("time")
+        assignment.roles |= {"time": parts["year"]} | parts
+    elif time and time.content.dated and not time.content.clocked and _has_hours(assignment, parts):
+        assignment.roles |= {part: parts[part] for part in ("hour", "minute") if part in parts}
+    assignment.cast("clock", fitness.clock)
 
 
-def _has_hours(casting: Casting, parts: dict[str, int]) -> bool:
-    hours = casting.free().get(parts.get("hour", NONE))
+def _has_hours(assignment: RoleAssignment, parts: dict[str, int]) -> bool:
+    hours = assignment.free().get(parts.get("hour", NONE))
     return bool(hours and hours.content.mostly(r"[01]?\d|2[0-3]"))
 
 
@@ -267,8 +278,8 @@ def _merge(roles: dict[str, int], role: str, names: list[str], given: dict[str, 
         roles[role] = min(found)[-1]
 
 
-def _no_rating(table: Table, options: ReadOptions, casting: Casting) -> InputError:
-    free = casting.free()
+def _no_rating(table: Table, options: ReadOptions, assignment: RoleAssignment) -> InputError:
+    free = assignment.free()
     likely = [at for at, one in free.items() if 1 < len(one.content.ratings) <= 21]
     metrics = not options.kind and any(one.measure for one in free.values())
     otherwise = " or, if the file holds metrics, set --kind series" * metrics

@@ -60,13 +60,13 @@ class Column:
 
 
 @dataclass
-class Casting:
+class RoleAssignment:
     columns: dict[int, Column]
     roles: dict[str, int]
     runners_up: dict[str, tuple[int, float]] = field(default_factory=dict)
     """For a doubtful role, the next fittest column, and by how much it is less fit."""
 
-    def cast(self, role: str, fitness: Callable[["Casting", Column], float]) -> None:
+    def cast(self, role: str, fitness: Callable[["RoleAssignment", Column], float]) -> None:
         if role in self.roles:
             return
         free = self.free()
@@ -120,23 +120,27 @@ class Casting:
         )
 
 
-def exact(role: str) -> Callable[[Casting, Column], float]:
+def exact(role: str) -> Callable[[RoleAssignment, Column], float]:
     return lambda _, one: one.named(role) if role_of(one.name) == role else 0
 
 
 value = exact("value")
 
 
-def series(casting: Casting, one: Column) -> float:
+def series(assignment: RoleAssignment, one: Column) -> float:
     """Beside reviews, an id that never repeats is that of the review."""
-    return 0 if casting.has_reviews and not one.content.repeats else exact("series")(casting, one)
+    return (
+        0
+        if assignment.has_reviews and not one.content.repeats
+        else exact("series")(assignment, one)
+    )
 
 
-def label(casting: Casting, one: Column) -> float:
-    return exact("label")(casting, one) and _WHOLE * (not one.content.dated)
+def label(assignment: RoleAssignment, one: Column) -> float:
+    return exact("label")(assignment, one) and _WHOLE * (not one.content.dated)
 
 
-def time(_: Casting, one: Column) -> float:
+def time(_: RoleAssignment, one: Column) -> float:
     """A time is filled in nearly every row, and is that of the review itself."""
     content, name = one.content, one.named("time", "reply", "amount")
     if role_of(one.name) == "label":  # as the axis of a chart is headed
@@ -156,7 +160,7 @@ def time(_: Casting, one: Column) -> float:
     return fitness
 
 
-def rating(casting: Casting, one: Column) -> float:
+def rating(assignment: RoleAssignment, one: Column) -> float:
     """A rating has few levels. One with odd fractions is more likely the item's average."""
     content, values = one.content, one.content.ratings
     name = one.named("rating", "reply", "amount", "trait", "id", "time", "text")
@@ -164,10 +168,10 @@ def rating(casting: Casting, one: Column) -> float:
         return name - 3 if name > _WORD and not (content.prose or content.numeric) else 0
     halves = not (values * 2 % 1).any()
     if not name and one.says("thumb") and set(values) <= {0, 1}:
-        return (FIT + 0.3) * (casting.has_reviews or casting.names("user"))
+        return (FIT + 0.3) * (assignment.has_reviews or assignment.names("user"))
     if name <= 0:
         starry = 2 < len(values) <= 10 and values.min() >= 0.5 and values.max() in (5, 10)
-        beside_reviews = casting.has_reviews and not casting.has_measures
+        beside_reviews = assignment.has_reviews and not assignment.has_measures
         return (FIT + 0.5) * (not name and starry and halves and beside_reviews and content.full)
     if name <= _WORD:
         name += 1.5 * one.says("own", "overall", "review") - one.says("item")
@@ -175,7 +179,7 @@ def rating(casting: Casting, one: Column) -> float:
     return name + 0.5 * (2 < len(values) <= 11) - 1.5 * unlike - content.empty
 
 
-def item(casting: Casting, one: Column) -> float:
+def item(assignment: RoleAssignment, one: Column) -> float:
     """An item repeats, unless the file is one person's. Without a telling name, it takes users who
     come back, and never to the same one."""
     content = one.content
@@ -199,13 +203,13 @@ def item(casting: Casting, one: Column) -> float:
         if one.says("holder") and one.unknown == 0:  # of several products, which come first
             return FIT + 0.55 + (about + finer) / 5
         return (name or _WORD) + about + finer - 1.5 * content.prose
-    if one.only("name", "title") and not content.constant and casting.diary:
+    if one.only("name", "title") and not content.constant and assignment.diary:
         return _WORD
-    if not repeating or not _may_name(casting, one):
+    if not repeating or not _may_name(assignment, one):
         return 0
     if one.says("id"):
         return FIT + 1.5
-    users = _users(casting)
+    users = _users(assignment)
     if one.says("title", "name"):  # people's first names repeat too, but many come once
         people = users is content and content.single > 0.05
         return (FIT + (0.5 if one.unknown else 1)) * (not people)
@@ -213,33 +217,33 @@ def item(casting: Casting, one: Column) -> float:
     return FIT * bool(returning and users and Content(users.cells + content.cells).repeats < 0.02)
 
 
-def could_be_item(casting: Casting) -> int | None:
+def could_be_item(assignment: RoleAssignment) -> int | None:
     """The likeliest column, for the user to confirm: a wrong item would hide every campaign."""
     shared = (
         (one.content.numeric, -one.content.distinct, at)
-        for at, one in casting.free().items()
+        for at, one in assignment.free().items()
         if one.content.full and one.content.repeats >= 0.5 and one.content.distinct > 1
         if not one.says("amount", "user", "rating", "time", "reply") and not one.content.dated
-        if _may_name(casting, one) and role_of(one.name) != "label"
+        if _may_name(assignment, one) and role_of(one.name) != "label"
         if not one.content.quantity or one.content.distinct > 30
     )
     return min(shared, default=(None,))[-1]
 
 
-def _users(casting: Casting) -> Content | None:
+def _users(assignment: RoleAssignment) -> Content | None:
     """Before that role is cast."""
-    fitness, at = max((user(casting, one), -at) for at, one in casting.columns.items())
-    return casting.columns[-at].content if fitness >= FIT else None
+    fitness, at = max((user(assignment, one), -at) for at, one in assignment.columns.items())
+    return assignment.columns[-at].content if fitness >= FIT else None
 
 
-def _may_name(casting: Casting, one: Column) -> bool:
+def _may_name(assignment: RoleAssignment, one: Column) -> bool:
     """Whether what repeats in it is neither a trait of the reviewer, nor a dull headline."""
     content = one.content
     if one.says("review") or content.mostly(_NOT_A_NAME):
         return False
     if one.says("id"):
         return one.says("site") or not one.says("trait")
-    dull = (casting.has_reviews and content.single > 0.3) or content.mostly(r"(?i)\w+ stars?")
+    dull = (assignment.has_reviews and content.single > 0.3) or content.mostly(r"(?i)\w+ stars?")
     return not (dull or one.says("trait"))
 
 
@@ -248,10 +252,10 @@ def _is_a_shop_that_rates(one: Column) -> bool:
     return one.says("holder") and one.content.size >= 10 and one.content.single > 0.6
 
 
-def user(casting: Casting, one: Column) -> float:
+def user(assignment: RoleAssignment, one: Column) -> float:
     """A user mostly does not repeat, and is neither prose nor a small number."""
     content = one.content
-    if casting.personal:
+    if assignment.personal:
         return 0  # an author wrote the book
     name = one.named(
         "user", "reply", "amount", "trait", "rating", "time", "text", "made", "changed", "question"
@@ -269,18 +273,18 @@ def user(casting: Casting, one: Column) -> float:
     return name + about - content.repeats - 2 * content.empty
 
 
-def title(casting: Casting, one: Column) -> float:
+def title(assignment: RoleAssignment, one: Column) -> float:
     """A title goes with its item; a headline changes from review to review."""
-    content, key = one.content, casting.of("item")
+    content, key = one.content, assignment.of("item")
     name = max(
-        exact("title")(casting, one), _WORD * (one.says("item") and one.says("name", "title"))
+        exact("title")(assignment, one), _WORD * (one.says("item") and one.says("name", "title"))
     )
     if content.numeric and name <= _WORD:
         return 0
     return name if (content.follows(key.content) if key else content.distinct == 1) else 0
 
 
-def text(_: Casting, one: Column) -> float:
+def text(_: RoleAssignment, one: Column) -> float:
     content = one.content
     name = one.named("text", "reply", "amount", "id", "trait", "item", "time", "rating")
     someone = one.says("user") and not one.says("text", "review")
@@ -296,28 +300,28 @@ def text(_: Casting, one: Column) -> float:
     return name + 2.5 * content.prose + length - 1.5 * one.says("title")
 
 
-def headline(_: Casting, one: Column) -> float:
+def headline(_: RoleAssignment, one: Column) -> float:
     """Where there is no other text, prose under the name of a title."""
     return FIT * (one.says("title") and not one.says("item", "user", "reply") and one.content.prose)
 
 
-def review_id(casting: Casting, one: Column) -> float:
+def review_id(assignment: RoleAssignment, one: Column) -> float:
     """Rows that share one are by one user. Unless its name says so, they are few, or copies."""
-    content, time = one.content, casting.of("time")
+    content, time = one.content, assignment.of("time")
     own = one.says("review", "rating") or plain(one.name).startswith("comment")
     bare = one.only("id") and not one.says("item", "user") and not is_counter(content)
     about = one.says("user", "item", "reply", "trait", "amount", "time", "title")
     keyed = re.search(r"(?i)(id|key)\W*$|^id|编号|아이디", one.name)
     if not keyed or not (bare or (own and not about and not one.unknown)) or not content.filled:
         return 0
-    users = _users(casting)
+    users = _users(assignment)
     if content.constant or (users and not users.beside(content).follows(content)):
         return 0
     seldom = content.repeats < 0.2 or (time and time.content.beside(content).follows(content))
-    return _WORD + own if own or (seldom and (casting.has_reviews or users)) else 0
+    return _WORD + own if own or (seldom and (assignment.has_reviews or users)) else 0
 
 
-def market(_: Casting, one: Column) -> float:
+def market(_: RoleAssignment, one: Column) -> float:
     """The storefront that a scraper asked. It gets the same review from several."""
     own = one.says("market") and not one.says("user", "reply", "amount")
     return (
@@ -327,7 +331,7 @@ def market(_: Casting, one: Column) -> float:
     )
 
 
-def version(_: Casting, one: Column) -> float:
+def version(_: RoleAssignment, one: Column) -> float:
     """That of the app, not of the device. A name such as 5.2.1 comes before a build's number."""
     name = plain(one.name)
     if not re.search(_VERSION, name) or re.search(_PLATFORM, name) or one.content.prose:
@@ -339,13 +343,13 @@ def version(_: Casting, one: Column) -> float:
     )
 
 
-def edited(_: Casting, one: Column) -> float:
+def edited(_: RoleAssignment, one: Column) -> float:
     return _WORD * (one.says("changed") and not one.says("reply", "user") and one.content.dated)
 
 
-def clock(casting: Casting, one: Column) -> float:
+def clock(assignment: RoleAssignment, one: Column) -> float:
     """A time of day beside a date that has none."""
-    day = casting.of("time")
+    day = assignment.of("time")
     if not day or not one.content.mostly(CLOCK) or not day.content.dated:
         return 0
     timely = one.says("time") or any(word in plain(one.name) for word in ("zeit", "hour", "time"))

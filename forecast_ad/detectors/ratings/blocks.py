@@ -9,7 +9,7 @@ from forecast_ad.core.scale import Scale
 from forecast_ad.core.stage import Columns, Stage, spread_out, step
 from forecast_ad.detectors.density import fit_gaussian, surprise
 from forecast_ad.features.ratings.lookback import carry, lookback_record, slide
-from forecast_ad.features.ratings.outlook import expected_window, window_forecast
+from forecast_ad.features.ratings.next_window import expected_window, window_forecast
 from forecast_ad.forecast.inference import forecaster
 from forecast_ad.forecast.run import Accelerator, Weights
 

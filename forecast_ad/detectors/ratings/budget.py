@@ -13,8 +13,8 @@ ALIGNED_AT = 25e-5
 """The rate at which the signals get exactly their shares."""
 FEWEST = 4000
 """Held-back rows from which a log can tell its own false alarms."""
-_SHARES = {"network": 0.8, "counts": 0.15, "density": 0.05}  # of what the clock leaves
-_DOUBTED = 1.0  # a history that would raise the clock's level by more holds real campaigns
+_SHARES = {"raters": 0.8, "counts": 0.15, "density": 0.05}  # of what the odds leave
+_DOUBTED = 1.0  # a history that would raise the odds' level by more holds real campaigns
 
 
 @dataclass
@@ -29,28 +29,28 @@ class Line:
 
 
 @dataclass
-class Usual:
+class SignalDefaults:
     """What holds of a detector's signals on any log."""
 
     lines: dict[str, Line]
     """Of those that need no training."""
-    clock_share: float
+    odds_share: float
     """Of the false alarms, at most, where a network was trained on the raters."""
     sure: float
     """The evidence of the counts beyond which, without such a network, it hardly grows."""
 
 
 def share_out(
-    rows: Rows, held: np.ndarray, signals: Sequence[str], window: int, usual: Usual
+    rows: Rows, held: np.ndarray, signals: Sequence[str], window: int, defaults: SignalDefaults
 ) -> dict[str, Line]:
-    """The clock takes what it can use of its share, and the other signals the rest."""
+    """The odds take what they can use of their share, and the other signals the rest."""
     ordered = [name for name in _SHARES if name in signals]
     lines, left, last = {}, ALIGNED_AT, {}
-    if "clock" in signals:
-        tail, share = _tail(rows, "clock"), usual.clock_share  # it has seen none of the history
-        own = usual.lines["clock"]
+    if "odds" in signals:
+        tail, share = _tail(rows, "odds"), defaults.odds_share  # they have seen none of the history
+        own = defaults.lines["odds"]
         level = np.clip(tail.level(ALIGNED_AT * share), own.level, own.level + _DOUBTED)
-        last = {"clock": Line(float(level), own.slope)}
+        last = {"odds": Line(float(level), own.slope)}
         left -= min(tail.rate(level), share * ALIGNED_AT)
     rows = rows.take(held)
     for name in ordered:

@@ -8,7 +8,7 @@ from forecast_ad.core.stage import Stage, stateless
 from forecast_ad.detectors.base import History, Method
 from forecast_ad.features.ratings import evidence
 from forecast_ad.features.ratings.counts import Counts, fit_counts
-from forecast_ad.features.ratings.outlook import expected_window, window_forecast
+from forecast_ad.features.ratings.next_window import expected_window, window_forecast
 
 
 @dataclass(kw_only=True)

@@ -7,7 +7,7 @@ import numpy as np
 from forecast_ad.core.checked import Share, Size
 from forecast_ad.core.rows import Rows
 from forecast_ad.core.stage import Columns, Stage
-from forecast_ad.detectors.chart import CHART, chart, control_limit
+from forecast_ad.detectors.control_chart import CHART, chart, control_limit
 from forecast_ad.detectors.ratings.zscore import ZScore
 
 

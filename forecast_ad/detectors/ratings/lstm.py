@@ -25,12 +25,12 @@ from forecast_ad.detectors.ratings.window_errors import corrected, window_errors
 from forecast_ad.detectors.ratings.window_lstm import WindowLstm
 from forecast_ad.detectors.trained import Replaceable
 from forecast_ad.features.ratings import raters
-from forecast_ad.features.ratings.company import company
 from forecast_ad.features.ratings.counts import Counts, fit_counts
-from forecast_ad.features.ratings.outlook import window_forecast
+from forecast_ad.features.ratings.next_window import window_forecast
 from forecast_ad.features.ratings.sequences import earlier_windows, of_the_next, sequences
 from forecast_ad.features.ratings.sliding import sliding
 from forecast_ad.features.ratings.tastes import learned_tastes, tastes_without_rater
+from forecast_ad.features.ratings.window_raters import company
 from forecast_ad.forecast.run import Accelerator
 
 _MOST, _BATCH = 300_000, 1 << 16  # samples to train on, and rows to prepare at a time
@@ -40,7 +40,7 @@ _BLIND = 5  # one sample in so many hides its raters, as a forecast of the futur
 @dataclass(kw_only=True)
 class Lstm(WindowLstm, Replaceable):
     stride: Count = 1
-    """Ratings from one verdict to the next."""
+    """Ratings from one score to the next."""
     entropy_weight: Positive = 0.25
     """In the log density. The entropy's error is noisier, and partly repeats the average's."""
 

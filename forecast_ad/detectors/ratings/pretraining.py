@@ -23,7 +23,7 @@ from forecast_ad.core.scale import Scale
 from forecast_ad.core.stage import Columns, step
 from forecast_ad.detectors.base import History
 from forecast_ad.detectors.ratings.shipped import OUTPUTS
-from forecast_ad.features.ratings import outlook, readings
+from forecast_ad.features.ratings import lstm_inputs, next_window
 from forecast_ad.features.ratings.counts import launch_shares
 from forecast_ad.forecast.network import Batch
 from forecast_ad.forecast.run import Curve, Run, Schedule, Weights
@@ -42,7 +42,7 @@ _FIRST = 25
 _AFTERMATH = 7 * DAY
 _FEWEST, _PLANTED = 10_000, 1_000_000  # ratings to fine-tune on; and in all copies of them
 _TUNING_RATE = 5e-4
-_NETWORK = partial(Recurrent, readings.LOGGED + readings.PLAIN, sum(OUTPUTS))
+_NETWORK = partial(Recurrent, lstm_inputs.LOGGED + lstm_inputs.PLAIN, sum(OUTPUTS))
 
 
 def pretrain(seed: int, sites: int, epochs: int, memory: bool = True) -> tuple[Weights, Curve]:
@@ -63,12 +63,13 @@ def fine_tune(
 ) -> tuple[Weights, Curve]:
     """Goes on from the weights, on the history with events planted in it."""
     rows = history.rows.assign(held=history.held)
-    ample = np.bincount(history.training["item"], minlength=len(rows.items)) > outlook.WINDOW
+    ample = np.bincount(history.training["item"], minlength=len(rows.items)) > next_window.WINDOW
     counts = np.bincount(history.held[ample[rows["item"]]], minlength=2)
     if counts.sum() < _FEWEST or not counts.all():
         raise InputError(
-            f"Fine-tuning needs {_FEWEST:,} ratings of items that have more than {outlook.WINDOW}; "
-            f"this history has {counts.sum():,}. Leave it out: the shipped weights need none."
+            f"Fine-tuning needs {_FEWEST:,} ratings of items that have more than "
+            f"{next_window.WINDOW}; this history has {counts.sum():,}. Leave it out: the shipped "
+            "weights need none."
         )
 
     def lessons(part: Rows, held: bool, number: int) -> tuple[np.ndarray, Columns]:
@@ -91,13 +92,13 @@ def fine_tune(
 def _lessons(rows: Rows, levels: int) -> tuple[np.ndarray, Columns]:
     """From rows as those of a `Site`."""
     items, prior = len(rows.items), np.array(launch_shares(rows, levels))
-    inputs = readings.read(np.zeros(items, readings.RECORD), rows, prior)
-    rows = step([outlook.hindsight()], {}, rows.assign(value=rows["level"].astype(float)))
-    came = outlook.departures(rows, inputs, Scale(0, levels - 1, levels, 1))
+    inputs = lstm_inputs.read(np.zeros(items, lstm_inputs.RECORD), rows, prior)
+    rows = step([next_window.what_came()], {}, rows.assign(value=rows["level"].astype(float)))
+    came = next_window.departures(rows, inputs, Scale(0, levels - 1, levels, 1))
     # Nothing foretells a planted event, and real sites have far fewer.
     planted = rows["event"] >= 0
     onsets = np.cumsum(planted & (rows["number"] == 0))
-    foreseeable = np.isfinite(came[:, 0]) & (np.roll(onsets, -outlook.WINDOW) == onsets)
+    foreseeable = np.isfinite(came[:, 0]) & (np.roll(onsets, -next_window.WINDOW) == onsets)
     latest = pd.Series(rows["event"]).where(planted).ffill().fillna(-1)
     return np.bincount(pd.factorize(rows["item"])[0]), {
         "inputs": np.hstack(inputs),
@@ -118,7 +119,7 @@ def _weights(rows: Rows) -> np.ndarray:
     early = np.minimum(_FIRST / (rows["number"] + 1), 1)
     marks = pd.DataFrame({"time": rows["time"], "row": rows["row"]})
     since = marks - marks.where(np.c_[fake, fake]).groupby(rows["item"]).ffill()
-    aftermath = (since["time"] < _AFTERMATH) & (since["row"] < outlook.WINDOW)
+    aftermath = (since["time"] < _AFTERMATH) & (since["row"] < next_window.WINDOW)
     campaign = _CAMPAIGN / np.minimum(np.bincount(event)[event], _FIRST) * early**2
     choices = [np.maximum(campaign, _LATER), _SURGE * np.sqrt(early)]
     return np.select([fake, event > 0], choices, ~aftermath)

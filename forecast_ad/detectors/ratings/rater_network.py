@@ -64,7 +64,7 @@ class RaterNetwork:
 
 
 def evidence_stage(weights: Weights, levels: int) -> Stage:
-    """Adds `network`: the sequential test against the forecast, and that forecast's mean."""
+    """Adds `raters`: the sequential test against the forecast, and that forecast's mean."""
     table, units = evidence.attack_table(levels), np.linspace(0, 1, levels, dtype=np.float32)
     correction = perceptron(weights, "rater", "verdict")
 
@@ -78,10 +78,10 @@ def evidence_stage(weights: Weights, levels: int) -> Stage:
         chances *= (1 - _HEDGE) / chances.sum(axis=1, keepdims=True)
         chances += _HEDGE * rows["chances"]
         found = evidence.accumulate(state, rows["item"], rows["level"], chances, table)
-        return {"network": found, "expected": chances @ units}
+        return {"raters": found, "expected": chances @ units}
 
     reads = f"level chances context {' '.join(_TRAITS)}"
-    return Stage("evidence", "item", evidence.RECORD, run, reads=reads, adds="network expected")
+    return Stage("evidence", "item", evidence.RECORD, run, reads=reads, adds="raters expected")
 
 
 def _for_strangers(stage: Stage) -> Stage:

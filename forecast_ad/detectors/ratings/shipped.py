@@ -15,7 +15,7 @@ from forecast_ad.core.rows import Rows
 from forecast_ad.core.scale import Scale
 from forecast_ad.core.stage import Columns, Stage, in_parts, record, spread_out
 from forecast_ad.detectors.ratings.window_errors import window_errors
-from forecast_ad.features.ratings import evidence, outlook, readings
+from forecast_ad.features.ratings import evidence, lstm_inputs, next_window
 from forecast_ad.forecast.inference import memory_fields, stepper
 from forecast_ad.forecast.run import Weights
 
@@ -27,7 +27,7 @@ _SMALL, _LASTING, _SIZE_WEIGHT = np.log(20), np.log(100), 3
 _POSSIBLE, _FLOOD = 0.12, np.log(2)  # a chance of a campaign, and times the ratings that were due
 _AT_ONCE = 1 << 14  # rows, whose inputs then stay in the processor's cache
 
-_Telling = Callable[[Rows, readings.Inputs, np.ndarray], Columns]
+_Telling = Callable[[Rows, lstm_inputs.Inputs, np.ndarray], Columns]
 
 
 def shipped_weights() -> Weights:
@@ -35,27 +35,27 @@ def shipped_weights() -> Weights:
 
 
 def judge(weights: Weights, prior: list[float]) -> Stage:
-    """Adds the score `clock`; the `side`, above 0 for a push; whether a `flood` is on; the
-    forecast of the `next_window`; and its `outlook`."""
+    """Adds the score `odds`; the `side`, above 0 for a push; whether a `flood` is on; the
+    forecast of the `next_window`; and the same as it is drawn."""
 
-    def tell(rows: Rows, inputs: readings.Inputs, outputs: np.ndarray) -> Columns:
+    def tell(rows: Rows, inputs: lstm_inputs.Inputs, outputs: np.ndarray) -> Columns:
         push, nuke, size = _campaign(outputs)
         odds = np.log(push + _NUKES * nuke)
         chance = (push + nuke) / (1 + push + nuke)
-        rush = inputs.logged[:, readings.RUSH] > _FLOOD
+        rush = inputs.logged[:, lstm_inputs.RUSH] > _FLOOD
         # The odds level off in a flood. Its size lets it outrank a small doubt.
         score = odds + _SIZE_WEIGHT * chance * np.maximum(size - np.float32(_SMALL), 0)
         # So many ratings without a rush are a lasting change, which is for the counts to tell.
         lasting = (size > _LASTING) & ~rush
-        window = outlook.next_window(inputs, outputs[:, 3:6], outputs[:, 6:])
+        window = next_window.next_window(inputs, outputs[:, 3:6], outputs[:, 6:])
         return {
-            "clock": np.where(lasting, np.minimum(odds, np.float32(np.log(_POSSIBLE))), score),
+            "odds": np.where(lasting, np.minimum(odds, np.float32(np.log(_POSSIBLE))), score),
             "side": outputs[:, 0] - outputs[:, 1],
             "flood": (chance > _POSSIBLE) & rush,
             "next_window": window,
-        } | outlook.in_bytes(window[:, 0], window[:, 2])
+        } | next_window.in_bytes(window[:, 0], window[:, 2])
 
-    return _stage(weights, prior, tell, "clock side flood next_window outlook outlook_sd")
+    return _stage(weights, prior, tell, "odds side flood next_window drawn_average drawn_sd")
 
 
 def density(sure: float) -> Stage:
@@ -85,10 +85,10 @@ def _swapped(latest: np.ndarray, item: np.ndarray, new: np.ndarray) -> np.ndarra
 
 
 def forecaster(weights: Weights, prior: list[float], scale: Scale) -> Stage:
-    def tell(rows: Rows, inputs: readings.Inputs, outputs: np.ndarray) -> Columns:
+    def tell(rows: Rows, inputs: lstm_inputs.Inputs, outputs: np.ndarray) -> Columns:
         push, nuke, size = _campaign(outputs)
         means, log_deviations = np.split(outputs[:, 3:], 2, axis=1)
-        found = outlook.forecasts(rows, inputs, means, np.exp(log_deviations), scale)
+        found = next_window.forecasts(rows, inputs, means, np.exp(log_deviations), scale)
         return found | {"campaign_log_odds": np.log(push + nuke), "campaign_size": np.exp(size)}
 
     return _stage(weights, prior, tell, None)
@@ -104,7 +104,7 @@ def _stage(weights: Weights, prior: list[float], tell: _Telling, adds: str | Non
     step, shares = stepper(weights), np.array(prior, np.float32)
 
     def part(state: np.ndarray, rows: Rows) -> Columns:
-        inputs = readings.read(state, rows, shares)
+        inputs = lstm_inputs.read(state, rows, shares)
         return tell(rows, inputs, step(state, rows["item"], tuple(inputs)))
 
     def run(state: np.ndarray, rows: Rows) -> Columns:
@@ -112,5 +112,5 @@ def _stage(weights: Weights, prior: list[float], tell: _Telling, adds: str | Non
 
     # A state outlives a new training on the log, but means nothing to other shipped weights.
     name = f"lstm {zlib.crc32(weights['head.weight'].tobytes()):08x}"
-    fields = record(**readings.FIELDS, **memory_fields(weights))
+    fields = record(**lstm_inputs.FIELDS, **memory_fields(weights))
     return Stage(name, "item", fields, run, reads="site level", adds=adds)

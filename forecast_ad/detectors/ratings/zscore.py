@@ -25,7 +25,7 @@ class ZScore(Method):
     measure: Measure = "average"
     patience: Count = 300
     stride: Count | None = None
-    """Ratings from one verdict to the next. By default windows do not overlap."""
+    """Ratings from one score to the next. By default windows do not overlap."""
 
     steepest_tail: ClassVar[float] = 0.3  # a Gaussian's, three deviations out
 

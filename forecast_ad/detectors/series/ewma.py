@@ -13,7 +13,7 @@ from forecast_ad.core.checked import NonNegative, Positive, Share
 from forecast_ad.core.rows import SECOND, Rows, by_item
 from forecast_ad.core.stage import Columns, Stage, stateless
 from forecast_ad.detectors.base import History
-from forecast_ad.detectors.chart import CHART, Start, best_smoothing, chart, control_limit
+from forecast_ad.detectors.control_chart import CHART, Start, best_smoothing, chart, control_limit
 from forecast_ad.detectors.series.zscore import ZScore
 
 _USUAL_SMOOTHING = 0.25

@@ -16,7 +16,7 @@ from forecast_ad.core import progress
 from forecast_ad.core.rows import Rows
 from forecast_ad.core.stage import Columns, record, step
 from forecast_ad.detectors.series.shipped import NARROWEST, OUTPUTS
-from forecast_ad.features.series import readings
+from forecast_ad.features.series import lstm_inputs
 from forecast_ad.features.series.autoregression import AUTOREGRESSION
 from forecast_ad.features.series.usual import USUAL
 from forecast_ad.forecast.network import Batch
@@ -37,14 +37,14 @@ def pretrain(seed: int, metrics: int, epochs: int, memory: bool = True) -> tuple
 
     fit = chunks(progress.track(range(metrics), "Simulating metrics"))
     held = chunks(range(metrics, metrics + metrics // 20 + 1))
-    build = partial(Recurrent, readings.INPUTS, OUTPUTS, memory, widths=_WIDTHS, head=_HEAD)
+    build = partial(Recurrent, lstm_inputs.INPUTS, OUTPUTS, memory, widths=_WIDTHS, head=_HEAD)
     return train_streams(build, _loss, (fit, held), Schedule(epochs), Run(seed, "cpu"))
 
 
 def _lessons(rows: Rows) -> tuple[np.ndarray, Columns]:
     rows = rows.assign(local=rows["time"], planned=np.zeros(len(rows), bool))
     rows = step([USUAL, AUTOREGRESSION], {}, rows)
-    found = readings.read(np.zeros(1, record(**readings.FIELDS)), rows)
+    found = lstm_inputs.read(np.zeros(1, record(**lstm_inputs.FIELDS)), rows)
     came = np.roll(np.nan_to_num((rows["value"] - found.base) / found.unit), -1)
     event, grown = rows["side"] != 0, found.seen >= _YOUNG
     # A long event counts for more than a short one, but not by its length.

@@ -9,7 +9,7 @@ from forecast_ad.core.errors import TooLittleData
 from forecast_ad.core.rows import Rows
 from forecast_ad.core.stage import Columns, Stage, stateless
 from forecast_ad.detectors.base import History, Method
-from forecast_ad.features.series.readings import WARM_UP
+from forecast_ad.features.series.lstm_inputs import WARM_UP
 from forecast_ad.features.series.scaling import fit_scaling, scaling
 
 SIDES = {"both": 0, "rise": 1, "drop": -1}

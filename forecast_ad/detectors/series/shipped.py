@@ -13,7 +13,7 @@ import safetensors.numpy
 from forecast_ad.core.compiled import kernel
 from forecast_ad.core.rows import Rows
 from forecast_ad.core.stage import Columns, Stage, in_parts, record
-from forecast_ad.features.series import readings
+from forecast_ad.features.series import lstm_inputs
 from forecast_ad.forecast.inference import memory_fields, stepper
 from forecast_ad.forecast.run import Weights
 
@@ -32,16 +32,16 @@ def shipped_weights() -> Weights:
 
 def judge(weights: Weights) -> Stage:
     """Adds the log odds of a `rise` and of a `drop`, the `size`, `rhythm` and `seasonal`
-    of `Readings`, and the `forecast` that was made for this value, with its deviation."""
+    of `Inputs`, and the `forecast` that was made for this value, with its deviation."""
     step = stepper(weights)
 
     def part(state: np.ndarray, rows: Rows) -> Columns:
-        found = readings.read(state, rows)
+        found = lstm_inputs.read(state, rows)
         outputs = step(state, rows["item"], (found.inputs,))
         mean, log_deviation = _made_before(state, rows["item"], outputs[:, 2:4]).T
         forecast = found.base + found.unit * mean
         deviation = found.unit * np.exp(log_deviation.clip(NARROWEST, 10))
-        young = np.where(found.seen < readings.WARM_UP, np.nan, 0)
+        young = np.where(found.seen < lstm_inputs.WARM_UP, np.nan, 0)
         told = *(outputs[:, :2].T + young), found.size.astype(float), found.rhythm, found.seasonal
         return dict(zip(_ADDS.split(), (*told, forecast, deviation), strict=True))
 
@@ -50,7 +50,7 @@ def judge(weights: Weights) -> Stage:
 
     # A state outlives a new training on the log, but means nothing to other shipped weights.
     name = f"lstm {zlib.crc32(weights['head.weight'].tobytes()):08x}"
-    fields = record(**readings.FIELDS, **memory_fields(weights), ahead=("f4", 2))
+    fields = record(**lstm_inputs.FIELDS, **memory_fields(weights), ahead=("f4", 2))
     return Stage(name, "item", fields, run, reads="local planned expected rhythms", adds=_ADDS)
 
 

@@ -19,14 +19,14 @@ from forecast_ad.data.log import Log
 from forecast_ad.data.ordering.spool import Spool
 from forecast_ad.data.written import Written
 from forecast_ad.hindsight.screen import Screen
-from forecast_ad.incidents.incident import Backdrop, Context, Incident
+from forecast_ad.incidents.detection import Detection, IncidentTables, conclude, describe
+from forecast_ad.incidents.incident import Incident, LogFacts, TitlesAndIds
 from forecast_ad.incidents.ratings.describe import describe_reviewed
 from forecast_ad.incidents.series.silences import horizons
 from forecast_ad.incidents.survey import Surveyor, note_counters
 from forecast_ad.incidents.tracker import SCORED, tracked_stages
-from forecast_ad.incidents.verdict import Detection, Verdict, conclude, describe
 from forecast_ad.model.fitted import Model
-from forecast_ad.model.forecasts import with_outlook
+from forecast_ad.model.forecasts import with_drawn_forecast
 from forecast_ad.texts.topics import FEWEST
 
 _THREADS = 3
@@ -55,7 +55,7 @@ def detect(model: Model, log: Log, spool: Spool | None = None) -> Detection:
     """The log's incidents. The scored rows are left in the spool, if one is given."""
     spool, alarmed = Spool() if spool is None else spool, np.zeros(len(log.items), bool)
     count, times, surveyor = 0, [], Surveyor(model, log.items)
-    for rows in map(partial(with_outlook, model, {}), scored_batches(model, log)):
+    for rows in map(partial(with_drawn_forecast, model, {}), scored_batches(model, log)):
         spool.append(rows)
         surveyor.add(rows)
         alarmed[rows["item"][rows["alarm"] | rows.columns.get("silent", False)]] = True
@@ -70,19 +70,19 @@ def detect(model: Model, log: Log, spool: Spool | None = None) -> Detection:
             f"{model.scale.high:g}. Train a model on this log, or correct --scale."
         )
     alarmed |= alarmed.any() and model.method.scope == "all"
-    backdrop = Backdrop(times[-1], len(log.items), scrapes=log.scrapes)
+    facts = LogFacts(times[-1], len(log.items), scrapes=log.scrapes)
     if not model.terms.rated:
         items = surveyor.table
-        backdrop.horizons = horizons(items, log.emptied)
-        alarmed[[log.items.codes[name] for name in backdrop.horizons]] = True
+        facts.horizons = horizons(items, log.emptied)
+        alarmed[[log.items.codes[name] for name in facts.horizons]] = True
         note_counters(items)
-    context = Context(log.shown, partial(log.texts, role="id"))
+    context = TitlesAndIds(log.shown, partial(log.texts, role="id"))
     with threadpool_limits(1, "blas"), ThreadPoolExecutor(1) as beside:
         survey = beside.submit(surveyor.survey, spool)
-        found = _described(spool, surveyor.sizes, alarmed, model, backdrop, log.written)
-        verdict = conclude(found, model, context)
+        found = _described(spool, surveyor.sizes, alarmed, model, facts, log.written)
+        tables = conclude(found, model, context)
     about = count, len(log.items), (times[0], times[-1]), skipped, survey.result(), log.shown
-    return Detection(verdict, *about, partial(_look_up, log, spool))
+    return Detection(tables, *about, partial(_look_up, log, spool))
 
 
 def _look_up(log: Log, scored: Spool, spans: pd.DataFrame, with_texts: bool) -> pd.DataFrame:
@@ -91,15 +91,15 @@ def _look_up(log: Log, scored: Spool, spans: pd.DataFrame, with_texts: bool) -> 
     return log.reviews(concat([within(rows.only(), spans) for rows in scored]), with_texts)
 
 
-def incidents_in(scored: Rows, model: Model, written: Written | None = None) -> Verdict:
+def incidents_in(scored: Rows, model: Model, written: Written | None = None) -> IncidentTables:
     """For scored ratings that are all in memory."""
     sizes, alarms = (
         np.bincount(one, minlength=len(scored.items))
         for one in (scored["item"], scored["item"][scored["alarm"]])
     )
-    backdrop = Backdrop(scored["time"][-1], len(sizes))
-    found = _described([scored], sizes, alarms > 0, model, backdrop, written)
-    return conclude(found, model, Context({}, lambda _: {}))
+    facts = LogFacts(scored["time"][-1], len(sizes))
+    found = _described([scored], sizes, alarms > 0, model, facts, written)
+    return conclude(found, model, TitlesAndIds({}, lambda _: {}))
 
 
 def _described(
@@ -107,25 +107,25 @@ def _described(
     sizes: np.ndarray,
     eventful: np.ndarray,
     model: Model,
-    backdrop: Backdrop,
+    facts: LogFacts,
     written: Written | None,
 ) -> list[Incident]:
     """Of the items that are marked as `eventful`, and of those that the screens add."""
     if model.terms.rated:
         screen = Screen(scored, sizes, model.scale)
-        backdrop.site = screen.site()
-        eventful[screen.eventful(backdrop.site, backdrop.items)] = True
+        facts.site = screen.site()
+        eventful[screen.eventful(facts.site, facts.items)] = True
     wanted = eventful | (sizes >= FEWEST) if written else eventful
     if model.method.scope == "all":
         rows = concat([rows.take(wanted[rows["item"]]) for rows in scored])
     else:
         rows = grouped(scored, sizes * wanted)
     if not written:
-        return describe(rows, model, backdrop)
+        return describe(rows, model, facts)
     users = np.concatenate([one["user"] for one in scored])
     activity = np.bincount(users + 1)[rows["user"] + 1] * (rows["user"] != ANONYMOUS)
     rows = written.with_versions(rows.assign(activity=activity))
-    return list(describe_reviewed(rows, written.texts, eventful, model, backdrop))
+    return list(describe_reviewed(rows, written.texts, eventful, model, facts))
 
 
 def nothing_scored(rows: Rows) -> Rows:

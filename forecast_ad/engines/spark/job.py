@@ -20,7 +20,7 @@ from pyspark.sql.pandas.types import from_arrow_schema
 
 from forecast_ad.core.errors import InputError
 from forecast_ad.core.names import Names
-from forecast_ad.core.rows import DAY, Rows, instants, specimen
+from forecast_ad.core.rows import DAY, Rows, dummy_rows, instants
 from forecast_ad.data import future
 from forecast_ad.data.formats.arrow import from_arrow
 from forecast_ad.data.formats.sources import Data
@@ -32,13 +32,13 @@ from forecast_ad.engines.spark.files import hand_over, read_parquet, texts_of, w
 from forecast_ad.hindsight.days import Site
 from forecast_ad.hindsight.events import FEWEST
 from forecast_ad.hindsight.screen import Screen
-from forecast_ad.incidents.incident import Backdrop, Context, Incident
+from forecast_ad.incidents.detection import Detection, conclude, describe
+from forecast_ad.incidents.incident import Incident, LogFacts, TitlesAndIds
 from forecast_ad.incidents.ratings.describe import describe_reviewed
 from forecast_ad.incidents.series.silences import horizons
 from forecast_ad.incidents.survey import Survey, Surveyor, joined, note_counters
-from forecast_ad.incidents.verdict import Detection, conclude, describe
 from forecast_ad.model.fitted import Model
-from forecast_ad.model.forecasts import forecasts_table, with_outlook
+from forecast_ad.model.forecasts import forecasts_table, with_drawn_forecast
 from forecast_ad.texts import topics
 
 _SHARE = 1 << 20  # rows that are surveyed together
@@ -71,24 +71,24 @@ def detect_on_spark(
         _note_skipped(parsed, count, local)
         if not count:
             raise InputError("No row can be scored.")
-        survey, backdrop = _survey(scored, model, count), Backdrop(last, items)
+        survey, facts = _survey(scored, model, count), LogFacts(last, items)
         if model.terms.rated:
-            backdrop.site, backdrop.scrapes = _site(scored), local.scrapes if local else {}
+            facts.site, facts.scrapes = _site(scored), local.scrapes if local else {}
         else:
-            backdrop.horizons = horizons(survey.items, local.emptied if local else {})
+            facts.horizons = horizons(survey.items, local.emptied if local else {})
             note_counters(survey.items)
         texts = texts_of(session, frame, options, local, Path(scratch) / "texts.parquet")
-        found = _incidents(scored, texts, model, backdrop)
+        found = _incidents(scored, texts, model, facts)
         titles = local.shown if local else _titles(frame, options)
         ids = partial(local.texts, role="id") if local else partial(_ids, session, frame, options)
-        verdict = conclude(found, model, Context(titles, ids))
+        tables = conclude(found, model, TitlesAndIds(titles, ids))
         if path := outputs.get("scores"):
             write_table(spark.scores_of(scored, model), path)
         if path := outputs.get("forecasts"):
             write_table(_forecasts(scored, model), path)
         skipped = local.skipped.frame() if local else pd.DataFrame()
         about = count, items, (first, last), skipped, survey, titles
-        suspects = keep(Detection(verdict, *about, partial(_look_up, scored, texts, ids)))
+        suspects = keep(Detection(tables, *about, partial(_look_up, scored, texts, ids)))
         if path := outputs.get("weights"):
             write_table(_weights(session, scored, suspects), path)
         scored.unpersist()
@@ -148,7 +148,7 @@ def _note_skipped(parsed: DataFrame, scored: int, local: Log | None) -> None:
 
 
 def _incidents(
-    scored: DataFrame, texts: DataFrame | None, model: Model, log: Backdrop
+    scored: DataFrame, texts: DataFrame | None, model: Model, log: LogFacts
 ) -> list[Incident]:
     def work(table: pa.Table) -> pa.Table:
         rows = from_arrow(spark.in_order(table.drop_columns("owner")), model.kind, Names(), Names())
@@ -159,7 +159,7 @@ def _incidents(
                 .eventful(log.site, log.items)
                 .size
             )
-        rows = with_outlook(model, {}, rows) if eventful or "text" in rows else rows
+        rows = with_drawn_forecast(model, {}, rows) if eventful or "text" in rows else rows
         if "text" in rows:
             found = list(describe_reviewed(rows, own_texts, np.array([eventful > 0]), model, log))
         else:
@@ -208,7 +208,7 @@ def _forecasts(scored: DataFrame, model: Model) -> DataFrame:
             model, from_arrow(spark.in_order(table), model.kind, Names(), Names())
         )
 
-    example = specimen(model.kind, model.scale.low).assign(site=np.zeros(1, np.int64))
+    example = dummy_rows(model.kind, model.scale.low).assign(site=np.zeros(1, np.int64))
     schema = from_arrow_schema(forecasts_table(model, example).schema)
     return scored.groupBy("item").applyInArrow(work, schema)
 
@@ -259,7 +259,7 @@ def _look_up(
 def _survey(scored: DataFrame, model: Model, rows: int) -> Survey:
     def work(table: pa.Table) -> pa.Table:
         rows = from_arrow(spark.in_order(table.drop_columns("share")), model.kind, Names(), Names())
-        rows, surveyor = with_outlook(model, {}, rows), Surveyor(model, rows.items)
+        rows, surveyor = with_drawn_forecast(model, {}, rows), Surveyor(model, rows.items)
         surveyor.add(rows)
         return pa.table({"survey": pa.array([pickle.dumps(surveyor.survey([rows]))], pa.binary())})
 

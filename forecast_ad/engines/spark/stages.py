@@ -18,7 +18,7 @@ from pyspark.sql.utils import is_remote
 
 from forecast_ad.core.errors import InputError
 from forecast_ad.core.names import Names
-from forecast_ad.core.rows import BASIC, DAY, Rows, specimen
+from forecast_ad.core.rows import BASIC, DAY, Rows, dummy_rows
 from forecast_ad.core.stage import Key, State, step
 from forecast_ad.data.cells.columns import Columns, find_columns
 from forecast_ad.data.cells.identity import EDITED
@@ -99,7 +99,7 @@ def run_stages(parsed: DataFrame, model: Model) -> DataFrame:
         )
     frame = parsed.where("problem IS NULL").drop("problem")
     stages, start = tracked_stages(model), 0
-    example = specimen(model.kind, model.scale.low).assign(tie=np.zeros(1, np.int64))
+    example = dummy_rows(model.kind, model.scale.low).assign(tie=np.zeros(1, np.int64))
     example = example if model.terms.rated else example.assign(offset=np.zeros(1, np.int32))
     for key, group in groupby(stages, lambda stage: stage.key):
         part = slice(start, start := start + len(list(group)))

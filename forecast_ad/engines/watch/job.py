@@ -16,7 +16,7 @@ import numpy as np
 import pyarrow as pa
 
 from forecast_ad.core.errors import InputError
-from forecast_ad.core.rows import SECOND, specimen
+from forecast_ad.core.rows import SECOND, dummy_rows
 from forecast_ad.data.log import Log
 from forecast_ad.data.options import ReadOptions
 from forecast_ad.data.writers.tables import is_parquet, scores_table, scores_to_parquet, write_csv
@@ -71,7 +71,7 @@ def watch(
             journal = stack.enter_context(closing(_Journal(path, "scores", watcher)))
             if is_parquet(scores):  # Parquet cannot grow, so it is written from a CSV at the end
                 stack.callback(scores_to_parquet, path, scores)
-            journal.append(scores_table(nothing_scored(specimen(model.kind, 0))))
+            journal.append(scores_table(nothing_scored(dummy_rows(model.kind, 0))))
         if history and not len(watcher.items):
             log = history()
             Readings(watcher.notes, options).learn(log)

@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from forecast_ad.core.errors import InputError
 from forecast_ad.core.names import ANONYMOUS, Names
-from forecast_ad.core.rows import Rows, now, specimen
+from forecast_ad.core.rows import Rows, dummy_rows, now
 from forecast_ad.core.stage import NOTHING, State, records, step
 from forecast_ad.data.cells.identity import trimmed
 from forecast_ad.data.cells.parser import Parser
@@ -89,10 +89,10 @@ class Watcher:
         self.clock = Clock(self.notes)
         self.silences = None if model.terms.rated else Silences(self.alerts, self.items, self.clock)
         self.memory.begin("any")
-        Memory({}).sift(specimen(model.kind, 0))
+        Memory({}).sift(dummy_rows(model.kind, 0))
         self._saved_names = len(self.items), len(self.users)
         for size in (1, 2):  # compile now, not at the first row; one row has a layout of its own
-            step(self.stages, {}, specimen(model.kind, model.scale.low, size))
+            step(self.stages, {}, dummy_rows(model.kind, model.scale.low, size))
 
     @property
     def rows(self) -> int:
@@ -210,7 +210,7 @@ class Watcher:
         return self._overdue({})
 
     def _note_counters(self, rows: Rows) -> None:
-        """Once each has a verdict. Until then it may be a gauge that has only risen so far."""
+        """Once each has a score. Until then it may be a gauge that has only risen so far."""
         judged = (rows.columns.get("per", 0) > 0) & ~np.isnan(rows["score"])
         if new := sorted(set(rows["item"][judged].tolist()) - self._counters):
             _notes.warning(words.counters(self.items.decode(np.array(new)).tolist()))

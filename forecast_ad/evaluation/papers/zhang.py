@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from forecast_ad.attacks.plan import Campaign, scenario_of
+from forecast_ad.attacks.plan import AttackPlan, scenario_of
 from forecast_ad.attacks.scenarios import Scenario
 from forecast_ad.config import Config, Entry
 from forecast_ad.core import progress
@@ -113,7 +113,7 @@ class _Bench:
     def measure(self, scenario: Scenario, titles: list[str], prefix: str = "") -> list[tuple]:
         """Mean rates, with the lowest and the highest trial."""
         everywhere = np.ones(len(self.rows), bool)
-        campaign = Campaign(
+        campaign = AttackPlan(
             self.rows, everywhere, self.targets, [scenario], self.scale, self.seed, 1
         )
         rates: dict[str, list] = {
@@ -138,7 +138,7 @@ def window_rates(
 ) -> tuple[float, float]:
     """The share of attacked items with a flagged attacked window, and of normal windows flagged.
 
-    Rows come item by item. A window is the rows up to and including one with a verdict.
+    Rows come item by item. A window is the rows up to and including one with a score.
     """
     closes = ~np.isnan(scores)
     window = np.cumsum(np.roll(closes, 1) | (np.diff(item, prepend=-1) != 0))

@@ -37,17 +37,17 @@ class Counts:
     memory: float
     patience: int
 
-    def stage(self, clocked: bool = False) -> Stage:
+    def stage(self, floods: bool = False) -> Stage:
         """Adds the forecast `chances` by level, their mean `normal`, and the `support` behind them;
         and after the rating, the `evidence` of an attack and the `trust` left in the item.
 
-        If `clocked`, ratings that come in a `flood` never become the normal, however many.
+        With `floods`, ratings that come in a `flood` never become the normal, however many.
         """
         prior = self.strength * np.array(self.prior, np.float32)
         table, keep = attack_table(len(prior)), 1 - 1 / self.memory
 
         def run(state: np.ndarray, rows: Rows) -> Columns:
-            flood = rows["flood"] if clocked else np.zeros(len(rows), bool)
+            flood = rows["flood"] if floods else np.zeros(len(rows), bool)
             chances = np.empty((len(prior), len(rows)), np.float32)
             (normal, support, trust), scores = np.empty((3, len(rows)), "f4"), np.empty(len(rows))
             found = chances, normal, support, scores, trust
@@ -61,7 +61,7 @@ class Counts:
             "item",
             _RECORD,
             run,
-            reads="level" + " flood" * clocked,
+            reads="level" + " flood" * floods,
             adds=" ".join(_ADDED),
         )
 

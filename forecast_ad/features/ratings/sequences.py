@@ -4,9 +4,9 @@ import numpy as np
 
 from forecast_ad.core.rows import Rows
 from forecast_ad.core.stage import Columns, Stage
-from forecast_ad.features.ratings.company import TRAITS
-from forecast_ad.features.ratings.outlook import expected_window
+from forecast_ad.features.ratings.next_window import expected_window
 from forecast_ad.features.ratings.sliding import lag_record, lagged
+from forecast_ad.features.ratings.window_raters import TRAITS
 
 # A window's line, as of its last rating. The guess is the counts' at the window that follows.
 _CAME, _TRUST, _GUESS = slice(2), slice(2, 3), slice(3, 7)

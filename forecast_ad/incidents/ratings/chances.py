@@ -6,7 +6,7 @@ from scipy.special import logit
 from forecast_ad.core.rows import DAY
 from forecast_ad.incidents.ratings.item import Item
 from forecast_ad.incidents.ratings.stretch import Stretch
-from forecast_ad.texts.belonging import log_odds, shared_out, spread
+from forecast_ad.texts.classifier import log_odds, shared_out, spread
 from forecast_ad.texts.copies import Copies
 from forecast_ad.texts.reviews import Reviews
 

@@ -52,13 +52,13 @@ def forecast(found: Stretch, item: Item) -> dict:
     around = max(_BEFORE, (found.end - found.start) // 2)
     first = max(found.start - around, window)
     last = min(max([found.end, *found.alarms[:1]]) + around, len(rows) - 1)
-    if last <= first or "outlook" not in rows or not rows["outlook_sd"].any():
+    if last <= first or "drawn_average" not in rows or not rows["drawn_sd"].any():
         return {}
     steps = min(_POINTS, last - first)
     ends = first + np.arange(steps + 1) * (last - first) // steps
     average, deviation = (
         rows[name][ends - window] / 255 * (scale.high - scale.low)
-        for name in ("outlook", "outlook_sd")
+        for name in ("drawn_average", "drawn_sd")
     )
     average = np.where(deviation, average, np.nan)  # it has none yet
     return {

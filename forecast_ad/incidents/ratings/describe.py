@@ -10,16 +10,16 @@ from forecast_ad.core.rows import DAY, SECOND, Rows
 from forecast_ad.core.threads import ahead
 from forecast_ad.features.ratings.site import numbered
 from forecast_ad.incidents.ids import burst_id
-from forecast_ad.incidents.incident import Backdrop, Incident
+from forecast_ad.incidents.incident import Incident, LogFacts
 from forecast_ad.incidents.ratings import charts
 from forecast_ad.incidents.ratings.crowds import crowds
+from forecast_ad.incidents.ratings.explanation import Explanation, read, unread
 from forecast_ad.incidents.ratings.item import Item, read_items
-from forecast_ad.incidents.ratings.opinions import with_changes
-from forecast_ad.incidents.ratings.reading import Reading, read, unread
+from forecast_ad.incidents.ratings.opinion_changes import with_changes
 from forecast_ad.incidents.ratings.reasons import FORESEEN, reason
 from forecast_ad.incidents.ratings.stretch import Stretch
 from forecast_ad.incidents.ratings.surges import alert_id, surges
-from forecast_ad.incidents.ratings.written import suspected, with_copies, with_topics
+from forecast_ad.incidents.ratings.text_incidents import suspected, with_copies, with_topics
 from forecast_ad.incidents.tracker import direction
 from forecast_ad.model.fitted import Model
 from forecast_ad.texts.copies import find_copies
@@ -31,7 +31,7 @@ _ACTIVE = 7 * DAY
 _QUOTED = 200  # characters of a review in incidents.csv
 
 
-def describe_ratings(rows: Rows, model: Model, log: Backdrop) -> list[Incident]:
+def describe_ratings(rows: Rows, model: Model, log: LogFacts) -> list[Incident]:
     """The rows stand item by item. One thread reads the next items' days meanwhile."""
     assert log.site
     items, sizes = list(each_item(rows)), np.diff(item_edges(rows))
@@ -42,7 +42,7 @@ def describe_ratings(rows: Rows, model: Model, log: Backdrop) -> list[Incident]:
 
 
 def describe_reviewed(
-    rows: Rows, texts: Texts, eventful: np.ndarray, model: Model, log: Backdrop
+    rows: Rows, texts: Texts, eventful: np.ndarray, model: Model, log: LogFacts
 ) -> Iterator[Incident]:
     """Of the items that are marked as `eventful`, and of those whose texts may show something.
     The rows stand item by item, and have their accounts' `activity`, and perhaps a `version`."""
@@ -64,9 +64,9 @@ def describe_reviewed(
                 yield from _describe(item, log, own)
 
 
-def _describe(item: Item, log: Backdrop, reviews: Reviews | None = None) -> list[Incident]:
+def _describe(item: Item, log: LogFacts, reviews: Reviews | None = None) -> list[Incident]:
     rows, model, name, time = item.rows, item.model, item.name, item.time
-    stretches, readings = _found(item, log.items, reviews)
+    stretches, explanations = _found(item, log.items, reviews)
     if not stretches:
         return []
     # Where campaigns overlap, a rating is listed with the one that it is likeliest to be part of.
@@ -78,7 +78,7 @@ def _describe(item: Item, log: Backdrop, reviews: Reviews | None = None) -> list
         fake[own], owner[own] = found.fake[own - found.start], number
     history, total, incidents = charts.history(item, fake), (rows["value"].sum(), len(rows)), []
 
-    for number, (found, reading) in enumerate(zip(stretches, readings, strict=True)):
+    for number, (found, explanation) in enumerate(zip(stretches, explanations, strict=True)):
         if running := _is_running(found, time, log.end):
             found.end = len(rows) - 1
         start, first, end = found.marks
@@ -93,16 +93,16 @@ def _describe(item: Item, log: Backdrop, reviews: Reviews | None = None) -> list
             "running": running,
             "at_launch": found.verdict == "launch",
             "peak_score": np.fmax.reduce(rows["score"][start : found.alarms.max(initial=end) + 1]),
-            "reason": reason(found, item, reading),
+            "reason": reason(found, item, explanation),
             "extra": round(_extra(found, item)),
             "effect": _effect(found, item, fake),
-        } | _about(reading)
-        own = found.start + np.arange(len(reading.chance))
+        } | _about(explanation)
+        own = found.start + np.arange(len(explanation.chance))
         own = own[owner[own] == number] if found.verdict == "campaign" else own
         listed = {column: rows[column][own] for column in ("row", "time", "value")} | {
             "user": rows.users.decode(rows["user"][own]),
-            "probability": reading.chance[own - start],
-            "why": reading.why[own - start],
+            "probability": explanation.chance[own - start],
+            "why": explanation.why[own - start],
         }
         if reviews:
             listed["text"] = reviews.text(own).to_numpy(zero_copy_only=False)
@@ -114,29 +114,31 @@ def _describe(item: Item, log: Backdrop, reviews: Reviews | None = None) -> list
             "close": charts.close_up(found, item),
             "history": history,
             "forecast": charts.forecast(found, item),
-        } | ({"words": reading.words} if reading.words else {})
+        } | ({"words": explanation.words} if explanation.words else {})
         incidents.append(Incident(line, chart, listed, total))
     return incidents
 
 
-def _found(item: Item, items: int, reviews: Reviews | None) -> tuple[list[Stretch], list[Reading]]:
+def _found(
+    item: Item, items: int, reviews: Reviews | None
+) -> tuple[list[Stretch], list[Explanation]]:
     stretches = with_changes(item, crowds(item, items))
     if not reviews or not reviews.terms.nnz:
         return stretches, [unread(found, item) for found in stretches]
     copies = find_copies(reviews)
     stretches = with_copies(item, stretches, reviews, copies)
     stretches = with_topics(item, stretches, reviews, copies)
-    readings = [read(found, item, reviews, copies) for found in stretches]
-    for found, reading in zip(stretches, readings, strict=True):
-        found.fake = reading.chance if found.verdict == "campaign" else found.fake
-    return stretches, readings
+    explanations = [read(found, item, reviews, copies) for found in stretches]
+    for found, explanation in zip(stretches, explanations, strict=True):
+        found.fake = explanation.chance if found.verdict == "campaign" else found.fake
+    return stretches, explanations
 
 
-def _about(reading: Reading) -> dict[str, str]:
-    words = reading.words or {"terms": [], "examples": []}
+def _about(explanation: Explanation) -> dict[str, str]:
+    words = explanation.words or {"terms": [], "examples": []}
     return {
         "words": ", ".join(term for term, *_ in words["terms"]),
-        "version": reading.version[0] if reading.version else "",
+        "version": explanation.version[0] if explanation.version else "",
         "examples": " | ".join(text[:_QUOTED] for text in words["examples"]),
     }
 

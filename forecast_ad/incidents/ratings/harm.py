@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from forecast_ad.incidents.incident import Context, Incident, as_instants
+from forecast_ad.incidents.incident import Incident, TitlesAndIds, as_instants
 
 _VERDICTS = ["campaign", "topic", "shift", "launch", "surge"]
 
 
 def weigh(
-    table: pd.DataFrame, found: list[Incident], context: Context
+    table: pd.DataFrame, found: list[Incident], context: TitlesAndIds
 ) -> tuple[np.ndarray, pd.DataFrame]:
     """Completes the table. Gives its order, campaigns first and by harm, and the reviews."""
     reviews, verdict = _reviews(found), table["verdict"]

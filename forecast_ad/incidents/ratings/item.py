@@ -11,7 +11,7 @@ from forecast_ad.core.scale import Scale
 from forecast_ad.data.scrapes import Scrape
 from forecast_ad.hindsight.days import Days, Site, columns, tabulate
 from forecast_ad.hindsight.events import read_events
-from forecast_ad.hindsight.network import Reading, read_days
+from forecast_ad.hindsight.network import DayChances, read_days
 from forecast_ad.model.fitted import Model
 
 NORMAL = 60
@@ -48,7 +48,9 @@ def read_items(
     days = tabulate(dates, by_line @ columns(scale.levels), sizes, site)
     reading = read_days(days)
     return [
-        Item(rows, model, own, days.part(lines, opens), Reading(*(one[lines] for one in reading)))
+        Item(
+            rows, model, own, days.part(lines, opens), DayChances(*(one[lines] for one in reading))
+        )
         for rows, own, (lines, opens) in zip(items, each, days.items(), strict=True)
     ]
 
@@ -70,7 +72,7 @@ class Item:
     """A *line* is a day on which it was rated, and a *place* is a rating's number."""
 
     def __init__(
-        self, rows: Rows, model: Model, counted: _Counted, days: Days, reading: Reading
+        self, rows: Rows, model: Model, counted: _Counted, days: Days, reading: DayChances
     ) -> None:
         self.rows, self.model, self.days, self.reading = rows, model, days, reading
         self.dates, self.by_line, self.line, self.level = counted

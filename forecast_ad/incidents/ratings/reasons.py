@@ -8,8 +8,8 @@ import math
 import numpy as np
 
 from forecast_ad.core.rows import DAY, iso
+from forecast_ad.incidents.ratings.explanation import Explanation
 from forecast_ad.incidents.ratings.item import Item
-from forecast_ad.incidents.ratings.reading import Reading
 from forecast_ad.incidents.ratings.stretch import Stretch
 
 _HOUR, _HISTORY = DAY // 24, 90 * DAY
@@ -23,7 +23,7 @@ FORESEEN = 150
 """Days for which an item's pace says much."""
 
 
-def reason(found: Stretch, item: Item, reading: Reading) -> str:
+def reason(found: Stretch, item: Item, explanation: Explanation) -> str:
     begin, finish = item.time[[found.start, found.end]].tolist()
     # Dates alone are enough where no other rating shares them.
     days = begin // DAY * DAY, (finish // DAY + 1) * DAY
@@ -43,7 +43,7 @@ def reason(found: Stretch, item: Item, reading: Reading) -> str:
     said = [f"{came}.", _topic(found, item) if found.verdict == "topic" else _lean(found, item)]
     if len(found.copies):
         said.append(f"{len(found.copies):,} of them are copies or near-copies of one another.")
-    return " ".join([*said, *_version(found, reading), *_remarks(found, item)])
+    return " ".join([*said, *_version(found, explanation), *_remarks(found, item)])
 
 
 def _topic(found: Stretch, item: Item) -> str:
@@ -53,10 +53,10 @@ def _topic(found: Stretch, item: Item) -> str:
     return f"{which} say the same thing, which is rare at other times."
 
 
-def _version(found: Stretch, reading: Reading) -> list[str]:
-    if not reading.version:
+def _version(found: Stretch, explanation: Explanation) -> list[str]:
+    if not explanation.version:
         return []
-    name, share, earlier = reading.version
+    name, share, earlier = explanation.version
     outage = "" if found.rising else ", so it is probably an outage or a fault of that version"
     return [
         f"{share:.0%} of the crowd are on version {name[:50]}, against {earlier:.0%} of the "

@@ -5,12 +5,12 @@ import numpy as np
 from forecast_ad.core.compiled import lean_kernel, visit
 from forecast_ad.core.rows import DAY, Rows
 from forecast_ad.core.stage import Columns, Stage, record
-from forecast_ad.features.ratings import readings
+from forecast_ad.features.ratings import lstm_inputs
 from forecast_ad.hindsight.events import FEWEST
 from forecast_ad.incidents.ids import burst_id, incident_id
 
 _RECORD = record(
-    **readings.FIELDS, since="i8", excess="f4", came="f4", due="f4", lean="f4", told="f4"
+    **lstm_inputs.FIELDS, since="i8", excess="f4", came="f4", due="f4", lean="f4", told="f4"
 )
 _BUSY, _MANY = 2.6, 4  # times the ratings due, from which a day counts; and which make a surge
 _SETTLED = 30  # days of an item's life before its pace is known
@@ -22,10 +22,12 @@ def surges(levels: int) -> Stage:
     due, and their lean; and since when, as `surge_onset`."""
 
     def run(state: np.ndarray, rows: Rows) -> Columns:
-        logged, plain = readings.read(state, rows, np.full(levels, 1 / levels))
-        pace, due, age = np.exp(logged.T[[readings.PACE, readings.DUE, readings.AGE]], order="C")
+        logged, plain = lstm_inputs.read(state, rows, np.full(levels, 1 / levels))
+        pace, due, age = np.exp(
+            logged.T[[lstm_inputs.PACE, lstm_inputs.DUE, lstm_inputs.AGE]], order="C"
+        )
         found, onset = np.zeros((len(rows), 3), np.float32), np.zeros(len(rows), np.int64)
-        surprise = plain[:, readings.SURPRISE].copy()
+        surprise = plain[:, lstm_inputs.SURPRISE].copy()
         _follow(state, rows["item"], rows["time"], pace, due, age, surprise, found, onset)
         return {"surge": found, "surge_onset": onset}
 

@@ -10,7 +10,7 @@ from forecast_ad.core.rows import DAY, SECOND, Rows, by_item
 from forecast_ad.core.stage import State, step
 from forecast_ad.features.series.pace import PACE
 from forecast_ad.incidents.ids import incident_id
-from forecast_ad.incidents.incident import Backdrop, Incident
+from forecast_ad.incidents.incident import Incident, LogFacts
 from forecast_ad.incidents.series import silences, words
 from forecast_ad.incidents.series.changes import changes
 from forecast_ad.incidents.series.charts import CONTEXT, chart, deviation
@@ -22,13 +22,13 @@ _UNUSUAL = 3.0  # deviations
 _FAINT = 0.1  # of an incident's largest miss: less than that is not part of it
 
 
-def describe_series(rows: Rows, model: Model, log: Backdrop) -> list[Incident]:
+def describe_series(rows: Rows, model: Model, log: LogFacts) -> list[Incident]:
     """The rows stand series by series, unless all are judged together."""
     parts = [rows] if model.method.scope == "all" else each_item(rows)
     return [found for part in parts for found in _incidents(part, model, log)]
 
 
-def _incidents(rows: Rows, model: Model, log: Backdrop) -> list[Incident]:
+def _incidents(rows: Rows, model: Model, log: LogFacts) -> list[Incident]:
     (order, offsets), drawn = by_item(rows), rows
     if model.method.scope == "all":  # a time step's score lies on any one of its rows
         score = pd.Series(rows["score"]).groupby(rows["time"]).transform("max")
@@ -112,7 +112,7 @@ def _describe(
     expected = np.where(np.isnan(rows["expected"]), np.nan_to_num(level), rows["expected"])
     miss = np.nan_to_num(value - expected)
 
-    # The way back can raise the alarm, after a value that had no verdict yet.
+    # The way back can raise the alarm, after a value that had no score yet.
     opened, back = first, first > max(room.start - low, 0)
     first -= back and abs(miss[first - 1]) > _UNUSUAL * np.abs(miss[first : last + 1]).max()
     alarmed = miss[first : last + 1]
@@ -200,7 +200,7 @@ def _overlap(one: dict, other: dict) -> bool:
     return one["series"] == other["series"] and max(one["start"], other["start"]) <= min(ends)
 
 
-def _plan(line: dict, rows: Rows, model: Model, log: Backdrop) -> str:
+def _plan(line: dict, rows: Rows, model: Model, log: LogFacts) -> str:
     """A silence must also end within a plan. Alarms that outlast one open another incident."""
     offsets = rows.columns.get("offset", np.zeros(len(rows)))
     offset = SECOND * int(offsets[max(np.searchsorted(rows["time"], line["start"]) - 1, 0)])

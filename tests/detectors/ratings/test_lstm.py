@@ -11,7 +11,7 @@ from forecast_ad import Detector, InputError, load
 from forecast_ad.core.names import Names
 from forecast_ad.core.rows import SECOND, Rows
 from forecast_ad.core.stage import step
-from forecast_ad.features.ratings.company import company
+from forecast_ad.features.ratings.window_raters import company
 from forecast_ad.forecast.network import Linear
 from tests import samples
 

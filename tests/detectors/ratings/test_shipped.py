@@ -24,7 +24,7 @@ def alarms(log):
 
 def peak(log):
     log = log.sort_values("timestamp", ignore_index=True)
-    scores = Detector(signals=["clock"]).fit(log).score(log)["score"]
+    scores = Detector(signals=["odds"]).fit(log).score(log)["score"]
     return scores[log["label"] & (log["item"] == "kettle")].max()
 
 
@@ -77,7 +77,7 @@ def test_one_product_is_judged_and_forecast_without_pytorch(tmp_path):
 
 def test_the_density_is_that_of_the_forecast_from_a_window_before():
     log = samples.item(honest(300) + [3] * 60 + honest(100, 1))
-    detector = Detector(signals=["clock", "density"]).fit(log[:300])
+    detector = Detector(signals=["odds", "density"]).fit(log[:300])
     rows = step(detector._model.stages(), {}, samples.rows_of(log))
     made = detector.forecast(log)[19:-20:20]
     mean, came = ((made[name] - 1) / 4 for name in ("average", "average_actual"))
@@ -97,7 +97,7 @@ def test_only_the_density_sees_ratings_that_pile_on_the_average():
         return Detector(false_alarms=10, **given).fit(log[:300]).score(log)["alarm"]
 
     assert alarmed()[-100:-59].any() and not alarmed()[:-100].any()
-    assert not alarmed(signals=["clock", "counts"]).any()
+    assert not alarmed(signals=["odds", "counts"]).any()
 
 
 def test_pretraining_is_seeded_and_gives_weights_like_the_shipped_ones():

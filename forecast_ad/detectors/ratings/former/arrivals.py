@@ -20,7 +20,7 @@ from forecast_ad.forecast.run import Accelerator, Weights
 WEIGHTS = "arrivals.safetensors"
 NOTABLE = -1.5
 """The filter's log odds from which the network is asked."""
-_UNASKED = -4.0  # the network's verdict on rows just short of that
+_UNASKED = -4.0  # the network's odds on rows just short of that
 # Real items settle into their pace and mix less tidily than simulated ones.
 _ESTABLISHED, _YOUTH = 35, 0.1  # ratings, and the log odds taken off for each that is missing
 _SURGE_WEIGHT = 0.5  # simulated sites have far more surges than real ones
@@ -31,7 +31,7 @@ def shipped_weights() -> Weights:
 
 
 def arrivals(prior: list[float], weights: Weights, accelerator: Accelerator) -> Stage:
-    """Adds the log odds `clock`, `flood`, and on notable rows their `side`: above 0 for a push.
+    """Adds the log `odds`, `flood`, and on notable rows their `side`: above 0 for a push.
 
     Without weights they are the filter's own.
     """
@@ -49,9 +49,9 @@ def arrivals(prior: list[float], weights: Weights, accelerator: Accelerator) -> 
             weeks, running, present = network_inputs(snapshots, rows["level"][where], shares)
             score[where] = _judge(weights, np.hstack([forecast(weeks), running, present]))
         score[where] -= np.maximum(_ESTABLISHED - snapshots["item"]["seen"], 0) * _YOUTH
-        return {"clock": score, "side": side, "flood": flood}
+        return {"odds": score, "side": side, "flood": flood}
 
-    return Stage("clock", "item", clock.RECORD, run, reads="site level", adds="clock side flood")
+    return Stage("clock", "item", clock.RECORD, run, reads="site level", adds="odds side flood")
 
 
 def _judge(weights: Weights, inputs: np.ndarray) -> np.ndarray:

@@ -26,7 +26,7 @@ _CAMPAIGN = np.abs(SIDES)
 BANDS, WEEKS = 5, 9
 _TINY = np.float32(1e-14)  # keeps clear of subnormal numbers, which are slow
 _DISGUISED = 0.08  # the share of a campaign's ratings that follow the item's mix
-PHANTOMS = np.float32(
+STEADY_COPIES = np.float32(
     20
 )  # steady copies of the item, added to the site so that a small one weighs little
 _PACE_DAYS, _PACE_RATINGS = np.float32(60), np.float32(40)  # the pace remembers whichever is more
@@ -152,8 +152,8 @@ def _advance(own: Any, time: int, site: int) -> Any:
     own.clock, own.site = clock, site
     own.waited += days
     own.passed += others
-    activity = others + PHANTOMS * pace * days
-    return own.ratings * activity / (own.others + PHANTOMS * own.ratings + _ONE)
+    activity = others + STEADY_COPIES * pace * days
+    return own.ratings * activity / (own.others + STEADY_COPIES * own.ratings + _ONE)
 
 
 @inlined

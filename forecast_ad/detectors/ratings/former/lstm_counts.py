@@ -14,7 +14,7 @@ from forecast_ad.detectors.density import fit_gaussian, fit_powers, surprise, un
 from forecast_ad.detectors.ratings.window_errors import corrected, window_errors
 from forecast_ad.detectors.ratings.window_lstm import WindowLstm
 from forecast_ad.features.ratings.counts import Counts, fit_counts
-from forecast_ad.features.ratings.outlook import expected_window, window_forecast
+from forecast_ad.features.ratings.next_window import expected_window, window_forecast
 from forecast_ad.features.ratings.sliding import lag_record, lagged, sliding
 from forecast_ad.forecast.inference import forecaster
 
@@ -25,7 +25,7 @@ _FEATURES, _CLIP = 6, 3
 @dataclass(kw_only=True)
 class LstmCounts(WindowLstm):
     stride: Count = 1
-    """Ratings from one verdict to the next."""
+    """Ratings from one score to the next."""
     entropy_weight: Positive = 0.25
     """In the log density. The entropy's error is noisier, and partly repeats the average's."""
 

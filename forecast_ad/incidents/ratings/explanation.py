@@ -8,7 +8,7 @@ import pandas as pd
 from forecast_ad.incidents.ratings.chances import COMPARED, by_counts, by_texts, usual_beside
 from forecast_ad.incidents.ratings.item import Item
 from forecast_ad.incidents.ratings.stretch import Stretch
-from forecast_ad.texts.belonging import spread
+from forecast_ad.texts.classifier import spread
 from forecast_ad.texts.copies import Copies
 from forecast_ad.texts.phrases import about, first_said
 from forecast_ad.texts.reviews import Reviews
@@ -20,7 +20,7 @@ _FEWEST, _BEFORE = 8, 40  # reviews with a version: at least, and of the earlier
 _UNREAD = np.array(["not rated as the crowd is", "by its rating and time alone"], object)
 
 
-class Reading(NamedTuple):
+class Explanation(NamedTuple):
     chance: np.ndarray
     why: np.ndarray
     """Of each rating from the incident's start on."""
@@ -30,18 +30,18 @@ class Reading(NamedTuple):
     """With its share of the crowd, and of the reviews before."""
 
 
-def unread(found: Stretch, item: Item) -> Reading:
+def unread(found: Stretch, item: Item) -> Explanation:
     chance = by_counts(found, item)
-    return Reading(chance, _UNREAD[(chance > 0).astype(int)])
+    return Explanation(chance, _UNREAD[(chance > 0).astype(int)])
 
 
-def read(found: Stretch, item: Item, reviews: Reviews, copies: Copies) -> Reading:
+def read(found: Stretch, item: Item, reviews: Reviews, copies: Copies) -> Explanation:
     prior, why, *_ = unread(found, item)
     chance, odds = by_texts(found, item, reviews, copies, prior)
     written = np.diff(reviews.terms.indptr) > 0
     places = found.start + np.flatnonzero(prior)
     if not len(places := places[written[places]]):
-        return Reading(chance, why)
+        return Explanation(chance, why)
     own = places - found.start
     sample = spread(places[chance[own] >= chance[own].mean() / 2], COMPARED)
     usual = reviews.text(usual_beside(found, item, places, item.usual & written))
@@ -64,7 +64,7 @@ def read(found: Stretch, item: Item, reviews: Reviews, copies: Copies) -> Readin
         "examples": quoted(sample[told.typical]),
         "copies": list(zip(most["size"].tolist(), quoted(most["first"].to_numpy()), strict=True)),
     }
-    return Reading(chance, why, words, _version(found, item, chance))
+    return Explanation(chance, why, words, _version(found, item, chance))
 
 
 def _one_of(copies: Copies, at: int) -> str:

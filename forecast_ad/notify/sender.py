@@ -18,7 +18,7 @@ _DOWN = 10  # so many refusals in a row are the receiver's fault, and not the me
 _notes = logging.getLogger(__name__)
 
 
-class Courier:
+class Sender:
     def __init__(self, folder: Path, receivers: list[Receiver], title: str, digest: bool) -> None:
         """A `digest` is one message for all that wait, and only counts those beyond its lines."""
         self.outbox = Outbox(folder, [one.name for one in receivers])

@@ -1,4 +1,4 @@
-"""What the shipped LSTM reads of each value: its `residuals` by their `yardsticks`, and then the
+"""What the shipped LSTM reads of each value: its `residuals` by their usual sizes, and then the
 inputs that are named here."""
 
 from typing import Any, NamedTuple
@@ -7,11 +7,11 @@ import numpy as np
 
 from forecast_ad.core.compiled import inlined, kernel
 from forecast_ad.core.rows import DAY, SECOND, Rows
-from forecast_ad.features.series import residuals, usual, yardsticks
+from forecast_ad.features.series import residual_scales, residuals, usual
+from forecast_ad.features.series.residual_scales import BLOCK, BLOCKS, DAYS, ratio
 from forecast_ad.features.series.residuals import FALL, LEVEL, RECENT, SEASON, SEASON_SLOW
-from forecast_ad.features.series.yardsticks import BLOCK, BLOCKS, DAYS, ratio
 
-_MEASURED = residuals.COUNT * yardsticks.COUNT
+_MEASURED = residuals.COUNT * residual_scales.COUNT
 (
     _BEST,  # the residual of the forecast that has done best, by its mean size
     _BY_STRIDE,  # by the usual move from row to row
@@ -34,7 +34,7 @@ _MEASURED = residuals.COUNT * yardsticks.COUNT
     INPUTS,
 ) = range(_MEASURED, _MEASURED + 19)
 WARM_UP = 100
-"""Rows of a series that get no verdict."""
+"""Rows of a series that get no score."""
 _FINEST = 0.25  # the least yardstick of a fall
 _LEEWAY = 1.5  # times the usual peak at the turn of a month
 _EACH, _SIDED = ("f8", residuals.COUNT), ("f8", (residuals.COUNT, 2))
@@ -52,7 +52,7 @@ FIELDS = {
 """A series' record. Its first line is for `residuals`, and its last two for this file."""
 
 
-class Readings(NamedTuple):
+class Inputs(NamedTuple):
     inputs: np.ndarray
     base: np.ndarray
     """The simple forecast that has done best, which the network corrects;"""
@@ -67,18 +67,18 @@ class Readings(NamedTuple):
     """How large the residuals are together, as a log. At 1 they are as large as they often get."""
 
 
-def read(state: np.ndarray, rows: Rows) -> Readings:
+def read(state: np.ndarray, rows: Rows) -> Inputs:
     names = ("item", "time", "local", "value", "planned", "expected", "rhythms")
     inputs, (base, unit, rhythm, seasonal, seen) = _read(state, *(rows[name] for name in names))
     size, logged = _size(inputs), inputs[:, :_PACE]
     np.copysign(np.log(1 + np.abs(logged)), logged, out=logged)
-    return Readings(inputs, base, unit, rhythm, seasonal, seen, size)
+    return Inputs(inputs, base, unit, rhythm, seasonal, seen, size)
 
 
 def _size(inputs: np.ndarray) -> np.ndarray:
     """Their root mean squares against their typical days and their records; or else the fall."""
-    daily = inputs[:, yardsticks.BY_DAY : _MEASURED : yardsticks.COUNT]
-    novel = inputs[:, yardsticks.BY_RECORD : _MEASURED : yardsticks.COUNT]
+    daily = inputs[:, residual_scales.BY_DAY : _MEASURED : residual_scales.COUNT]
+    novel = inputs[:, residual_scales.BY_RECORD : _MEASURED : residual_scales.COUNT]
     known, fall = (daily > 0).sum(1).clip(1), np.log1p(daily[:, FALL])
     size = sum(np.log1p(np.sqrt((one**2).sum(1) / known)) for one in (daily, novel)) / 2
     # A first weekend is unlike anything before it, so only a new high or a sudden fall counts.
@@ -124,11 +124,13 @@ def _read(
                 continue
             least, whole = (_FINEST, 1.0) if at == FALL else (floor, unit)
             if own.count[at] >= BLOCK // 2:
-                yardsticks.measure(own, at, errors[at], least, whole, line[at * yardsticks.COUNT :])
+                residual_scales.measure(
+                    own, at, errors[at], least, whole, line[at * residual_scales.COUNT :]
+                )
             if learns:
-                yardsticks.learn(own, at, errors[at], time[row], least, space)
+                residual_scales.learn(own, at, errors[at], time[row], least, space)
         if not np.isnan(errors[best]):
-            hour = yardsticks.of_the_hour(own, errors[best], local[row], unit, learns, space)
+            hour = residual_scales.of_the_hour(own, errors[best], local[row], unit, learns, space)
             _of_the_best(errors[best], unit, max(own.stride, floor), hour, floor, line)
         _of_the_value(own, given, floor, line)
         _of_the_time(own, time[row], local[row], rhythms[row], line)
@@ -181,9 +183,9 @@ def _of_the_time(own: Any, time: int, local: int, rhythms: np.ndarray, line: np.
 @inlined
 def _learn_value(own: Any, value: float) -> None:
     own.seen += 1
-    level, share = own.level[LEVEL], 1 / min(own.seen, yardsticks.MEMORY)
-    own.high = max(own.high - (own.high - level) / yardsticks.RECORD_MEMORY, value)
-    own.low = min(own.low - (own.low - level) / yardsticks.RECORD_MEMORY, value)
+    level, share = own.level[LEVEL], 1 / min(own.seen, residual_scales.MEMORY)
+    own.high = max(own.high - (own.high - level) / residual_scales.RECORD_MEMORY, value)
+    own.low = min(own.low - (own.low - level) / residual_scales.RECORD_MEMORY, value)
     own.still += ((value == own.last) - own.still) * share
     own.zeros += ((value == 0) - own.zeros) * share
     move = abs(value - own.last)

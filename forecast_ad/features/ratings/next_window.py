@@ -8,7 +8,7 @@ from forecast_ad.core.compiled import kernel
 from forecast_ad.core.rows import DAY, SECOND, Rows
 from forecast_ad.core.scale import MAX_LEVELS, Scale
 from forecast_ad.core.stage import Columns, Stage, record, stateless
-from forecast_ad.features.ratings.readings import MEAN, PACE, Inputs
+from forecast_ad.features.ratings.lstm_inputs import MEAN, PACE, Inputs
 from forecast_ad.features.ratings.sliding import bits_by_count
 
 WINDOW = 20
@@ -21,7 +21,7 @@ _MOMENT = 0.02  # of the usual time to fill a window: one date can hold all of i
 _STEADY = np.array([0.02, 0.5], np.float32)  # added to variances, which are estimates themselves
 
 
-def hindsight(size: int = WINDOW) -> Stage:
+def what_came(size: int = WINDOW) -> Stage:
     """This looks ahead: the state holds the rows that follow, so batches must come last first."""
 
     def run(state: np.ndarray, rows: Rows) -> Columns:
@@ -91,7 +91,7 @@ def in_bytes(average: np.ndarray, deviation: np.ndarray) -> Columns:
     found = (
         np.rint(255 * np.fmin(np.fmax(one, 0), 1)).astype("u1") for one in (average, deviation)
     )
-    return dict(zip(("outlook", "outlook_sd"), found, strict=True))
+    return dict(zip(("drawn_average", "drawn_sd"), found, strict=True))
 
 
 def _named(

@@ -15,7 +15,7 @@ from forecast_ad.results import store
 from forecast_ad.results.deciding import Stale, narrowed, requested
 from forecast_ad.results.decisions import Decision
 from forecast_ad.results.folder import opened, refresh
-from forecast_ad.results.showing import page_of, state_of
+from forecast_ad.results.page_data import page_of, state_of
 from forecast_ad.results.store import Stored
 from forecast_ad.results.tables import Tables, digest, tables
 
@@ -29,7 +29,7 @@ refresh(sys.argv[1])
 _notes = logging.getLogger(__name__)
 
 
-class Desk:
+class OpenFolder:
     def __init__(self, folder: Path) -> None:
         self._folder, self._lock = folder, threading.RLock()
         self._writer = ThreadPoolExecutor(1)  # it finishes its work before Python exits

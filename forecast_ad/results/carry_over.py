@@ -8,8 +8,8 @@ import pandas as pd
 
 from forecast_ad.core.kinds import TERMS
 from forecast_ad.core.rows import DAY, as_micros
+from forecast_ad.incidents.detection import LookUp
 from forecast_ad.incidents.ids import free_id
-from forecast_ad.incidents.verdict import LookUp
 from forecast_ad.results.decisions import CONFIRMED, Decision, now
 from forecast_ad.results.matching import fingerprints, matched
 from forecast_ad.results.standing import said_of

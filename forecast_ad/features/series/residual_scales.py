@@ -1,6 +1,6 @@
 """How large a series' residuals usually are, so that they can be given in units that suit any.
 
-Each has four yardsticks: its mean size, its typical largest value in a block of rows and in a day,
+Each has four scales: its mean size, its typical largest value in a block of rows and in a day,
 and its fading record. The typical ones are medians of maxima, so they know the series' tails and
 events do not inflate them.
 """

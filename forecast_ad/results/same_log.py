@@ -5,7 +5,7 @@ import pandas as pd
 
 from forecast_ad.core.kinds import TERMS
 from forecast_ad.core.rows import DAY
-from forecast_ad.incidents.verdict import LookUp
+from forecast_ad.incidents.detection import LookUp
 from forecast_ad.results.matching import plainly_differ
 from forecast_ad.results.store import Stored
 

@@ -9,8 +9,8 @@ import pytest
 import requests
 from apprise.plugins.base import NotifyBase
 
-from forecast_ad.notify.courier import Courier
 from forecast_ad.notify.receivers import receivers
+from forecast_ad.notify.sender import Sender
 from tests.notify.server import serving
 
 SERVICES = {
@@ -40,11 +40,11 @@ def server(monkeypatch):
 @pytest.fixture
 def tell(tmp_path):
     def run(urls, *texts, digest=True):
-        courier = Courier(tmp_path, receivers(urls), "News", digest)
-        courier.put({text[:50]: text for text in texts})
-        courier.start()
-        courier.finish()
-        return courier.outbox.count()
+        sender = Sender(tmp_path, receivers(urls), "News", digest)
+        sender.put({text[:50]: text for text in texts})
+        sender.start()
+        sender.finish()
+        return sender.outbox.count()
 
     return run
 

@@ -22,7 +22,7 @@ import pyarrow as pa
 from forecast_ad.data.cells.ids import unguarded
 from forecast_ad.data.formats.encodings import as_utf8, guess_encoding, marked_encoding
 from forecast_ad.data.writers.tables import csv_bytes
-from forecast_ad.incidents.verdict import ACCOUNTS, DECIDED
+from forecast_ad.incidents.detection import DECIDED, DESCRIBERS
 from forecast_ad.results.deciding import line_for
 from forecast_ad.results.decisions import CHOICES, NOTE, OPEN, Decision, Decisions, now
 from forecast_ad.results.store import Stored, not_ours
@@ -75,7 +75,7 @@ def _edits(path: Path, stored: Stored, lines: list[Decision]) -> _Edits | None:
     shown = tables(stored, lines)
     if path.read_bytes() == (written := csv_bytes(shown.incidents)):
         return None
-    ours = [*ACCOUNTS[stored.kind].columns, *DECIDED]
+    ours = [*DESCRIBERS[stored.kind].columns, *DECIDED]
     typed = read_table(path).rename(columns=partial(not_ours, stored))
     plain = {one: one.strip().lower() for one in typed}
     typed = typed.rename(columns={a: b for a, b in plain.items() if b in ours and b not in typed})

@@ -14,7 +14,7 @@ from forecast_ad.core.scale import MAX_LEVELS
 from forecast_ad.core.stage import record
 
 _f = np.float32
-PHANTOMS = _f(20)
+STEADY_COPIES = _f(20)
 """Steady copies of the item, added to the site's activity so that a small site's weighs little."""
 _PACE_MEMORIES = np.array([[60, 40], [360, 200]], _f)  # days, ratings
 _MIX_RATINGS, _PRIOR_RATINGS = _f(200), _f(5)
@@ -77,8 +77,8 @@ def _read(
 
         # When it came, against the item's pace and the site's activity.
         pace = (own.ratings[0] + _ONE) / (own.days[0] + _ONE)
-        due = (others + PHANTOMS * pace * gap) * own.ratings[0]
-        due /= own.others[0] + PHANTOMS * own.ratings[0] + _ONE
+        due = (others + STEADY_COPIES * pace * gap) * own.ratings[0]
+        due /= own.others[0] + STEADY_COPIES * own.ratings[0] + _ONE
         keep = _RECENT_DAYS / (_RECENT_DAYS + gap)
         own.recent, own.recent_due = own.recent * keep + _ONE, (own.recent_due + due) * keep
         own.recent_days = (own.recent_days + gap) * keep
@@ -152,7 +152,7 @@ def _wait(own: Any, time: int, site: int) -> tuple[Any, Any]:
 @part
 def _against_long_run(own: Any, pace: Any) -> Any:
     """The item's share of the site's activity, over the short memory and over the long one."""
-    steady = PHANTOMS * pace
+    steady = STEADY_COPIES * pace
     short = (own.ratings[0] + _ONE) / (own.others[0] + steady * (own.days[0] + _ONE))
     return short * (own.others[1] + steady * (own.days[1] + _ONE)) / (own.ratings[1] + _ONE)
 

@@ -7,8 +7,8 @@ from forecast_ad.core.rows import Rows
 from forecast_ad.core.stage import Columns, Stage, record
 
 
-def spare_spotless(top: int, ordinary: float) -> Stage:
-    """Gives such an item's verdicts an ordinary score. Its evidence still builds meanwhile."""
+def spare_top_rated(top: int, ordinary: float) -> Stage:
+    """Gives such an item an ordinary score. Its evidence still builds meanwhile."""
 
     def run(state: np.ndarray, rows: Rows) -> Columns:
         new = np.flatnonzero(~state["spotted"][rows["item"]])

@@ -9,7 +9,7 @@ import pandas as pd
 
 from forecast_ad.core.rows import Rows, now
 from forecast_ad.incidents.ids import free_id
-from forecast_ad.incidents.incident import Backdrop, Context, Incident, as_instants
+from forecast_ad.incidents.incident import Incident, LogFacts, TitlesAndIds, as_instants
 from forecast_ad.incidents.ratings.describe import describe_ratings
 from forecast_ad.incidents.ratings.harm import weigh
 from forecast_ad.incidents.series import words
@@ -33,11 +33,11 @@ LookUp = Callable[[pd.DataFrame, bool], pd.DataFrame]
 
 
 @dataclass(frozen=True)
-class Account:
+class Describer:
     """How the incidents of one kind of data are told."""
 
-    describe: Callable[[Rows, Model, Backdrop], list[Incident]]
-    weigh: Callable[[pd.DataFrame, list[Incident], Context], tuple[np.ndarray, pd.DataFrame]]
+    describe: Callable[[Rows, Model, LogFacts], list[Incident]]
+    weigh: Callable[[pd.DataFrame, list[Incident], TitlesAndIds], tuple[np.ndarray, pd.DataFrame]]
     """Completes the table, and gives its order and the reviews."""
     columns: list[str]
     summary: list[str]
@@ -45,13 +45,13 @@ class Account:
 
 
 def _weigh_series(
-    table: pd.DataFrame, found: list[Incident], context: Context
+    table: pd.DataFrame, found: list[Incident], context: TitlesAndIds
 ) -> tuple[np.ndarray, pd.DataFrame]:
     return number_groups(table, found), pd.DataFrame(columns=REVIEWS)
 
 
-ACCOUNTS = {
-    "ratings": Account(
+DESCRIBERS = {
+    "ratings": Describer(
         describe_ratings,
         weigh,
         [
@@ -64,7 +64,7 @@ ACCOUNTS = {
             "average_without", "words",
         ],
     ),
-    "series": Account(
+    "series": Describer(
         describe_series,
         _weigh_series,
         [
@@ -77,7 +77,7 @@ ACCOUNTS = {
 
 
 @dataclass
-class Verdict:
+class IncidentTables:
     incidents: pd.DataFrame
     """Worst first."""
     reviews: pd.DataFrame
@@ -93,7 +93,7 @@ def suspects_among(reviews: pd.DataFrame, incidents: pd.DataFrame) -> pd.DataFra
 
 @dataclass
 class Detection:
-    verdict: Verdict
+    tables: IncidentTables
     rows: int
     items: int
     span: tuple[int, int]
@@ -103,12 +103,12 @@ class Detection:
     look_up: LookUp
 
 
-def describe(rows: Rows, model: Model, log: Backdrop) -> list[Incident]:
+def describe(rows: Rows, model: Model, log: LogFacts) -> list[Incident]:
     """The incidents in scored rows. Those of an item must all be there, and stand together."""
-    return ACCOUNTS[model.kind].describe(rows, model, log)
+    return DESCRIBERS[model.kind].describe(rows, model, log)
 
 
-def conclude(found: list[Incident], model: Model, context: Context) -> Verdict:
+def conclude(found: list[Incident], model: Model, context: TitlesAndIds) -> IncidentTables:
     present = now()
     if early := [one.line["series"] for one in found if one.settled > present]:
         logging.getLogger(__name__).warning(words.unfinished(early))
@@ -121,17 +121,17 @@ def conclude(found: list[Incident], model: Model, context: Context) -> Verdict:
         taken.add(line["incident"])
     found = sorted(found, key=lambda one: one.line["incident"])
     table = pd.DataFrame([one.line for one in found], dtype=object)
-    table = table.reindex(columns=ACCOUNTS[model.kind].columns)
+    table = table.reindex(columns=DESCRIBERS[model.kind].columns)
     for name in _TIMES:
         table[name] = as_instants(table[name])
     table = table.infer_objects()
     order, reviews = np.zeros(0, int), pd.DataFrame(columns=REVIEWS)
     if found:
-        order, reviews = ACCOUNTS[model.kind].weigh(table, found, context)
+        order, reviews = DESCRIBERS[model.kind].weigh(table, found, context)
     table = table.iloc[order].reset_index(drop=True).round({"peak_score": 2})
 
     place = reviews["incident"].map(pd.Series(table.index, table["incident"]))
     reviews = reviews.iloc[np.argsort(place.to_numpy(), kind="stable")].reset_index(drop=True)
     given = [name for name in ("text", "id") if name in reviews]
     reviews = reviews[[*SUSPECTS, *given, "why"]].assign(decision="open")
-    return Verdict(table.assign(**DECIDED), reviews, [found[at].chart for at in order])
+    return IncidentTables(table.assign(**DECIDED), reviews, [found[at].chart for at in order])

@@ -19,7 +19,7 @@ _FEW = 12  # rows; so small a file may be a test of anything
 _EARLY, _AHEAD = 3 * 365 * DAY, 2 * 365 * DAY
 
 
-def check_sense(
+def check_plausible(
     reading: tuple[Table, Columns],
     options: ReadOptions,
     skipped: Skipped,
