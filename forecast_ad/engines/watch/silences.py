@@ -9,14 +9,13 @@ from forecast_ad.core.names import Names
 from forecast_ad.core.rows import Rows, iso, micros
 from forecast_ad.engines.watch.alerts import Alert, Alerts
 from forecast_ad.engines.watch.clock import Clock
-from forecast_ad.features.series.noise import DIRECTIONS
 from forecast_ad.incidents.ids import silence_id
 from forecast_ad.incidents.series import words
+from forecast_ad.incidents.series.spells import FROZEN, SILENCE, has_stopped, starts
 
 STREAM = "*"
 """The series of an alert about all."""
-_ABSENT, _FROZEN = "silence", "frozen"
-_IS = {_ABSENT: "silent", _FROZEN: "frozen", "drop": "at 0", "flat": "flat", "swing": "swinging"}
+_IS = {SILENCE: "silent", FROZEN: "frozen", "drop": "at 0", "flat": "flat", "swing": "swinging"}
 
 
 class Silences:
@@ -30,42 +29,42 @@ class Silences:
         """What scored rows open and close."""
         waiting = [self.items.codes.get(one["series"], -1) for one in self._open()]
         concerned = np.isin(rows["item"], [*waiting, *rows["item"][rows["silent"]]])
-        found = []
+        found, shown = [], starts(rows)
         for at in np.flatnonzero(concerned).tolist():
-            name, time, gap = (
-                self.items.text[rows["item"][at]],
-                int(rows["time"][at]),
-                rows["gap"][at],
-            )
-            now = {"row": int(rows["row"][at]), "timestamp": iso(time)}
-            offset, since = int(rows["local"][at]) - time, int(rows["frozen"][at])
-            if gap and _key(name, _ABSENT) not in self.alerts.open:
-                told = words.absent(gap, time, rows["step"][at])
-                plan = self.calendar.plan(name, offset, gap, max(time - rows["step"][at], gap))
-                found += self._begin(name, _ABSENT, gap, now, told, plan)
-            found += self._end(name, _ABSENT, now)
-            if not since:
-                found += self._end(name, _FROZEN, now)
-            elif _key(name, _FROZEN) not in self.alerts.open and not rows["jumped"][at]:
-                told = words.freezing(rows["value"][at], since)
-                plan = self.calendar.plan(name, offset, since, time)
-                found += self._begin(name, _FROZEN, since, now, told, plan)
-            for change, kind in DIRECTIONS.items():
-                if rows["change"][at] != change:
+            name = self.items.text[rows["item"][at]]
+            now = {"row": int(rows["row"][at]), "timestamp": iso(rows["time"][at])}
+            for kind, own in shown.items():
+                told = _key(name, kind) in self.alerts.open or (
+                    kind == FROZEN and rows["jumped"][at]
+                )
+                if (start := int(own[at])) and not told:
+                    found += self._begin(
+                        name, kind, start, now, *self._about(rows, at, kind, start)
+                    )
+                if not start or kind == SILENCE:  # the row that shows a silence ends it
                     found += self._end(name, kind, now)
-                elif _key(name, kind) not in self.alerts.open:
-                    start = int(rows["change_start"][at])
-                    found += self._begin(name, kind, start, now, words.changing(change, start), "")
         return found
+
+    def _about(self, rows: Rows, at: int, kind: str, start: int) -> tuple[str, str]:
+        """A spell's sentence, and the plan that explains it."""
+        time, step = int(rows["time"][at]), rows["step"][at]
+        name, offset = self.items.text[rows["item"][at]], int(rows["local"][at]) - time
+        if kind == SILENCE:
+            plan = self.calendar.plan(name, offset, start, max(time - step, start))
+            return words.absent(start, time, step), plan
+        if kind == FROZEN:
+            plan = self.calendar.plan(name, offset, start, time)
+            return words.freezing(rows["value"][at], start), plan
+        return words.changing(rows["change"][at], start), ""
 
     def overdue(self, paces: np.ndarray, emptied: Mapping[str, int], idle: int = 0) -> list[Alert]:
         """From the records of `PACE`, and the time of series' empty rows."""
         heard, found = self.clock.of_series(self.items.text, paces["last"], idle), list[Alert]()
         for name, time in emptied.items():
             heard[self.items.codes[name]] = max(time, heard[self.items.codes[name]])
-        for code in np.flatnonzero((paces["deadline"] != 0) & (paces["deadline"] < heard)):
+        for code in np.flatnonzero(has_stopped(paces, heard)):
             name, own, time = self.items.text[code], paces[code], int(heard[code])
-            known, start = self.alerts.open.get(_key(name, _ABSENT)), int(own["due"])
+            known, start = self.alerts.open.get(_key(name, SILENCE)), int(own["due"])
             if known and "planned" not in known:
                 continue
             now, waited = {"row": None, "timestamp": iso(time)}, own["deadline"] - start
@@ -73,10 +72,10 @@ class Silences:
                 name, own["offset"], *([] if known else [start]), time - waited // 2
             )
             if known and not plan:  # it has outlasted its plan
-                found, start = found + self._end(name, _ABSENT, now), time
+                found, start = found + self._end(name, SILENCE, now), time
             if not (known and plan):
                 told = words.stopped(own["last"], int(own["step"]))
-                found += self._begin(name, _ABSENT, start, now, told, plan)
+                found += self._begin(name, SILENCE, start, now, told, plan)
         return found
 
     def quiet(self, paces: np.ndarray, idle: int) -> list[Alert]:
@@ -86,7 +85,7 @@ class Silences:
         if len(alive) < 2:
             return self.overdue(paces, {}, idle)
         own = paces[alive[paces["deadline"][alive].argmin()]]
-        if own["deadline"] >= clock + idle or _key(STREAM, _ABSENT) in self.alerts.open:
+        if own["deadline"] >= clock + idle or _key(STREAM, SILENCE) in self.alerts.open:
             return []
         if self.calendar.plan(
             STREAM, own["offset"], clock + idle - (own["deadline"] - own["due"]) // 2
@@ -94,16 +93,16 @@ class Silences:
             return []
         now = {"row": None, "timestamp": iso(clock + idle)}
         told = words.stopped(paces["last"][alive].max(), int(own["step"]))
-        return self._begin(STREAM, _ABSENT, int(own["due"]), now, told, "")
+        return self._begin(STREAM, SILENCE, int(own["due"]), now, told, "")
 
     def resume(self, paces: np.ndarray, rows: Rows) -> list[Alert]:
         """Before the first rows after a quiet stream. Its series get their time anew."""
-        if not (known := self.alerts.open.get(_key(STREAM, _ABSENT))):
+        if not (known := self.alerts.open.get(_key(STREAM, SILENCE))):
             return []
         time, start = int(rows["time"][0]), micros(known["start"])
         for name in ("due", "deadline"):
             paces[name][paces["deadline"] >= start] += max(time - start, 0)
-        return self._end(STREAM, _ABSENT, {"row": int(rows["row"][0]), "timestamp": iso(time)})
+        return self._end(STREAM, SILENCE, {"row": int(rows["row"][0]), "timestamp": iso(time)})
 
     def _open(self) -> list[Alert]:
         return [one for key, one in self.alerts.open.items() if key.startswith("\n")]

@@ -1,40 +1,37 @@
 """Describes what the test on a series' noise found: a stop of counts, a flat spell, wide swings."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from forecast_ad.core.rows import DAY, Rows
-from forecast_ad.features.series.noise import DIRECTIONS, STOP
+from forecast_ad.features.series.noise import STOP
 from forecast_ad.incidents.incident import Incident
 from forecast_ad.incidents.series import words
 from forecast_ad.incidents.series.charts import CONTEXT
 from forecast_ad.incidents.series.silences import unscored
+from forecast_ad.incidents.series.spells import Spell
 
 _WEEK, _EARLIER = 7 * DAY, 21  # so many earlier days or weeks show what was due
 
 
-def changes(rows: Rows) -> Iterator[Incident]:
-    time, value = rows["time"], rows["measure"]
-    for start in np.unique(rows["change_start"][rows["change"] != 0]):
-        told = np.flatnonzero(rows["change_start"] == start)
-        kind, end = int(rows["change"][told[0]]), rows["change_end"][told[-1]]
-        first, last = np.searchsorted(time, [start, end]).tolist()
-        during, before = slice(first, last + 1), slice(max(first - 2 * CONTEXT, 0), first)
-        if kind == STOP:
-            running, expected = last == len(rows) - 1, rows["expected"].copy()
-            expected[during] = due = _due(rows, during)
-            counted = not rows["per"][first] and not (value[before] % 1).any()
-            reason = words.zeros(due.mean(), len(due), end - start + rows["step"][first], counted)
-            shown, figures = rows.assign(expected=expected), {"extreme": 0, "expected": due.mean()}
-        else:
-            running, shown, figures = told[-1] == len(rows) - 1, rows, {}
-            reason = words.noise(kind, *(_noise(value[part]) for part in (during, before)))
-            reason += words.reach(np.nanmin(value[during]), np.nanmax(value[during]))
-        times = start, time[told[0]], time[-1] if running else end
-        found = unscored(shown, DIRECTIONS[kind], first, times, running, reason)
-        found.line |= figures
-        yield found
+def change(rows: Rows, spell: Spell) -> Incident:
+    time, value, (_, start, told) = rows["time"], rows["measure"], spell
+    kind, end = int(rows["change"][told[0]]), rows["change_end"][told[-1]]
+    first, last = np.searchsorted(time, [start, end]).tolist()
+    during, before = slice(first, last + 1), slice(max(first - 2 * CONTEXT, 0), first)
+    if kind == STOP:
+        running, expected = last == len(rows) - 1, rows["expected"].copy()
+        expected[during] = due = _due(rows, during)
+        counted = not rows["per"][first] and not (value[before] % 1).any()
+        reason = words.zeros(due.mean(), len(due), end - start + rows["step"][first], counted)
+        shown, figures = rows.assign(expected=expected), {"extreme": 0, "expected": due.mean()}
+    else:
+        running, shown, figures = told[-1] == len(rows) - 1, rows, {}
+        reason = words.noise(kind, *(_noise(value[part]) for part in (during, before)))
+        reason += words.reach(np.nanmin(value[during]), np.nanmax(value[during]))
+    times = start, time[told[0]], time[-1] if running else end
+    found = unscored(shown, spell.kind, first, times, running, reason)
+    found.line |= figures
+    return found
 
 
 def _due(rows: Rows, during: slice) -> np.ndarray:

@@ -12,8 +12,9 @@ from forecast_ad.features.series.pace import PACE
 from forecast_ad.incidents.ids import incident_id
 from forecast_ad.incidents.incident import Incident, LogFacts
 from forecast_ad.incidents.series import silences, words
-from forecast_ad.incidents.series.changes import changes
+from forecast_ad.incidents.series.changes import change
 from forecast_ad.incidents.series.charts import CONTEXT, chart, deviation
+from forecast_ad.incidents.series.spells import FROZEN, SILENCE, has_stopped, spells
 from forecast_ad.incidents.tracker import direction, drivers
 from forecast_ad.model.fitted import Model
 
@@ -33,30 +34,37 @@ def _incidents(rows: Rows, model: Model, log: LogFacts) -> list[Incident]:
     if model.method.scope == "all":  # a time step's score lies on any one of its rows
         score = pd.Series(rows["score"]).groupby(rows["time"]).transform("max")
         drawn = rows.assign(score=score.to_numpy())
-    series, found = {}, list[Incident]()
+    series, found, lasting = {}, list[Incident](), list[Incident]()
     for code in np.flatnonzero(np.diff(offsets)):
         name, own = rows.items.text[code], drawn.take(order[offsets[code] : offsets[code + 1]])
-        series[name], last = _prepared(own, model)
-        found += silences.absences(series[name], last, log.horizons.get(name))
+        own, pace = _prepared(own, model)
+        series[name] = own
+        for spell in spells(own):
+            if spell.kind != SILENCE:
+                lasting.append((silences.freeze if spell.kind == FROZEN else change)(own, spell))
+            elif absence := silences.absence(own, spell):
+                found.append(absence)
+        if name in log.horizons and has_stopped(pace, log.horizons[name]):
+            found.append(silences.stop(own, pace, log.horizons[name]))
     alarmed = list(_alarmed(rows, series, model))
-    for spell in (
-        one for own in series.values() for one in (*silences.freezes(own), *changes(own))
-    ):
+    for unscored in lasting:
         # A value that jumps and then sticks is told by the jump.
-        during = [one for one in alarmed if _overlap(one.line, spell.line)]
-        if spell.line["direction"] != "frozen":  # what alarmed once it was known is more than that
-            during = [one for one in during if one.line["first_alarm"] <= spell.line["first_alarm"]]
-        elif any(one.line["first_alarm"] < spell.line["start"] for one in during):
+        during = [one for one in alarmed if _overlap(one.line, unscored.line)]
+        if unscored.line["direction"] != FROZEN:  # what alarmed once it was known is more than that
+            during = [
+                one for one in during if one.line["first_alarm"] <= unscored.line["first_alarm"]
+            ]
+        elif any(one.line["first_alarm"] < unscored.line["start"] for one in during):
             continue
         alarmed = [one for one in alarmed if all(one is not other for other in during)]
-        found.append(spell)
+        found.append(unscored)
     for one in (found := found + alarmed):
         plan = _plan(one.line, series.get(one.line["series"], rows), model, log)
         one.line |= {"planned": plan, "reason": one.line["reason"] + words.planned(plan)}
     return found
 
 
-def _prepared(rows: Rows, model: Model) -> tuple[Rows, np.void]:
+def _prepared(rows: Rows, model: Model) -> tuple[Rows, np.ndarray]:
     """With the columns of `PACE`, and its last record; and with a `measure` in one unit."""
     state: State = {}
     rows = step([model.first_stage(), PACE], state, rows)

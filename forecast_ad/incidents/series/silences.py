@@ -1,6 +1,6 @@
 """Describes the silences of one series: rows that did not come, and a value that stood still."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ from forecast_ad.incidents.ids import silence_id
 from forecast_ad.incidents.incident import Incident
 from forecast_ad.incidents.series import words
 from forecast_ad.incidents.series.charts import CONTEXT, chart
+from forecast_ad.incidents.series.spells import FROZEN, SILENCE, Spell
 
 _FEW_STEPS = 5
 _RECURRING = 3  # later days or weeks in which the same hours are missing, or all that there are
@@ -29,32 +30,33 @@ def horizons(items: pd.DataFrame, emptied: Mapping[str, int]) -> dict[str, int]:
     return dict(zip(items["item"][until > last], until[until > last].astype(int), strict=True))
 
 
-def absences(rows: Rows, last: np.void, horizon: int | None) -> Iterator[Incident]:
-    """From rows with the columns of `PACE`, and its `last` record."""
-    time = rows["time"]
-    for at in np.flatnonzero(rows["gap"]).tolist():
-        start, step = int(rows["gap"][at]), int(rows["step"][at - 1])
-        end = max(int(time[at]) - step, start)
-        if not _closed(time, start, end, step):
-            reason = words.absent(start, int(time[at]), step)
-            times = start, int(rows["overdue"][at]), end
-            yield unscored(rows, "silence", at - 1, times, False, reason)
-    if horizon and 0 < last["deadline"] < horizon:
-        times = int(last["due"]), int(last["deadline"]), horizon
-        reason = words.stopped(int(time[-1]), int(last["step"]))
-        yield unscored(rows, "silence", len(rows) - 1, times, True, reason)
+def absence(rows: Rows, spell: Spell) -> Incident | None:
+    time, at = rows["time"], spell.places[0]
+    step = int(rows["step"][at - 1])
+    end = max(int(time[at]) - step, spell.start)
+    if _closed(time, spell.start, end, step):
+        return None
+    times = spell.start, int(rows["overdue"][at]), end
+    return unscored(
+        rows, SILENCE, at - 1, times, False, words.absent(spell.start, int(time[at]), step)
+    )
 
 
-def freezes(rows: Rows) -> Iterator[Incident]:
-    time = rows["time"]
-    for start in np.unique(rows["frozen"][rows["frozen"] != 0]):
-        first = int(np.searchsorted(time, start))
-        known, last = np.flatnonzero(rows["frozen"] == start)[[0, -1]]
-        reason = words.frozen(rows["value"][last], last - first + 2)
-        times = start, time[known], time[last]
-        found = unscored(rows, "frozen", first, times, last == len(rows) - 1, reason)
-        found.line["extreme"] = rows["value"][last]
-        yield found
+def stop(rows: Rows, pace: np.ndarray, horizon: int) -> Incident:
+    """Of a series that has stopped, with its last record of `PACE`."""
+    times = int(pace["due"]), int(pace["deadline"]), horizon
+    reason = words.stopped(int(rows["time"][-1]), int(pace["step"]))
+    return unscored(rows, SILENCE, len(rows) - 1, times, True, reason)
+
+
+def freeze(rows: Rows, spell: Spell) -> Incident:
+    time, (known, last) = rows["time"], spell.places[[0, -1]]
+    first = int(np.searchsorted(time, spell.start))
+    reason = words.frozen(rows["value"][last], last - first + 2)
+    times = spell.start, time[known], time[last]
+    found = unscored(rows, FROZEN, first, times, last == len(rows) - 1, reason)
+    found.line["extreme"] = rows["value"][last]
+    return found
 
 
 def _closed(time: np.ndarray, start: int, end: int, step: int) -> bool:
