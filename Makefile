@@ -10,9 +10,7 @@ unexport PYTHONDONTWRITEBYTECODE
 .PHONY: demo test lint weights
 
 demo: .venv/.base
-	$(BIN)/forecast-ad detect $(if $(DATA),"$(DATA)") --out demo/report
-	@echo
-	$(BIN)/forecast-ad evaluate $(if $(DATA),"$(DATA)") --out demo/results
+	@$(BIN)/python examples/demo.py $(if $(DATA),"$(DATA)")
 
 test: .venv/.dev
 	$(BIN)/pytest --quiet --numprocesses 2 --dist loadfile --no-loadscope-reorder

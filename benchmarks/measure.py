@@ -1,5 +1,6 @@
 """What the benchmarks share: timing a command, and making a big log from a small one."""
 
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -20,9 +21,12 @@ print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).
 """
 
 
-def timed(*command, cwd=None):
+def timed(*command, cwd=None, **variables):
     """Seconds and peak gigabytes of one process."""
-    measured = subprocess.check_output([sys.executable, "-c", PARENT, *map(str, command)], cwd=cwd)
+    # As after any install, Python keeps its byte code.
+    env = os.environ | {"PYTHONDONTWRITEBYTECODE": ""} | {k: str(v) for k, v in variables.items()}
+    command = [sys.executable, "-c", PARENT, *map(str, command)]
+    measured = subprocess.check_output(command, cwd=cwd, env=env)
     return tuple(map(float, measured.split()))
 
 

@@ -12,7 +12,7 @@ from typing import Any
 
 import numba.extending
 from llvmlite import ir
-from numba.core import cgutils
+from numba.core import cgutils, event
 
 # Not "nnan" or "ninf": NaN is how a row says that it has no score.
 _OPTIONS: dict[str, Any] = {
@@ -55,6 +55,25 @@ def _fingerprint(module: str) -> bytes:
             if name in sys.modules and name != module:
                 digest.update(_fingerprint(name))
     return digest.digest()
+
+
+class _Compiling(event.Listener):
+    def on_start(self, begun: event.Event) -> None:
+        if begun.data["dispatcher"].py_func.__module__.startswith("forecast_ad"):
+            _note_compiling()
+
+    def on_end(self, _: event.Event) -> None:
+        pass
+
+
+event.register("numba:compile", _Compiling())
+
+
+@cache
+def _note_compiling() -> None:
+    logging.getLogger(__name__).info(
+        "Compiling for this machine. That takes some seconds, and is kept for later runs."
+    )
 
 
 @cache

@@ -23,10 +23,9 @@ class Grouping:
 
 
 def grouped(batches: Iterable[Rows], sizes: np.ndarray) -> Rows:
-    """The rows of the items whose size is not 0. There must be a batch."""
-    grouping, wanted, columns = Grouping(sizes), sizes > 0, dict[str, np.ndarray]()
+    """`sizes` are the items' numbers of rows in them. There must be a batch."""
+    grouping, columns = Grouping(sizes), dict[str, np.ndarray]()
     for rows in batches:
-        rows = rows.take(wanted[rows["item"]])
         places = grouping.places(rows["item"])
         for name, data in rows.columns.items():
             if name not in columns:

@@ -17,7 +17,7 @@ Reader = Callable[[np.ndarray, np.ndarray], np.ndarray]
 Step = Callable[[np.ndarray, np.ndarray, tuple[np.ndarray, ...]], np.ndarray]
 """From the records, the rows' items and tables of their inputs, to a line of outputs for each."""
 
-_BLOCK = 2048  # rows at a time: their table then stays in the processor's cache
+_BLOCK = 1 << 14  # rows: fewer would be quicker alone, but threads would wait more on each other
 
 
 def forecaster(weights: Weights, accelerator: Accelerator, own: Any = None) -> Network:
@@ -57,9 +57,7 @@ def stepper(weights: Weights) -> Step:
         lines = state.view(np.float32).reshape(len(state), state.itemsize // 4)
         hidden, cell = (state.dtype.fields[name][1] // 4 for name in ("hidden", "cell"))  # type: ignore[index]
         memories = [Memory(lines, hidden + at, cell + at) for at in places]
-        return _in_blocks(
-            lambda keys, *own: head(_stacked(layers, own, keys, memories)), item, *inputs
-        )
+        return np.asfortranarray(head(_stacked(layers, inputs, item, memories)))
 
     return step
 

@@ -15,7 +15,7 @@ from forecast_ad.hindsight.events import FEWEST, surge_size
 
 _LEVEL_BITS = 4
 _LEAN = 0.3  # of the way from a side's usual share to all ratings
-_AT_ONCE = 1 << 16  # ratings
+_AT_ONCE = 1 << 18  # ratings
 
 
 class _Lines(NamedTuple):
@@ -74,6 +74,14 @@ class Screen:
         return _Lines(
             day[edges[:-1]].astype(int), np.diff(edges), np.diff(edges.searchsorted(offsets))
         )
+
+
+def screened(
+    batches: Iterable[Rows], sizes: np.ndarray, scale: Scale, among: int
+) -> tuple[Site, np.ndarray]:
+    """Of a whole log: the site's activity, and the items to read."""
+    site = (screen := Screen(batches, sizes, scale)).site()
+    return site, screen.eventful(site, among)
 
 
 def excess(days: Days, surge: float) -> np.ndarray:

@@ -1,5 +1,6 @@
 """One incident, as it is passed from the item's rows to the tables and the page."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
@@ -49,8 +50,12 @@ class TitlesAndIds:
 
 def rounded(values: np.ndarray, digits: int = 2) -> list[float | None]:
     """For JSON, which has no NaN."""
-    found, finite = values.astype(float).round(digits), np.isfinite(values)
-    return (found if finite.all() else np.where(finite, found, np.array(None))).tolist()
+    found = values.astype(float).round(digits).tolist()
+    return (
+        found
+        if math.isfinite(sum(found))
+        else [one if math.isfinite(one) else None for one in found]
+    )
 
 
 def as_instants(micros: pd.Series) -> pd.Series:

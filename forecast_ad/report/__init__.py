@@ -4,6 +4,8 @@ from typing import Any
 
 import jinja2
 
+from forecast_ad.data.writers.tables import json_text
+
 
 def render(template: str, **values: Any) -> bytes:
     pages = jinja2.Environment(
@@ -13,5 +15,5 @@ def render(template: str, **values: Any) -> bytes:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    pages.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    pages.policies |= {"json.dumps_function": json_text, "json.dumps_kwargs": {}}
     return pages.get_template(template).render(**values).encode()

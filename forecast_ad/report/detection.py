@@ -130,7 +130,7 @@ def _packed(data: bytes | memoryview) -> str:
 
 
 def _site(detection: Detection, model: Model) -> dict | None:
-    if (days := detection.survey.days).empty:
+    if (days := detection.survey.days.sort_values("day")).empty:
         return None
     time, level, rows = (days[name].to_numpy() for name in ("day", "level", "rows"))
     span = int(time.min()) * DAY, int(time.max()) * DAY

@@ -7,6 +7,8 @@ import uuid
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
+from operator import call
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +17,7 @@ import pandas as pd
 from forecast_ad.core.errors import InputError
 from forecast_ad.core.kinds import Kind
 from forecast_ad.core.rows import instants
+from forecast_ad.core.threads import side_by_side
 from forecast_ad.data.writers.files import check_folder, locked, write_all
 from forecast_ad.data.writers.tables import csv_bytes
 from forecast_ad.incidents.detection import DECIDED, Detection, LookUp
@@ -75,7 +78,7 @@ def write_detection(
         shown = tables(stored, lines)
         announce(results := Results(stored, shown, news(stored, shown, earlier, cleared)))
         skipped = {"skipped.csv": csv_bytes(detection.skipped)} if len(detection.skipped) else {}
-        write_all(folder, {store.NAME: store.packed(stored)} | _files(stored, shown) | skipped)
+        write_all(folder, _files(stored, shown, with_store=True) | skipped)
         for name in stale - {*skipped, *["report.html"] * page}:
             (folder / name).unlink(missing_ok=True)
     return results
@@ -103,8 +106,8 @@ def opened(folder: Path, rewrite: bool = False) -> Iterator[tuple[Stored, Decisi
                 same = stored.format == store.FORMAT and (
                     added.equals(stored.added) or (added.empty and stored.added.empty)
                 )
-                files = {} if same else {store.NAME: store.packed(stored)}
-                write_all(folder, files | _files(stored, tables(stored, decisions.on(stored.log))))
+                shown = tables(stored, decisions.on(stored.log))
+                write_all(folder, _files(stored, shown, with_store=not same))
 
 
 def refresh(folder: str | Path) -> None:
@@ -164,14 +167,16 @@ def _aside(stored: Stored) -> str:
     return f"results.{stored.log or 'first'}.store"
 
 
-def _files(stored: Stored, shown: Tables) -> dict[str, bytes]:
+def _files(stored: Stored, shown: Tables, with_store: bool) -> dict[str, bytes]:
     """incidents.csv comes last, so that the others are never behind it."""
-    files = {"suspects.csv": csv_bytes(shown.suspects), "reviews.csv": csv_bytes(shown.reviews)}
-    if not stored.facts.get("partial"):
-        files["items.csv"] = csv_bytes(shown.items)
+    makers: dict[str, Callable[[], bytes]] = {}
+    if with_store:
+        makers[store.NAME] = lambda: store.packed(stored)
     if stored.facts["page"]:
-        files["report.html"] = page_of(stored, shown)
-    return files | {"incidents.csv": csv_bytes(shown.incidents)}
+        makers["report.html"] = lambda: page_of(stored, shown)
+    names = ["suspects", "reviews", *["items"] * (not stored.facts.get("partial")), "incidents"]
+    makers |= {f"{name}.csv": partial(csv_bytes, getattr(shown, name)) for name in names}
+    return dict(zip(makers, side_by_side(call, makers.values()), strict=True))
 
 
 @contextmanager

@@ -15,7 +15,9 @@ from forecast_ad.core.stage import spread_out
 
 IN_MEMORY = 850_000_000
 Fetch = Callable[[int, int], np.ndarray]
-Restore = Callable[[], np.ndarray]
+Restore = Callable[[Any], np.ndarray]
+"""From an index, to that part of a column."""
+_ALL = slice(None)
 _HALVED = {np.dtype(np.int64): np.int32, np.dtype(np.float64): np.float32}
 
 
@@ -70,20 +72,23 @@ class Spool:
     def __iter__(self) -> Iterator[Rows]:
         return (self[number] for number in range(len(self)))
 
+    def of_items(self, wanted: np.ndarray) -> Iterator[Rows]:
+        """The rows of the items that are marked. It spares restoring the others."""
+        for blank, columns in self._batches:
+            at = np.flatnonzero(wanted.take(columns["item"](_ALL)))
+            yield replace(blank, columns={name: restore(at) for name, restore in columns.items()})
+
     def _packed(self, data: np.ndarray) -> Restore:
         size, dtype = len(data), data.dtype
         if np.count_nonzero(data) < size // 8:
             places, values = (self._put(one) for one in (np.flatnonzero(data), data[data != 0]))
-            return lambda: spread_out(values(), places(), size, 0)
-        if dtype in _HALVED:
-            with np.errstate(over="ignore"):
-                narrow = data.astype(_HALVED[dtype])
-            if np.array_equal(narrow, data):
-                kept = self._put(narrow)
-                return lambda: kept().astype(dtype)
-        return self._put(data)
+            return lambda at: spread_out(values(), places(), size, 0)[at]
+        with np.errstate(over="ignore"):
+            narrow = data.astype(_HALVED.get(dtype, dtype), copy=False)
+        kept = self._put(narrow if narrow is data or np.array_equal(narrow, data) else data)
+        return lambda at: kept()[at].astype(dtype, copy=False)
 
-    def _put(self, data: np.ndarray) -> Restore:
+    def _put(self, data: np.ndarray) -> Callable[[], np.ndarray]:
         return partial(self._shelf.put(data), 0, len(data))
 
 
@@ -92,5 +97,5 @@ class _Unpacking(UserDict[str, Any]):
 
     def __getitem__(self, name: str) -> np.ndarray:
         if callable(self.data[name]):
-            self.data[name] = self.data[name]()
+            self.data[name] = self.data[name](_ALL)
         return self.data[name]

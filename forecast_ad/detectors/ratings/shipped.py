@@ -25,7 +25,7 @@ OUTPUTS = [2, 1, 3, 3]
 _NUKES = 0.37  # their weight: they are easier to see, so they get less of the false alarms
 _SMALL, _LASTING, _SIZE_WEIGHT = np.log(20), np.log(100), 3
 _POSSIBLE, _FLOOD = 0.12, np.log(2)  # a chance of a campaign, and times the ratings that were due
-_AT_ONCE = 1 << 14  # rows, whose inputs then stay in the processor's cache
+_AT_ONCE = 1 << 15  # rows, whose inputs then stay in the processor's cache
 
 _Telling = Callable[[Rows, lstm_inputs.Inputs, np.ndarray], Columns]
 

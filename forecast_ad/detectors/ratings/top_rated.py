@@ -11,7 +11,7 @@ def spare_top_rated(top: int, ordinary: float) -> Stage:
     """Gives such an item an ordinary score. Its evidence still builds meanwhile."""
 
     def run(state: np.ndarray, rows: Rows) -> Columns:
-        new = np.flatnonzero(~state["spotted"][rows["item"]])
+        new = np.flatnonzero(~state["spotted"].take(rows["item"]))
         item, lower = rows["item"][new], rows["level"][new] != top
         state["spotted"][item[lower]] = True
         spared = new[~pd.Series(lower).groupby(item).cummax().to_numpy()] if len(new) else new

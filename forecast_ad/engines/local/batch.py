@@ -1,6 +1,6 @@
 """Scores a log a batch at a time, and gathers its incidents."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
@@ -18,7 +18,7 @@ from forecast_ad.core.threads import ahead
 from forecast_ad.data.log import Log
 from forecast_ad.data.ordering.spool import Spool
 from forecast_ad.data.written import Written
-from forecast_ad.hindsight.screen import Screen
+from forecast_ad.hindsight.screen import screened
 from forecast_ad.incidents.detection import Detection, IncidentTables, conclude, describe
 from forecast_ad.incidents.incident import Incident, LogFacts, TitlesAndIds
 from forecast_ad.incidents.ratings.describe import describe_reviewed
@@ -88,7 +88,9 @@ def detect(model: Model, log: Log, spool: Spool | None = None) -> Detection:
 def _look_up(log: Log, scored: Spool, spans: pd.DataFrame, with_texts: bool) -> pd.DataFrame:
     spans = spans.assign(item=spans["item"].map(log.items.codes)).dropna(subset="item")
     spans = spans.astype({"item": np.int32})
-    return log.reviews(concat([within(rows.only(), spans) for rows in scored]), with_texts)
+    wanted = np.bincount(spans["item"], minlength=len(log.items)) > 0
+    parts = (rows.only() for rows in scored.of_items(wanted))
+    return log.reviews(within(concat(list(parts)), spans), with_texts)
 
 
 def incidents_in(scored: Rows, model: Model, written: Written | None = None) -> IncidentTables:
@@ -98,12 +100,12 @@ def incidents_in(scored: Rows, model: Model, written: Written | None = None) -> 
         for one in (scored["item"], scored["item"][scored["alarm"]])
     )
     facts = LogFacts(scored["time"][-1], len(sizes))
-    found = _described([scored], sizes, alarms > 0, model, facts, written)
+    found = _described(Spool([scored]), sizes, alarms > 0, model, facts, written)
     return conclude(found, model, TitlesAndIds({}, lambda _: {}))
 
 
 def _described(
-    scored: Iterable[Rows],
+    scored: Spool,
     sizes: np.ndarray,
     eventful: np.ndarray,
     model: Model,
@@ -112,14 +114,11 @@ def _described(
 ) -> list[Incident]:
     """Of the items that are marked as `eventful`, and of those that the screens add."""
     if model.terms.rated:
-        screen = Screen(scored, sizes, model.scale)
-        facts.site = screen.site()
-        eventful[screen.eventful(facts.site, facts.items)] = True
+        facts.site, sifted = screened(scored, sizes, model.scale, facts.items)
+        eventful[sifted] = True
     wanted = eventful | (sizes >= FEWEST) if written else eventful
-    if model.method.scope == "all":
-        rows = concat([rows.take(wanted[rows["item"]]) for rows in scored])
-    else:
-        rows = grouped(scored, sizes * wanted)
+    parts = scored.of_items(wanted)
+    rows = concat(list(parts)) if model.method.scope == "all" else grouped(parts, sizes * wanted)
     if not written:
         return describe(rows, model, facts)
     users = np.concatenate([one["user"] for one in scored])

@@ -19,12 +19,13 @@ def bars(
     time: np.ndarray, level: np.ndarray, levels: int, span: tuple[int, int], tick: int = DAY,
     weights: np.ndarray | None = None,
 ) -> tuple[dict, np.ndarray]:  # fmt: skip
-    """Ratings by level in steps of the calendar, and the edges of those steps."""
+    """Ratings, in time order, by level in steps of the calendar; and the edges of those steps."""
     first, last = span
     step = next((one for one in _STEPS if one >= tick and last - first < _BARS * one), _STEPS[-1])
     edges = np.arange(first // min(step, DAY) * min(step, DAY), last + step + 1, step)
-    inside = (time >= edges[0]) & (time < edges[-1])
-    cell = level[inside].astype(int) * (len(edges) - 1) + (time[inside] - edges[0]) // step
+    bar = np.arange(len(edges) - 1).repeat((cuts := time.searchsorted(edges))[1:] - cuts[:-1])
+    inside = slice(cuts[0], cuts[-1])
+    cell = level[inside].astype(int) * (len(edges) - 1) + bar
     counts = np.bincount(
         cell, weights if weights is None else weights[inside], levels * (len(edges) - 1)
     )
@@ -61,6 +62,7 @@ def forecast(found: Stretch, item: Item) -> dict:
         for name in ("drawn_average", "drawn_sd")
     )
     average = np.where(deviation, average, np.nan)  # it has none yet
+    total = rows["value"][: last + 1].cumsum()
     return {
         "window": window,
         "ratings": (ends - first).tolist(),
@@ -68,7 +70,7 @@ def forecast(found: Stretch, item: Item) -> dict:
         "marks": [None if at is None else int(max(at - first, 0)) for at in found.marks],
         "average": rounded(scale.low + average),
         "margin": rounded(BAND * deviation),
-        "actual": rounded(rows["value"][ends[:, None] - np.arange(window)].mean(1)),
+        "actual": rounded((total[ends] - total[ends - window]) / window),
     }
 
 
@@ -76,8 +78,8 @@ def history(item: Item, fake: np.ndarray) -> dict:
     """The item's whole life, and its average to date with and without the suspect ratings."""
     time, value = item.time, item.rows["value"]
     chart, edges = bars(time, item.level, item.model.scale.levels, (time[0], time[-1]), item.tick)
-    upto = np.maximum(np.searchsorted(time, edges[1:]) - 1, 0)
-    for name, weight in (("with", np.ones(len(fake))), ("without", 1 - fake)):
-        average = np.cumsum(weight * value) / np.maximum(np.cumsum(weight), 1e-9)
-        chart[name] = rounded(average[upto], 3)
-    return chart
+    upto = np.maximum(time.searchsorted(edges[1:]) - 1, 0)
+    kept = 1 - fake
+    chart["with"] = rounded(value.cumsum()[upto] / (upto + 1), 3)
+    without = (kept * value).cumsum()[upto] / np.maximum(kept.cumsum()[upto], 1e-9)
+    return chart | {"without": rounded(without, 3)}

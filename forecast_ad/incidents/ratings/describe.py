@@ -1,7 +1,7 @@
 """Describes the incidents of one item: a line, its reviews, and the data of its charts."""
 
-from collections.abc import Iterator
-from itertools import pairwise
+from collections.abc import Iterator, Sequence
+from itertools import pairwise, zip_longest
 
 import numpy as np
 
@@ -32,13 +32,10 @@ _QUOTED = 200  # characters of a review in incidents.csv
 
 
 def describe_ratings(rows: Rows, model: Model, log: LogFacts) -> list[Incident]:
-    """The rows stand item by item. One thread reads the next items' days meanwhile."""
-    assert log.site
+    """The rows stand item by item."""
     items, sizes = list(each_item(rows)), np.diff(item_edges(rows))
-    parts = (
-        read_items(items[own], model, log.site, log.scrapes) for own in portions(sizes, _AT_ONCE)
-    )
-    return [found for part in ahead(parts) for item in part for found in _describe(item, log)]
+    parts = portions(sizes, _AT_ONCE)
+    return [found for own in parts for found in _together(items[own], model, log)]
 
 
 def describe_reviewed(
@@ -46,7 +43,6 @@ def describe_reviewed(
 ) -> Iterator[Incident]:
     """Of the items that are marked as `eventful`, and of those whose texts may show something.
     The rows stand item by item, and have their accounts' `activity`, and perhaps a `version`."""
-    assert log.site
     edges = item_edges(rows)
     large = np.flatnonzero(np.diff(edges) > TOGETHER // 4)  # each is read alone, and only once
     cuts = [0, *large, *large + 1, *np.flatnonzero(np.diff(edges // TOGETHER)) + 1, -1]
@@ -59,12 +55,26 @@ def describe_reviewed(
             high = model.scale.is_high(part["value"])
             codes = np.union1d(codes[eventful[codes]], suspected(reviews, high))
         if each := [reviews[slice(*part["item"].searchsorted([one, one + 1]))] for one in codes]:
-            items = read_items([own.rows for own in each], model, log.site, log.scrapes)
-            for item, own in zip(items, each, strict=True):
-                yield from _describe(item, log, own)
+            yield from _together([own.rows for own in each], model, log, each)
 
 
-def _describe(item: Item, log: LogFacts, reviews: Reviews | None = None) -> list[Incident]:
+def _together(
+    each: list[Rows], model: Model, log: LogFacts, reviews: Sequence[Reviews] = ()
+) -> list[Incident]:
+    """What can be done for many items at once is done here."""
+    assert log.site
+    items = read_items(each, model, log.site, log.scrapes)
+    found = [one for item, own in zip_longest(items, reviews) for one in _describe(item, log, own)]
+    codes = [one.reviews["user"] for one in found]
+    users = each[0].users.decode(np.concatenate([np.zeros(0, int), *codes]))
+    for one, own in zip(
+        found, np.split(users, np.cumsum([*map(len, codes)], dtype=int)), strict=False
+    ):
+        one.reviews["user"] = own
+    return found
+
+
+def _describe(item: Item, log: LogFacts, reviews: Reviews | None) -> list[Incident]:
     rows, model, name, time = item.rows, item.model, item.name, item.time
     stretches, explanations = _found(item, log.items, reviews)
     if not stretches:
@@ -99,8 +109,7 @@ def _describe(item: Item, log: LogFacts, reviews: Reviews | None = None) -> list
         } | _about(explanation)
         own = found.start + np.arange(len(explanation.chance))
         own = own[owner[own] == number] if found.verdict == "campaign" else own
-        listed = {column: rows[column][own] for column in ("row", "time", "value")} | {
-            "user": rows.users.decode(rows["user"][own]),
+        listed = {column: rows[column][own] for column in ("row", "user", "time", "value")} | {
             "probability": explanation.chance[own - start],
             "why": explanation.why[own - start],
         }

@@ -78,7 +78,7 @@ class Item:
         self.dates, self.by_line, self.line, self.level = counted
         self.name, self.time = rows.items.text[rows["item"][0]], rows["time"]
         self.high = model.scale.is_high(rows["value"])
-        gaps = np.diff(self.time)
+        gaps = self.time[1:] - self.time[:-1]
         self.tick = int(gaps[gaps > 0].min(initial=DAY))
         """The resolution of the times."""
         self.events = read_events(days, self.dates, reading)
@@ -96,8 +96,8 @@ class Item:
 
     def whole(self, start: int, end: int) -> tuple[int, int]:
         """With all ratings of their times, as an export cannot tell those apart."""
-        first, last = self.time[[start, end]]
-        return int(self.time.searchsorted(first)), int(self.time.searchsorted(last, "right")) - 1
+        time = self.time
+        return int(time.searchsorted(time[start])), int(time.searchsorted(time[end], "right")) - 1
 
     def normal(self, start: int, end: int) -> Normal:
         """From the ordinary days before these places, as a watch has it; or else after them."""
@@ -121,12 +121,13 @@ class Item:
 
     def elapsed(self, times: np.ndarray) -> np.ndarray:
         """The days from each moment to the next. One of a site-wide surge counts as several."""
-        return np.diff(np.interp(times / DAY, *self._clock))
+        passed = np.interp(times / DAY, *self._clock)
+        return passed[1:] - passed[:-1]
 
     @cached_property
     def _clock(self) -> tuple[np.ndarray, np.ndarray]:
         """The days' edges, and how many days have passed at each."""
-        total = self.days.spans.cumsum()
-        return (self.dates[:, None] + (0, 1)).ravel(), np.stack(
-            [total - self.days.rush, total], 1
-        ).ravel()
+        edges, passed = self.dates.repeat(2) * 1.0, self.days.spans.cumsum().repeat(2)
+        edges[1::2] += 1
+        passed[::2] -= self.days.rush
+        return edges, passed

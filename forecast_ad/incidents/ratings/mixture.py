@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
+from scipy.special import expit
 
 from forecast_ad.core.compiled import lean_kernel
 from forecast_ad.features.ratings.evidence import styles
@@ -31,17 +32,17 @@ def fit_mixture(
 ) -> Mixture:
     """The likeliest share and style, then the posterior over the stretch's two ends."""
     fakes, share, penalty = _hypotheses(len(normal))
-    ratios = 1 - share + share * fakes / normal
-    steps = np.log(ratios)
-    gains, running = np.full(len(steps), -np.inf), np.zeros(len(steps))
-    _best_stretches(steps.T.copy(), level, int(latest_start), int(earliest_end), running, gains)
+    surplus = share * fakes / normal[:, None]
+    steps = np.log(ratios := 1 - share + surplus)
+    gains, running = np.full(len(share), -np.inf), np.zeros(len(share))
+    _best_stretches(steps, level, int(latest_start), int(earliest_end), running, gains)
     best = int((gains - penalty).argmax())
     # With hindsight, as when a hit's later ratings are as good as its first, little may be left.
-    attacked = 1 / (1 + np.exp(_CHANCE_GAIN - max(gains[best], -50)))
+    attacked = expit(gains[best] - _CHANCE_GAIN)
 
-    start, end, inside = _posterior(steps[best].take(level), latest_start, earliest_end)
-    fake = attacked * inside * (share[best] * fakes[best] / normal / ratios[best])[level]
-    return Mixture(start, end, fake, fakes[best], gains[best])
+    start, end, inside = _posterior(steps[:, best].take(level), latest_start, earliest_end)
+    fake = inside * (attacked * surplus[:, best] / ratios[:, best]).take(level)
+    return Mixture(start, end, fake, fakes[:, best], gains[best])
 
 
 @lean_kernel
@@ -66,20 +67,21 @@ def _posterior(
 ) -> tuple[int, int, np.ndarray]:
     """The likeliest start and end, and each row's probability of lying between the two. A
     stretch's log likelihood ratio is a term for its start and one for its end."""
-    ends = np.cumsum(steps)
+    ends = steps.cumsum()
     starts = steps - ends
     starts[latest_start + 1 :] = ends[:earliest_end] = -np.inf
     end = int((np.maximum.accumulate(starts) + ends).argmax())
-    begun, unfinished = np.logaddexp.accumulate(starts), np.logaddexp.accumulate(ends[::-1])[::-1]
-    whole = begun + ends
-    total = whole.max() + np.log(np.exp(whole - whole.max()).sum())
-    return int(starts[: end + 1].argmax()), end, np.exp(begun + unfinished - total)
+    start = int(starts[: end + 1].argmax())
+    starts, ends = np.exp(starts - starts.max()), np.exp(ends - ends.max())
+    begun, unfinished = starts.cumsum(), ends[::-1].cumsum()[::-1]
+    return start, end, begun * unfinished / (begun @ ends)
 
 
 @cache
 def _hypotheses(levels: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """A column for each: the fakes' distribution over levels, their share, and its penalty."""
     usual = np.array([style[::way] for style, _ in styles(levels) for way in (1, -1)])
     fakes = np.concatenate([usual, np.eye(levels)[1:-1]])
     penalty = _ODD_STYLE * (np.arange(len(fakes)) >= len(usual))
     count = len(_SHARES)
-    return fakes.repeat(count, axis=0), np.tile(_SHARES, len(fakes))[:, None], penalty.repeat(count)
+    return fakes.T.repeat(count, axis=1), np.tile(_SHARES, len(fakes)), penalty.repeat(count)

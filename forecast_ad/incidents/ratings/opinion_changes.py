@@ -21,8 +21,10 @@ _MONTH = 30  # days of a launch, and half of those of a brief takeover
 
 def with_changes(item: Item, crowds: list[Stretch]) -> list[Stretch]:
     number, rising = item.rows["incident"], item.rows["rising"]
-    alarms, found = np.flatnonzero((number > 0) & item.usual), list(crowds)
-    alarms = alarms[~np.isin(alarms, np.concatenate([alarms[:0], *(one.alarms for one in crowds)]))]
+    unexplained, found = (number > 0) & item.usual, list(crowds)
+    for crowd in crowds:
+        unexplained[crowd.alarms] = False
+    alarms = np.flatnonzero(unexplained)
     since = 0  # where the latest lasting change began: it is the new normal
     while len(alarms):
         first = alarms[0]
@@ -62,6 +64,7 @@ def _judged(item: Item, alarms: np.ndarray, low: int, high: int, since: int) -> 
     if one.passed:
         both = np.append(before[before < one.start], _later(item, one.end, high))
         one = _fit(item, alarms, low, max(one.end, alarms[-1]) + _NEAR, high, both)
+    one.normal = item.normal(one.start, one.end)._replace(mix=one.normal.mix)
     return _with_verdict(item, one)
 
 
@@ -73,7 +76,7 @@ def _with_verdict(item: Item, one: Stretch) -> Stretch | None:
     )
     campaign, borne_out = taken > max(moved, 0.5), moved > _SIGN
     if not item.model.strangers:  # so few accounts can be taken over that only an alarm sees it
-        if np.ptp(item.dates[item.line[one.places]]) < 2 * _MONTH:
+        if item.dates[item.line[one.end]] - item.dates[item.line[one.start]] < 2 * _MONTH:
             plain = one.passed or one.fake.mean() > 2 / 3
         else:
             plain = one.passed and one.gain > _PLAIN
@@ -91,13 +94,15 @@ def _fit(
     mix, stop = mix / mix.sum(), min(stop, high)
     earliest_end = max(alarms[-1] - item.model.method.lag - low, 0)
     mixture = fit_mixture(item.level[low:stop], mix, alarms[0] - low, earliest_end)
-    likely = low + np.append(np.flatnonzero(mixture.fake >= 0.2), [mixture.start, mixture.end])
-    start, end = np.clip(item.whole(likely.min(), likely.max()), low, high - 1).tolist()
-    fake = np.append(mixture.fake, np.zeros(max(end + 1 - stop, 0)))[start - low : end + 1 - low]
+    likely = [*(mixture.fake >= 0.2).nonzero()[0].tolist(), mixture.start, mixture.end]
+    start, end = item.whole(low + min(likely), low + max(likely))
+    start, end = max(start, low), min(end, high - 1)
+    fake, known = np.zeros(end + 1 - start), mixture.fake[start - low : end + 1 - low]
+    fake[: len(known)] = known
     rising = bool((mixture.style - mix) @ np.arange(len(mix)) > 0)
     later = item.level[_later(item, end, high)]
     passed = _returned(item, slice(low + mixture.start, low + mixture.end + 1), later, mix)
-    normal = item.normal(start, end)._replace(mix=mix)
+    normal = Normal(mix, 0)  # its pace is only needed of the last fit
     return Stretch(
         "campaign", start, end, rising, normal, 0, passed, fake, alarms, gain=mixture.gain
     )
@@ -116,12 +121,14 @@ def _returned(item: Item, during: slice, later: np.ndarray, mix: np.ndarray) -> 
         return False
     along = (way - mix @ way) / (way @ way)  # 0 on average if normal, 1 if as before
     doubt = np.sqrt(mix @ along**2 / len(later)) * item.model.strangers
-    return bool(along[later].mean() + doubt < 0.5)
+    return bool(along[later].sum() / len(later) + doubt < 0.5)
 
 
 def _launch(item: Item, one: Stretch) -> Stretch | None:
     """With no history, an item's first days are set against other items' first ratings. Odd ones
     can also pass for the normal, and then it is the later ones that raise the alarm."""
+    if item.dates[item.line[one.alarms[0]]] - item.dates[0] >= 2 * _MONTH:
+        return None
     age, prior = item.dates[item.line] - item.dates[0], np.array(item.model.launch)
     end = min(int(age.searchsorted(_MONTH)) - 1, one.end if one.start < _YOUNG else one.start - 1)
     first, later = (
@@ -130,7 +137,7 @@ def _launch(item: Item, one: Stretch) -> Stretch | None:
     odder = one.start < _YOUNG or (
         not one.passed and one.start < _NEAR and first @ first > 2 * later @ later
     )
-    if not odder or age[one.alarms[0]] >= 2 * _MONTH:
+    if not odder:
         return None
     rising, normal = bool(first @ np.arange(len(prior)) > 0), Normal(prior, 0, "others")
     return Stretch("launch", 0, end, rising, normal, 0, False, alarms=one.alarms)

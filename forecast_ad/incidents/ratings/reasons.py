@@ -4,6 +4,7 @@ What came is counted in exactly the item's rows from the incident's start to its
 """
 
 import math
+from itertools import combinations
 
 import numpy as np
 
@@ -122,9 +123,10 @@ def _piled(shares: np.ndarray, found: Stretch) -> np.ndarray:
     normal = found.normal.mix
     half = (np.arange(len(shares)) >= (len(shares) - 1) / 2)[:: 1 if found.rising else -1]
     shares = np.where(half, shares, -1)  # an answer from the other side must not hide it
-    rise = np.append(0, np.cumsum(shares - normal - _SLIGHT))
-    runs = np.where(np.triu(np.ones((len(rise),) * 2), 1), rise - rise[:, None], -np.inf)
-    return np.arange(*divmod(int(runs.argmax()), len(rise)))
+    rise = [0, *(shares - normal - _SLIGHT).cumsum().tolist()]
+    return np.arange(
+        *max(combinations(range(len(rise)), 2), key=lambda to: rise[to[1]] - rise[to[0]])
+    )
 
 
 def _about(due: float) -> str:
