@@ -27,6 +27,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a title may not fit the terminal's encoding
     _tune_heap()
+    gc.set_threshold(100_000)  # imports and compiling make millions of objects, and free few
     try:
         app(arguments, prog_name="forecast-ad", windows_expand_args=False)
     except InputError as error:

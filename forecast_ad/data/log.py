@@ -242,6 +242,10 @@ class Log:
             times[own["row"]] = own["version"]
         return np.maximum(times[rows["row"]], rows["time"])
 
+    def release(self) -> None:
+        """Frees the rows, which cannot be asked for again. Texts and ids still can."""
+        del self._sorter
+
     def unsorted(self) -> Iterator[Rows]:
         for rows in self._sorter.spans():
             if len(self._dropped):

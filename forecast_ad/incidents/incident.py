@@ -1,11 +1,12 @@
 """One incident, as it is passed from the item's rows to the tables and the page."""
 
-import math
+import json
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+import orjson
 import pandas as pd
 
 from forecast_ad.data.scrapes import Scrape
@@ -48,14 +49,19 @@ class TitlesAndIds:
     """The store's ids of these rows; empty where the log has none."""
 
 
-def rounded(values: np.ndarray, digits: int = 2) -> list[float | None]:
-    """For JSON, which has no NaN."""
-    found = values.astype(float).round(digits).tolist()
-    return (
-        found
-        if math.isfinite(sum(found))
-        else [one if math.isfinite(one) else None for one in found]
-    )
+def rounded(values: np.ndarray, digits: int = 2) -> np.ndarray:
+    """For a chart. In its JSON, what is not finite is null."""
+    return values.astype(float, order="C").round(digits)
+
+
+def json_with_charts(data: dict[str, Any], **options: Any) -> str:
+    """`json.dumps`, but for the `charts`. Those are many numbers in arrays, which orjson writes as
+    they are. It could not keep a NaN elsewhere, or a name that is no UTF-8."""
+    parts = {
+        key: one if key == "charts" else orjson.Fragment(json.dumps(one, **options))
+        for key, one in data.items()
+    }
+    return orjson.dumps(parts, option=orjson.OPT_SERIALIZE_NUMPY).decode()
 
 
 def as_instants(micros: pd.Series) -> pd.Series:

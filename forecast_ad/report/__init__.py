@@ -4,7 +4,7 @@ from typing import Any
 
 import jinja2
 
-from forecast_ad.data.writers.tables import json_text
+from forecast_ad.incidents.incident import json_with_charts
 
 
 def render(template: str, **values: Any) -> bytes:
@@ -15,5 +15,6 @@ def render(template: str, **values: Any) -> bytes:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    pages.policies |= {"json.dumps_function": json_text, "json.dumps_kwargs": {}}
+    pages.policies["json.dumps_function"] = json_with_charts
+    pages.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     return pages.get_template(template).render(**values).encode()

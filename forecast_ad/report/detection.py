@@ -134,7 +134,8 @@ def _site(detection: Detection, model: Model) -> dict | None:
         return None
     time, level, rows = (days[name].to_numpy() for name in ("day", "level", "rows"))
     span = int(time.min()) * DAY, int(time.max()) * DAY
-    return bars(time * DAY, level, model.scale.levels, span, weights=rows)[0]
+    chart = bars(time * DAY, level, model.scale.levels, span, weights=rows)[0]
+    return chart | {"counts": chart["counts"].tolist()}
 
 
 def _checked(detection: Detection, model: Model) -> list[tuple[str, ...]]:

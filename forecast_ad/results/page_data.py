@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from forecast_ad.core.rows import SECOND, as_micros
-from forecast_ad.incidents.incident import rounded
 from forecast_ad.report.detection import packed_reviews, page
 from forecast_ad.results.store import Stored
 from forecast_ad.results.tables import LIKELY, Tables
@@ -57,5 +56,6 @@ def _corrected(stored: Stored, shown: Tables) -> dict[str, list]:
                 for one in (weight[own], weight[own] * rating[own])
             )
             left = np.where(rows - fakes >= 1, rows - fakes, np.nan)
-            found[incident] = rounded((rows * np.array(bars["with"], float) - points) / left, 3)
+            averages = ((rows * np.array(bars["with"], float) - points) / left).round(3)
+            found[incident] = [None if np.isnan(one) else one for one in averages.tolist()]
     return found

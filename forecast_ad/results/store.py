@@ -17,8 +17,8 @@ import pyarrow as pa
 from forecast_ad.core.errors import InputError
 from forecast_ad.core.kinds import TERMS, Kind
 from forecast_ad.core.rows import SECOND, as_micros
-from forecast_ad.data.writers.tables import json_text
 from forecast_ad.incidents.detection import DESCRIBERS
+from forecast_ad.incidents.incident import json_with_charts
 from forecast_ad.results.matching import fingerprints
 
 NAME, FORMAT = "results.store", 3
@@ -88,7 +88,9 @@ def packed(stored: Stored) -> bytes:
     rest = {name: value for name, value in vars(stored).items() if name not in (*_TABLES, "format")}
     with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive:
         archive.writestr(zipfile.ZipInfo("format"), str(FORMAT))
-        archive.writestr(zipfile.ZipInfo("results.json"), json_text(rest))
+        archive.writestr(
+            zipfile.ZipInfo("results.json"), json_with_charts(rest, separators=(",", ":"))
+        )
         for name in _TABLES:
             archive.writestr(zipfile.ZipInfo(f"{name}.parquet"), getattr(stored, name).to_parquet())
     return buffer.getvalue()

@@ -2,12 +2,13 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import brentq
-from scipy.special import expit
+from scipy.optimize import brentq, minimize
+from scipy.special import expit, log_expit
 
 from forecast_ad.texts.reviews import Reviews
 
 _FOLDS = 5
+_TRUST = 5  # in the data, against the ridge: the C of a logistic regression
 _TRAITS = 12  # powers of two
 
 
@@ -15,21 +16,31 @@ def log_odds(
     reviews: Reviews, crowd: np.ndarray, usual: np.ndarray, asked: np.ndarray
 ) -> np.ndarray:
     """For each of the `asked`, from a classifier that was fitted without it. All are places."""
-    from sklearn.linear_model import LogisticRegression  # slow to import
-
     if min(len(crowd), len(usual)) < _FOLDS:
         return np.zeros(len(asked))
     known, label = np.append(crowd, usual), np.arange(len(crowd) + len(usual)) < len(crowd)
     learned, scored = _features(reviews, known, asked)
     fold = np.zeros(len(reviews), int)
     fold[known] = np.arange(len(known)) % _FOLDS
-    odds = np.zeros(len(asked))
-    for number in range(_FOLDS):
-        fitted, own = fold[known] != number, fold[asked] == number
-        model = LogisticRegression(C=5, class_weight="balanced", solver="liblinear", tol=1e-3)
-        model.fit(learned[fitted], label[fitted])
-        odds[own] = scored[own] @ model.coef_[0] + model.intercept_[0]
-    return odds
+    weights = logistic_weights(learned, label, fold[known, None] != np.arange(_FOLDS))
+    return (scored @ weights)[np.arange(len(asked)), fold[asked]]
+
+
+def logistic_weights(table: sparse.csr_array, label: np.ndarray, used: np.ndarray) -> np.ndarray:
+    """For each column of `used`, a ridge logistic regression on those lines, in which both labels
+    weigh the same. scikit-learn's would take as long to import as a small log takes to check."""
+    alike = np.where(label[:, None], used[label].sum(0), used[~label].sum(0))
+    stakes = _TRUST * used * used.sum(0) / (2 * np.maximum(alike, 1))
+    sign, turned = np.where(label, 1.0, -1.0)[:, None], table.T.tocsr()
+
+    def loss(flat: np.ndarray) -> tuple[float, np.ndarray]:
+        margins = sign * (table @ flat.reshape(-1, used.shape[1]))
+        slope = flat - (turned @ (stakes * sign * expit(-margins))).ravel()
+        return flat @ flat / 2 - (stakes * log_expit(margins)).sum(), slope
+
+    start = np.zeros(table.shape[1] * used.shape[1])
+    fit = minimize(loss, start, jac=True, method="L-BFGS-B", options={"ftol": 1e-5})
+    return fit.x.reshape(-1, used.shape[1])
 
 
 def shared_out(odds: np.ndarray, total: float) -> np.ndarray:
@@ -47,8 +58,8 @@ def spread(places: np.ndarray, most: int) -> np.ndarray:
 
 
 def _features(reviews: Reviews, *parts: np.ndarray) -> list[sparse.csr_array]:
-    """The terms that two reviews of the first part have, by their rarity; the text's length; and
-    how many ratings its account has in the log."""
+    """The terms that two reviews of the first part have, by their rarity; the text's length;
+    how many ratings its account has in the log; and a one."""
     terms, counts = np.unique(reviews.having(parts[0]).indices, return_counts=True)
     terms, rarity = terms[counts > 1], 1 + np.log(len(parts[0]) / counts[counts > 1])
 
@@ -57,8 +68,7 @@ def _features(reviews: Reviews, *parts: np.ndarray) -> list[sparse.csr_array]:
         norm = np.sqrt(words.power(2).sum(1)).clip(min=1)
         traits = reviews.letters[places], reviews.rows["activity"][places]
         steps = (np.log2(one + 1)[:, None] > np.arange(_TRAITS) + 0.5 for one in traits)
-        return sparse.hstack(
-            [words / norm[:, None], *(0.2 * sparse.csr_array(one) for one in steps)], "csr"
-        )
+        others = np.hstack([*(0.2 * one for one in steps), np.ones((len(places), 1))])
+        return sparse.hstack([words / norm[:, None], sparse.csr_array(others)], "csr")
 
     return [table(places) for places in parts]

@@ -9,13 +9,15 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from scipy import sparse
 from scipy.special import logit, xlogy
 from scipy.stats import chi2_contingency
+from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import roc_auc_score
 
 from forecast_ad.core.rows import DAY
 from forecast_ad.texts import topics
-from forecast_ad.texts.classifier import log_odds, shared_out
+from forecast_ad.texts.classifier import log_odds, logistic_weights, shared_out
 from forecast_ad.texts.families import FOUNDER, NONE, Families, families
 from forecast_ad.texts.reviews import sketched
 from tests.chatter import as_reviews, chatter, original, reviewed, rewritten
@@ -85,6 +87,16 @@ def test_shared_out_chances_have_the_sum_and_keep_their_odds_ratios(odds, share)
     chances = shared_out(np.array(odds), share * len(odds))
     assert chances.sum() == pytest.approx(share * len(odds))
     assert np.ptp(logit(chances) - odds) < 1e-4
+
+
+def test_the_regression_is_scikit_learns():
+    rng = np.random.default_rng(0)
+    table = (rng.random((400, 50)) < 0.1) * 0.3
+    label, used = rng.random(400) < 0.1 + table[:, :4].sum(1), rng.random((400, 3)) < 0.8
+    found = logistic_weights(sparse.csr_array(table), label, used)
+    for own, weights in zip(used.T, found.T, strict=True):
+        model = LogisticRegression(C=5, class_weight="balanced", fit_intercept=False, tol=1e-8)
+        assert weights == pytest.approx(model.fit(table[own], label[own]).coef_[0], abs=0.03)
 
 
 def test_no_review_is_scored_by_a_classifier_that_saw_it():

@@ -81,7 +81,10 @@ class Content:
     def prose(self) -> bool:
         """Sentences or headlines, which seldom come twice."""
         wordy = self._head.str.contains(r"\S+ \S+ \S+ \S|[\u3040-\u9fff].{9}")
-        return bool(len(wordy) and wordy.mean() > 0.4) and self.repeats < 0.5 and not self.dated
+        if not (len(wordy) and wordy.mean() > 0.4 and self.repeats < 0.5):
+            return False
+        numbered = self._head.astype(object).str.contains(r"\d").mean() > 0.5
+        return not (numbered and self.dated)  # which would load the months of every language
 
     @cached_property
     def ratings(self) -> np.ndarray:

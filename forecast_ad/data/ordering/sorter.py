@@ -5,13 +5,14 @@ one span of time after another. So batches flow at once and hold whole timestamp
 bounded, and it takes a third of the processor time of a general external sort.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from forecast_ad.core.rows import Rows
-from forecast_ad.data.ordering.spool import Fetch, Shelf
+from forecast_ad.data.ordering.spool import Fetch, Shelf, narrowed
 from forecast_ad.data.ordering.ties import time_order
 
 BATCH = 1 << 17
@@ -21,15 +22,17 @@ _STRIDE = 32
 class Sorter:
     def __init__(self, empty: Rows) -> None:
         self._empty = empty
-        self._type = np.dtype([(name, data.dtype) for name, data in empty.columns.items()])
         self._shelf = Shelf()
         self._ends: list[int] = []
         self._runs: list[tuple[Fetch, int, np.ndarray]] = []
 
     def add(self, rows: Rows) -> None:
-        run = np.empty(len(rows), self._type)
-        for name in self._empty.columns:
-            run[name] = rows[name]
+        columns = {name: narrowed(rows[name]) for name in self._empty.columns} | {
+            "time": rows["time"]
+        }
+        run = np.empty(len(rows), [(name, data.dtype) for name, data in columns.items()])
+        for name, data in columns.items():
+            run[name] = data
         run = run.take(time_order(rows["time"]))
         self._ends += [*run["time"][:1].tolist(), *run["time"][-1:].tolist()]
         self._runs.append((self._shelf.put(run), len(run), run["time"][::_STRIDE].copy()))
@@ -51,12 +54,15 @@ class Sorter:
         edges = np.unique([limits.min, *marks[:: BATCH // _STRIDE][1:], limits.max])
         cuts = [np.searchsorted(index, edges) * _STRIDE for *_, index in self._runs]
         for span in range(len(edges) - 1):
-            parts = [np.zeros(0, np.uint8)]
+            parts = defaultdict(list)
             for (fetch, size, _), cut in zip(self._runs, cuts, strict=True):
                 run = fetch(max(cut[span] - _STRIDE, 0), min(cut[span + 1], size))
                 first, last = np.searchsorted(run["time"], edges[span : span + 2])
-                parts.append(run[first:last].view(np.uint8))
-            if len(found := np.concatenate(parts).view(self._type)):
-                yield replace(
-                    self._empty, columns={name: found[name].copy() for name in self._empty.columns}
-                )
+                parts[run.dtype].append(run[first:last].view(np.uint8))
+            found = [np.concatenate(own).view(dtype) for dtype, own in parts.items()]
+            if any(map(len, found)):
+                columns = {
+                    name: np.concatenate([one[name] for one in found], dtype=data.dtype)
+                    for name, data in self._empty.columns.items()
+                }
+                yield replace(self._empty, columns=columns)

@@ -14,11 +14,22 @@ from forecast_ad.core.rows import Rows
 from forecast_ad.core.stage import spread_out
 
 IN_MEMORY = 850_000_000
+_SMALL, _BLOCK = 1 << 16, 1 << 26  # bytes
 Fetch = Callable[[int, int], np.ndarray]
 Restore = Callable[[Any], np.ndarray]
 """From an index, to that part of a column."""
 _ALL = slice(None)
-_HALVED = {np.dtype(np.int64): np.int32, np.dtype(np.float64): np.float32}
+_NARROWER = {np.dtype(np.int64): ["i4"], np.dtype(np.float64): ["i1", "f4"]}
+
+
+def narrowed(data: np.ndarray) -> np.ndarray:
+    """The same numbers in fewer bytes, if they fit. Memory that is never touched costs no time."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        for dtype in _NARROWER.get(data.dtype, []):
+            # The first few settle most columns.
+            if all(np.array_equal(part.astype(dtype), part) for part in (data[:100], data)):
+                return data.astype(dtype)
+    return data
 
 
 class Shelf:
@@ -26,13 +37,15 @@ class Shelf:
 
     def __init__(self) -> None:
         self._room, self._lock = IN_MEMORY, threading.Lock()
+        self._free = np.empty(0, np.uint8)
         self._file: IO[bytes] | None = None
 
     def put(self, data: np.ndarray) -> Fetch:
         """Gives a function from a start and a stop to that part of the array."""
         self._room -= data.nbytes
         if self._room >= 0:
-            return lambda start, stop: data[start:stop]
+            kept = self._copied(data)
+            return lambda start, stop: kept[start:stop]
         file = self._file = self._file or tempfile.TemporaryFile()  # noqa: SIM115
         offset, dtype, lock = file.tell(), data.dtype, self._lock
         file.write(np.ascontiguousarray(data).view(np.uint8).data)
@@ -43,6 +56,19 @@ class Shelf:
                 return np.frombuffer(file.read((stop - start) * dtype.itemsize), dtype)
 
         return fetch
+
+    def _copied(self, data: np.ndarray) -> np.ndarray:
+        """Into a large block. For those NumPy asks for huge pages, which spares page faults."""
+        if data.nbytes < _SMALL or data.nbytes > _BLOCK or data.dtype.hasobject:
+            return data
+        if data.nbytes > len(self._free):
+            self._free = np.empty(_BLOCK, np.uint8)
+        kept = self._free[: data.nbytes].view(data.dtype).reshape(data.shape)
+        kept.view(np.uint8)[:], self._free = (
+            np.ascontiguousarray(data).view(np.uint8),
+            self._free[data.nbytes + -data.nbytes % 64 :],
+        )
+        return kept
 
     def __del__(self) -> None:
         if self._file:
@@ -83,9 +109,7 @@ class Spool:
         if np.count_nonzero(data) < size // 8:
             places, values = (self._put(one) for one in (np.flatnonzero(data), data[data != 0]))
             return lambda at: spread_out(values(), places(), size, 0)[at]
-        with np.errstate(over="ignore"):
-            narrow = data.astype(_HALVED.get(dtype, dtype), copy=False)
-        kept = self._put(narrow if narrow is data or np.array_equal(narrow, data) else data)
+        kept = self._put(narrowed(data))
         return lambda at: kept()[at].astype(dtype, copy=False)
 
     def _put(self, data: np.ndarray) -> Callable[[], np.ndarray]:

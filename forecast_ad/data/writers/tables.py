@@ -2,12 +2,11 @@
 
 import csv
 import io
-import json
 import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 import numpy as np
 import pandas as pd
@@ -15,7 +14,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 import pyarrow.parquet as pq
-from pydantic import ConfigDict, TypeAdapter
 
 from forecast_ad.core.errors import InputError
 from forecast_ad.core.rows import Rows
@@ -26,7 +24,6 @@ from forecast_ad.data.writers.files import replacing
 # A spreadsheet would run these as formulas. The reader takes the apostrophe off again.
 _FORMULA = r"^([=+@\t\r]|-[^0-9]|-[0-9.]+[^0-9.])"
 INSTANT = pa.timestamp("us", "UTC")
-_JSON: TypeAdapter[Any] = TypeAdapter(Any, config=ConfigDict(ser_json_inf_nan="constants"))
 
 
 def check_table_name(path: Path) -> None:
@@ -89,14 +86,6 @@ def csv_bytes(frame: pd.DataFrame) -> bytes:
     buffer = io.BytesIO()
     write_csv(table, buffer, header=True)
     return buffer.getvalue()
-
-
-def json_text(value: Any) -> str:
-    """As `json.dumps` without spaces, and several times as quick on the numbers of charts."""
-    try:
-        return _JSON.dump_json(value).decode()
-    except ValueError:  # half of a surrogate pair, as in a name that is no UTF-8
-        return json.dumps(value, separators=(",", ":"))
 
 
 def scores_table(rows: Rows) -> pa.Table:

@@ -52,7 +52,7 @@ def scored_batches(model: Model, log: Log) -> Iterator[Rows]:
 
 
 def detect(model: Model, log: Log, spool: Spool | None = None) -> Detection:
-    """The log's incidents. The scored rows are left in the spool, if one is given."""
+    """The log's incidents. Its rows are released, and left in the spool if one is given."""
     spool, alarmed = Spool() if spool is None else spool, np.zeros(len(log.items), bool)
     count, times, surveyor = 0, [], Surveyor(model, log.items)
     for rows in map(partial(with_drawn_forecast, model, {}), scored_batches(model, log)):
@@ -71,6 +71,7 @@ def detect(model: Model, log: Log, spool: Spool | None = None) -> Detection:
         )
     alarmed |= alarmed.any() and model.method.scope == "all"
     facts = LogFacts(times[-1], len(log.items), scrapes=log.scrapes)
+    log.release()
     if not model.terms.rated:
         items = surveyor.table
         facts.horizons = horizons(items, log.emptied)

@@ -29,7 +29,7 @@ def bars(
     counts = np.bincount(
         cell, weights if weights is None else weights[inside], levels * (len(edges) - 1)
     )
-    counts = counts.astype(int).reshape(levels, -1).tolist()
+    counts = counts.astype(int).reshape(levels, -1)
     return {"origin": int(edges[0] // SECOND), "step": step // SECOND, "counts": counts}, edges
 
 
@@ -65,7 +65,7 @@ def forecast(found: Stretch, item: Item) -> dict:
     total = rows["value"][: last + 1].cumsum()
     return {
         "window": window,
-        "ratings": (ends - first).tolist(),
+        "ratings": ends - first,
         "times": (rows["time"][first + np.arange(5) * (last - first) // 4] // SECOND).tolist(),
         "marks": [None if at is None else int(max(at - first, 0)) for at in found.marks],
         "average": rounded(scale.low + average),
