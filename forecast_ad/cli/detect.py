@@ -83,7 +83,8 @@ def run(flags: SimpleNamespace) -> None:
         print_summary(results, detection, model)
         return results.tables.suspects
 
-    check_kind(flags.out, model.kind)
+    if not flags.append:
+        check_kind(flags.out, model.kind)
     if flags.engine == "spark":
         from forecast_ad.engines.spark.job import detect_on_spark
 

@@ -76,14 +76,6 @@ class Screen:
         )
 
 
-def screened(
-    batches: Iterable[Rows], sizes: np.ndarray, scale: Scale, among: int
-) -> tuple[Site, np.ndarray]:
-    """Of a whole log: the site's activity, and the items to read."""
-    site = (screen := Screen(batches, sizes, scale)).site()
-    return site, screen.eventful(site, among)
-
-
 def excess(days: Days, surge: float) -> np.ndarray:
     """Each item's most ratings, in any run of days, beyond twice the busier side's pace. Those of
     one side count as far as they outgrow its usual share too. Of all, it takes a `surge` times as

@@ -18,7 +18,7 @@ from forecast_ad.core.threads import ahead
 from forecast_ad.data.log import Log
 from forecast_ad.data.ordering.spool import Spool
 from forecast_ad.data.written import Written
-from forecast_ad.hindsight.screen import screened
+from forecast_ad.hindsight.screen import Screen
 from forecast_ad.incidents.detection import Detection, IncidentTables, conclude, describe
 from forecast_ad.incidents.incident import Incident, LogFacts, TitlesAndIds
 from forecast_ad.incidents.ratings.describe import describe_reviewed
@@ -79,7 +79,8 @@ def detect(model: Model, log: Log, spool: Spool | None = None) -> Detection:
         note_counters(items)
     context = TitlesAndIds(log.shown, partial(log.texts, role="id"))
     with threadpool_limits(1, "blas"), ThreadPoolExecutor(1) as beside:
-        survey = beside.submit(surveyor.survey, spool)
+        _screen(spool, surveyor.sizes, alarmed, model, facts)
+        survey = beside.submit(surveyor.survey, spool)  # describing leaves a core free
         found = _described(spool, surveyor.sizes, alarmed, model, facts, log.written)
         tables = conclude(found, model, context)
     about = count, len(log.items), (times[0], times[-1]), skipped, survey.result(), log.shown
@@ -100,9 +101,20 @@ def incidents_in(scored: Rows, model: Model, written: Written | None = None) -> 
         np.bincount(one, minlength=len(scored.items))
         for one in (scored["item"], scored["item"][scored["alarm"]])
     )
-    facts = LogFacts(scored["time"][-1], len(sizes))
-    found = _described(Spool([scored]), sizes, alarms > 0, model, facts, written)
+    spool, eventful, facts = Spool([scored]), alarms > 0, LogFacts(scored["time"][-1], len(sizes))
+    _screen(spool, sizes, eventful, model, facts)
+    found = _described(spool, sizes, eventful, model, facts, written)
     return conclude(found, model, TitlesAndIds({}, lambda _: {}))
+
+
+def _screen(
+    scored: Spool, sizes: np.ndarray, eventful: np.ndarray, model: Model, facts: LogFacts
+) -> None:
+    """Marks the items whose days are worth reading, and adds the site's activity to the facts."""
+    if model.terms.rated:
+        screen = Screen(scored, sizes, model.scale)
+        facts.site = screen.site()
+        eventful[screen.eventful(facts.site, facts.items)] = True
 
 
 def _described(
@@ -113,10 +125,7 @@ def _described(
     facts: LogFacts,
     written: Written | None,
 ) -> list[Incident]:
-    """Of the items that are marked as `eventful`, and of those that the screens add."""
-    if model.terms.rated:
-        facts.site, sifted = screened(scored, sizes, model.scale, facts.items)
-        eventful[sifted] = True
+    """Of the items that are marked as `eventful`, and of those whose texts may show something."""
     wanted = eventful | (sizes >= FEWEST) if written else eventful
     parts = scored.of_items(wanted)
     rows = concat(list(parts)) if model.method.scope == "all" else grouped(parts, sizes * wanted)
