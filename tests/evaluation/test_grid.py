@@ -174,7 +174,7 @@ def test_series_go_through_the_same_evaluator():
 
 
 def test_the_docs_example_is_evaluated_like_any_detector(tmp_path, monkeypatch):
-    page = (Path(__file__).parents[2] / "docs" / "own-detector.md").read_text()
+    page = (Path(__file__).parents[2] / "docs" / "researcher.md").read_text()
     (tmp_path / "my_detector.py").write_text(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1])
     (tmp_path / "mine.yaml").write_text(re.search(r"```yaml\n(.*?)```", page, re.DOTALL)[1])
     monkeypatch.chdir(tmp_path)
