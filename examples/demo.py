@@ -33,7 +33,7 @@ def simulated():
     chosen = (word for name in COMPARED for word in ("--detector", name))
     run("evaluate", OUT / "honest.csv", "--out", OUT / "results", *chosen)
     hit = incidents["item"].isin(fakes.index) & (incidents["verdict"] == "campaign")
-    others = (~hit).sum()
+    others = int((~hit).sum())
     return (
         f"{len(fakes)} campaigns of {fakes.min()} to {fakes.max()} fakes, among a simulated "
         f"shop's {len(shop):,} ratings.",

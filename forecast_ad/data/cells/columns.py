@@ -173,7 +173,10 @@ def note_columns(table: Table, columns: Columns, several: bool = False) -> None:
         _notes.warning(f"{table.name} has no header; read as {columns.describe(table.header)}.")
     for role, loss in _WITHOUT[columns.kind].items():
         if role not in columns.roles:
-            _notes.warning(f"No {role} column{f' in {table.name}' * several}: {loss}.")
+            hint = " If it has one, set --columns user=NAME" * (
+                role == "user" and columns.others != []
+            )
+            _notes.warning(f"No {role} column{f' in {table.name}' * several}: {loss}.{hint}")
     if columns.guessed:
         _notes.warning(
             f"Took {table.header[columns.roles['item']][:50]!r} as the item. If it is not "
@@ -243,9 +246,7 @@ def _cast_time(assignment: RoleAssignment) -> None:
     if "time" in assignment.roles:
         return
     assignment.cast("time", fitness.time)
-    if (first := assignment.of("time")) and first.content.mostly(
-        CLOCK
-    ):  # the date is another column
+    if (first := assignment.of("time")) and first.content.mostly(CLOCK):  # its date is apart
         assignment.roles["clock"] = assignment.roles["time"]
         assignment.drop("time")
         assignment.cast("time", fitness.time)

@@ -8,7 +8,7 @@ from forecast_ad.core.stage import Columns, Stage, record
 
 
 def spare_top_rated(top: int, ordinary: float) -> Stage:
-    """Gives such an item an ordinary score. Its evidence still builds meanwhile."""
+    """Gives such an item's ratings an ordinary score. Its evidence still builds meanwhile."""
 
     def run(state: np.ndarray, rows: Rows) -> Columns:
         new = np.flatnonzero(~state["spotted"].take(rows["item"]))

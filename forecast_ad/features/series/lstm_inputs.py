@@ -35,7 +35,7 @@ _MEASURED = residuals.COUNT * residual_scales.COUNT
 ) = range(_MEASURED, _MEASURED + 19)
 WARM_UP = 100
 """Rows of a series that get no score."""
-_FINEST = 0.25  # the least yardstick of a fall
+_FINEST = 0.25  # the least scale of a fall
 _LEEWAY = 1.5  # times the usual peak at the turn of a month
 _EACH, _SIDED = ("f8", residuals.COUNT), ("f8", (residuals.COUNT, 2))
 _COUNTS = ("i8", residuals.COUNT)

@@ -14,7 +14,7 @@ from forecast_ad.core.rows import DAY
 from forecast_ad.features.series.usual import median
 
 BY_MEAN, BY_BLOCK, BY_DAY, BY_RECORD, OWN_SIZE, COUNT = range(6)
-"""What `measure` gives: the residual by each yardstick, and how large it is among the others."""
+"""What `measure` gives: the residual by each scale, and how large it is among the others."""
 BLOCK, BLOCKS, DAYS = 32, 31, 21
 MEMORY, RECORD_MEMORY = 300, 10_000  # rows
 _DAY_ROWS = 24, 2000  # a "day" holds at least and at most so many rows
@@ -22,8 +22,8 @@ _FIRST_DAYS, _TRUSTED = 3, 4  # so early, a day counts with at most so many typi
 
 
 @inlined
-def ratio(error: float, yardstick: float) -> float:
-    return min(max(error / yardstick, -300.0), 300.0)
+def ratio(error: float, scale: float) -> float:
+    return min(max(error / scale, -300.0), 300.0)
 
 
 @inlined

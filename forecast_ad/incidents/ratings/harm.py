@@ -59,6 +59,8 @@ def _group(reviews: pd.DataFrame, verdicts: np.ndarray) -> None:
     reviews["group"] = rings = find_rings(suspects)
     reviews.loc[suspects.index, "probability"] = with_ring_evidence(suspects.assign(group=rings))
     reviews.loc[rings.dropna().index, "why"] += "; its account is in other campaigns"
+    explained = rings.notna().groupby(suspects["incident"]).transform("any")
+    reviews.loc[rings.index[explained & rings.isna()], "why"] += "; its account is in no group"
     if "text" in reviews:
         from forecast_ad.incidents.ratings.groups import joined, same_texts
 

@@ -72,9 +72,9 @@ def _posterior(
     starts[latest_start + 1 :] = ends[:earliest_end] = -np.inf
     end = int((np.maximum.accumulate(starts) + ends).argmax())
     start = int(starts[: end + 1].argmax())
-    starts, ends = np.exp(starts - starts.max()), np.exp(ends - ends.max())
-    begun, unfinished = starts.cumsum(), ends[::-1].cumsum()[::-1]
-    return start, end, begun * unfinished / (begun @ ends)
+    begun, unfinished = np.logaddexp.accumulate(starts), np.logaddexp.accumulate(ends[::-1])[::-1]
+    top = starts[start] + ends[end]
+    return start, end, np.exp(begun + unfinished - top) / np.exp(begun + ends - top).sum()
 
 
 @cache

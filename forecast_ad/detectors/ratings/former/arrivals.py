@@ -20,7 +20,7 @@ from forecast_ad.forecast.run import Accelerator, Weights
 WEIGHTS = "arrivals.safetensors"
 NOTABLE = -1.5
 """The filter's log odds from which the network is asked."""
-_UNASKED = -4.0  # the network's odds on rows just short of that
+_UNASKED = -4.0  # the network's log odds on rows just short of that
 # Real items settle into their pace and mix less tidily than simulated ones.
 _ESTABLISHED, _YOUTH = 35, 0.1  # ratings, and the log odds taken off for each that is missing
 _SURGE_WEIGHT = 0.5  # simulated sites have far more surges than real ones
