@@ -18,7 +18,7 @@ CELLS = {
     "rating": STARS,
     "time": TIME.astype(str),
     "text": [f"It came on day {n} and it works well enough" for n in ROWS],
-    "headline": [f"IncidentTables {n}" for n in ROWS],
+    "headline": [f"Verdict {n}" for n in ROWS],
     "id": [f"r{9000 + n}" for n in ROWS],
     "count": [n * 7 % 5 for n in ROWS],
     "later": (TIME + pd.Timedelta("40D")).astype(str),

@@ -130,10 +130,8 @@ def test_ten_thousand_incidents_are_paged_and_drawn_on_demand(counts, tmp_path, 
     many = detection.tables.incidents.iloc[[1] * 10_000].assign(
         item=[f"item{n}." for n in range(10_000)], incident=[f"i{n}" for n in range(10_000)]
     )
-    verdict = replace(
-        detection.tables, incidents=many, charts=detection.tables.charts[1:2] * 10_000
-    )
-    write_detection(tmp_path, replace(detection, verdict=verdict), counts._model, "many", [], True)
+    tables = replace(detection.tables, incidents=many, charts=detection.tables.charts[1:2] * 10_000)
+    write_detection(tmp_path, replace(detection, tables=tables), counts._model, "many", [], True)
     page = visit()
     assert page.evaluate("document.querySelectorAll(':not(option)').length") < 2500
     page.locator("#pages").get_by_text("Next").click()
@@ -188,7 +186,7 @@ def test_surges_come_last_and_the_forecast_is_drawn(tmp_path, visit):
     page = visit()
     assert names(page) == ["kettle", "lamp"]
     assert set(drawn(page)[-1]) == {"came", "forecast", "from", "to"}
-    page.get_by_label("IncidentTables").select_option("surge")
+    page.get_by_label("Verdict").select_option("surge")
     assert names(page) == ["lamp"]
     assert "raised no alarm" in page.inner_text("#detail")
     assert "First alarm" not in page.inner_text("#detail")

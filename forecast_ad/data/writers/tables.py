@@ -55,10 +55,7 @@ def table_writer(path: Path) -> Iterator[Callable[[pa.Table], None]]:
 
 
 def write_csv(table: pa.Table, file: IO[bytes], header: bool) -> None:
-    columns = [
-        pc.replace_substring_regex(column, _FORMULA, r"'\1") if _is_text(column.type) else column
-        for column in table.columns
-    ]
+    columns = [_guarded(column) if _is_text(column.type) else column for column in table.columns]
     # Arrow formats times with a zone far more slowly than times without.
     columns = [
         _utc_text(column) if pa.types.is_timestamp(column.type) else column for column in columns
@@ -140,6 +137,13 @@ def scores_to_parquet(source: Path, target: Path) -> None:
         for batch in reader:
             name = batch.schema.names[1]
             write(pa.table(batch).set_column(1, name, unguarded(batch[name])))
+
+
+def _guarded(text: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Most columns need no guard, and to see that takes a tenth of the time."""
+    if not pc.any(pc.match_substring_regex(text.unique(), _FORMULA)).as_py():
+        return text
+    return pc.replace_substring_regex(text, _FORMULA, r"'\1")
 
 
 def _utc_text(times: pa.ChunkedArray) -> pa.ChunkedArray:

@@ -22,7 +22,7 @@ def weigh(
     harm = _correct(table, reviews[verdicts == "campaign"], found)
     moved = table["effect"].abs().fillna(0) * [one.item_total[1] for one in found]
     moved = moved.mask(verdict.isin(["topic", "surge"]), table["extra"])
-    if ids := context.ids(np.unique(reviews["row"])):
+    if ids := context.ids(np.sort(reviews["row"].unique())):
         reviews["id"] = reviews["row"].map(ids).astype(object).fillna("")
     harm = harm.where(verdict == "campaign", moved)
     return np.lexsort((-harm, verdict.map(_VERDICTS.index))), reviews
