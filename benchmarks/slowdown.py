@@ -9,7 +9,6 @@ ratio above 1 means that the checkout is slower, or takes more memory.
 import argparse
 import io
 import subprocess
-import sys
 import tarfile
 import tempfile
 from functools import partial
@@ -22,7 +21,7 @@ from measure import COMMAND, timed
 import forecast_ad
 
 CHECKOUT = Path(__file__).resolve().parents[1]
-NOTABLE = 1.1  # the same code differs by less
+NOTABLE = 1.15  # on a shared machine chance can give more, so then run more rounds
 
 
 def write_logs(folder):
@@ -74,12 +73,11 @@ def main(commit, rounds):
         for name in now:
             runs = [[before[name](), now[name]()] for _ in range(rounds + 1)]  # the first compiles
             (was, held), (seconds, memory) = np.median(runs[1:], axis=0)
-            mark = "  <- look into this" * (max(seconds / was, memory / held) > NOTABLE)
+            mark = "  <- look into this" if max(seconds / was, memory / held) > NOTABLE else ""
             print(
                 f"{name:28} {was:5.1f} s -> {seconds:5.1f} s, ratio {seconds / was:.2f}; "
                 f"memory {memory / held:.2f}{mark}"
             )
-            sys.stdout.flush()
 
 
 if __name__ == "__main__":

@@ -2,13 +2,15 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import brentq, minimize
-from scipy.special import expit, log_expit
+from scipy.optimize import brentq
+from scipy.sparse.linalg import LinearOperator, cg
+from scipy.special import expit
 
 from forecast_ad.texts.reviews import Reviews
 
 _FOLDS = 5
 _TRUST = 5  # in the data, against the ridge: the C of a logistic regression
+_STEPS, _SETTLED = 30, 0.05
 _TRAITS = 12  # powers of two
 
 
@@ -31,16 +33,20 @@ def logistic_weights(table: sparse.csr_array, label: np.ndarray, used: np.ndarra
     weigh the same. scikit-learn's would take as long to import as a small log takes to check."""
     alike = np.where(label[:, None], used[label].sum(0), used[~label].sum(0))
     stakes = _TRUST * used * used.sum(0) / (2 * np.maximum(alike, 1))
-    sign, turned = np.where(label, 1.0, -1.0)[:, None], table.T.tocsr()
+    weights, turned = np.zeros((table.shape[1], used.shape[1])), table.T.tocsr()
 
-    def loss(flat: np.ndarray) -> tuple[float, np.ndarray]:
-        margins = sign * (table @ flat.reshape(-1, used.shape[1]))
-        slope = flat - (turned @ (stakes * sign * expit(-margins))).ravel()
-        return flat @ flat / 2 - (stakes * log_expit(margins)).sum(), slope
+    def bent(change: np.ndarray) -> np.ndarray:
+        return change + (turned @ (curvature * (table @ change.reshape(weights.shape)))).ravel()
 
-    start = np.zeros(table.shape[1] * used.shape[1])
-    fit = minimize(loss, start, jac=True, method="L-BFGS-B", options={"ftol": 1e-5})
-    return fit.x.reshape(-1, used.shape[1])
+    hessian = LinearOperator((weights.size, weights.size), bent, dtype=float)
+    for _ in range(_STEPS):  # Newton's
+        chance = expit(table @ weights)
+        curvature = stakes * chance * (1 - chance)
+        slope = weights + turned @ (stakes * (chance - label[:, None]))
+        weights -= (step := cg(hessian, slope.ravel(), rtol=0.2)[0]).reshape(weights.shape)
+        if np.abs(step).max() < _SETTLED:
+            break
+    return weights
 
 
 def shared_out(odds: np.ndarray, total: float) -> np.ndarray:

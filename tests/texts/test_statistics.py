@@ -89,10 +89,13 @@ def test_shared_out_chances_have_the_sum_and_keep_their_odds_ratios(odds, share)
     assert np.ptp(logit(chances) - odds) < 1e-4
 
 
-def test_the_regression_is_scikit_learns():
+@pytest.mark.parametrize("share", [0.03, 0.3, 0.97])
+@pytest.mark.parametrize("telling", [0, 1])
+def test_the_regression_is_scikit_learns(share, telling):
     rng = np.random.default_rng(0)
     table = (rng.random((400, 50)) < 0.1) * 0.3
-    label, used = rng.random(400) < 0.1 + table[:, :4].sum(1), rng.random((400, 3)) < 0.8
+    label, used = rng.random(400) < share, rng.random((400, 3)) < 0.8
+    table[:, 0], table[:, 1] = label * telling, 1
     found = logistic_weights(sparse.csr_array(table), label, used)
     for own, weights in zip(used.T, found.T, strict=True):
         model = LogisticRegression(C=5, class_weight="balanced", fit_intercept=False, tol=1e-8)
