@@ -36,7 +36,8 @@ def grouped(batches: Iterable[Rows], sizes: np.ndarray) -> Rows:
 
 def item_edges(rows: Rows) -> np.ndarray:
     """In grouped rows: where each item starts, and where the last one ends."""
-    return np.flatnonzero(np.diff(rows["item"], prepend=-1, append=-1))
+    padded = np.pad(rows["item"], 1, constant_values=-1)
+    return np.flatnonzero(padded[1:] != padded[:-1])
 
 
 def each_item(rows: Rows) -> Iterator[Rows]:

@@ -5,12 +5,15 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from forecast_ad.core.compiled import kernel, lean_kernel
+from forecast_ad.core.compiled import kernel, lean_kernel, visit
 from forecast_ad.core.rows import DAY, SECOND, Rows
+from forecast_ad.core.stage import record
 from forecast_ad.model.fitted import Model
 
 BARS, POINTS, VALUES = 24, 16, 200
 MOST = {"ratings": 200_000, "series": 5_000}
+# All that a rating touches lies in one record, since a large log's items outgrow the caches.
+_PROGRESS = record(rows="i8", first="i4", days="i4", seen="i8", total="f8")
 
 
 def sketch(batches: Iterable[Rows], model: Model, items: pd.DataFrame, codes: int) -> np.ndarray:
@@ -23,9 +26,10 @@ def sketch(batches: Iterable[Rows], model: Model, items: pd.DataFrame, codes: in
     items = items[: MOST[model.kind]]
     place = np.full(codes, -1)
     place[items.index] = np.arange(len(items))
-    sizes, seen = items["rows"].to_numpy(np.int64), np.zeros(len(items), np.int64)
+    sizes = items["rows"].to_numpy(np.int64)
     if not model.terms.rated:
         values, first = np.full((len(items), 3, VALUES), np.nan), items["first"].to_numpy()
+        seen = np.zeros_like(sizes)
         for rows in batches:
             own = place[rows["item"]]
             expected = rows.columns.get("expected", np.full(len(rows), np.nan)).astype(float)
@@ -34,18 +38,18 @@ def sketch(batches: Iterable[Rows], model: Model, items: pd.DataFrame, codes: in
             _sketch_series(values, sizes, seen, own, seconds, value, expected)
         return values.reshape(len(items), -1).astype("<f4").view(np.uint8)
 
-    counts = np.zeros((len(items), model.scale.levels, BARS), "<u4")
-    points, totals = np.zeros((len(items), 3, POINTS), np.uint8), np.zeros((len(items), POINTS + 1))
-    calendar = np.column_stack(bar_days(items))
+    counts = np.zeros((len(items), BARS, model.scale.levels), "<u4")
+    points, totals = np.zeros((len(items), 3, POINTS), np.uint8), np.zeros((len(items), POINTS))
+    progress = np.zeros(len(items), _PROGRESS)
+    progress["rows"], (progress["first"], progress["days"]) = sizes, bar_days(items)
     window = model.method.horizon if model.method.forecast_stages() else 1
     for rows in batches:
-        own, level = place[rows["item"]], model.scale.level(rows["value"])
-        _count(counts, calendar, own, rows["time"] // DAY, level)
+        own, value = place[rows["item"]], rows["value"]
+        rated = rows["time"] // DAY, model.scale.level(value), model.scale.unit(value)
         forecast = rows["drawn_average"], rows["drawn_sd"]
-        _sample(
-            points, totals, sizes, seen, own, model.scale.unit(rows["value"]), *forecast, window
-        )
-    return np.hstack([one.reshape(len(items), -1).view(np.uint8) for one in (counts, points)])
+        _sketch_ratings(progress, own, *rated, *forecast, window, counts, points, totals)
+    parts = counts.swapaxes(1, 2), points
+    return np.hstack([one.reshape(len(items), -1).view(np.uint8) for one in parts])
 
 
 def bar_days(items: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
@@ -55,40 +59,34 @@ def bar_days(items: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
 
 
 @lean_kernel
-def _count(
-    counts: np.ndarray, calendar: np.ndarray, item: np.ndarray, day: np.ndarray, level: np.ndarray
-) -> None:
-    for row, own in enumerate(item):
-        if own >= 0:
-            counts[own, level[row], (day[row] - calendar[own, 0]) // calendar[own, 1]] += 1
-
-
-@lean_kernel
-def _sample(
-    points: np.ndarray,
-    totals: np.ndarray,
-    sizes: np.ndarray,
-    seen: np.ndarray,
+def _sketch_ratings(
+    progress: np.ndarray,
     item: np.ndarray,
+    day: np.ndarray,
+    level: np.ndarray,
     unit: np.ndarray,
     forecast: np.ndarray,
     deviation: np.ndarray,
     window: int,
+    counts: np.ndarray,
+    points: np.ndarray,
+    totals: np.ndarray,
 ) -> None:
-    """Point k is k strides before the item's last rating. `totals` ends with the running one."""
-    for row, own in enumerate(item):
-        if own < 0:
+    """Point k is k strides before the item's last rating. `totals` are the running ones there."""
+    for row, place in enumerate(item):
+        if place < 0:
             continue
-        seen[own] += 1
-        totals[own, POINTS] += unit[row]
-        left, stride = sizes[own] - seen[own], (sizes[own] - 1) // POINTS + 1
+        own = visit(progress, item, row)
+        counts[place, (day[row] - own.first) // own.days, level[row]] += 1
+        own.seen, own.total = own.seen + 1, own.total + unit[row]
+        left, stride = own.rows - own.seen, (own.rows - 1) // POINTS + 1
         if left % stride == 0:
             at = left // stride
-            points[own, 0, at], points[own, 1, at] = forecast[row], deviation[row]
-            totals[own, at] = totals[own, POINTS]
-        if seen[own] > window and (left + window) % stride == 0:
+            points[place, 0, at], points[place, 1, at] = forecast[row], deviation[row]
+            totals[place, at] = own.total
+        if own.seen > window and (left + window) % stride == 0:
             at = (left + window) // stride
-            points[own, 2, at] = round(255 * (totals[own, POINTS] - totals[own, at]) / window)
+            points[place, 2, at] = round(255 * (own.total - totals[place, at]) / window)
 
 
 @kernel

@@ -79,8 +79,8 @@ def detect(model: Model, log: Log, spool: Spool | None = None) -> Detection:
         note_counters(items)
     context = TitlesAndIds(log.shown, partial(log.texts, role="id"))
     with threadpool_limits(1, "blas"), ThreadPoolExecutor(1) as beside:
+        survey = beside.submit(surveyor.survey, spool)  # what follows leaves a core free
         _screen(spool, surveyor.sizes, alarmed, model, facts)
-        survey = beside.submit(surveyor.survey, spool)  # describing leaves a core free
         found = _described(spool, surveyor.sizes, alarmed, model, facts, log.written)
         tables = conclude(found, model, context)
     about = count, len(log.items), (times[0], times[-1]), skipped, survey.result(), log.shown
