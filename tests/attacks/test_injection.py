@@ -9,6 +9,7 @@ from forecast_ad import InputError, inject, read, simulate
 from forecast_ad.attacks.ratings import timing
 from forecast_ad.attacks.scenarios import Scenario, standard_grid
 from forecast_ad.attacks.series import poisoning
+from forecast_ad.data.log import Log
 from tests import samples
 
 COLUMNS = ["user", "item", "rating", "timestamp"]
@@ -217,3 +218,11 @@ def test_the_simulated_shop_has_a_long_tail_biased_raters_and_planted_attacks():
     busy = shop.groupby("user")["rating"].agg(["mean", "size"]).query("size >= 30")["mean"]
     assert busy.std() > 0.35
     assert shop.query("label == 1")["item"].nunique() >= 8
+
+
+def test_the_ground_truth_is_not_read_back_as_the_reviews_texts():
+    """A sample of a large log holds few fakes, whose scenarios then differ as sentences do."""
+    attacked = inject(samples.shop())
+    sample = attacked[(attacked["label"] == 0) | ~attacked["scenario"].duplicated()]
+    assert sample["scenario"].nunique() > 5
+    assert Log(sample).written is None

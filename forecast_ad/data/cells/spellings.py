@@ -93,7 +93,7 @@ _WORDS = {
     "trait": "url link uri image images img photo photos picture pictures avatar version country "
     "language lang locale region city state location address device os platform source channel "
     "type category categories genre status verified sentiment polarity emotion topic tag tags "
-    "industry occupation role "
+    "industry occupation role scenario "
     "gender age level badge color colour size style variant variation option format currency "
     "territory nationality storefront marketplace cabin purpose job traveled travelled "
     "flag class segment group department division traveler traveller room year month "
