@@ -73,6 +73,15 @@ def test_events_by_hand():
     ]
 
 
+@pytest.mark.parametrize(("begins", "lines"), [(0, [slice(0, 2)]), (1, [slice(0, 1), slice(1, 2)])])
+def test_days_far_apart_are_one_event_unless_the_second_begins_another(begins, lines):
+    inside = np.zeros((2, 7))
+    inside[:, events.PUSH] = 0.4  # not likely, but the likeliest kind
+    crowd = np.array([[1, 1], [1, begins]])
+    found = events.events(DayChances(inside, crowd, crowd), np.array([0, 20]), np.ones(2))
+    assert list(found) == [(events.PUSH, own) for own in lines]
+
+
 def test_a_site_wide_surge_counts_as_several_days():
     rest = np.full(200, 95.0)
     rest[100] = 404

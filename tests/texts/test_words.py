@@ -65,6 +65,17 @@ def test_the_marking_phrase_is_found_in_any_script(phrase, mark):
     assert first_said(during, told.phrases).tolist() == [0] * 30 + [1] * 30
 
 
+@pytest.mark.parametrize(("crowd", "usual"), [(900, 250), (220, 120)], ids=["dull", "little more"])
+def test_a_word_that_usual_reviews_have_too_marks_nothing(crowd, usual):
+    during, before = (
+        pa.array(
+            [f"{text}. {'update' * (at < having)}" for at, text in enumerate(chatter(1000, n))]
+        )
+        for n, having in enumerate([crowd, usual])
+    )
+    assert about(during, np.ones(1000), before).phrases == []
+
+
 @pytest.mark.parametrize("words", [(2, 30), (40, 60)])
 def test_ordinary_reviews_have_no_marks_even_if_they_are_longer(words):
     during = pa.array(chatter(200, 0, words=words))

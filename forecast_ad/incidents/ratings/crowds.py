@@ -12,7 +12,6 @@ from forecast_ad.incidents.ratings.stretch import Stretch
 _ALARMED = 6  # the fewest fakes that bear an alarm out
 _MARGIN, _UNANIMOUS = 0.15, 0.8  # shares of an event's ratings
 _STEADY = 5  # ratings added to the later ones, so that a few say little
-_TRAIL = 5  # ratings by which an alarm can trail a crowd
 
 
 def crowds(item: Item, items: int) -> list[Stretch]:
@@ -26,7 +25,7 @@ def crowds(item: Item, items: int) -> list[Stretch]:
         if start >= stop:
             continue
         one = _stretch(item, event, *item.whole(start, stop - 1))
-        near = slice(one.start, one.end + 1 + max(item.model.method.lag, _TRAIL))
+        near = slice(one.start, one.end + 1 + item.model.method.lag)
         agreeing = (item.rows["rising"][near] == one.rising) | (one.verdict == "surge")
         one.alarms = one.start + np.flatnonzero(free[near] & agreeing)
         if one.verdict == "campaign":

@@ -197,6 +197,72 @@ def test_each_incident_has_its_own_effect_on_the_average(detector):
     assert found["average_without"].nunique() == 1
 
 
+def test_a_surge_ends_where_a_campaign_takes_over(detector):
+    log = app(steady(), (200, 10, 100, USUAL), (210, 3, 15, DISLIKED))
+    assert told(detector, log)[0] == [("surge", 200, 209), ("campaign", 210, 212)]
+
+
+def test_a_crowd_too_doubtful_to_correct_is_still_a_surge(deaf):
+    ((verdict, first, _),) = told(deaf, app(steady(5, DISLIKED), (200, 3, 15, ONES)))[0]
+    assert (verdict, first) == ("surge", 200)
+
+
+@pytest.mark.parametrize(
+    "log",
+    [(steady(5, LOVED), (0, 10, 100, FIVES)), (steady(), (3, 6, 100, USUAL))],
+    ids=["no more fives than later", "a few days after the first rating"],
+)
+def test_a_young_items_rush_is_no_incident(detector, log):
+    assert told(detector, app(*log))[0] == []
+
+
+def test_an_alarm_the_other_way_is_not_a_campaigns_first(detector):
+    log = app(steady(1, LOVED), (30, 3, 100, FIVES), (33, 6, 40, ONES))
+    scores, found = detector.score(log), told(detector, log)[1].set_index("direction")
+    assert scores["alarm"].any() and not found["first_alarm"]["nuke"] < ORIGIN + 33 * DAY
+
+
+def test_campaigns_that_share_days_do_not_count_each_others_ratings(detector):
+    found = told(detector, app(steady(), (0, 6, 100, ONES), (1, 6, 40, LOVED)))[1]
+    assert found["extra"].tolist() == pytest.approx([600, 240], rel=0.15)
+
+
+def test_a_campaign_that_rests_for_two_days_is_one(deaf):
+    log = app(steady(5, LOVED), (200, 6, 40, ONES), (208, 6, 100, ONES))
+    assert told(deaf, log)[0] == [("campaign", 200, 213)]
+
+
+def test_a_campaign_keeps_the_days_on_which_its_kind_is_in_doubt(detector):
+    assert told(detector, app(steady(1), (0, 10, 100, ONES)))[0] == [("campaign", 0, 9)]
+
+
+def test_the_usual_pace_is_the_recent_one(detector):
+    found = told(detector, app(steady(2), (150, 250, 8, USUAL), (300, 4, 100, ONES)))[1]
+    expected = re.search(r"about (\d+) were", found["reason"].iloc[-1])[1]
+    assert int(expected) == pytest.approx(40, rel=0.1)
+
+
+def test_it_takes_more_to_stand_out_in_a_site_wide_sale(deaf):
+    own = app(steady(2), (200, 5, 70, USUAL))
+    assert told(deaf, pd.concat([site(0), own]))[0] == [("surge", 200, 204)]
+    assert told(deaf, pd.concat([site(10), own]))[0] == []
+
+
+@pytest.mark.parametrize(
+    ("spell", "later", "running"),
+    [
+        ((397, 3, 100, ONES), 1, True),
+        ((397, 3, 100, ONES), 9, False),
+        ((396, 3, 100, ONES), 0, True),
+        ((393, 3, 100, ONES), 0, False),
+    ],
+    ids=["to its last day", "long before the log ends", "until yesterday", "until last week"],
+)
+def test_a_crowd_is_running_until_its_next_rating_is_overdue(deaf, spell, later, running):
+    log = pd.concat([app(steady(20), spell), app((0, 400 + later, 5, USUAL), name="other")])
+    assert told(deaf, log)[1]["running"].tolist() == [running]
+
+
 @pytest.mark.parametrize("dated", [True, False])
 def test_watch_and_detect_agree_on_an_events_id_and_normal(detector, dated):
     spells = (0, 150, 5, LOVED), (150, 250, 5, USUAL), (260, 5, 300, ONES), (290, 3, 100, ONES)

@@ -4,9 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from forecast_ad import inject
 from forecast_ad.incidents.ratings.mixture import fit_mixture
-from forecast_ad.incidents.ratings.rings import find_rings
 from tests import samples
 from tests.samples import honest, item
 
@@ -53,47 +51,6 @@ def test_odd_ratings_at_launch_are_marked_and_not_blamed(counts, fakes, directio
     assert (first["verdict"], first["fakes"]) == ("launch", 0)
     assert "judged against other items only" in first["reason"]
     assert len(incidents) == 1
-
-
-def test_accounts_that_recur_together_are_grouped(counts):
-    attacked = inject(samples.shop(), {"ring": 5, "n": 25, "direction": "nuke"}, target_share=0.12)
-    incidents, suspects = counts.detect(attacked)
-    listed, fake = (
-        set(suspects.dropna(subset="group")["user"]),
-        set(attacked.query("label == 1")["user"]),
-    )
-    assert len(listed & fake) >= 0.9 * max(len(listed), len(fake))
-    assert incidents["group"].nunique() == 2
-
-
-def test_unrelated_attacks_form_no_group(counts):
-    attacked = inject(samples.shop(), {"n": 25, "direction": "nuke"})
-    incidents, suspects = counts.detect(attacked)
-    assert len(incidents) > 10
-    assert suspects["group"].isna().all()
-
-
-def test_a_crowd_that_rates_the_same_items_is_no_group():
-    rng = np.random.default_rng(0)
-    visits = [
-        (incident, f"crowd{user}", 0.8)
-        for incident, size in enumerate([20, 30, 40, 90, 120, 150])
-        for user in rng.choice(350, size, replace=False)
-    ]
-    visits += [(incident, f"fake{user}", 0.8) for incident in range(6, 11) for user in range(20)]
-    suspects = pd.DataFrame(visits, columns=["incident", "user", "probability"])
-    grouped = find_rings(suspects).notna()
-    assert grouped.tolist() == suspects["user"].str.startswith("fake").tolist()
-
-
-def test_a_member_that_now_and_then_rates_mildly_is_still_in_its_group():
-    visits = [
-        (incident, f"fake{user}", 0.0 if (user + incident) % 5 < user % 3 else 0.9)
-        for incident in range(5)
-        for user in range(30)
-    ]
-    suspects = pd.DataFrame(visits, columns=["incident", "user", "probability"])
-    assert find_rings(suspects).tolist() == [1] * len(suspects)
 
 
 def test_fake_probabilities_are_the_posterior_over_all_stretches():

@@ -164,6 +164,42 @@ def test_a_new_thing_said_is_a_topic_that_ranks_below_campaigns_and_corrects_not
     assert set(suspects["incident"]) == {incidents["incident"][0]}
 
 
+@pytest.mark.parametrize(
+    ("text", "every"), [(original(), 100), (original()[:45], 40)], ids=["seldom", "short"]
+)
+def test_a_text_that_fills_a_short_export_is_no_script_if_it_is(text, every):
+    log = reviewed(1500, 30)
+    log.loc[::every, ["text", "rating"]] = text, 5
+    assert found_in(log)[0].empty
+
+
+def test_what_a_surge_says_is_told_with_the_surge():
+    ratings = reviewed(200, seed=1)["rating"]
+    incidents = found_in(with_added(reviewed(), saying("seen on television", 200), ratings))[0]
+    assert incidents[["verdict", "words"]].values.tolist() == [["surge", "seen on television"]]
+
+
+def test_a_lone_likeness_after_a_farm_does_not_prolong_it():
+    loose = " ".join([*original().split()[:11], *original(1).split()[:9]])
+    log = rewritten(rewritten(reviewed(), [original()] * 15), [loose], 215)
+    assert found_in(log)[0][["verdict", "fakes"]].values.tolist() == [["campaign", 15]]
+
+
+def test_a_farm_does_not_take_in_a_formula_that_the_item_always_has():
+    log, formula = reviewed(), " ".join(original().split()[:11])
+    log.loc[::4, "text"] = [f"{formula} {one}" for one in chatter(375, 9, words=(9, 10))]
+    reviews = found_in(with_added(log, [original()] * 30, days=10))[1]
+    assert likely(reviews)["planted"].tolist() == [True] * 30
+
+
+def test_a_text_that_was_seen_a_few_times_before_can_still_be_a_large_farms():
+    log = reviewed()
+    for day in range(20, 120, 25):
+        log = rewritten(log, [original()], day)
+    incidents = found_in(rewritten(log, [original()] * 50))[0]
+    assert incidents[["verdict", "fakes"]].values.tolist() == [["campaign", 50]]
+
+
 def test_a_topic_keeps_the_alarms_on_its_reviews_and_so_the_watchs_id():
     log = reviewed()
     own = log.index[800:822]
@@ -216,6 +252,18 @@ def test_the_same_texts_on_several_items_make_a_group():
     assert reviews["group"].notna().equals(reviews["planted"] & (reviews["item"] != "e"))
 
 
+@pytest.mark.parametrize(
+    "shared", [[original()], [original(n)[:30] for n in range(9)]], ids=["one", "short ones"]
+)
+def test_crowds_with_little_text_in_common_are_no_group(shared):
+    logs = [
+        with_added(reviewed(600, seed=n, name=f"app {n}"), [*chatter(60, 7 + n), *shared], 1)
+        for n in range(2)
+    ]
+    incidents = found_in(pd.concat(logs, ignore_index=True))[0]
+    assert incidents["group"].isna().tolist() == [True, True]
+
+
 @pytest.mark.parametrize(("released", "version"), [(200, "5.10"), (100, "")])
 def test_a_crowd_on_a_new_version_is_probably_an_outage(released, version):
     log = with_added(reviewed(), saying("crashes at start", 60), 1)
@@ -231,9 +279,15 @@ def test_a_crowd_on_a_new_version_is_probably_an_outage(released, version):
     assert detector().detect(forecast_ad.read(log))[0]["version"].tolist() == [version]
 
 
-def test_a_crowd_of_unknown_version_is_no_outage():
-    log = with_added(reviewed(), saying("crashes at start", 60), 1)
-    incidents = found_in(log.assign(version=np.where(log["planted"], "Unknown", "5.9")))[0]
+@pytest.mark.parametrize(
+    "versions",
+    [["Unknown"], ["6.0", "6.0", "6.1", "6.2", "6.3"], ["6.0", *[""] * 19]],
+    ids=["unknown", "several", "seldom given"],
+)
+def test_a_crowd_is_no_outage_if_its_version_is(versions):
+    log = with_added(reviewed(), saying("crashes at start", 60), 1).assign(version="5.9")
+    log.loc[log["planted"], "version"] = np.resize(versions, 60)
+    incidents = found_in(log)[0]
     assert incidents["version"].tolist() == [""]
 
 
