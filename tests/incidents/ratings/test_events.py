@@ -216,10 +216,10 @@ def test_a_young_items_rush_is_no_incident(detector, log):
     assert told(detector, app(*log))[0] == []
 
 
-def test_an_alarm_the_other_way_is_not_a_campaigns_first(detector):
-    log = app(steady(1, LOVED), (30, 3, 100, FIVES), (33, 6, 40, ONES))
-    scores, found = detector.score(log), told(detector, log)[1].set_index("direction")
-    assert scores["alarm"].any() and not found["first_alarm"]["nuke"] < ORIGIN + 33 * DAY
+def test_an_answer_keeps_the_alarm_that_goes_its_way(detector):
+    found = told(detector, app(steady(1, LOVED), (0, 10, 15, ONES), (10, 3, 15, FIVES)))[1]
+    assert found["direction"].tolist() == ["nuke", "push"]
+    assert (found["first_alarm"] >= found["start"]).all()
 
 
 def test_campaigns_that_share_days_do_not_count_each_others_ratings(detector):
@@ -261,6 +261,13 @@ def test_it_takes_more_to_stand_out_in_a_site_wide_sale(deaf):
 def test_a_crowd_is_running_until_its_next_rating_is_overdue(deaf, spell, later, running):
     log = pd.concat([app(steady(20), spell), app((0, 400 + later, 5, USUAL), name="other")])
     assert told(deaf, log)[1]["running"].tolist() == [running]
+
+
+def test_a_slow_crowds_next_rating_is_overdue_later(detector):
+    slow = app(steady(0.05), (360, 40, 1, ONES))
+    log = pd.concat([slow, app((0, 403, 5, USUAL), name="other")])
+    assert log["timestamp"].max() - slow["timestamp"].max() > 2 * DAY
+    assert told(detector, log)[1]["running"].tolist() == [True]
 
 
 @pytest.mark.parametrize("dated", [True, False])

@@ -165,11 +165,34 @@ def test_a_new_thing_said_is_a_topic_that_ranks_below_campaigns_and_corrects_not
 
 
 @pytest.mark.parametrize(
-    ("text", "every"), [(original(), 100), (original()[:45], 40)], ids=["seldom", "short"]
+    ("text", "every"), [(original(), 100), (original()[:65], 40)], ids=["seldom", "short"]
 )
 def test_a_text_that_fills_a_short_export_is_no_script_if_it_is(text, every):
     log = reviewed(1500, 30)
     log.loc[::every, ["text", "rating"]] = text, 5
+    assert found_in(log)[0].empty
+
+
+def test_two_wordings_of_a_script_are_one_topic():
+    log = reviewed(1500, 30)
+    other = " ".join([*original().split()[:9], *original(1).split()[:11]])
+    log.loc[::40, ["text", "rating"]], log.loc[7::50, ["text", "rating"]] = (
+        (original(), 5),
+        (other, 5),
+    )
+    assert found_in(log)[0][["verdict", "extra"]].values.tolist() == [["topic", 38 + 30]]
+
+
+def test_the_script_of_a_campaign_is_no_topic_beside_it():
+    log = with_added(reviewed(600, 30), chatter(600, 4), 1, day=6, days=18)
+    log = with_added(log, [original()] * 40, 1, day=6, days=18)
+    assert found_in(log)[0]["verdict"].tolist() == ["campaign"]
+
+
+def test_a_few_repeats_now_and_then_on_a_busy_item_do_not_add_up():
+    log = reviewed(20_000, 200)
+    for n in range(8):
+        log = with_added(log, [original(n)] * 3, day=100 + 5 * n, days=0.2)
     assert found_in(log)[0].empty
 
 
@@ -186,9 +209,10 @@ def test_a_lone_likeness_after_a_farm_does_not_prolong_it():
 
 
 def test_a_farm_does_not_take_in_a_formula_that_the_item_always_has():
-    log, formula = reviewed(), " ".join(original().split()[:11])
-    log.loc[::4, "text"] = [f"{formula} {one}" for one in chatter(375, 9, words=(9, 10))]
-    reviews = found_in(with_added(log, [original()] * 30, days=10))[1]
+    log, formula = reviewed(), " ".join(original().split()[:9])
+    log.loc[::4, "text"] = [f"{formula} {one}" for one in chatter(375, 9, words=(11, 12))]
+    log.loc[::4, "rating"] = 5
+    reviews = found_in(with_added(log, [original()] * 30, days=20))[1]
     assert likely(reviews)["planted"].tolist() == [True] * 30
 
 
@@ -253,11 +277,13 @@ def test_the_same_texts_on_several_items_make_a_group():
 
 
 @pytest.mark.parametrize(
-    "shared", [[original()], [original(n)[:30] for n in range(9)]], ids=["one", "short ones"]
+    "shared",
+    [[original(n) for n in range(7)], [original(n)[:30] for n in range(20)]],
+    ids=["few", "short"],
 )
 def test_crowds_with_little_text_in_common_are_no_group(shared):
     logs = [
-        with_added(reviewed(600, seed=n, name=f"app {n}"), [*chatter(60, 7 + n), *shared], 1)
+        with_added(reviewed(600, seed=n, name=f"app {n}"), [*chatter(120, 7 + n), *shared], 1)
         for n in range(2)
     ]
     incidents = found_in(pd.concat(logs, ignore_index=True))[0]
