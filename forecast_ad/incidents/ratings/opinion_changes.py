@@ -75,7 +75,8 @@ def _with_verdict(item: Item, one: Stretch) -> Stretch | None:
         chances[:, RECOVERY if one.rising else DECLINE].max(),
     )
     campaign, borne_out = taken > max(moved, 0.5), moved > _SIGN
-    if not item.model.strangers:  # so few accounts can be taken over that only an alarm sees it
+    # Only an alarm sees a few accounts taken over, or anything in an item without ordinary days.
+    if not item.model.strangers or one.normal.source == "others":
         if item.dates[item.line[one.end]] - item.dates[item.line[one.start]] < 2 * _MONTH:
             plain = one.passed or one.fake.mean() > 2 / 3
         else:

@@ -54,6 +54,7 @@ def test_a_change_that_long_outlasts_its_alarms_is_one_shift(counts):
     assert told(counts, *phases, pace=2) == [("shift", 300, 600)]
 
 
-def test_among_strangers_the_network_tells_a_takeover():
+@pytest.mark.parametrize("pace", [2, 10_000], ids=["over months", "within two hours"])
+def test_a_takeover_is_told_among_strangers(pace):
     detector, phases = Detector().fit(product(seed=9)), [(300, USUAL), (40, FIVES), (300, USUAL)]
-    assert told(detector, *phases, pace=2) == [("campaign", 300, 340)]
+    assert told(detector, *phases, pace=pace) == [("campaign", 300, 340)]
