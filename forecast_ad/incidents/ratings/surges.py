@@ -1,4 +1,7 @@
-"""Notices a surge as it happens, for `watch`. It changes no score and raises no alarm."""
+"""Notices a surge as it happens, for `watch`. It changes no score and raises no alarm.
+
+The verdict of `detect` cannot serve here, because its network also reads the days that follow.
+"""
 
 import numpy as np
 

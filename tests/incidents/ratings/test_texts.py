@@ -99,11 +99,31 @@ def test_a_farm_of_both_sides_is_one_campaign_with_its_short_texts():
 
 
 @pytest.mark.parametrize("every", [3, 12, 40])
-def test_an_old_meme_is_no_incident_even_in_a_rush(every):
+def test_an_old_meme_is_no_incident_and_its_rush_no_campaign(every):
     log = reviewed()
     log.loc[np.random.default_rng(0).random(len(log)) < 1 / every, "text"] = original()
     assert found_in(log)[0].empty
     assert "campaign" not in set(found_in(rewritten(log, [original()] * 20))[0]["verdict"])
+
+
+def test_the_rush_of_a_rare_old_meme_is_no_topic():
+    log = reviewed()
+    log.loc[np.random.default_rng(0).random(len(log)) < 1 / 60, "text"] = original()
+    assert found_in(rewritten(log, [original()] * 20))[0].empty
+
+
+def test_words_that_fill_most_of_an_export_and_then_stop_were_no_topic():
+    log = reviewed(1500, 45)
+    early = log["timestamp"] < START + pd.Timedelta("32D")
+    log.loc[early & (log.index % 3 == 0), "text"] += ", login fails"
+    assert found_in(log)[0].empty
+
+
+@pytest.mark.parametrize(("size", "verdicts"), [(27, ["campaign"]), (45, ["campaign", "surge"])])
+def test_a_crowd_beside_a_farm_must_be_a_surge_without_the_copies(size, verdicts):
+    log = with_added(reviewed(200), chatter(size, 6), reviewed(size, seed=1)["rating"])
+    log = with_added(log, [original()] * 12, 3, day=202, days=0.5)
+    assert found_in(log)[0]["verdict"].tolist() == verdicts
 
 
 def test_a_meme_that_pauses_was_no_topic_before_the_pause():
