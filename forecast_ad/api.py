@@ -179,8 +179,9 @@ class Detector:
         return detector
 
     def _scored(self, data: Data) -> Rows:
-        log = self._log(data)
-        scored = list(local.scored_batches(self._model, log))
+        log, model = self._log(data), self._model
+        model.note_idle_gpu()
+        scored = list(local.scored_batches(model, log))
         _report_skipped(log)
         return concat(scored) if scored else local.nothing_scored(log.empty())
 
@@ -213,6 +214,7 @@ class Watch:
     def __init__(self, detector: Detector, state: str | Path | None = None) -> None:
         check_type(detector, Detector, "a Detector, as from fit or load")
         self._closed = False
+        detector._model.note_idle_gpu()
         self._watcher = Watcher(detector._model, Path(state) if state else None)
 
     def step(self, frame: pd.DataFrame) -> tuple[pd.DataFrame, list[dict[str, Any]]]:
@@ -329,6 +331,7 @@ def _named(value: Any) -> Any:
 
 
 def _tables(model: Model, log: Log, reviews: bool) -> tuple[pd.DataFrame, ...]:
+    model.note_idle_gpu()
     found = local.detect(model, log).tables
     _report_skipped(log)
     tables = found.incidents, suspects_among(found.reviews, found.incidents)

@@ -56,6 +56,7 @@ def name_of(data: str | None) -> str:
 
 
 def note_unused(config: Config, model: Model) -> None:
+    model.note_idle_gpu()
     if model.terms.rated and (config.timezone or config.holidays or config.planned):
         _notes.warning("--timezone, --holidays and --planned are for series, and have no effect.")
 

@@ -1,8 +1,7 @@
-"""The networks, and the batches and losses that they are trained on."""
+"""The networks, and the losses that they are trained on."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from copy import deepcopy
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,10 +10,9 @@ from torch import Tensor, nn
 from torch.nn.functional import cross_entropy, huber_loss
 
 from forecast_ad.core.errors import InputError
-from forecast_ad.core.rows import ranges
+from forecast_ad.forecast.datasets import Batch
 from forecast_ad.forecast.run import Weights, shape_of
 
-Batch = dict[str, Tensor]
 _CELLS = {"lstm": nn.LSTM, "gru": nn.GRU}
 _RATER_WIDTH = 24
 _DEPARTURE_WEIGHT = 0.1
@@ -24,6 +22,8 @@ _NARROWEST = -1.5  # log deviation; on a constant item it would fall without end
 class Forecaster(nn.Module):
     """A stacked LSTM that reads a sequence and forecasts what follows it. The outputs of a
     `gaussian` one are the means, and then the logarithms of their deviations."""
+
+    replayable = True
 
     def __init__(
         self,
@@ -53,6 +53,8 @@ class Forecaster(nn.Module):
 
 class OwnForecaster(nn.Module):
     """A user's module, in the place of a `Forecaster`. An instance stays as it is."""
+
+    replayable = False
 
     def __init__(self, own: Any, shape: tuple[int, int], outputs: int, gaussian: bool) -> None:
         super().__init__()
@@ -125,25 +127,6 @@ def _robust(errors: Tensor) -> Tensor:
 
 def _weighed(losses: Tensor, batch: Batch) -> Tensor:
     return (losses.mean(1) * batch["weight"]).sum() / batch["weight"].sum().clamp(min=1)
-
-
-@dataclass
-class Samples:
-    """Arrays with a line for each sample, and arrays with the samples' ratings end to end."""
-
-    samples: dict[str, np.ndarray]
-    ratings: dict[str, np.ndarray] | None = None
-    offsets: np.ndarray | None = None
-
-    def __call__(self, picks: Sequence[int]) -> Batch:
-        index = np.asarray(picks)
-        batch = {name: data[index] for name, data in self.samples.items()}
-        if self.ratings is not None and self.offsets is not None:
-            lengths = self.offsets[index + 1] - self.offsets[index]
-            rows = ranges(self.offsets[index], lengths)
-            batch |= {name: data[rows] for name, data in self.ratings.items()}
-            batch["window"] = np.repeat(np.arange(len(index)), lengths)
-        return {name: torch.from_numpy(data) for name, data in batch.items()}
 
 
 def on_device(

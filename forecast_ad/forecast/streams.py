@@ -4,23 +4,20 @@ Each item is cut into chunks, which a stream reads in order. The state goes on f
 the next, and the gradient does not.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, cast
+from typing import Any
 
-import numpy as np
 import torch
-from lightning.pytorch.core.optimizer import LightningOptimizer
 from torch import Tensor, nn
 
-from forecast_ad.core.rows import ranges
-from forecast_ad.core.stage import Columns
-from forecast_ad.forecast.network import Batch
+from forecast_ad.forecast.datasets import Batch, Chunks
+from forecast_ad.forecast.loop import Training
+from forecast_ad.forecast.optimizers import Muon
 from forecast_ad.forecast.run import Curve, Run, Schedule, Weights
-from forecast_ad.forecast.training import KeepsBest, contained, run_epochs
+from forecast_ad.forecast.training import contained, run_epochs
 
 Loss = Callable[[Tensor, Batch], Tensor]
-_CHUNK, _STREAMS = 64, 96
 _RATE = 6e-3
 
 
@@ -63,96 +60,29 @@ class Recurrent(nn.Module):
         return self.output(self.head(torch.cat(seen, -1)).relu()), after
 
 
-class Chunks:
-    """Items' columns, padded with zeros to whole chunks. One column is the `inputs`."""
+class _Streams(nn.Module):
+    """Standardises the inputs, and carries each stream's state from one batch to the next."""
 
-    def __init__(
-        self,
-        parts: Iterable[tuple[np.ndarray, Columns]],
-        streams: int | None = None,
-        length: int = _CHUNK,
-    ):
-        """Each part has its items' numbers of rows, and their columns item by item."""
-        counts = []
-        tables: list[Columns] = []
-        for sizes, columns in parts:
-            counts.append(-(-sizes[sizes > 0] // length))
-            places = ranges((np.cumsum(counts[-1]) - counts[-1]) * length, sizes[sizes > 0])
-            tables.append({})
-            for name, data in (columns | {"real": np.ones(len(places))}).items():
-                padded = np.zeros((counts[-1].sum() * length, *data.shape[1:]), np.float16)
-                padded[places] = data
-                tables[-1][name] = padded.reshape(-1, length, *data.shape[1:])
-        self.counts = np.concatenate(counts)
-        self.streams = min(streams or _STREAMS, int(self.counts.sum()))
-        self.tables = {
-            name: np.concatenate([one.pop(name) for one in tables]) for name in list(tables[0])
-        }
-
-    def __len__(self) -> int:
-        return int(self.counts.sum()) // self.streams
-
-    def __iter__(self) -> Iterator[Batch]:
-        items, firsts = (
-            torch.randperm(len(self.counts)).numpy(),
-            np.cumsum(self.counts) - self.counts,
-        )
-        order = ranges(firsts[items], self.counts[items])[: len(self) * self.streams]
-        steps = order.reshape(self.streams, -1).T
-        for chunks, carried in zip(steps, ~np.isin(steps, firsts), strict=True):
-            batch = {name: data[chunks] for name, data in self.tables.items()} | {
-                "carried": carried
-            }
-            yield {name: torch.from_numpy(data).float() for name, data in batch.items()}
-
-    def moments(self) -> tuple[Tensor, Tensor]:
-        """The inputs' means and deviations."""
-        sample = torch.from_numpy(
-            self.tables["inputs"][::20][self.tables["real"][::20] > 0]
-        ).float()
-        return sample.mean(0), sample.std(0).clamp(min=1e-3)
-
-
-class _Training(KeepsBest):
+    replayable = True
     centre: Tensor
     spread: Tensor
 
-    def __init__(
-        self, network: Recurrent, loss: Loss, moments: tuple[Tensor, Tensor], schedule: Schedule
-    ) -> None:
-        super().__init__(network, schedule.epochs)
-        self.loss, self.rate = loss, schedule.rate or _RATE
-        self.state: list[tuple[Tensor, Tensor]] = []
-        self.automatic_optimization = False  # there are two optimizers
-        self.register_buffer("centre", moments[0])
-        self.register_buffer("spread", moments[1])
+    def __init__(self, recurrent: Recurrent, loss: Loss, moments: tuple[Tensor, Tensor]) -> None:
+        super().__init__()
+        self.recurrent, self._loss = recurrent, loss
+        self._states: dict[int, list[Tensor]] = {}  # by the number of streams, layer by layer
+        self.register_buffer("centre", moments[0], persistent=False)
+        self.register_buffer("spread", moments[1], persistent=False)
 
-    def training_step(self, batch: Batch, number: int) -> None:
-        self.zero_grad()
-        self.manual_backward(self._step(batch, number))
-        nn.utils.clip_grad_norm_(self.parameters(), 0.5)
-        done = self.global_step / (2 * self.trainer.estimated_stepping_batches)
-        for optimizer in cast(list[LightningOptimizer], self.optimizers()):
-            optimizer.param_groups[0]["lr"] = self.rate * min(0.04 + 20 * done, 1 - done)
-            optimizer.step()
-
-    def validation_step(self, batch: Batch, number: int) -> None:
-        self._step(batch, number)
-
-    def _step(self, batch: Batch, number: int) -> Tensor:
+    def loss(self, batch: Batch) -> Tensor:
         carried = batch["carried"][:, None]
-        state = [[part.detach() * carried for part in own] for own in self.state if number]
-        outputs, self.state = self.network((batch["inputs"] - self.centre) / self.spread, state)
-        return self.log_loss(self.loss(outputs, batch), 1)
-
-    def configure_optimizers(self) -> Any:
-        """Muon gets as far as AdamW in a fraction of the steps, but takes only matrices."""
-        free = [part for part in self.parameters() if part.requires_grad]
-        matrices, biases = ([part for part in free if part.ndim == n] for n in (2, 1))
-        return [
-            torch.optim.Muon(matrices, weight_decay=0.01, adjust_lr_fn="match_rms_adamw"),
-            torch.optim.AdamW(biases, weight_decay=0, fused=True),
-        ]
+        kept = self._states.get(len(carried), [])
+        before = [(state * carried).unbind() for state in kept]
+        outputs, after = self.recurrent((batch["inputs"] - self.centre) / self.spread, before)
+        after = [torch.stack(state).detach() for state in after]
+        for state, latest in zip(self._states.setdefault(len(carried), after), after, strict=True):
+            state.copy_(latest)
+        return self._loss(outputs, batch)
 
 
 def train_streams(
@@ -165,13 +95,15 @@ def train_streams(
 ) -> tuple[Weights, Curve]:
     """The weights that did best on the second of the data, for inputs as they come."""
     centre, spread = moments = data[0].moments()
-    with contained(run.seed):
+    with contained(run):
         network = build()
         if start:
             network.load_state_dict(_rescaled(start, -centre / spread, 1 / spread))
-        training = _Training(network, loss, moments, schedule)
+        descent = Muon(schedule.rate or _RATE)
+        training = Training(_Streams(network, loss, moments), data, descent, schedule.epochs)
         run_epochs(training, data, len(data[0]), replace(run, devices=1, checkpoints=None), "")
     weights, curve = training.outcome()
+    weights = {name.removeprefix("recurrent."): data for name, data in weights.items()}
     return {name: data.numpy() for name, data in _rescaled(weights, *moments).items()}, curve
 
 

@@ -1,6 +1,5 @@
-"""Trains a network on samples, with early stopping and checkpoints."""
+"""Runs a training under Lightning's `Trainer`, with early stopping and checkpoints."""
 
-import copy
 import hashlib
 import logging
 import os
@@ -19,76 +18,36 @@ import lightning
 import numpy as np
 import torch
 from lightning.fabric.plugins.environments import LightningEnvironment
-from lightning.pytorch.callbacks import EarlyStopping, ModelCheckpoint
+from lightning.pytorch.callbacks import Checkpoint, EarlyStopping
 from lightning.pytorch.loggers import CSVLogger, Logger, TensorBoardLogger
 from lightning.pytorch.utilities.exceptions import SIGTERMException
 from torch.utils.data import DataLoader
 
 from forecast_ad.core import progress
 from forecast_ad.core.errors import InputError
-from forecast_ad.forecast.network import Batch, Forecaster, Samples
+from forecast_ad.forecast.datasets import Samples
+from forecast_ad.forecast.loop import LOSSES, Training
+from forecast_ad.forecast.network import Forecaster
+from forecast_ad.forecast.optimizers import Adam
 from forecast_ad.forecast.run import Curve, Run, Schedule, Weights, check_accelerator, gpu_device
 
 _notes = logging.getLogger(__name__)
 _STEPS, _BATCH, _CHECKED = 100, 256, 8192  # at most: in an epoch, in a step, and to validate on
 _PATIENCE, _RATE, _WIDTH = 4, 0.01, 16
-_LOSSES = ("train_loss", "val_loss")
 _LOGGERS = {"csv": CSVLogger, "tensorboard": TensorBoardLogger}
 _LAUNCHER = re.compile(
     r"SLURM_|TORCHELASTIC_|(LOCAL_|GROUP_|NODE_)?RANK$|(LOCAL_)?WORLD_SIZE$|MASTER_(ADDR|PORT)$"
 )
 
 
-class KeepsBest(lightning.LightningModule):
-    """Keeps the best weights and the curve. As buffers, checkpoints and workers keep them too."""
+class _SaveEachEpoch(Checkpoint):
+    """Lightning's own checkpoints go by the optimizers' steps, which a replay does not count."""
 
-    curve: torch.Tensor
-    untrained = np.inf
-    """The validation loss to beat."""
+    def __init__(self, path: Path) -> None:
+        self.path = path
 
-    def __init__(self, network: torch.nn.Module, epochs: int) -> None:
-        super().__init__()
-        self.network: Any = network
-        self.best: Any = copy.deepcopy(network).requires_grad_(False)
-        self.register_buffer("curve", torch.full((epochs, 2), torch.inf))
-
-    def log_loss(self, loss: torch.Tensor, size: int) -> torch.Tensor:
-        name = _LOSSES[self.trainer.validating]
-        self.log(name, loss, on_step=False, on_epoch=True, batch_size=size, sync_dist=True)
-        return loss
-
-    def on_train_epoch_end(self) -> None:
-        losses = torch.stack([self.trainer.callback_metrics[name] for name in _LOSSES])
-        if losses[1] < self.curve[:, 1].min().clamp(max=self.untrained):
-            self.best.load_state_dict(self.network.state_dict())
-        self.curve[self.current_epoch] = losses
-
-    def outcome(self) -> tuple[Weights, Curve]:
-        curve = self.curve[self.curve[:, 1].isfinite()].tolist()
-        if not curve:
-            raise InputError("Training diverged: no loss is finite. Lower learning_rate.")
-        if min(loss for _, loss in curve) >= self.untrained:
-            _notes.warning("No epoch did better than the untrained network, so that one is kept.")
-        return {name: data.cpu().numpy() for name, data in self.best.state_dict().items()}, curve
-
-
-class _Training(KeepsBest):
-    def __init__(self, network: Forecaster, schedule: Schedule) -> None:
-        super().__init__(network, schedule.epochs)
-        widths = (one.hidden_size for one in network.modules() if isinstance(one, torch.nn.RNNBase))
-        # Adam moves every weight alike, so a step changes a wider layer's output more.
-        self.rate = schedule.rate or _RATE * _WIDTH / max([_WIDTH, *widths])
-
-    def training_step(self, batch: Batch) -> torch.Tensor:
-        return self.log_loss(self.network.loss(batch), len(batch["weight"]))
-
-    def validation_step(self, batch: Batch) -> None:
-        self.training_step(batch)
-
-    def configure_optimizers(self) -> Any:
-        optimizer = torch.optim.Adam(self.network.parameters(), lr=self.rate, fused=True)
-        decay = 0.03 ** (1 / len(self.curve))
-        return [optimizer], [torch.optim.lr_scheduler.ExponentialLR(optimizer, decay)]
+    def on_train_epoch_end(self, trainer: lightning.Trainer, *_: Any) -> None:
+        trainer.save_checkpoint(self.path)
 
 
 class _Progress(lightning.Callback):
@@ -120,20 +79,30 @@ def train(
     check = check[:: -(-len(check) // _CHECKED)]
     distinct = int(len(fit) / max(overlap or 1, 1))
     size = schedule.batch or int(np.clip(distinct // _STEPS, 32, _BATCH))
-    with contained(run.seed):
-        training = _Training(build(), schedule)
-        batches = DataLoader(fit.tolist(), size, shuffle=True, collate_fn=samples)  # type: ignore[arg-type,var-annotated]
-        checks = DataLoader(check.tolist(), 2048, collate_fn=samples)  # type: ignore[arg-type,var-annotated]
-        arrays = [*samples.samples.values(), *(samples.ratings or {}).values(), held]
-        job = _fingerprint(training, schedule, arrays)
+    with contained(run):
+        network = build()
+        descent = Adam(schedule.rate or _usual_rate(network))
+        training = Training(network, (samples, samples), descent, schedule.epochs)
+        batches = DataLoader(fit.tolist(), size, shuffle=True, collate_fn=samples.pick)  # type: ignore[arg-type,var-annotated]
+        checks = DataLoader(check.tolist(), 2048, collate_fn=samples.pick)  # type: ignore[arg-type,var-annotated]
+        arrays = [*samples.arrays.values(), held]
+        job = _fingerprint(training, schedule, arrays) if run.checkpoints else ""
         if overlap:
+            samples.move_to("cpu")
             with torch.no_grad():
-                training.untrained = float(training.best.eval().loss(samples(check.tolist())))
+                batch = samples.gather(samples.pick(check.tolist()))
+                training.loss_to_beat = float(training.best.eval().loss(batch))
         run_epochs(training, (batches, checks), min(-(-distinct // size), _STEPS), run, job)
     return training.outcome()
 
 
-def run_epochs(training: KeepsBest, data: tuple[Any, Any], steps: int, run: Run, job: str) -> None:
+def _usual_rate(network: Forecaster) -> float:
+    """Adam moves every weight alike, so a step changes a wider layer's output more."""
+    recurrent = (layer for layer in network.modules() if isinstance(layer, torch.nn.RNNBase))
+    return _RATE * _WIDTH / max([_WIDTH, *(layer.hidden_size for layer in recurrent)])
+
+
+def run_epochs(training: Training, data: tuple[Any, Any], steps: int, run: Run, job: str) -> None:
     """Until validation stops improving. An interrupted run of the same `job` carries on."""
     check_accelerator(run.accelerator)
     epochs = len(training.curve)
@@ -141,13 +110,10 @@ def run_epochs(training: KeepsBest, data: tuple[Any, Any], steps: int, run: Run,
         folder = (run.checkpoints or Path(scratch)) / job
         last = folder / "last.ckpt"
         _check_checkpoint(last)
-        callbacks = [EarlyStopping(_LOSSES[1], 1e-4, _PATIENCE), _Progress(advance)]
+        stopping = EarlyStopping(LOSSES[1], 1e-4, _PATIENCE, check_on_train_epoch_end=True)
+        callbacks = [stopping, _Progress(advance)]
         if run.checkpoints:
-            callbacks.append(
-                ModelCheckpoint(
-                    folder, "last", save_on_train_epoch_end=True, enable_version_counter=False
-                )
-            )
+            callbacks.append(_SaveEachEpoch(last))
         trainer = _trainer(run, epochs, steps, callbacks, scratch)
         try:
             trainer.fit(training, *data, ckpt_path=last if last.exists() else None)
@@ -191,6 +157,7 @@ def _trainer(
             callbacks=callbacks,
             default_root_dir=scratch,
             num_sanity_val_steps=0,
+            inference_mode=False,  # training may write to a state that validation made
             logger=_logger(run),
             enable_checkpointing=run.checkpoints is not None,
             enable_progress_bar=False,
@@ -201,7 +168,7 @@ def _trainer(
 
 
 @contextmanager
-def contained(seed: int) -> Iterator[None]:
+def contained(run: Run) -> Iterator[None]:
     """Seed and quieten the run, and leave the caller's random state and logging as they were.
 
     The networks are so small that a second thread gains nothing, and beside other jobs costs much.
@@ -215,8 +182,11 @@ def contained(seed: int) -> Iterator[None]:
     torch.set_num_threads(1)
     loggers = [logging.getLogger(f"lightning.{name}") for name in ("pytorch", "fabric")]
     before = [logger.level for logger in loggers]
-    with torch.random.fork_rng([]), warnings.catch_warnings(action="ignore"):
-        torch.default_generator.manual_seed(seed)
+    gpus = [0] if run.accelerator != "cpu" and gpu_device() == "cuda" else []
+    with torch.random.fork_rng(gpus), warnings.catch_warnings(action="ignore"):
+        torch.default_generator.manual_seed(run.seed)
+        for gpu in gpus:
+            torch.cuda.default_generators[gpu].manual_seed(run.seed)
         for logger in loggers:
             logger.setLevel(logging.ERROR)
         try:
@@ -237,7 +207,7 @@ def _logger(run: Run) -> Logger | bool:
         raise InputError("This logger needs TensorBoard: pip install tensorboard.") from None
 
 
-def _fingerprint(training: KeepsBest, schedule: Schedule, arrays: list[np.ndarray]) -> str:
+def _fingerprint(training: Training, schedule: Schedule, arrays: list[np.ndarray]) -> str:
     digest = hashlib.sha256(f"{schedule} {training.network}".encode())
     for data in (*(data.numpy() for data in training.state_dict().values()), *arrays):
         digest.update(np.ascontiguousarray(data).data)

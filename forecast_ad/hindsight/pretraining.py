@@ -11,9 +11,9 @@ from torch.nn.functional import binary_cross_entropy_with_logits
 from forecast_ad.attacks.sites.histories import LAUNCH, NUKE, PUSH, History, simulate_history
 from forecast_ad.core import progress
 from forecast_ad.core.stage import Columns
-from forecast_ad.forecast.network import Batch
+from forecast_ad.forecast.datasets import Batch, Chunks
 from forecast_ad.forecast.run import Curve, Run, Schedule, Weights
-from forecast_ad.forecast.streams import Chunks, Recurrent, train_streams
+from forecast_ad.forecast.streams import Recurrent, train_streams
 from forecast_ad.hindsight.days import ALL, HIGH, INPUTS, LOW, Site, columns, inputs, tabulate
 from forecast_ad.hindsight.network import OUTPUTS
 
@@ -21,17 +21,20 @@ _LENGTH, _STREAMS = 128, 48
 _CROWD, _SHARE = 2.0, 0.15  # what those parts of the loss weigh, beside 1 for each kind of event
 
 
-def pretrain(seed: int, items: int, epochs: int, memory: bool = True) -> tuple[Weights, Curve]:
+def pretrain(
+    run: Run, items: int, schedule: Schedule, memory: bool = True
+) -> tuple[Weights, Curve]:
     """The weights, and their losses. A twentieth as many other items are held back."""
 
     def chunks(numbers: Iterable[int]) -> Chunks:
-        histories = (simulate_history(seed, number) for number in numbers)
-        return Chunks((_lessons(one) for one in histories if one.counts.any()), _STREAMS, _LENGTH)
+        histories = (simulate_history(run.seed, number) for number in numbers)
+        lessons = (_lessons(history) for history in histories if history.counts.any())
+        return Chunks(lessons, schedule.batch or _STREAMS, _LENGTH)
 
     fit = chunks(progress.track(range(items), "Simulating items"))
     held = chunks(range(items, items + items // 20 + 1))
     build = partial(Recurrent, INPUTS, sum(OUTPUTS), memory, widths=(20, 12), head=32, ways=2)
-    return train_streams(build, _loss, (fit, held), Schedule(epochs), Run(seed, "cpu"))
+    return train_streams(build, _loss, (fit, held), schedule, run)
 
 
 def _lessons(history: History) -> tuple[np.ndarray, Columns]:

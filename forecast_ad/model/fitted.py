@@ -105,6 +105,15 @@ class Model:
             model.set_threshold()
         return model
 
+    def note_idle_gpu(self) -> None:
+        """Warns if a GPU was asked for, and scoring leaves all or some of its work on the CPU."""
+        if self.method.accelerator != "gpu":
+            return
+        if not hasattr(self.method, "curve_"):
+            _notes.warning(f"No effect on scoring: accelerator. {self.recipe.name} uses the CPU.")
+        elif getattr(self.method, "shipped_", None):
+            _notes.warning("The shipped LSTM scores on the CPU, and only the other on the GPU.")
+
     def set_threshold(self) -> None:
         method, rate = self.method, self.recipe.false_alarms / PER
         if not isinstance(method.threshold, str):
@@ -213,6 +222,7 @@ def fit_model(recipe: Recipe, rows: Rows) -> Model:
     model.set_threshold()
     method.refine(history)
     _note_unused(recipe, method)
+    _note_idle_devices(recipe, model)
     return model
 
 
@@ -224,6 +234,16 @@ def _note_unused(recipe: Recipe, method: Method) -> None:
             f"No effect: {', '.join(unused)}. Here {recipe.name} trains no network that they "
             "apply to. The detector lstm always trains its own."
         )
+
+
+def _note_idle_devices(recipe: Recipe, model: Model) -> None:
+    trained, run = set(model.history["network"]), recipe.run
+    if not trained:
+        asked = {"accelerator": run.accelerator == "gpu", "devices": run.devices > 1}
+        if idle := ", ".join(name for name, given in asked.items() if given):
+            _notes.warning(f"No effect on training: {idle}. Here {recipe.name} trains no network.")
+    elif "shipped" in trained and run.devices > 1:
+        _notes.warning("No effect on fine-tuning: devices. It runs on one.")
 
 
 def fit_or_fall_back(recipe: Recipe, rows: Rows) -> Model:

@@ -1,6 +1,7 @@
 """Every way of training, on PyTorch's meta device, which stands in for a GPU."""
 
 from functools import partial
+from itertools import islice
 
 import pytest
 import torch
@@ -12,6 +13,7 @@ from forecast_ad.detectors.ratings import pretraining as ratings
 from forecast_ad.detectors.series import pretraining as series
 from forecast_ad.forecast import streams, training
 from forecast_ad.forecast.network import Linear
+from forecast_ad.forecast.run import Run, Schedule
 from forecast_ad.hindsight import pretraining as hindsight
 from tests import samples
 
@@ -30,12 +32,11 @@ class OneDevice(TorchDispatchMode):
 
 
 def two_steps(module, data, *_):
-    module.to("meta").log_loss = lambda loss, size: loss
-    for number, batch in zip(range(2), data[0], strict=False):
-        batch = {name: tensor.to("meta") for name, tensor in batch.items()}
+    module.to("meta").datasets[0].move_to("meta")
+    for picks in islice(data[0], 2):
+        picks = {name: tensor.to("meta") for name, tensor in picks.items()}
         with OneDevice():
-            keeps_state = isinstance(module.network, streams.Recurrent)
-            (module._step(batch, number) if keeps_state else module.training_step(batch)).backward()
+            module.batch_loss(0, picks).backward()
     raise Checked
 
 
@@ -61,9 +62,9 @@ PATHS = {
     "lstm of series": fit("series", "lstm"),
     "lstm-records": fit("series", "lstm-records"),
     "surprise-sequential": fit("series", "surprise-sequential", network=True),
-    "shipped for ratings": partial(ratings.pretrain, 0, 1, 1),
-    "shipped for series": partial(series.pretrain, 0, 2, 1),
-    "hindsight": partial(hindsight.pretrain, 0, 5, 1),
+    "shipped for ratings": partial(ratings.pretrain, Run(), 1, Schedule(1)),
+    "shipped for series": partial(series.pretrain, Run(), 2, Schedule(1)),
+    "hindsight": partial(hindsight.pretrain, Run(), 5, Schedule(1)),
 }
 
 

@@ -8,9 +8,10 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from forecast_ad.core.stage import record
+from forecast_ad.forecast.datasets import Chunks
 from forecast_ad.forecast.inference import memory_fields, stepper
 from forecast_ad.forecast.run import Run, Schedule
-from forecast_ad.forecast.streams import Chunks, Recurrent, train_streams
+from forecast_ad.forecast.streams import Recurrent, train_streams
 
 
 def run(weights, item, inputs, cut=0):
@@ -51,7 +52,9 @@ def test_only_with_memory_does_it_learn_what_came_a_row_ago(memory):
 def test_a_stream_reads_each_items_rows_in_order_and_forgets_between_items():
     sizes = np.random.default_rng(0).integers(0, 400, 200)
     place = np.concatenate([np.arange(1, size + 1) for size in sizes])
-    batches = list(Chunks([(sizes, {"inputs": place})]))
+    chunks = Chunks([(sizes, {"inputs": place})])
+    chunks.move_to("cpu")
+    batches = list(map(chunks.gather, chunks))
     streams = torch.cat([batch["inputs"] for batch in batches], 1)
     assert ((streams.diff() == 1) | (streams[:, 1:] <= 1)).all()
     assert all(batch["carried"].bool().equal(batch["inputs"][:, 0] > 1) for batch in batches)

@@ -10,8 +10,10 @@ import torch
 
 from forecast_ad import Detector, InputError, load
 from forecast_ad.core import progress
+from forecast_ad.forecast.datasets import Samples
 from forecast_ad.forecast.inference import forecaster
-from forecast_ad.forecast.network import Forecaster, Samples, on_device
+from forecast_ad.forecast.network import Forecaster, on_device
+from forecast_ad.forecast.optimizers import Muon
 from forecast_ad.forecast.run import Run, Schedule, gpu_device
 from forecast_ad.forecast.training import _trainer, train
 from tests import samples
@@ -102,3 +104,47 @@ def test_several_devices_on_a_mac(monkeypatch, asked, used):
     monkeypatch.setattr("lightning.Trainer", dict)
     settings = _trainer(Run(accelerator=asked, devices=2), 1, 1, [], "")
     assert (settings["accelerator"], settings["devices"]) == used
+
+
+def test_a_batch_holds_its_samples_ratings_and_only_zeros_beside_them():
+    offsets = np.array([0, 2, 2, 5])
+    data = Samples({"weight": np.array([7, 8, 9])}, {"trust": np.arange(1, 6)}, offsets)
+    data.move_to("cpu")
+    batch = data.gather(data.pick([2, 1, 0]))
+    assert batch["weight"].tolist() == [9, 8, 7]
+    assert batch["trust"][:5].tolist() == [3, 4, 5, 1, 2] and not batch["trust"][5:].any()
+    assert batch["window"][:5].tolist() == [0, 0, 0, 2, 2]
+
+
+def test_the_muon_that_can_be_replayed_takes_pytorchs_steps():
+    start, *gradients = torch.randn(4, 6, 5, generator=torch.Generator().manual_seed(0))
+    ends = []
+    for replayed, as_rate in ((False, float), (True, torch.tensor)):
+        weights = [torch.nn.Parameter(start.clone()), torch.nn.Parameter(torch.zeros(1))]
+        muon = Muon(0).optimizers(weights, replayed)[0]
+        for rate, weights[0].grad in zip((0.1, 0.02, 0.3), gradients, strict=True):
+            muon.param_groups[0]["lr"] = as_rate(rate)
+            muon.step()
+        ends.append(weights[0].detach())
+    np.testing.assert_allclose(*ends, atol=1e-5)
+    assert (ends[0] - start).abs().max() > 0.05
+
+
+@pytest.mark.parametrize(
+    ("name", "said"),
+    [
+        ("zscore", ["No effect on training: accelerator", "No effect on scoring: accelerator"]),
+        ("lstm-sequential", ["No effect on training", "No effect on scoring"]),
+    ],
+)
+def test_a_gpu_that_is_asked_for_and_not_used_is_named(monkeypatch, caplog, name, said):
+    monkeypatch.setattr("forecast_ad.forecast.run.gpu_device", lambda: "cuda")
+    Detector(name, accelerator="gpu").fit(samples.product()).score(samples.product())
+    assert all(words in caplog.text for words in said)
+
+
+def test_devices_that_train_nothing_are_named_and_usual_settings_are_not(caplog):
+    Detector("zscore").fit(samples.shop()).score(samples.shop())
+    assert "No effect" not in caplog.text
+    Detector("zscore", devices=2).fit(samples.shop())
+    assert "No effect on training: devices" in caplog.text

@@ -7,6 +7,7 @@ from sklearn.metrics import average_precision_score
 
 from forecast_ad.attacks.sites import histories
 from forecast_ad.forecast.inference import two_way
+from forecast_ad.forecast.run import Run, Schedule
 from forecast_ad.forecast.streams import Recurrent
 from forecast_ad.hindsight import events, network, pretraining
 from forecast_ad.hindsight.days import ALL, INPUTS, LOW, Site, inputs, tabulate
@@ -47,7 +48,7 @@ def test_the_shipped_weights_tell_unseen_items_and_a_short_training_learns():
     assert min(precision(network._shipped(), found)) > 0.6
     untrained = Recurrent(INPUTS, sum(OUTPUTS), ways=2).state_dict()
     assert max(precision(two_way({k: v.numpy() for k, v in untrained.items()}), found)) < 0.35
-    weights, curve = pretraining.pretrain(0, 400, 4)
+    weights, curve = pretraining.pretrain(Run(), 400, Schedule(4))
     assert curve[-1][1] < curve[0][1]
     assert len(safetensors.numpy.save(weights)) < 100_000
 

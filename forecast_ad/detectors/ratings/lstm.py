@@ -113,7 +113,7 @@ class Lstm(WindowLstm, Replaceable):
             yield part.only("windows", "came", "trust", "held").take(usable)
 
     def _train(self, rows: Rows, overlap: float, history: History) -> None:
-        from forecast_ad.forecast.network import Samples
+        from forecast_ad.forecast.datasets import Samples
         from forecast_ad.forecast.training import train
 
         blind = np.arange(len(rows)) % _BLIND == 0

@@ -25,9 +25,9 @@ from forecast_ad.detectors.base import History
 from forecast_ad.detectors.ratings.shipped import OUTPUTS
 from forecast_ad.features.ratings import lstm_inputs, next_window
 from forecast_ad.features.ratings.counts import launch_shares
-from forecast_ad.forecast.network import Batch
+from forecast_ad.forecast.datasets import Batch, Chunks
 from forecast_ad.forecast.run import Curve, Run, Schedule, Weights
-from forecast_ad.forecast.streams import Chunks, Recurrent, train_streams
+from forecast_ad.forecast.streams import Recurrent, train_streams
 
 # What the parts of the loss weigh.
 _ALARMS, _ODDS, _SIZE, _FORECAST = 20.0, 0.3, 0.03, 0.09
@@ -45,17 +45,19 @@ _TUNING_RATE = 5e-4
 _NETWORK = partial(Recurrent, lstm_inputs.LOGGED + lstm_inputs.PLAIN, sum(OUTPUTS))
 
 
-def pretrain(seed: int, sites: int, epochs: int, memory: bool = True) -> tuple[Weights, Curve]:
+def pretrain(
+    run: Run, sites: int, schedule: Schedule, memory: bool = True
+) -> tuple[Weights, Curve]:
     """The weights, and their losses. A twentieth as many other sites are held back."""
 
     def chunks(numbers: Iterable[int]) -> Chunks:
-        simulated = (simulate_site(seed, number) for number in numbers)
-        return Chunks(_lessons(site.rows, site.levels) for site in simulated)
+        simulated = (simulate_site(run.seed, number) for number in numbers)
+        return Chunks((_lessons(site.rows, site.levels) for site in simulated), schedule.batch)
 
     fit = chunks(progress.track(range(sites), "Simulating sites"))
     held = chunks(range(sites, sites + sites // 20 + 1))
     build = partial(_NETWORK, memory)
-    return train_streams(build, _loss, (fit, held), Schedule(epochs), Run(seed, "cpu"))
+    return train_streams(build, _loss, (fit, held), schedule, run)
 
 
 def fine_tune(
@@ -145,7 +147,8 @@ def _loss(outputs: Tensor, batch: Batch) -> Tensor:
     (push, nuke), side = sides.unbind(-1), batch["side"]
     odds = torch.logaddexp(push, nuke)
     errors = (batch["came"] - mean) * torch.exp(-log_deviation)
-    forecast = (errors**2 / 2 + log_deviation) @ errors.new_tensor(_FORECASTS)
+    surprises = (errors**2 / 2 + log_deviation).unbind(-1)
+    forecast = sum(weight * part for weight, part in zip(_FORECASTS, surprises, strict=True))
     return (
         _ALARMS * _cost_of_alarms(odds, batch)
         + _ODDS * (softplus(odds) - push * (side > 0) - nuke * (side < 0)) * batch["weight"]

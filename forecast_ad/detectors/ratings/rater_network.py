@@ -36,7 +36,8 @@ class RaterNetwork:
     def train(
         self, rows: Rows, history: History, shape: dict[str, Any], schedule: Schedule
     ) -> tuple[Weights, Curve]:
-        from forecast_ad.forecast.network import RatingForecaster, Samples
+        from forecast_ad.forecast.datasets import Samples
+        from forecast_ad.forecast.network import RatingForecaster
         from forecast_ad.forecast.training import train
 
         samples = self.blocks.samples(rows, history.held)

@@ -159,7 +159,7 @@ class Lstm(Scaled, Replaceable):
         # In an order that the spelling of ids does not set.
         samples = samples[np.lexsort((samples["sequence"][:, -1, 0], samples["target"][:, 0]))]
 
-        from forecast_ad.forecast.network import Samples
+        from forecast_ad.forecast.datasets import Samples
         from forecast_ad.forecast.training import train
 
         arrays = {name: np.ascontiguousarray(samples[name]) for name in ("sequence", "target")}

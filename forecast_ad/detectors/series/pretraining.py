@@ -19,9 +19,9 @@ from forecast_ad.detectors.series.shipped import NARROWEST, OUTPUTS
 from forecast_ad.features.series import lstm_inputs
 from forecast_ad.features.series.autoregression import AUTOREGRESSION
 from forecast_ad.features.series.usual import USUAL
-from forecast_ad.forecast.network import Batch
+from forecast_ad.forecast.datasets import Batch, Chunks
 from forecast_ad.forecast.run import Curve, Run, Schedule, Weights
-from forecast_ad.forecast.streams import Chunks, Recurrent, train_streams
+from forecast_ad.forecast.streams import Recurrent, train_streams
 
 _FORECAST = 0.02  # what it weighs beside the odds
 _FARTHEST = 12  # mean errors, of a value that the forecast is trained on
@@ -29,16 +29,19 @@ _YOUNG = 50  # rows
 _WIDTHS, _HEAD = (32, 16), 48
 
 
-def pretrain(seed: int, metrics: int, epochs: int, memory: bool = True) -> tuple[Weights, Curve]:
+def pretrain(
+    run: Run, metrics: int, schedule: Schedule, memory: bool = True
+) -> tuple[Weights, Curve]:
     """The weights, and their losses. A twentieth as many other metrics are held back."""
 
     def chunks(numbers: Iterable[int]) -> Chunks:
-        return Chunks(_lessons(simulate_metric(seed, number)) for number in numbers)
+        lessons = (_lessons(simulate_metric(run.seed, number)) for number in numbers)
+        return Chunks(lessons, schedule.batch)
 
     fit = chunks(progress.track(range(metrics), "Simulating metrics"))
     held = chunks(range(metrics, metrics + metrics // 20 + 1))
     build = partial(Recurrent, lstm_inputs.INPUTS, OUTPUTS, memory, widths=_WIDTHS, head=_HEAD)
-    return train_streams(build, _loss, (fit, held), Schedule(epochs), Run(seed, "cpu"))
+    return train_streams(build, _loss, (fit, held), schedule, run)
 
 
 def _lessons(rows: Rows) -> tuple[np.ndarray, Columns]:

@@ -12,6 +12,7 @@ from forecast_ad import Detector
 from forecast_ad.core.stage import step
 from forecast_ad.detectors.ratings.pretraining import pretrain
 from forecast_ad.detectors.ratings.shipped import shipped_weights
+from forecast_ad.forecast.run import Run, Schedule
 from tests import samples
 from tests.samples import honest, product
 
@@ -101,12 +102,12 @@ def test_only_the_density_sees_ratings_that_pile_on_the_average():
 
 
 def test_pretraining_is_seeded_and_gives_weights_like_the_shipped_ones():
-    first, second = (pretrain(seed=1, sites=3, epochs=1)[0] for _ in range(2))
+    first, second = (pretrain(Run(seed=1), 3, Schedule(1))[0] for _ in range(2))
     shapes = [{name: w.shape for name, w in one.items()} for one in (first, shipped_weights())]
     assert shapes[0] == shapes[1]
     assert all(np.array_equal(first[name], second[name]) for name in first)
 
 
 def test_pretraining_learns():
-    held_back = [loss for _, loss in pretrain(seed=1, sites=12, epochs=8)[1]]
+    held_back = [loss for _, loss in pretrain(Run(seed=1), 12, Schedule(8))[1]]
     assert held_back[-1] < held_back[0] - 0.02

@@ -13,6 +13,7 @@ from forecast_ad import Detector
 from forecast_ad.attacks.metrics.metric import simulate_metric
 from forecast_ad.detectors.series.pretraining import pretrain
 from forecast_ad.detectors.series.shipped import shipped_weights
+from forecast_ad.forecast.run import Run, Schedule
 from tests.samples import orders
 
 
@@ -72,7 +73,7 @@ def test_without_a_network_the_former_method_stands_in():
 
 
 def test_pretraining_is_seeded_learns_and_gives_weights_like_the_shipped_ones():
-    (first, curve), (second, _) = (pretrain(seed=1, metrics=30, epochs=3) for _ in range(2))
+    (first, curve), (second, _) = (pretrain(Run(seed=1), 30, Schedule(3)) for _ in range(2))
     shapes = [{name: w.shape for name, w in one.items()} for one in (first, shipped_weights())]
     assert shapes[0] == shapes[1]
     assert all(np.array_equal(first[name], second[name]) for name in first)

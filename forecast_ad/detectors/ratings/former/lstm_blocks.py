@@ -20,7 +20,8 @@ class LstmBlocks(WindowLstm):
         rows = step(self._windows(), {}, history.rows)
         samples = self._blocks.samples(rows, history.held)
 
-        from forecast_ad.forecast.network import Forecaster, Samples
+        from forecast_ad.forecast.datasets import Samples
+        from forecast_ad.forecast.network import Forecaster
         from forecast_ad.forecast.training import train
 
         usable = samples.whole & (samples.arrays["sequence"][:, -1, -1] > 0)

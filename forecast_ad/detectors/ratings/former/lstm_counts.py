@@ -40,7 +40,8 @@ class LstmCounts(WindowLstm):
         guess, spread = np.split(rows["guess"][usable], 2, axis=1)
         sequences, departures = rows["sequence"][usable], (came - guess) / spread
 
-        from forecast_ad.forecast.network import Forecaster, Samples
+        from forecast_ad.forecast.datasets import Samples
+        from forecast_ad.forecast.network import Forecaster
         from forecast_ad.forecast.training import train
 
         self.weights_, self.curve_ = train(
