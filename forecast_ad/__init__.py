@@ -18,17 +18,17 @@ if TYPE_CHECKING:
     from forecast_ad.attacks.ratings.shop import simulate
     from forecast_ad.core.errors import InputError
     from forecast_ad.evaluation.amoc import amoc, cost_saved, stopped, within
-    from forecast_ad.results.recording import decide
+    from forecast_ad.folders import decide, erase, import_decisions
 
 __all__ = [
-    "Detector", "InputError", "Watch", "amoc", "cost_saved", "decide", "evaluate", "inject", "load",
-    "read", "simulate", "stopped", "within",
+    "Detector", "InputError", "Watch", "amoc", "cost_saved", "decide", "erase", "evaluate",
+    "import_decisions", "inject", "load", "read", "simulate", "stopped", "within",
 ]  # fmt: skip
 _HOMES = {
     "InputError": "core.errors",
     "simulate": "attacks.ratings.shop",
-    "decide": "results.recording",
 }
+_HOMES |= dict.fromkeys(["decide", "erase", "import_decisions"], "folders")
 _HOMES |= dict.fromkeys(["amoc", "cost_saved", "stopped", "within"], "evaluation.amoc")
 
 

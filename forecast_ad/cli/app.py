@@ -14,7 +14,7 @@ import typer
 from typer import Argument, Option
 
 from forecast_ad import __version__
-from forecast_ad.cli.outputs import check_outputs
+from forecast_ad.cli.outputs import check_outputs, files_of
 
 app = typer.Typer(
     add_completion=False,
@@ -104,6 +104,10 @@ Notify = Annotated[
         "Tell an Apprise URL of new incidents. Repeatable. Default: $FORECAST_AD_NOTIFY.",
     ),
 ]
+HandOver = Annotated[
+    bool,
+    Option("--hand-over", help="Give these receivers what waits for any that is no longer named."),
+]
 Results = Annotated[Path, Argument(metavar="RESULTS", help="A folder that detect wrote.")]
 
 
@@ -114,11 +118,14 @@ def _run(command: str, flags: dict[str, Any]) -> None:
     check_outputs(flags)
     gc.set_threshold(100_000)  # or a third of start-up goes on collecting among the imports
     from forecast_ad.cli.console import showing_notes
+    from forecast_ad.data.writers.permissions import no_more_open_than
 
     # By leaving as for Ctrl-C, it clears away its drafts and its copy of stdin.
     before = signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
     try:
-        with showing_notes():
+        # A model holds no reviews, and a service may have to read it.
+        private = files_of(flags.get("data") if command != "train" else None)
+        with showing_notes(), no_more_open_than(private):
             importlib.import_module(f"forecast_ad.cli.{command}").run(SimpleNamespace(**flags))
         sys.stdout.flush()
     except BrokenPipeError:
@@ -169,6 +176,11 @@ def detect(
     ] = False,
     no_report: Annotated[bool, Option("--no-report", help="Leave out report.html.")] = False,
     notify: Notify = None,
+    hand_over: HandOver = False,
+    link: Annotated[
+        str | None,
+        _text("--link", "URL", "Where receivers find report.html. Default: its path here."),
+    ] = None,
     engine: Annotated[str, _text("--engine", "local|spark", "Default: local.")] = "local",
     detector: Name = None,
     config: ConfigFile = None,
@@ -224,6 +236,46 @@ def decide(
 ) -> None:
     """Record a decision on an incident, or on some of its reviews."""
     _run("decide", locals())
+
+
+@app.command("import")
+def import_decisions(
+    results: Results,
+    table: Annotated[
+        Path | None,
+        Argument(metavar="[FILE]", help="An edited copy of incidents.csv. Default: that file."),
+    ] = None,
+    author: Annotated[
+        str | None, _text("--author", "NAME", "Who decided. Default: the file's name.")
+    ] = None,
+) -> None:
+    """Take in the decisions, notes and columns that were typed into a spreadsheet."""
+    _run("import_decisions", locals())
+
+
+@app.command()
+def export(
+    results: Results,
+    history_file: Annotated[
+        Path | None, _text("--history", "FILE", "Write the history to a .csv or .parquet instead.")
+    ] = None,
+) -> None:
+    """Write a results folder's CSV files and page again."""
+    _run("export", locals())
+
+
+@app.command()
+def erase(
+    results: Results,
+    account: Annotated[
+        list[str] | None, _text("--account", "USER", "Erase this account's reviews. Repeatable.")
+    ] = None,
+    before: Annotated[
+        str | None, _text("--before", "DATE", "Erase the reviews from before this date.")
+    ] = None,
+) -> None:
+    """Erase accounts or old reviews from all that a results folder holds."""
+    _run("erase", locals())
 
 
 @app.command()
@@ -356,6 +408,7 @@ def watch(
     ] = None,
     scores: Scores = None,
     notify: Notify = None,
+    hand_over: HandOver = False,
     metrics: Annotated[
         str | None,
         _text("--metrics", "[HOST:]PORT", "Serve Prometheus metrics; by default on loopback."),

@@ -2,8 +2,8 @@
 
 from types import SimpleNamespace
 
-from forecast_ad.results.decisions import MARKS
-from forecast_ad.results.recording import decide
+from forecast_ad.folders import decide
+from forecast_ad.results.state import MARKS
 
 
 def run(flags: SimpleNamespace) -> None:

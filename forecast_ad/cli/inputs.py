@@ -14,6 +14,7 @@ from forecast_ad.data import download
 from forecast_ad.data.formats.sources import Data, source_name
 from forecast_ad.data.log import Log
 from forecast_ad.model.fitted import Model
+from forecast_ad.notify.receivers import Receiver, receivers
 
 SIMULATED = "a simulated shop"
 _notes = logging.getLogger(__name__)
@@ -53,6 +54,13 @@ def data_of(name: str | None, attacks: bool = True) -> Data:
 
 def name_of(data: str | None) -> str:
     return SIMULATED if data is None else printable(source_name(data))
+
+
+def receivers_of(flags: SimpleNamespace) -> list[Receiver]:
+    named = receivers(flags.notify)
+    if flags.hand_over and not named:
+        raise InputError("--hand-over needs the receivers that take over: give --notify.")
+    return named
 
 
 def note_unused(config: Config, model: Model) -> None:

@@ -14,8 +14,8 @@ _WRITTEN = {
         "suspects.csv",
         "reviews.csv",
         "items.csv",
-        "decisions.jsonl",
-        "history.parquet",
+        "report.html",
+        "results.sqlite",
         "skipped.csv",
         "results.csv",
         "model.json",
@@ -26,10 +26,8 @@ _WRITTEN = {
 
 def check_outputs(flags: dict[str, Any]) -> None:
     taken: dict[object, str] = {}
-    for name in filter(flags.get, _INPUTS):
-        if "://" in str(flags[name]):
-            continue
-        for path in _files(Path(flags[name]).expanduser()):
+    for name in _INPUTS:
+        for path in files_of(flags.get(name)):
             taken.setdefault(_identity(path), _INPUTS[name])
     for name in filter(flags.get, _OUTPUTS):
         path = Path(flags[name]).expanduser()
@@ -42,10 +40,13 @@ def check_outputs(flags: dict[str, Any]) -> None:
             taken[_identity(path)] = f"--{name}"
 
 
-def _files(path: Path) -> Iterator[Path]:
+def files_of(data: object) -> Iterator[Path]:
+    """The paths that an input names: itself, and the files of a folder or a pattern."""
+    if not data or "://" in str(data):
+        return
     from forecast_ad.data.formats.sources import data_files, matches
 
-    yield path
+    yield (path := Path(str(data)).expanduser())
     yield from data_files(path) if path.is_dir() else [] if path.exists() else matches(path)
 
 

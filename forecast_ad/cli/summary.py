@@ -1,22 +1,23 @@
-"""What `detect` says of its results: on the terminal, and in a message."""
-
-from typing import Any
+"""What `detect` says of its results on the terminal."""
 
 import numpy as np
 import pandas as pd
 
 from forecast_ad.cli import console
+from forecast_ad.data.cells.parser import LONE
 from forecast_ad.incidents.detection import DESCRIBERS, Detection
 from forecast_ad.model.fitted import Model
 from forecast_ad.report.detection import news_sentence
-from forecast_ad.results.folder import Results
+from forecast_ad.results.news import name_of
+from forecast_ad.results.tables import Tables
 
 _SHOWN = 10
-_QUOTED = 200  # characters
 
 
-def print_summary(results: Results, detection: Detection, model: Model) -> None:
-    facts, every = results.stored.facts, results.tables.incidents
+def print_summary(
+    shown: Tables, changes: dict[str, str], detection: Detection, model: Model
+) -> None:
+    facts, every = shown.results.facts, shown.undecided_first
     incidents, gone = every[~every["gone"]], every[every["gone"]]
     count = f"{len(incidents):,} incident{'s' * (len(incidents) > 1)}"
     where = f"in {detection.rows:,} rows of {console.printable(facts['source'])}."
@@ -35,62 +36,16 @@ def print_summary(results: Results, detection: Detection, model: Model) -> None:
             new,
             _SHOWN // 2,
         )
-    changed = incidents[
-        incidents["incident"].isin([one for one, how in results.news.items() if how])
-    ]
+    changed = incidents[incidents["incident"].isin([name for name, how in changes.items() if how])]
     for line in changed[:_SHOWN].itertuples():
-        print(console.printable(f"{line.incident} of {_name(line)}: {results.news[line.incident]}"))
+        print(console.printable(f"{line.incident} of {name_of(line)}: {changes[line.incident]}"))
     for line in incidents[incidents["undecided"] > 0][:_SHOWN].itertuples():
         rest = f"{line.undecided:,} reviews" if model.terms.rated else f"{line.undecided}% of it"
-        name = console.printable(_name(line))
+        name = console.printable(name_of(line))
         print(f"{line.incident} of {name} has grown since its decision: {rest} to decide.")
     if len(gone):
         print(f"Gone, as found earlier and not now: {len(gone):,}.")
         _print_lines(gone, columns, model, new, _SHOWN // 2)
-
-
-def messages(results: Results, model: Model) -> dict[str, str]:
-    """By keys that come again if a run is repeated, or a verdict goes to and fro."""
-    lines, found = results.tables.incidents, {}
-    for line in lines[lines["incident"].isin(list(results.news))].itertuples():
-        if not getattr(line, "planned", ""):
-            change, chart = (
-                results.news[line.incident],
-                results.stored.charts.get(line.incident, {}),
-            )
-            key = f"{line.incident} {change} {line.decided}"
-            typical = chart.get("words", {}).get("examples", [])[:1]
-            text = f"{_sentence(line, model, typical)} {change}".strip()
-            found[key if change else line.incident] = text
-    return found
-
-
-def _sentence(line: Any, model: Model, typical: list[str]) -> str:
-    if not model.terms.rated:
-        return (
-            f"{_name(line)}, from {line.start:%Y-%m-%d %H:%M} UTC: {line.reason} ({line.incident})"
-        )
-    lean = {"push": "upward", "nuke": "downward"}[line.direction] + " "
-    what = f"{_name(line)}: {lean * (line.verdict != 'surge')}{line.verdict}"
-    harm = ""
-    if line.fakes:
-        given, kept = map(model.scale.average, (line.average_with, line.average_without))
-        harm = (
-            f" About {line.fakes:,} are suspect, and move the average by "
-            f"{model.scale.change(line.effect)}. It is {given}, and {kept} corrected."
-        )
-    words = f" Its words: {line.words}." * bool(line.words)
-    words += "".join(f" A typical review: “{_clipped(one)}”" for one in typical)
-    return f"{what}{', still running' * line.running}. {line.reason}{harm}{words} ({line.incident})"
-
-
-def _clipped(text: str) -> str:
-    text = " ".join(text.split())
-    return text[:_QUOTED] + "…" * (len(text) > _QUOTED)
-
-
-def _name(line: Any) -> str:
-    return (getattr(line, "title", "") or getattr(line, "item", "") or line.series)[:100]
 
 
 def _print_lines(
@@ -105,6 +60,8 @@ def _print_lines(
         )
         for name in shown.columns.intersection(["average_with", "average_without"]):
             shown[name] = shown[name].map(model.scale.average)
+        if "title" in shown:
+            shown["item"] = shown["item"].mask(shown["item"].eq(LONE) & shown["title"].ne(""), "")
         if "words" in shown:
             shown["words"] = (
                 shown["words"].fillna("").map(lambda words: ", ".join(words.split(", ")[:2]))

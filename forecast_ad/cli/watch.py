@@ -8,7 +8,7 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
-from forecast_ad.cli.inputs import config_of, data_of, note_unused
+from forecast_ad.cli.inputs import config_of, data_of, note_unused, receivers_of
 from forecast_ad.core.errors import InputError
 from forecast_ad.data.log import Log
 from forecast_ad.data.writers.files import check_folder
@@ -16,7 +16,7 @@ from forecast_ad.data.writers.tables import check_table_name
 from forecast_ad.engines.watch.alerts import Alert
 from forecast_ad.engines.watch.job import watch
 from forecast_ad.model.storage import load_model
-from forecast_ad.notify.receivers import receivers
+from forecast_ad.notify import outbox
 from forecast_ad.notify.sender import Sender
 
 _notes = logging.getLogger(__name__)
@@ -27,7 +27,7 @@ def run(flags: SimpleNamespace) -> None:
     if flags.query and not flags.history:
         raise InputError("--query reads the --history. The stream itself is a file or stdin.")
     check_folder(flags.state)
-    told = receivers(flags.notify)
+    told = receivers_of(flags)
     scores = Path(flags.scores) if flags.scores else None
     if scores:
         check_table_name(scores)
@@ -54,7 +54,11 @@ def run(flags: SimpleNamespace) -> None:
         for one in alerts:
             print(json.dumps(one) + "\n", end="", flush=True)
 
-    sender = Sender(flags.state, told, "forecast-ad watch", digest=False) if told else None
+    sender, path = None, flags.state / outbox.NAME
+    if told or path.exists():  # what comes meanwhile waits for the receivers of earlier runs
+        outbox.prepare(path)
+        waiting = outbox.Outbox(path, [receiver.name for receiver in told], flags.hand_over)
+        sender = Sender(waiting, told, "forecast-ad watch", digest=False)
     more: dict[str, Any] = {"history": history if flags.history else None}
     with ExitStack() as stack:
         if flags.metrics:

@@ -1,6 +1,7 @@
 """The one reader behind every command: any source, of any size, as rows in time order."""
 
 import logging
+import re
 import tempfile
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -36,6 +37,7 @@ from forecast_ad.data.written import Writing
 _TYPES = {"row": np.int64, "item": np.int32, "user": np.int32, "time": np.int64, "value": float}
 _NAMELESS = ("stdin", "the frame")
 _COUNTED = 1 << 20  # rows up to which `size` leaves out every repeat
+_DATED = re.compile(r"[\W_]*(\d{4}[-_.]?\d\d[-_.]?\d\d([T_ -][\d:._-]+)?|\(\d+\)|\*)")
 _notes = logging.getLogger(__name__)
 
 
@@ -106,7 +108,7 @@ class Log:
         table, columns = self.tables[0]
         if "item" in columns.roles or self.items.text != [LONE] or table.file in ("", *_NAMELESS):
             return self.titles
-        return {LONE: PurePath(table.file or "").name.partition(".")[0]} | self.titles
+        return {LONE: product_name(table.file or "")} | self.titles
 
     @cached_property
     def scrapes(self) -> dict[str, Scrape]:
@@ -160,6 +162,11 @@ class Log:
         if future.are_strays((strays := concat(parts))["time"], latest, self.size):
             self._drop(future.AHEAD, strays["row"])
             self.span = self.span[0], int(latest)
+
+    def leave_out(self, reason: str, unwanted: Callable[[Rows], np.ndarray]) -> None:
+        """Skips the rows that the function marks."""
+        marked = [rows["row"][unwanted(rows)] for rows in self.batches()]
+        self._drop(reason, np.concatenate([self._dropped, *marked]))
 
     def _drop(self, reason: str, rows: np.ndarray) -> None:
         rows = np.setdiff1d(rows, self._dropped)
@@ -286,6 +293,12 @@ class Log:
     @cached_property
     def _hashes(self) -> tuple[np.ndarray, np.ndarray]:
         return ties.hashes(self.items), ties.hashes(self.users)
+
+
+def product_name(file: str) -> str:
+    """A file's name without what changes from one export to the next, such as its date."""
+    name = PurePath(file).name
+    return _DATED.sub("", name).partition(".")[0].strip(" _-") or name.partition(".")[0]
 
 
 def _with_columns(tables: list[Table], options: ReadOptions) -> list[tuple[Table, Columns]]:

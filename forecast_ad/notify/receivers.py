@@ -33,13 +33,15 @@ class Receiver:
     limit: int
     """Characters of a message with its title."""
     post: Callable[[str, str], bool]
+    shows_markup: bool = False
 
-    def send(self, title: str, text: str) -> bool:
-        """A space of no width breaks every mention and link."""
-        return self.post(*(_LIVE.sub("\\g<0>\u200b", part) for part in (title, text)))
+    def plain(self, text: str) -> str:
+        """The text with no live markup. A space of no width breaks every mention and link."""
+        text = _LIVE.sub("\\g<0>\u200b", text)
+        return _MARKUP.sub(r"\\\g<0>", text) if self.shows_markup else text
 
     def takes(self, text: str) -> bool:
-        """Even if every mark in it has to be escaped."""
+        """Even if the service escapes every mark in it."""
         return len(text) + len(re.findall(r"[^\w\s]|_", text)) <= self.limit
 
 
@@ -54,28 +56,34 @@ def _receiver(url: str, number: int) -> Receiver:
 
     logging.getLogger("apprise").disabled = True
     name = hashlib.pbkdf2_hmac("sha256", os.fsencode(url), b"receiver", 100_000, 8).hex()
+    service = None
     with suppress(ValueError):
-        if service := apprise.Apprise.instantiate(url):
-            # After a redirect the message would be asked for with GET, and lost.
-            service.redirects = False
-            if "rto=" not in url:
-                service.socket_read_timeout = _SLOW
-            if "overflow=" not in url:
-                service.overflow_mode = apprise.OverflowMode.SPLIT
-            return Receiver(name, service.body_maxlen, partial(_notify, service))
-        if (parts := urlsplit(url)).scheme in ("http", "https") and parts.hostname:
+        service = apprise.Apprise.instantiate(url)
+        if not service and (parts := urlsplit(url)).scheme in ("http", "https") and parts.hostname:
             return Receiver(name, _WEBHOOK_LIMIT, partial(_post, url))
+    if service and service.password and getattr(service, "secure_mode", "") == "insecure":
+        raise InputError(
+            f"Notification URL {number} would send its password unencrypted. Begin it with "
+            "mailtos://, and add ?mode=ssl if the server needs that."
+        )
+    if service:
+        # After a redirect the message would be asked for with GET, and lost.
+        service.redirects = False
+        if "rto=" not in url:
+            service.socket_read_timeout = _SLOW
+        if "overflow=" not in url:
+            service.overflow_mode = apprise.OverflowMode.SPLIT
+        markup = service.service_name in _SHOW_MARKUP and "markdown" not in service.url()
+        return Receiver(name, service.body_maxlen, partial(_notify, service), markup)
     raise InputError(
         f"Notification URL {number} is not one that Apprise knows. It looks like "
-        "slack://TOKEN, mailto://USER:PASSWORD@HOST or https://HOST/PATH."
+        "slack://TOKEN, mailtos://USER:PASSWORD@HOST or https://HOST/PATH."
     )
 
 
 def _notify(service: Any, title: str, text: str) -> bool:
     import apprise
 
-    if service.service_name in _SHOW_MARKUP and "markdown" not in service.url():
-        title, text = (_MARKUP.sub(r"\\\g<0>", part) for part in (title, text))
     return bool(apprise.Apprise(service).notify(text, title, "warning", body_format="text"))
 
 

@@ -5,7 +5,6 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import suppress
-from pathlib import Path
 
 from forecast_ad.core.errors import printable
 from forecast_ad.notify.outbox import Message, Outbox
@@ -19,9 +18,9 @@ _notes = logging.getLogger(__name__)
 
 
 class Sender:
-    def __init__(self, folder: Path, receivers: list[Receiver], title: str, digest: bool) -> None:
+    def __init__(self, outbox: Outbox, receivers: list[Receiver], title: str, digest: bool) -> None:
         """A `digest` is one message for all that wait, and only counts those beyond its lines."""
-        self.outbox = Outbox(folder, [one.name for one in receivers])
+        self.outbox = outbox
         self._title, self._digest = printable(title), digest
         self._ending, self._wakes = False, [threading.Event() for _ in receivers]
         self._threads = [
@@ -35,7 +34,7 @@ class Sender:
 
     def put(self, messages: dict[str, str]) -> None:
         """A key that has been put before is passed over."""
-        self.outbox.put({key: printable(text) for key, text in messages.items()})
+        self.outbox.put(messages)
         for wake in self._wakes:
             wake.set()
 
@@ -85,7 +84,7 @@ class Sender:
 
     def _send(self, receiver: Receiver, messages: list[Message]) -> bool:
         for text, numbers in self._parts(receiver, messages):
-            if not receiver.send(self._title, text):
+            if not receiver.post(receiver.plain(self._title), text):
                 return False
             self.outbox.sent(numbers)
         return True
@@ -94,7 +93,10 @@ class Sender:
         self, receiver: Receiver, messages: list[Message]
     ) -> Iterator[tuple[str, list[int]]]:
         """As many lines at a time as the receiver takes, with the numbers of their messages."""
-        lines = [(one.text, [one.number]) for one in messages]
+        lines = []
+        for message in messages:
+            text, *link = message.text.split("\n")
+            lines.append(("\n".join([receiver.plain(text), *link]), [message.number]))
         if self._digest and (rest := [one.number for one in messages[_LINES:]]):
             lines[_LINES:] = [(f"And {len(rest):,} more.", rest)]
         while lines:

@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 
 from forecast_ad.core.rows import DAY, SECOND, as_micros, iso
-from forecast_ad.data.cells.parser import LONE
 from forecast_ad.incidents import sketches
 from forecast_ad.incidents.detection import Detection
 from forecast_ad.incidents.ratings.charts import bars
@@ -43,12 +42,13 @@ def page_facts(detection: Detection, model: Model, source: str, notes: list[str]
 def page(data: dict[str, Any], items: pd.DataFrame, facts: dict[str, Any]) -> bytes:
     drawn = facts.get("sketches", {})
     listed = items[: len(drawn.get("first", []))]
-    data = data | {name: facts[name] for name in ("levels", "site", "source")}
+    data = data | {name: facts[name] for name in ("levels", "site")}
     data |= {"items": listed.to_dict("list") | drawn, "new": facts.get("new", [])}
     static = Path(str(distribution("uplot-python").locate_file("uplot/static")))  # slow to import
     return render(
         "detection.html",
-        **{"about": "", "chance": "", "notes": [], "checked": []} | facts,
+        **{"about": "", "chance": "", "notes": [], "checked": [], "subject": facts["source"]}
+        | facts,
         ratings="item" in data["columns"],
         live=data["live"],
         news=news_sentence(facts["new"]) if "new" in facts and data["data"] else "",
@@ -142,7 +142,7 @@ def _checked(detection: Detection, model: Model) -> list[tuple[str, ...]]:
     average = model.scale.average if model.terms.rated else "{:.4g}".format
     return [
         (
-            detection.titles.get(line.item, line.item) if line.item == LONE else line.item,
+            line.item,
             f"{line.rows:,.0f}",
             average(line.total / line.rows),
             f"{line.peak:.1f}" if np.isfinite(line.peak) else "no score",

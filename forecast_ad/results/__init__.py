@@ -1,1 +1,5 @@
-"""The results folder: what runs found, and what people decided about it."""
+"""A results folder: what the runs found, and what people decided of it.
+
+A run's detection or a decision goes in, each as one transaction of `results.sqlite`. The CSV files
+and the page come out as exports. Read `state.py` first, and then `runs.py`.
+"""

@@ -1,10 +1,18 @@
 """Serves a results folder's page to a browser on this machine, and takes its decisions."""
 
+import json
 import logging
+import os
+import secrets
+import subprocess
+import sys
 import traceback
+from collections.abc import Collection
+from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
+from typing import Any
 
-from flask import Flask, Response, abort, jsonify, request
+from flask import Blueprint, Flask, Response, abort, g, jsonify, request
 from pydantic import BaseModel, Field, ValidationError
 from werkzeug.exceptions import HTTPException
 from werkzeug.serving import BaseWSGIServer, make_server
@@ -13,15 +21,32 @@ from forecast_ad.core.errors import InputError
 from forecast_ad.data.writers.tables import csv_bytes
 from forecast_ad.report import render
 from forecast_ad.report.detection import review_lines
-from forecast_ad.results.deciding import Stale, this_user
-from forecast_ad.results.open_folder import OpenFolder
+from forecast_ad.results.database import opened
+from forecast_ad.results.deciding import Stale, record, tables_of, this_user
+from forecast_ad.results.exports import export
+from forecast_ad.results.page_data import page_of, state_of
+from forecast_ad.results.tables import Tables, tables
 
 _HEADERS = {
     "Cache-Control": "no-store",
     "Content-Security-Policy": "frame-ancestors 'none'",
     "Cross-Origin-Resource-Policy": "same-origin",
+    "Referrer-Policy": "same-origin",
     "X-Content-Type-Options": "nosniff",
 }
+_QUICK = 15_000  # reviews and items up to which a decision waits for the files; an incident is 100
+_SIZE = """SELECT 100 * (SELECT count(*) FROM incidents)
+    + (SELECT count(*) FROM reviews) + (SELECT count(*) FROM items)"""
+_EXPORT = """
+import os, pathlib, sys
+getattr(os, "nice", int)(10)
+from forecast_ad.results.exports import export
+try:
+    export(pathlib.Path(sys.argv[1]), saved="The decision")
+except OSError as error:
+    sys.exit(str(error))
+"""
+_notes = logging.getLogger(__name__)
 
 
 class _Asked(BaseModel):
@@ -35,77 +60,132 @@ class _Asked(BaseModel):
     undecided: bool | None = None
 
 
-def server(folder: Path, port: int, author: str | None = None) -> BaseWSGIServer:
-    """It listens already. No path is ever taken from a request."""
-    desk, author = OpenFolder(folder), author or this_user()
+class Exporter:
+    """Has the files follow the decisions: at once in a small folder, and soon in a large one."""
+
+    def __init__(self, path: Path) -> None:
+        with opened(path) as database:
+            database.results(incidents=[])  # if there are none, say so before serving
+            self._small = database.execute(_SIZE).fetchone()[0] <= _QUICK
+        self._folder, self.worker = path.parent, ThreadPoolExecutor(1)  # it ends before Python does
+        self._next: Future | None = None
+
+    def __call__(self) -> None:
+        if self._small:
+            export(self._folder, saved="The decision")
+        elif not self._next or self._next.running() or self._next.done():
+            # A thread would share the interpreter with the next decision.
+            command = [sys.executable, "-Pc", _EXPORT, str(self._folder)]
+            alike = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
+            self._next = self.worker.submit(
+                subprocess.call, command, env=alike, start_new_session=True
+            )
+
+
+def server(path: Path, port: int, author: str | None = None) -> tuple[BaseWSGIServer, str]:
+    """A server of the database at `path` that listens already, and its address, which holds a
+    secret. No file's path is ever taken from a request."""
+    home = f"/{secrets.token_urlsafe(24)}/"
     logging.getLogger("werkzeug").setLevel(logging.ERROR)
     app = Flask(__name__, static_folder=None)
     app.config.update(MAX_CONTENT_LENGTH=1 << 25)
     app.register_error_handler(Exception, _explain)
+    app.register_blueprint(_routes(path, author or this_user()), url_prefix=home)
 
     @app.before_request
     def refuse_strangers() -> None:
-        own = request.host.partition(":")[0] in ("127.0.0.1", "localhost")
+        knows = secrets.compare_digest(f"{request.path}/"[: len(home)].encode(), home.encode())
+        local = request.host.partition(":")[0] in ("127.0.0.1", "localhost")
         origin = request.headers.get("Origin", request.host_url[:-1])
+        if not knows or not local or origin != request.host_url[:-1]:
+            abort(403)
+        g.home = home
+        # Only the page itself may be reached by a link from elsewhere.
         site = request.headers.get("Sec-Fetch-Site", "none")
-        if not own or origin != request.host_url[:-1] or site not in ("none", "same-origin"):
+        if (
+            site not in ("none", "same-origin")
+            and request.headers.get("Sec-Fetch-Dest") != "document"
+        ):
             abort(403)
 
     @app.after_request
     def guard(response: Response) -> Response:
-        response.headers.update(_HEADERS | {"Run": desk.run})
+        response.headers.update(_HEADERS | ({"Run": str(g.run)} if "run" in g else {}))
         return response
 
-    @app.get("/")
+    serving = make_server("127.0.0.1", port, app, threaded=True)
+    return serving, f"http://127.0.0.1:{serving.server_port}{home}"
+
+
+def _routes(path: Path, author: str) -> Blueprint:
+    routes, update_files = Blueprint("results", __name__), Exporter(path)
+
+    def current(incidents: Collection[str]) -> Tables:
+        with opened(path) as database:
+            g.run = database.latest_run()
+            return tables_of(database, incidents)
+
+    def state(incidents: Collection[str]) -> dict[str, Any]:
+        shown = current(incidents)
+        return state_of(shown) | {"items": json.loads(shown.items.to_json(orient="records"))}
+
+    @routes.get("/")
     def page() -> bytes:
-        return desk.page(author)
+        with opened(path) as database:
+            results, run = database.results(), database.latest_run()
+        return page_of(tables(results), {"author": author, "run": str(run)})
 
-    @app.post("/decisions")
-    def record() -> tuple[dict, int]:
+    @routes.post("/decisions")
+    def decide() -> tuple[dict, int]:
         asked = _Asked.model_validate(request.get_json())  # no other site's form can send JSON
+        asked.author = asked.author or author
         try:
-            asked.author = asked.author or author
-            desk.decide(**asked.model_dump())
+            with opened(path, write=True) as database:
+                record(database, **asked.model_dump())
         except Stale as error:
-            return desk.state_of(asked.revisions) | {"error": str(error)}, 409
-        return desk.state_of(asked.revisions), 200
+            return state(asked.revisions) | {"error": str(error)}, 409
+        try:
+            update_files()
+        except OSError as error:
+            _notes.warning(str(error))
+            return state(asked.revisions) | {"warning": str(error)}, 200
+        return state(asked.revisions), 200
 
-    @app.get("/incidents/<incident>.json")
-    def state(incident: str) -> dict:
-        return desk.state_of([incident])
+    @routes.get("/incidents/<incident>.json")
+    def incident_state(incident: str) -> dict:
+        return state([incident])
 
-    @app.get("/reviews/<incident>.json")
+    @routes.get("/reviews/<incident>.json")
     def reviews(incident: str) -> Response:
-        listed = desk.tables_of([incident])[1].listed
+        listed = current([incident]).listed
         lines = review_lines(listed[listed["incident"] == incident])
         return Response(lines, mimetype="application/json")
 
-    @app.get("/suspects/<incident>.csv")
+    @routes.get("/suspects/<incident>.csv")
     def suspects(incident: str) -> Response:
-        shown = desk.tables_of([incident])[1]
-        current = shown.incidents.set_index("incident")["revision"][incident]
-        if request.args.get("revision", current) != current:
+        shown = current([incident])
+        if request.args.get("revision") not in (None, shown.revision(incident)):
             raise Stale("This incident has changed since you saw it. Look at it again first.")
-        found = shown.to_remove(incident)
-        download = {"Content-Disposition": "attachment"}
-        return Response(csv_bytes(found), mimetype="text/csv", headers=download)
+        content, download = (
+            csv_bytes(shown.to_remove(incident)),
+            {"Content-Disposition": "attachment"},
+        )
+        return Response(content, mimetype="text/csv", headers=download)
 
-    return make_server("127.0.0.1", port, app, threaded=True)
+    return routes
 
 
 def _explain(error: Exception) -> tuple[Response | bytes, int]:
     """In a sentence: as JSON for the page's script, and else as a page."""
-    if isinstance(error, InputError):
+    if isinstance(error, InputError | OSError):
         text, status = str(error), 409 if isinstance(error, Stale) else 400
-    elif isinstance(error, OSError):
-        text, status = f"The results folder cannot be used: {error.strerror or error}.", 400
     elif isinstance(error, ValidationError):
         text, status = "That is no decision. Reload the page, and try again.", 400
     elif isinstance(error, HTTPException):
         text, status = f"{error.name}. Open the address that review printed.", error.code or 400
     else:
-        logging.getLogger(__name__).error("".join(traceback.format_exception(error)))
+        _notes.error("".join(traceback.format_exception(error)))
         text, status = "Something went wrong. The terminal that runs review says what.", 500
-    if request.method == "POST" or request.path.endswith(".json"):
+    if request.method == "POST" or request.path.endswith((".json", ".csv")):
         return jsonify(error=text), status
-    return render("error.html", text=text), status
+    return render("error.html", text=text, home=g.get("home")), status

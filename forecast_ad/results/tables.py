@@ -7,10 +7,9 @@ import numpy as np
 import pandas as pd
 
 from forecast_ad.core.kinds import TERMS
-from forecast_ad.incidents.ratings.harm import correction
-from forecast_ad.results.decisions import CONFIRMED, HONEST, KEEP, OPEN, REMOVE, Decision
+from forecast_ad.incidents.ratings.correction import FIGURES, incident_figures, item_averages
 from forecast_ad.results.standing import FEW, Standing, is_campaign, judged, standings
-from forecast_ad.results.store import Stored
+from forecast_ad.results.state import CONFIRMED, HONEST, KEEP, OPEN, REMOVE, Results
 
 LIKELY = 0.5
 """A suspect is to be removed from this probability on."""
@@ -19,61 +18,73 @@ _INNER = ["key", "mark", "line", "own", "weight"]
 
 @dataclass
 class Tables:
+    results: Results
     incidents: pd.DataFrame
-    """Undecided ones first, and gone ones last."""
+    """In the order of the results, which no decision changes."""
     listed: pd.DataFrame
     """All reviews as `judged`, with the `weight` of each suspect."""
     items: pd.DataFrame
     standings: dict[str, Standing]
 
     @property
+    def undecided_first(self) -> pd.DataFrame:
+        """The incidents as in incidents.csv, where those that are gone come last."""
+        settled = (self.incidents["decision"] != OPEN) & (self.incidents["undecided"] == 0)
+        return self.incidents.iloc[np.lexsort((settled, self.incidents["gone"]))]
+
+    @property
     def suspects(self) -> pd.DataFrame:
-        own = self.listed[self.listed["weight"].notna()]
-        return _plain(own.assign(probability=own["weight"])).drop(columns=["why", "decision"])
+        suspects = self.listed[self.listed["weight"].notna()]
+        suspects = _plain(suspects.assign(probability=suspects["weight"]))
+        return suspects.drop(columns=["why", "decision"])
 
     @property
     def reviews(self) -> pd.DataFrame:
         """Those that the log has, of the incidents that are not gone."""
-        found = self.listed["incident"].isin(self.incidents["incident"][~self.incidents["gone"]])
-        return _plain(self.listed[found & self.listed["row"].notna()])
+        current = self.listed["incident"].isin(self.incidents["incident"][~self.incidents["gone"]])
+        return _plain(self.listed[current & self.listed["row"].notna()])
 
     def to_remove(self, incident: str) -> pd.DataFrame:
         """The likeliest first."""
-        own = self.listed[self.listed["incident"].eq(incident) & (self.listed["weight"] >= LIKELY)]
-        own = own.assign(probability=own["weight"])
-        return _plain(own.sort_values("weight", ascending=False, kind="stable"))
+        likely = self.listed[
+            self.listed["incident"].eq(incident) & (self.listed["weight"] >= LIKELY)
+        ]
+        likely = likely.assign(probability=likely["weight"])
+        return _plain(likely.sort_values("weight", ascending=False, kind="stable"))
 
     def standing(self, incident: str) -> Standing:
         return self.standings.get(incident) or Standing()
 
+    def revision(self, incident: str) -> str:
+        return self.incidents["revision"][self.incidents["incident"] == incident].iloc[0]
 
-def tables(stored: Stored, lines: list[Decision]) -> Tables:
-    reviews, rated = judged(stored, lines), TERMS[stored.kind].rated
-    states, found = standings(stored, reviews, lines), stored.incidents
-    own = [states.get(one) or Standing() for one in found["incident"]]
-    times = pd.Series([one.latest and one.latest.time for one in own], found.index, object)
+
+def tables(results: Results) -> Tables:
+    reviews, found = judged(results), results.incidents.reset_index(drop=True)
+    by_incident = standings(results, reviews)
+    states = [by_incident.get(incident) or Standing() for incident in found["incident"]]
+    times = pd.Series([state.latest and state.latest.time for state in states], dtype=object)
     incidents = found.drop(columns=["until", "gone"]).assign(
-        decision=pd.Series([one.decision for one in own], found.index, object),
-        note=pd.Series([one.note for one in own], found.index, object),
+        decision=pd.Series([state.decision for state in states], dtype=object),
+        note=pd.Series([state.note for state in states], dtype=object),
         decided=pd.to_datetime(times, utc=True).dt.as_unit("us"),
         gone=found["gone"].astype(bool),
-        decided_by=[one.latest.author if one.latest else "" for one in own],
-        undecided=np.array([one.undecided for one in own], int),
+        decided_by=[state.latest.author if state.latest else "" for state in states],
+        undecided=np.array([state.undecided for state in states], int),
         revision="",
     )
-    reviews["weight"] = np.nan
-    if rated and len(found):
+    reviews["weight"], totals = np.nan, results.items.set_index("item")
+    if TERMS[results.kind].rated and len(found):
         incidents["gone"] &= ~incidents["incident"].isin(_upheld(reviews))
         reviews["weight"] = _weights(reviews, incidents)
-    items = _items(stored, incidents, reviews.dropna(subset="weight"))
-    if rated and len(found):
-        _correct(incidents, stored, reviews, items)
-    for name, cells in stored.added.items():
-        incidents[name] = incidents["incident"].astype(object).map(cells).astype(object).fillna("")
-    incidents["revision"] = _revisions(incidents, stored, reviews, own)
-    settled = (incidents["decision"] != OPEN) & (incidents["undecided"] == 0)
-    order = np.lexsort((settled, incidents["gone"]))
-    return Tables(incidents.iloc[order].reset_index(drop=True), reviews, items, states)
+        _correct(incidents, reviews, totals)
+    for name, cells in results.added.items():
+        incidents[name] = pd.Series(
+            [cells.get(incident, "") for incident in found["incident"]], dtype=object
+        )
+    incidents["revision"] = _revisions(incidents, results, reviews, states)
+    items = _items(results, incidents, reviews.dropna(subset="weight"))
+    return Tables(results, incidents, reviews, items, by_incident)
 
 
 def digest(text: str) -> str:
@@ -90,10 +101,10 @@ def _plain(reviews: pd.DataFrame) -> pd.DataFrame:
 
 def _upheld(reviews: pd.DataFrame) -> pd.Index:
     """The incidents whose confirmed reviews are still in the log."""
-    own = reviews[reviews["decision"].eq(CONFIRMED) & reviews["own"]]
-    chance = own["probability"]
+    confirmed = reviews[reviews["decision"].eq(CONFIRMED) & reviews["own"]]
+    chance, incident = confirmed["probability"], confirmed["incident"]
     whole, left = (
-        one.groupby(own["incident"]).sum() for one in (chance, chance * own["row"].notna())
+        part.groupby(incident).sum() for part in (chance, chance * confirmed["row"].notna())
     )
     return left.index[left >= np.maximum(whole / 4, np.minimum(FEW, whole))]
 
@@ -108,61 +119,42 @@ def _weights(reviews: pd.DataFrame, incidents: pd.DataFrame) -> pd.Series:
     return weight.mask(reviews["mark"].eq(REMOVE) & reviews["own"], 1).mask(reviews["row"].isna())
 
 
-def _items(stored: Stored, incidents: pd.DataFrame, suspects: pd.DataFrame) -> pd.DataFrame:
-    items, terms = stored.items.set_index("item"), TERMS[stored.kind]
-    rows, total = items["rows"].astype(float), items["total"].astype(float)
-    counts = incidents[stored.owner][~incidents["gone"]].value_counts()
-    table = {f"{terms.value}s": rows.round().astype(int), "average": total / rows}
+def _items(results: Results, incidents: pd.DataFrame, suspects: pd.DataFrame) -> pd.DataFrame:
+    totals, terms = results.items.set_index("item"), TERMS[results.kind]
+    rows = totals["rows"].astype(float)
+    table = {f"{terms.value}s": rows.round().astype(int), "average": totals["total"] / rows}
     if terms.rated:
-        fakes, points = correction(suspects, "weight", "item", items.index.to_series())
-        corrected = ((total - points) / np.maximum(rows - fakes, 1e-9)).round(3)
-        table = {"title": items["title"], **table, "corrected_average": corrected}
-        table["average"] = table["average"].round(3)
-    table["incidents"] = counts.reindex(items.index, fill_value=0)
-    return pd.DataFrame(table).rename_axis(stored.owner).reset_index()
+        corrected = item_averages(suspects, totals).round(3)
+        table = {"title": totals["title"], **table, "corrected_average": corrected}
+        table["average"] = table["average"].astype(float).round(3)
+    counts = incidents[terms.item][~incidents["gone"]].value_counts()
+    table["incidents"] = counts.reindex(totals.index, fill_value=0)
+    return pd.DataFrame(table).rename_axis(terms.item).reset_index()
 
 
-def _correct(
-    incidents: pd.DataFrame, stored: Stored, reviews: pd.DataFrame, items: pd.DataFrame
-) -> None:
-    """One that is gone keeps its last figures."""
-    suspects, ids = reviews.dropna(subset="weight"), incidents["incident"]
-    fakes, points = correction(suspects, "weight", "incident", ids)
-    item = items.merge(stored.items[["item", "rows", "total"]]).set_index("item")
-    item = item.reindex(incidents["item"]).set_axis(incidents.index)
-    live = ~incidents["gone"] & item["rows"].notna()
-    corrected = ids.isin(suspects["incident"].unique())
-    incidents.loc[live, "fakes"] = np.maximum(fakes.round(), corrected)[live].astype(int)
-    incidents.loc[live, "average_with"] = item["average"]
-    incidents.loc[live, "average_without"] = item["corrected_average"].where(
-        corrected, item["average"]
-    )
+def _correct(incidents: pd.DataFrame, reviews: pd.DataFrame, totals: pd.DataFrame) -> None:
+    """An incident that is gone keeps its last figures."""
+    figures = incident_figures(incidents, reviews.dropna(subset="weight"), totals)
+    live = ~incidents["gone"] & figures["average_with"].notna()
+    for name in FIGURES:
+        incidents[name] = figures[name].where(live, incidents[name].astype(figures[name].dtype))
     decided = reviews["incident"][reviews["decision"].ne(OPEN) | reviews["mark"].ne("")]
-    effect = item["total"] / item["rows"] - (item["total"] - points) / (item["rows"] - fakes)
-    effect = effect.astype(float).where(item["rows"] - fakes >= 1).round(4)
-    incidents["effect"] = incidents["effect"].mask(
-        live & corrected & ids.isin(decided.unique()), effect
-    )
-    honest = (incidents["decision"] == HONEST) & ~corrected
+    changed = live & figures["corrected"] & incidents["incident"].isin(decided.unique())
+    incidents["effect"] = incidents["effect"].astype(float).mask(changed, figures["effect"])
+    honest = (incidents["decision"] == HONEST) & ~figures["corrected"]
     incidents.loc[honest, "average_without"] = incidents["average_with"]
     incidents.loc[honest, ["fakes", "group"]] = 0, pd.NA
-    incidents["extra"] = incidents["extra"].astype("Int64")  # an earlier release's have none
 
 
 def _revisions(
-    incidents: pd.DataFrame, stored: Stored, reviews: pd.DataFrame, states: list[Standing]
+    incidents: pd.DataFrame, results: Results, reviews: pd.DataFrame, states: list[Standing]
 ) -> list[str]:
-    """It changes with all that a decision rests on. Its parts tell which cell was typed over."""
+    """Each changes with all that a decision rests on. Its parts tell which cell was typed over."""
     likely = reviews[reviews["probability"] > 0]
     seen = likely["key"].astype(np.int64).groupby(likely["incident"]).sum().to_dict()
-    added = incidents[list(stored.added)].to_numpy().tolist()
-    rest = (
-        repr([len(one.history), seen.get(name, end), [digest(cell) for cell in cells]])
-        for one, (name, end), cells in zip(
-            states, stored.spans()["end"].items(), added, strict=True
-        )
-    )
-    return [
-        f"{one.decision[0]}-{digest(one.note)}-{digest(more)}"
-        for one, more in zip(states, rest, strict=True)
-    ]
+    added, ends = incidents[list(results.added)].to_numpy().tolist(), results.spans()["end"].items()
+    revisions = []
+    for state, (incident, end), cells in zip(states, ends, added, strict=True):
+        rest = repr([len(state.history), seen.get(incident, end), list(map(digest, cells))])
+        revisions.append(f"{state.decision[0]}-{digest(state.note)}-{digest(rest)}")
+    return revisions

@@ -13,9 +13,10 @@ import pandas as pd
 import pytest
 
 from forecast_ad import Detector, Watch
-from forecast_ad.results import store
+from forecast_ad.notify.receivers import receivers
+from forecast_ad.results.database import opened
 from tests.notify.server import serving
-from tests.results.shop import detect, detect_in, export, reviews, table
+from tests.results.shop import DATABASE, detect, detect_in, export, reviews, table
 from tests.samples import honest
 
 SECRET = "s3cr3t-t0ken"
@@ -50,7 +51,11 @@ def test_detect_tells_each_incident_once_and_many_together(run, receiver, monkey
     detect(run)
     detect(run)
     assert len(receiver.messages) == 2
-    assert [" ".join(receiver.messages).count(one) for one in table()["incident"]] == [1, 1, 1]
+    assert [" ".join(receiver.messages).count(f"({one})") for one in table()["incident"]] == [
+        1,
+        1,
+        1,
+    ]
     assert_no_secret(out, err)
 
 
@@ -70,11 +75,61 @@ def test_growth_and_a_new_verdict_are_told_once_with_a_typical_review(run, recei
 
     sale = 300, 4, honest(80, 5), ["Got it in the sale"]
     assert "surge" in told(sale, days=304)
-    stored = store.unpacked(path := Path("out", store.NAME))
-    stored.told = {one: (size, "shift") for one, (size, _) in stored.told.items()}
-    path.write_bytes(store.packed(stored))
+    with opened(DATABASE, write=True) as database:
+        sizes = database.get("told", log=1)
+        database.set("told", {name: (size, "shift") for name, (size, _) in sizes.items()}, log=1)
     assert "It was a shift, and is now a surge." in told(sale, days=305)
     assert told(sale, days=306) == ""
+
+
+def test_what_a_run_without_a_receiver_found_is_told_by_the_next(run, receiver):
+    export((100, 3))
+    detect(run, "--notify", receiver.url)
+    export((100, 3), (200, 4))
+    detect(run)
+    detect(run, "--notify", receiver.url)
+    told = [re.findall("#incident=(.*)", message) for message in receiver.messages]
+    assert told == [[incident] for incident in table().sort_values("start")["incident"]]
+
+
+def test_a_new_receiver_gets_what_waited_for_another_only_if_it_is_handed_over(run, receiver):
+    export((100, 3))
+    receiver.status = 503
+    detect(run, "--notify", receiver.url)
+    with serving() as new:
+        assert "--hand-over" in detect_in(run, pd.read_csv("log.csv"), "--notify", new.url)
+        assert new.messages == []
+        for _ in range(2):
+            assert "--hand-over" not in detect_in(
+                run, pd.read_csv("log.csv"), "--notify", new.url, "--hand-over"
+            )
+            assert len(new.messages) == 1
+
+
+@pytest.mark.parametrize("link", [None, "https://wiki.example/a_b/report.html"])
+def test_a_message_links_to_its_incident(run, receiver, page, link):
+    export((100, 3), (200, 4))
+    detect(run, "--notify", receiver.url, *["--link", link] * bool(link))
+    last, incident = receiver.messages[0].splitlines()[-1], table()["incident"][1]
+    if link:
+        assert last == f"{link}#incident={incident}"
+    else:
+        page.goto(last)
+        assert incident in page.inner_text("#detail")
+
+
+@pytest.mark.parametrize(
+    "url",
+    ["mailto://me:{}@127.0.0.1/?from=a@b.example", "mailtos://me:{}@mail.example?mode=insecure"],
+)
+def test_a_password_is_never_mailed_unencrypted(run, url):
+    export()
+    code, out, err = run("detect", "log.csv", "--out", "out", "--notify", url.format(SECRET))
+    assert (code, "unencrypted" in err) == (2, True)
+    assert_no_secret(out, err)
+    assert receivers(
+        [f"mailtos://me:{SECRET}@mail.example", "mailto://mail.example?from=a@b.example"]
+    )
 
 
 def test_a_bad_url_is_refused_without_being_repeated(run):

@@ -9,6 +9,7 @@ import pytest
 import requests
 from apprise.plugins.base import NotifyBase
 
+from forecast_ad.notify import outbox
 from forecast_ad.notify.receivers import receivers
 from forecast_ad.notify.sender import Sender
 from tests.notify.server import serving
@@ -39,8 +40,11 @@ def server(monkeypatch):
 
 @pytest.fixture
 def tell(tmp_path):
-    def run(urls, *texts, digest=True):
-        sender = Sender(tmp_path, receivers(urls), "News", digest)
+    def run(urls, *texts, digest=True, hand_over=False):
+        outbox.prepare(path := tmp_path / outbox.NAME)
+        named = receivers(urls)
+        waiting = outbox.Outbox(path, [receiver.name for receiver in named], hand_over)
+        sender = Sender(waiting, named, "News", digest)
         sender.put({text[:50]: text for text in texts})
         sender.start()
         sender.finish()
@@ -56,7 +60,7 @@ def test_a_redirect_is_no_delivery(tell, server, caplog, status, service):
     assert tell([server.url if service == "plain" else SERVICES[service][0]], "one") == 1
     assert "redirects" in caplog.text
     with serving() as moved:
-        assert (tell([moved.url]), moved.messages) == (0, ["one"])
+        assert (tell([moved.url], hand_over=True), moved.messages) == (0, ["one"])
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ from playwright.sync_api import expect
 from forecast_ad import Detector, evaluate
 from forecast_ad.data.log import Log
 from forecast_ad.engines.local.batch import detect
-from forecast_ad.results.folder import write_detection
+from forecast_ad.results.runs import Run, record_run
 from tests import samples
 from tests.pages import drawn
 from tests.samples import honest, item, product
@@ -53,9 +53,7 @@ def three_incidents():
 
 
 def write(detector, log, folder):
-    write_detection(
-        folder, detect(detector._model, Log(log)), detector._model, HOSTILE, [HOSTILE], True
-    )
+    record_run(folder, detect(detector._model, Log(log)), detector._model, Run(HOSTILE, [HOSTILE]))
 
 
 def names(page):
@@ -131,7 +129,7 @@ def test_ten_thousand_incidents_are_paged_and_drawn_on_demand(counts, tmp_path, 
         item=[f"item{n}." for n in range(10_000)], incident=[f"i{n}" for n in range(10_000)]
     )
     tables = replace(detection.tables, incidents=many, charts=detection.tables.charts[1:2] * 10_000)
-    write_detection(tmp_path, replace(detection, tables=tables), counts._model, "many", [], True)
+    record_run(tmp_path, replace(detection, tables=tables), counts._model, Run("many"))
     page = visit()
     assert page.evaluate("document.querySelectorAll(':not(option)').length") < 2500
     page.locator("#pages").get_by_text("Next").click()

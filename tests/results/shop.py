@@ -1,10 +1,15 @@
 """A small shop whose exports grow, and what its results folder holds."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 
+from forecast_ad.history.table import plain_table
+from forecast_ad.results.database import NAME, opened
 from tests.samples import honest
 
+DATABASE = Path("out", NAME)
 START = pd.Timestamp("2024-01-01")
 BOMB = [1], ["Boycott this brand now", "A scam, avoid the seller"]
 
@@ -54,3 +59,32 @@ def detect_in(run, log, *flags):
 
 def table(name="incidents"):
     return pd.read_csv(f"out/{name}.csv", dtype={"incident": str}, keep_default_na=False)
+
+
+def refusal(run, log, *flags):
+    """The error with which detect refuses the log. The folder must stay as it is."""
+    before = files()
+    log.to_csv("log.csv", index=False)
+    code, _, err = run("detect", "log.csv", "--out", "out", *flags)
+    assert code == 2 and files() == before
+    return err
+
+
+def files(folder="out"):
+    return {path: path.read_bytes() for path in Path(folder).rglob("*") if path.is_file()}
+
+
+def days(log, first, last):
+    return log[(log["time"] - START).dt.days.between(first, last - 1)]
+
+
+def history():
+    """The reviews that count."""
+    with opened(DATABASE) as database:
+        kept = database.history()
+    return plain_table(kept.reviews, kept.kind)
+
+
+def decisions_made():
+    with opened(DATABASE) as database:
+        return database.results().decisions

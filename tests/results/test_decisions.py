@@ -1,19 +1,14 @@
-import json
-import shutil
-import zipfile
+import sqlite3
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
-from forecast_ad import InputError, decide
-from forecast_ad.results import folder
-from forecast_ad.results.open_folder import OpenFolder
+from forecast_ad import InputError, decide, import_decisions
 from tests import samples
-from tests.results.shop import detect, export, table
-
-STORED = Path(__file__).parents[1] / "stored"
+from tests.results.shop import DATABASE, decisions_made, detect, export, table
 
 
 @pytest.fixture
@@ -60,7 +55,7 @@ def test_every_item_is_listed(ids):
     assert items.loc["lamp", "corrected_average"] == items.loc["lamp", "average"]
 
 
-def test_honest_does_not_cover_what_comes_later_and_the_summary_says_so(run):
+def test_honest_does_not_cover_a_crowd_that_grows_much_and_the_summary_says_so(run):
     export((300, 2), days=302)
     detect(run)
     decide("out", incident := table()["incident"][0], "honest")
@@ -152,6 +147,7 @@ def test_what_is_typed_into_the_table_is_kept(run, ids, mark, encoding):
     typed["who, when"] = ["007", "a\nb"]
     typed.to_csv("out/incidents.csv", sep=mark, encoding=encoding, index=False)
     old_copy = Path("out/incidents.csv").read_bytes()
+    import_decisions("out")
     export((300, 2))
     for _ in range(2):
         detect(run)
@@ -159,28 +155,14 @@ def test_what_is_typed_into_the_table_is_kept(run, ids, mark, encoding):
         assert found.to_numpy().tolist() == [["open", "call Zoë", "007"], ["honest", "", "a\nb"]]
     decide("out", ids[1], "confirmed")
     Path("out/incidents.csv").write_bytes(old_copy)
-    detect(run)
+    import_decisions("out")
     assert table().set_index("incident").loc[ids[1], "decision"] == "confirmed"
 
 
 def test_a_line_whose_id_a_spreadsheet_has_spoilt_is_kept_in_a_copy(run, ids):
     table().assign(incident=["1.2E+11", ids[1]], mine="x").to_csv("out/incidents.csv", index=False)
-    detect(run)
-    assert "1.2E+11" in next(Path("out").glob("*.kept")).read_text()
-
-
-def test_no_crash_loses_a_decision(run, ids, monkeypatch):
-    with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
-        patch.setattr(folder, "write_all", lambda *_: 1 / 0)
-        decide("out", ids[0], "honest")
-    with Path("out/decisions.jsonl").open("a") as log:
-        log.write('{"incident": "cut sh')
-    decide("out", ids[1], "confirmed")
-    Path("out/results.store").write_bytes(b"damaged")
-    assert "is damaged" in run("detect", "log.csv", "--out", "out")[2]
-    Path("out/results.store").unlink()
-    detect(run)
-    assert table()["decision"].tolist() == ["honest", "confirmed"]
+    import_decisions("out")
+    assert "1.2E+11" in next(Path("out").glob("*.edited-*")).read_text()
 
 
 def test_decisions_at_the_same_time_all_count(ids):
@@ -197,9 +179,9 @@ def test_bad_requests_are_named(run, ids):
     ]:
         code, _, err = run("decide", *arguments)
         assert (code, cause in err) == (2, True)
-    assert not Path("out/decisions.jsonl").exists()
-    with zipfile.ZipFile("out/results.store", "w") as archive:
-        archive.writestr("format", "99")
+    assert not decisions_made()
+    with closing(sqlite3.connect(DATABASE)) as database:
+        database.execute("PRAGMA user_version = 99")
     with pytest.raises(InputError, match="Upgrade"):
         decide("out", ids[0], "honest")
 
@@ -217,49 +199,9 @@ def test_series_have_decisions_too_and_no_other_kind_replaces_them(run):
     assert "has decisions on series" in run("detect", "log.csv", "--out", "out")[2]
 
 
-@pytest.mark.parametrize("number", [0, 1, 2, 3])
-def test_a_stored_folder_opens(run, number):
-    shutil.copytree(STORED / f"results-{number}", "out")
-    before = table()
-    first, second = before.sort_values("start")["incident"][:2]
-    decide("out", first, "honest", "ours")
-    after = table().set_index("incident")
-    assert len(after) == len(before)
-    assert after.loc[second, "fakes"] == before.set_index("incident").loc[second, "fakes"]
-    assert all(
-        json.loads(
-            Path("out/report.html").read_text().split('id="data">')[1].split("</script>")[0]
-        )["charts"]
-    )
-    by_hand = after.loc[second, "average_without"]
-    export((200, 4), (300, 2))
-    detect(run)
-    after = table().set_index("incident")
-    assert after.loc[first, ["decision", "note"]].tolist() == ["honest", "ours"]
-    assert after.loc[second, "average_without"] == pytest.approx(by_hand, abs=0.01)
-    if number:
-        assert after.loc[second, ["decision", "owner"]].tolist() == ["confirmed", "night shift"]
-        assert after["gone"].sum() == 1
-
-
-def test_a_stored_history_and_its_marks_carry_on(run):
-    shutil.copytree(STORED / "results-3", "out")
-    kept = table("reviews").query("decision == 'keep'")["timestamp"].tolist()
-    export((200, 4), (300, 2))
-    log = pd.read_csv("log.csv")
-    log[log["time"] > "2025"].to_csv("log.csv", index=False)
-    assert f"in {len(log):,} rows" in detect(run, "--append")
-    assert table("reviews").query("decision == 'keep'")["timestamp"].tolist() == kept != []
-
-
 def test_a_stray_comma_costs_only_its_line(run, ids):
     lines = Path("out/incidents.csv").read_text().splitlines()
     Path("out/incidents.csv").write_text("\n".join([lines[0], lines[1] + ",my remark", lines[2]]))
-    detect(run)
+    import_decisions("out")
     assert table()["incident"].tolist() == ids
-    assert "my remark" in next(Path("out").glob("*.kept")).read_text()
-
-
-def test_the_served_page_has_what_was_typed(ids):
-    table().assign(note=["typed by hand", ""]).to_csv("out/incidents.csv", index=False)
-    assert b"typed by hand" in OpenFolder(Path("out")).page("me")
+    assert "my remark" in next(Path("out").glob("*.edited-*")).read_text()

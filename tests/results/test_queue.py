@@ -2,17 +2,18 @@
 
 import re
 import threading
-from pathlib import Path
 
 import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
 from forecast_ad import decide
-from forecast_ad.results import open_folder
+from forecast_ad.results import server as served
+from forecast_ad.results.database import opened
+from forecast_ad.results.deciding import record
 from forecast_ad.results.server import server
 from tests.pages import drawn
-from tests.results.shop import BOMB, detect_in, reviews, table
+from tests.results.shop import BOMB, DATABASE, decisions_made, detect_in, reviews, table
 
 
 @pytest.fixture
@@ -20,7 +21,9 @@ def serving(run):
     """Two campaigns with the same accounts on a kettle and a lamp, and a later one."""
     kettle = reviews((200, 4, *BOMB), (300, 2, [1], ["It broke"]))
     detect_in(run, pd.concat([kettle, reviews((200, 3, *BOMB), seed=1).assign(item="lamp")]))
-    with server(Path("out").resolve(), 0, "day shift") as running:
+    running, address = server(DATABASE.resolve(), 0, "day shift")
+    running.address = address
+    with running:
         threading.Thread(target=running.serve_forever, daemon=True).start()
         yield running
         running.shutdown()
@@ -28,7 +31,7 @@ def serving(run):
 
 @pytest.fixture
 def queue(serving, page):
-    page.goto(f"http://127.0.0.1:{serving.server_port}/")
+    page.goto(serving.address)
     page.evaluate("saving")
     return page
 
@@ -150,7 +153,7 @@ def test_what_is_decided_elsewhere_is_shown_and_no_other_list_is_downloaded(queu
     link = queue.get_by_text("Download the").get_attribute("href")
     decide("out", first, "keep", search='"this brand"')
     decide("out", second, "honest")
-    assert serving.app.test_client().get(f"/{link}").status_code == 409
+    assert serving.app.test_client().get(serving.address + link).status_code == 409
     queue.keyboard.type("j")
     expect(queue.locator(".decision")).to_contain_text("Decided as honest")
 
@@ -166,21 +169,91 @@ def test_after_another_run_the_page_shows_that_and_saves_nothing_unseen(queue, r
 
 def test_errors_are_sentences(queue, serving):
     client = serving.app.test_client()
-    assert "no decision" in client.post("/decisions", json={"revisions": 1}).json["error"]
-    assert "Reload" in client.get("/reviews/nothing.json").json["error"]
+    assert (
+        "no decision"
+        in client.post(f"{serving.address}decisions", json={"revisions": 1}).json["error"]
+    )
+    assert "no incident" in client.get(f"{serving.address}reviews/nothing.json").json["error"]
     queue.route("**/decisions", lambda route: route.abort())
     press(queue, "Honest")
     expect(queue.get_by_role("alert")).to_contain_text("cannot reach forecast-ad review")
-    Path("out/results.store").write_bytes(b"torn")
+    DATABASE.write_bytes(b"torn" * 100)
     queue.reload()
     assert "is damaged" in queue.inner_text("main")
 
 
 def test_the_files_of_a_large_folder_follow_by_themselves(serving, monkeypatch):
-    monkeypatch.setattr(open_folder, "_QUICK", 0)
-    held = open_folder.OpenFolder(Path("out"))
+    monkeypatch.setattr(served, "_QUICK", 0)
+    update_files = served.Exporter(DATABASE)
     for incident in decisions():
-        held.decide({incident: None}, "honest")
-    held._writer.shutdown()
+        with opened(DATABASE, write=True) as database:
+            record(database, {incident: None}, "honest")
+        update_files()
+    update_files.worker.shutdown()
     assert set(decisions().values()) == {"honest"}
     assert table("suspects").empty
+
+
+def test_each_tab_has_its_own_draft_and_a_refused_note_outlives_a_reload(queue, serving):
+    incident, other = shown(queue), queue.context.new_page()
+    other.goto(serving.address)
+    other.get_by_label("Note").fill("typed in B")
+    expect(other.locator(".unsaved")).to_contain_text("No note is saved yet")
+    queue.reload()
+    assert queue.get_by_label("Note").input_value() == ""
+    queue.get_by_label("Note").fill("saved in A")
+    press(queue, "Confirm")
+    expect(queue.locator(".decision")).to_contain_text("Decided as confirmed")
+    expect(queue.locator(".unsaved")).to_be_empty()
+    press(other, "Save the note")
+    expect(other.get_by_role("alert")).to_contain_text("Not saved")
+    other.reload()
+    assert other.get_by_label("Note").input_value() == "typed in B"
+    expect(other.locator(".unsaved")).to_contain_text(re.compile("Unsaved.*saved in A"))
+    press(other, "Honest")
+    expect(other.locator(".decision")).to_contain_text("Decided as honest")
+    assert table().set_index("incident")["note"][incident] == "saved in A"
+    press(other, "Save the note")
+    expect(other.locator(".unsaved")).to_be_empty()
+    assert table().set_index("incident")["note"][incident] == "typed in B"
+
+
+@pytest.mark.parametrize("state", ["", "open"])
+def test_a_decision_changes_no_order_and_a_reload_keeps_the_place(queue, state):
+    def order():
+        return [row.get_attribute("data-name") for row in queue.locator(".incident").all()]
+
+    queue.get_by_label("Decision").select_option(state)
+    queue.keyboard.press("Escape")
+    queue.keyboard.type("j")
+    before = order()
+    press(queue, "Confirm")
+    expect(queue.locator(".decision")).to_contain_text("Decided as confirmed")
+    queue.reload()
+    assert order() == before and "2 of 3" in queue.inner_text("#place")
+
+
+@pytest.mark.parametrize(("name", "decision"), [("Confirm", "confirmed"), ("Keep", "keep")])
+@pytest.mark.parametrize("delay", [0, 200])
+def test_a_double_click_is_one_decision(queue, name, decision, delay):
+    queue.get_by_role("button", name=name, exact=True).first.dblclick(delay=delay)
+    queue.evaluate("saving")
+    assert [line.decision for line in decisions_made()] == [decision]
+
+
+def test_a_download_from_a_stale_tab_stays_in_the_queue(queue):
+    expect(queue.locator(".review").first).to_be_visible()
+    decide("out", incident := shown(queue), "keep", search='"this brand"')
+    queue.get_by_text("Download the").click()
+    expect(queue.get_by_role("status")).to_contain_text("Not downloaded")
+    expect(queue.get_by_text("Download the 4")).to_be_visible()
+    assert shown(queue) == incident
+
+
+def test_a_failed_save_leaves_the_reviews_in_their_list(queue):
+    expect(queue.locator(".review")).to_have_count(50)
+    queue.route("**/*", lambda route: route.abort())
+    with queue.expect_event("requestfailed", lambda request: "reviews/" in request.url):
+        press(queue, "Keep")
+    expect(queue.get_by_role("alert")).to_contain_text("Not saved")
+    assert queue.locator(".review").count() == 50

@@ -2,9 +2,11 @@
 
 import http.client
 import json
+import os
 import re
 import subprocess
 import sys
+import urllib.request
 from pathlib import Path
 
 import numpy as np
@@ -27,7 +29,7 @@ def address(run):
     detect(run)
     command = [sys.executable, "-m", "forecast_ad", "review", "out", "--no-browser"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
-        yield re.search(r"http://(\S+)/", server.stdout.readline())[1]
+        yield re.search(r"http://(\S+)/ ", server.stdout.readline())[1]
         server.terminate()
 
 
@@ -50,18 +52,25 @@ def test_a_decision_is_made_in_the_browser(address, page):
 
 
 def test_strangers_are_refused(address):
-    def status(method, path, **headers):
+    host, secret = address.split("/")
+
+    def status(method, path, secret=f"/{secret}", **headers):
         body = json.dumps(
             {"revisions": dict(table()[["incident", "revision"]].values), "decision": "honest"}
         )
-        connection = http.client.HTTPConnection(address)
+        connection = http.client.HTTPConnection(host)
         sent = {"Content-Type": "application/json"} | {
             k.replace("_", "-"): v for k, v in headers.items()
         }
-        connection.request(method, path, body, sent)
+        connection.request(method, secret + path, body, sent)
         return connection.getresponse().status
 
     assert status("GET", "/") == 200
+    for wrong in ("", "/" + secret[:-1], "/" + secret[::-1]):
+        assert status("GET", "/", wrong) == status("POST", "/decisions", wrong) == 403
+    with pytest.raises(urllib.error.HTTPError) as refusal:
+        urllib.request.urlopen(f"http://{host}/")
+    assert secret not in refusal.value.read().decode()
     for headers in [
         {"Host": "shop.example"},
         {"Origin": "http://shop.example"},
@@ -70,7 +79,7 @@ def test_strangers_are_refused(address):
     ]:
         assert status("GET", "/", **headers) == status("POST", "/decisions", **headers) == 403
     assert status("POST", "/decisions", Content_Type="text/plain") == 415
-    for path in ("/../log.csv", "/suspects/..%2F..%2Flog.csv", "/results.store", "/static/x"):
+    for path in ("/../log.csv", "/suspects/..%2F..%2Flog.csv", "/results.sqlite", "/static/x"):
         assert status("GET", path) == 404
     assert set(table()["decision"]) == {"open"}
 
@@ -110,3 +119,26 @@ def test_a_sketch_holds_the_forecast_and_what_came(run, name):
     own = own[::-55]
     assert average == pytest.approx(own["average"], abs=0.02)
     assert came[1:] == pytest.approx(own["average_actual"][1:], abs=0.02)
+
+
+def test_the_browser_gets_the_secret_in_a_private_file(run, page):
+    export((200, 4))
+    detect(run)
+    command, browser = (
+        [sys.executable, "-m", "forecast_ad", "review", "out"],
+        {"BROWSER": "echo %s"},
+    )
+    with subprocess.Popen(
+        command, stdout=subprocess.PIPE, text=True, env=os.environ | browser
+    ) as server:
+        try:
+            address, argument = (
+                re.search(r"http\S+", server.stdout.readline())[0],
+                server.stdout.readline().strip(),
+            )
+            assert not Path(argument.removeprefix("file://")).parent.stat().st_mode & 0o077
+            page.goto(argument, wait_until="commit")
+            expect(page.locator(".decision")).to_contain_text("Undecided")
+            assert page.url.startswith(address)
+        finally:
+            server.terminate()

@@ -1,13 +1,12 @@
 """A decision is about the reviews that were seen."""
 
-import json
-from pathlib import Path
-
 import pandas as pd
 import pytest
 
 from forecast_ad import InputError, decide
-from tests.results.shop import BOMB, detect_in, reviews, table
+from forecast_ad.history.pairing import fresh_keys
+from forecast_ad.results import runs
+from tests.results.shop import BOMB, days, decisions_made, detect_in, reviews, table
 from tests.samples import honest
 
 SALE = 200, 6, honest(120, 5), ["Got it in the sale", "Half price, arrived quickly"]
@@ -116,8 +115,7 @@ def test_each_decision_has_its_author_and_a_stale_one_is_refused(run, attacked):
     with pytest.raises(InputError, match=r"It is confirmed.* by day.*bought"):
         decide("out", incident, "honest", "", author="night", revision=seen)
     decide("out", incident, "honest", author="night", revision=table()["revision"][0])
-    lines = map(json.loads, Path("out/decisions.jsonl").read_text().splitlines())
-    assert [(one["author"], one["decision"]) for one in lines] == [
+    assert [(line.author, line.decision) for line in decisions_made()] == [
         ("day", "confirmed"),
         ("night", "honest"),
     ]
@@ -137,7 +135,7 @@ def test_each_decision_has_its_author_and_a_stale_one_is_refused(run, attacked):
 def test_what_names_no_review_is_refused(run, attacked, words, cause):
     code, _, err = run("decide", "out", attacked[1], *words)
     assert (code, cause in err) == (2, True)
-    assert not Path("out/decisions.jsonl").exists()
+    assert not decisions_made()
 
 
 @pytest.mark.parametrize(("older", "decision"), [(8, "honest"), (40, "open")])
@@ -157,3 +155,44 @@ def test_honest_does_not_cover_a_crowd_that_a_later_export_dates_back(run):
     decide("out", table()["incident"][0], "honest")
     detect_in(run, reviews(sale, (210, 3, [5], ["Best kettle, buy at once"])))
     assert suspects()[suspects() >= 0.5].index.str.startswith("r0-210").sum() >= 55
+
+
+def test_an_honest_crowd_that_goes_on_stays_honest_until_it_has_grown_much(run):
+    log, said = reviews((200, 20, *BOMB)), {}
+    detect_in(run, days(log, 0, 203))
+    decide("out", incident := table()["incident"][0], "honest")
+    for day in (204, 205, 208, 211, 213, 214):
+        said[day] = "It was cleared" in detect_in(run, days(log, 0, day))
+        assert table()[["incident", "decision"]].to_numpy().tolist() == [
+            [incident, "honest" if day < 213 else "open"]
+        ]
+        assert suspects().empty == (day < 213)
+    assert [day for day, told in said.items() if told] == [213]
+
+
+def test_a_long_shift_does_not_take_a_confirmed_campaigns_id(run, attacked, monkeypatch):
+    """A later run finds no campaign, but a shift of months around it, with its first alarm."""
+    log, incident = attacked
+    decide("out", incident, "confirmed")
+    before = suspects()[suspects() > 0]
+
+    def as_a_shift(detection, model):
+        results = found(detection, model)
+        around = detection.look_up(results.spans().assign(start=0, end=2**60), True)
+        around = around.assign(incident=incident, probability=0.6, why="", key=fresh_keys(around))
+        results.reviews = around.reindex(columns=results.reviews.columns)
+        results.incidents = results.incidents.assign(verdict="shift", fakes=0)
+        return results
+
+    found = runs._results
+    monkeypatch.setattr(runs, "_results", as_a_shift)
+    for _ in range(2):
+        detect_in(run, log)
+        lines = table().set_index("verdict")
+        assert lines.loc["campaign", ["incident", "decision", "gone"]].tolist() == [
+            incident,
+            "confirmed",
+            False,
+        ]
+        assert lines.loc["shift", ["decision", "fakes", "undecided"]].tolist() == ["open", 0, 0]
+        assert suspects()[suspects() > 0].equals(before)

@@ -11,27 +11,18 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from forecast_ad import decide
-from forecast_ad.results.matching import matched
+from forecast_ad.history.pairing import paired
 from tests import samples
-from tests.results.shop import BOMB, START, detect_in, reviews, table
+from tests.results.shop import BOMB, days, detect_in, history, reviews, table
 
 KILLED = """
-import os, pandas, sys
+import os
 from forecast_ad.cli import main
-def write(self, path, **_):
-    path.write_bytes(b"PAR1")
-    os.kill(os.getpid(), 9)
-pandas.DataFrame.to_parquet = write
+from forecast_ad.results.database import Database
+save = Database.save_history
+Database.save_history = lambda *given: save(*given) or os.kill(os.getpid(), 9)
 main(["detect", "log.csv", "--out", "out", "--append"])
 """
-
-
-def days(log, first, last):
-    return log[(log["time"] - START).dt.days.between(first, last - 1)]
-
-
-def history():
-    return pd.read_parquet("out/history.parquet")
 
 
 @pytest.mark.parametrize(
@@ -81,7 +72,7 @@ def test_an_edited_review_counts_in_its_latest_version_in_any_order(run):
     old, new = reviews(days=100), reviews(days=110)
     new.loc[195, ["rating", "text"]] = 1, "It broke"
     detect_in(run, old, "--append")
-    assert "1 of those have changed" in detect_in(run, days(new, 95, 110), "--append")
+    assert "Edited: 1." in detect_in(run, days(new, 95, 110), "--append")
     detect_in(run, old, "--append")
     assert history()["text"].tolist() == new["text"].tolist()
     assert table("items")["average"][0] == round(new["rating"].mean(), 3)
@@ -106,21 +97,6 @@ def test_a_kill_while_it_is_added_loses_nothing(run):
     assert history()["id"].tolist() == log["review_id"].tolist()
 
 
-def test_what_does_not_belong_in_the_history_leaves_it_as_it_is(run):
-    log = reviews()[["time", "rating"]]
-    detect_in(run, log, "--append")
-    before = Path("out/history.parquet").read_bytes()
-    for data, cause in [
-        (log.assign(rating=samples.honest(800, 1)), "another product"),
-        (samples.traffic(), "no history of series"),
-    ]:
-        data.to_csv("log.csv", index=False)
-        code, _, err = run("detect", "log.csv", "--out", "out", "--append")
-        assert (code, cause in err) == (2, True)
-    assert "Without --append" in detect_in(run, log)
-    assert Path("out/history.parquet").read_bytes() == before
-
-
 @given(*[st.lists(st.tuples(st.integers(0, 3), st.integers(1, 2)), max_size=12)] * 2)
 def test_reviews_that_nothing_tells_apart_are_matched_as_a_multiset(first, second):
     old, new = (
@@ -129,28 +105,13 @@ def test_reviews_that_nothing_tells_apart_are_matched_as_a_multiset(first, secon
         )
         for one in (first, second)
     )
-    pairs = [(at, own) for own, at in enumerate(matched(old, new)) if at >= 0]
+    pairs = [(at, own) for own, at in enumerate(paired(old, new)) if at >= 0]
     assert all(first[at] == second[own] for at, own in pairs)
     assert (
         len(dict(pairs))
         == len(pairs)
         == sum(min(map(list.count, (first, second), [one] * 2)) for one in set(first))
     )
-
-
-def test_decisions_outlive_an_erasure_as_the_manual_tells_it(run):
-    detect_in(run, log := reviews((200, 4, *BOMB)), "--append")
-    decide("out", table()["incident"][0], "honest", "ours")
-    person = log["user"][420]
-    history().query("user != @person").to_parquet("out/history.parquet")
-    for path in set(Path("out").iterdir()) - {
-        Path("out/history.parquet"),
-        Path("out/decisions.jsonl"),
-    }:
-        path.unlink()
-    detect_in(run, days(log, 393, 400), "--append")
-    assert table()[["decision", "note"]].to_numpy().tolist() == [["honest", "ours"]]
-    assert len(history()) == len(log) - 1 and person not in set(table("reviews")["user"])
 
 
 @pytest.mark.parametrize(
@@ -183,7 +144,7 @@ def test_a_series_keeps_its_times_in_the_history_and_takes_corrections(run):
     detect_in(run, data := metric(), *flags)
     assert pd.Timestamp(table()["start"][0]) == data["timestamp"][1200]
     data.loc[110, "value"] = 49
-    assert "1 of those have changed" in detect_in(run, data[100:172], *flags)
+    assert "Edited: 1." in detect_in(run, data[100:172], *flags)
     metric(100).to_csv("log.csv", index=False)
     assert "another series" in run("detect", "log.csv", "--out", "out", *flags)[2]
     assert history()["value"].tolist() == pytest.approx(data["value"].tolist())

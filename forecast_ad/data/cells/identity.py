@@ -1,11 +1,15 @@
-"""What tells one review from another: the store's id, or else all that its row says.
+"""What makes two rows the same review. The reader, `watch`, the history and decisions all ask here.
 
-Each row gets a `mark`. Rows that are alike in user, item, time, rating and mark are one review. Of
-anonymous rows that is sure only if the mark is odd: two people can write "Good" on the same day.
+Rows of one item with the same id are one review, perhaps edited. Without ids, rows with the same
+`CONTENT` are one review, where the `mark` stands for the text and the other columns. Of anonymous
+rows that is sure only if the mark is odd: two people can write "Good" on the same day.
+
+The keys are part of what a watch's state and a results folder store.
 """
 
 import re
 from collections.abc import Iterable
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -16,6 +20,9 @@ from forecast_ad.core.names import ANONYMOUS, digests, mix
 from forecast_ad.core.rows import SECOND, Rows
 from forecast_ad.data.cells.contents import Content
 
+Reviews: TypeAlias = Rows | pd.DataFrame
+"""With the `CONTENT`, and perhaps the hash of an id as `review`. Items and users are numbers."""
+CONTENT = ("time", "item", "user", "value", "mark")
 EDITED = "an earlier version of a review"
 _LONG, _STOCK = 25, 20  # bytes of a text that no two people write; and stock phrases that are kept
 _QUARTER = 900 * SECOND  # a date alone is midnight in some zone
@@ -67,17 +74,48 @@ def review_ids(text: pa.Array) -> tuple[np.ndarray, np.ndarray]:
     return digests(text), pc.match_substring_regex(text, _SERIAL).to_numpy(zero_copy_only=False)
 
 
-def review_keys(rows: Rows, *parts: np.ndarray) -> np.ndarray:
-    """One number for each row's item and these parts of it."""
-    key = rows["item"].astype(np.uint64)
-    for part in parts:
-        key = mix(key) + part.astype(np.int64, copy=False).view(np.uint64)
-    return mix(key)
+def review_keys(reviews: Reviews) -> np.ndarray:
+    """One number for each review: that of its id, or else that of its content."""
+    keys = content_keys(reviews)
+    if "review" in reviews:
+        return np.where(_bits(reviews, "review") != 0, id_keys(reviews), keys)
+    return keys
 
 
-def is_sure(rows: Rows) -> np.ndarray:
-    """Whether another row that is alike is the same review."""
-    return (rows["user"] != ANONYMOUS) | (rows.columns.get("mark", 0) & 1 > 0)
+def id_keys(reviews: Reviews) -> np.ndarray:
+    return mix(mix(_bits(reviews, "item")) + _bits(reviews, "review"))
+
+
+def content_keys(reviews: Reviews) -> np.ndarray:
+    plain = plain_keys(reviews)
+    if "mark" not in reviews:
+        return plain
+    mark = _bits(reviews, "mark")
+    return np.where(mark != 0, mix(plain + mark), plain)
+
+
+def plain_keys(reviews: Reviews) -> np.ndarray:
+    """The keys of the content without the mark, which a source with fewer columns shares."""
+    item, half = _bits(reviews, "item"), np.uint64(32)
+    names = (item << half | item >> half) + _bits(reviews, "user") + np.uint64(1)
+    timed = mix(mix(names) + _bits(reviews, "time"))
+    return mix(timed + np.asarray(reviews["value"]).view(np.uint64))
+
+
+def counted_through(keys: np.ndarray) -> np.ndarray:
+    """Distinct keys, in which the nth of several equal ones is the same in any table."""
+    series = pd.Series(keys.view(np.int64))
+    return (series + series.groupby(series, sort=False).cumcount()).to_numpy()
+
+
+def is_sure(reviews: Reviews) -> np.ndarray:
+    """Whether another row with the same content is the same review."""
+    telling = _bits(reviews, "mark") & np.uint64(1) > 0 if "mark" in reviews else False
+    return (np.asarray(reviews["user"]) != ANONYMOUS) | telling
+
+
+def _bits(reviews: Reviews, name: str) -> np.ndarray:
+    return np.asarray(reviews[name], np.int64).view(np.uint64)
 
 
 def is_counter(content: Content) -> bool:

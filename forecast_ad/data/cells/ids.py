@@ -6,6 +6,8 @@ import pyarrow.compute as pc
 
 from forecast_ad.core.names import ANONYMOUS, Names
 
+BLANKS = "[\\s\u00a0\u2000-\u200b\u202f\u3000\ufeff]*"
+"""What a spreadsheet may trim from the start of a cell, before it looks for a formula."""
 _SPACE = r"[\x{a0}\x{2000}-\x{200a}\x{202f}]"
 _INVISIBLE = r"[\x{ad}\x{200b}\x{200e}\x{200f}\x{2060}\x{feff}]"
 
@@ -73,4 +75,4 @@ def unguarded(text: pa.Array) -> pa.Array:
     """Ids without the apostrophe that keeps a spreadsheet from running them as formulas."""
     if not pc.any(pc.starts_with(text, "'")).as_py():
         return text
-    return pc.replace_substring_regex(text, r"^'([-=+@])", r"\1")
+    return pc.replace_substring_regex(text, rf"^'({BLANKS}[-=+@])", r"\1")

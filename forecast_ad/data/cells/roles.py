@@ -324,11 +324,7 @@ def review_id(assignment: RoleAssignment, one: Column) -> float:
 def market(_: RoleAssignment, one: Column) -> float:
     """The storefront that a scraper asked. It gets the same review from several."""
     own = one.says("market") and not one.says("user", "reply", "amount")
-    return (
-        _WORD * (own and not one.content.constant)
-        + one.content.filled
-        + np.log1p(one.content.distinct) / 20
-    )
+    return _WORD * own + one.content.filled + np.log1p(one.content.distinct) / 20
 
 
 def version(_: RoleAssignment, one: Column) -> float:

@@ -42,10 +42,10 @@ _SUFFIXES |= {
 _NOT_DATA = re.compile(
     r"(readme|licen[cs]e)(\.\w+)?|_success|_(common_)?metadata|_(committed|started)_.*|~\$.*"
 )
-_RESULTS = (
-    "incidents.csv", "suspects.csv", "items.csv", "skipped.csv", "report.html", "results.store",
-    "decisions.jsonl", "outbox.sqlite", "reviews.csv", "history.parquet",
-)  # fmt: skip
+_RESULTS = re.compile(
+    r"(incidents|suspects|reviews|items|skipped|report)(\.edited-[\w-]+)?\.(csv|html)"
+    r"|(results|outbox)\.(sqlite|store)|decisions\.jsonl|history\.parquet"
+)
 _MOVIELENS = ("ratings.dat", "ratings.csv", "u.data")
 _TITLES = {"movies.dat": "::", "movies.csv": ",", "u.item": "|"}
 _BESIDE_RATINGS = re.compile(r"(ratings|movies|users|tags|links|genome-\w+)\.(csv|dat)|u\.data")
@@ -113,12 +113,14 @@ def _visible_files(folder: Path) -> list[Path]:
         for file in folder.rglob("*")
         if file.is_file()
         and not _NOT_DATA.fullmatch(file.name.lower())
-        and not (
-            file.name in _RESULTS and all(file.with_name(one).exists() for one in _RESULTS[:2])
-        )
+        and not (_RESULTS.fullmatch(file.name) and _holds_results(file.parent))
         and not any(part[0] in "._" for part in file.relative_to(folder).parts[:-1])
         and not file.name.startswith(".")
     )
+
+
+def _holds_results(folder: Path) -> bool:
+    return all((folder / name).exists() for name in ("incidents.csv", "suspects.csv"))
 
 
 @dataclass

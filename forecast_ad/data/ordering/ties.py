@@ -12,6 +12,7 @@ import pandas as pd
 
 from forecast_ad.core.names import ANONYMOUS, Names, mix
 from forecast_ad.core.rows import SECOND, Rows, concat
+from forecast_ad.data.cells.identity import CONTENT, is_sure
 
 REPEAT = "the same user, item, time and rating again"
 _PART = 100_000
@@ -88,8 +89,7 @@ def settle(rows: Rows) -> tuple[Rows, np.ndarray]:
 
 def _without_repeats(rows: Rows) -> tuple[Rows, np.ndarray]:
     rows = _sorted(rows, "time", "tie", "value", "mark", "row")
-    repeat = _like_the_last(rows, "time", "item", "user", "value", "mark")
-    repeat &= (rows["user"] != ANONYMOUS) | (rows["mark"] & 1 > 0)
+    repeat = _like_the_last(rows, *CONTENT) & is_sure(rows)
     return rows.take(~repeat), rows["row"][repeat]
 
 

@@ -6,7 +6,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from forecast_ad.core.rows import Rows
-from forecast_ad.data.cells.identity import is_sure, review_keys
+from forecast_ad.data.cells.identity import content_keys, id_keys, is_sure
 
 _FEWEST = 3  # shared rows that are known by their users alone
 
@@ -17,7 +17,7 @@ def superseded(rows: Rows) -> tuple[np.ndarray, np.ndarray]:
     The latest has the latest edit, then the latest time, and then the last place.
     """
     own = np.flatnonzero(rows["review"])
-    key = review_keys(rows, rows["review"])[own]
+    key = id_keys(rows)[own]
     again = pd.Series(key).duplicated(keep=False).to_numpy()
     names = ["version", "time", "row", "value"]
     table = pd.DataFrame({name: rows[name][own[again]] for name in names}, key[again])
@@ -35,7 +35,7 @@ def same_items(rows: Rows) -> np.ndarray:
     rows, size = rows.take(is_sure(rows)), len(rows.items)
     nameless = rows.assign(item=np.zeros_like(rows["item"]))
     table = pd.DataFrame(
-        {"key": _fingerprints(nameless), "item": rows["item"], "told": rows["mark"] & 1}
+        {"key": content_keys(nameless), "item": rows["item"], "told": rows["mark"] & 1}
     )
     table = table.drop_duplicates().sort_values(["key", "item"])
     table["other"] = table["item"].shift(fill_value=0)
@@ -60,11 +60,6 @@ def same_items(rows: Rows) -> np.ndarray:
 def shared_between(rows: Rows, file: np.ndarray) -> np.ndarray:
     """Rows that nothing tells apart count as often as the file with most of them has them."""
     unsure = ~is_sure(rows)
-    table = pd.DataFrame({"key": _fingerprints(rows)[unsure], "file": file[unsure]})
+    table = pd.DataFrame({"key": content_keys(rows)[unsure], "file": file[unsure]})
     table["copy"] = table.groupby(["key", "file"]).cumcount()
     return rows["row"][unsure][table.duplicated(["key", "copy"])]
-
-
-def _fingerprints(rows: Rows) -> np.ndarray:
-    value = rows["value"].view(np.int64)
-    return review_keys(rows, rows["user"], rows["time"], value, rows["mark"])

@@ -5,13 +5,14 @@ import re
 import shutil
 import stat
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from filelock import FileLock
 
 from forecast_ad.core.errors import InputError
+from forecast_ad.data.writers.permissions import set_permissions
 
 _DRAFT = re.compile(r"\..+\.[0-9a-f]{8}\.draft")
 
@@ -26,11 +27,17 @@ def replacing(path: Path) -> Iterator[Path]:
         return
     path = path.resolve()
     path.parent.mkdir(parents=True, exist_ok=True)
-    with drafted(path) as draft:
-        yield draft
-        with draft.open("rb+") as file:
-            os.fsync(file.fileno())
-        draft.replace(path)
+    try:
+        with drafted(path) as draft:
+            yield draft
+            with draft.open("rb+") as file:
+                os.fsync(file.fileno())
+            set_permissions(draft, path)
+            draft.replace(path)
+    except OSError as error:
+        if error.errno and not error.filename:  # a failed write does not say which file it was
+            error.filename = str(path)
+        raise
 
 
 @contextmanager
@@ -39,7 +46,7 @@ def drafted(path: Path) -> Iterator[Path]:
     killed, by the next one that writes there."""
     _clear_drafts(path.parent)
     folder = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.draft")
-    folder.mkdir()
+    folder.mkdir(0o700)
     try:
         with FileLock(folder / "lock"):
             yield folder / "draft"
@@ -59,17 +66,6 @@ def _clear_drafts(folder: Path) -> None:
                     shutil.rmtree(draft)
 
 
-def shared(path: Path) -> Path:
-    """Makes a file that is changed in place, open to all who can write to its folder."""
-    with suppress(OSError):
-        if not path.exists():
-            path.touch()
-        writers = path.parent.stat().st_mode & (stat.S_IWGRP | stat.S_IWOTH)
-        if not path.parent.stat().st_mode & stat.S_ISVTX:  # as /tmp is, where files stay private
-            path.chmod(path.stat().st_mode | writers | writers << 1)
-    return path
-
-
 @contextmanager
 def locked(path: Path) -> Iterator[None]:
     """Waits for whoever else holds the lock of this name."""
@@ -80,8 +76,11 @@ def locked(path: Path) -> Iterator[None]:
         yield
 
 
-def write_all(folder: Path, contents: Mapping[str, bytes]) -> None:
-    """No file is replaced until all are written; then they are replaced in the order given."""
+def write_all(
+    folder: Path, contents: Mapping[str, bytes], ready: Callable[[], None] = lambda: None
+) -> None:
+    """No file is replaced until all are written. Then `ready` is called, and they are replaced in
+    the order given."""
     check_folder(folder)
     with ExitStack() as stack:
         for name, content in reversed(list(contents.items())):
@@ -89,6 +88,7 @@ def write_all(folder: Path, contents: Mapping[str, bytes]) -> None:
                 file.write(content)
                 file.flush()
                 os.fsync(file.fileno())
+        ready()
 
 
 def check_folder(folder: Path) -> None:

@@ -17,12 +17,12 @@ import pyarrow.parquet as pq
 
 from forecast_ad.core.errors import InputError
 from forecast_ad.core.rows import Rows
-from forecast_ad.data.cells.ids import unguarded
+from forecast_ad.data.cells.ids import BLANKS, unguarded
 from forecast_ad.data.formats.arrow import id_column
 from forecast_ad.data.writers.files import replacing
 
 # A spreadsheet would run these as formulas. The reader takes the apostrophe off again.
-_FORMULA = r"^([=+@\t\r]|-[^0-9]|-[0-9.]+[^0-9.])"
+_FORMULA = rf"^({BLANKS}(?:[=+@]|-[^0-9]|-[0-9.]+[^0-9.])|[\t\r])"
 INSTANT = pa.timestamp("us", "UTC")
 
 

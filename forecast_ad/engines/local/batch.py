@@ -83,7 +83,7 @@ def detect(model: Model, log: Log, spool: Spool | None = None) -> Detection:
         _screen(spool, surveyor.sizes, alarmed, model, facts)
         found = _described(spool, surveyor.sizes, alarmed, model, facts, log.written)
         tables = conclude(found, model, context)
-    about = count, len(log.items), (times[0], times[-1]), skipped, survey.result(), log.shown
+    about = count, len(log.items), (times[0], times[-1]), skipped, survey.result(), log.titles
     return Detection(tables, *about, partial(_look_up, log, spool))
 
 

@@ -79,9 +79,9 @@ def detect_on_spark(
             note_counters(survey.items)
         texts = texts_of(session, frame, options, local, Path(scratch) / "texts.parquet")
         found = _incidents(scored, texts, model, facts)
-        titles = local.shown if local else _titles(frame, options)
+        titles = local.titles if local else _titles(frame, options)
         ids = partial(local.texts, role="id") if local else partial(_ids, session, frame, options)
-        tables = conclude(found, model, TitlesAndIds(titles, ids))
+        tables = conclude(found, model, TitlesAndIds(local.shown if local else titles, ids))
         if path := outputs.get("scores"):
             write_table(spark.scores_of(scored, model), path)
         if path := outputs.get("forecasts"):

@@ -5,34 +5,13 @@ from typing import Any
 import numpy as np
 
 from forecast_ad.core.compiled import kernel
-from forecast_ad.core.names import mix
-from forecast_ad.core.rows import Rows
 from forecast_ad.core.stage import record
-from forecast_ad.data.cells.identity import review_keys
 
 NEW, REPEATED, REPLAYED = 0, 1, 2
 GENERATION = 1 << 20
 """Between this many rows are remembered, and twice as many."""
 _SAMPLED = 1024  # of a row in so many the time is kept, to know how far back the memory reaches
 _SLOT = record(key="u8", count="i4", left="i4")
-
-
-def plain_keys(rows: Rows) -> np.ndarray:
-    """Of the item, the user, the time and the value."""
-    ids = rows["item"].astype(np.int64) << 32 | (rows["user"].astype(np.int64) + 1)
-    timed = mix(mix(ids.view(np.uint64)) + rows["time"].view(np.uint64))
-    return mix(timed + rows["value"].view(np.uint64))
-
-
-def full_keys(rows: Rows, plain: np.ndarray) -> np.ndarray:
-    """Of the review's id, or else of all that its row says."""
-    if "mark" not in rows:
-        return plain
-    mark = rows["mark"].astype(np.int64, copy=False)
-    keys = np.where(mark != 0, mix(plain + mark.view(np.uint64)), plain)
-    if "review" in rows:
-        return np.where(rows["review"] != 0, review_keys(rows, rows["review"]), keys)
-    return keys
 
 
 class Fingerprints:

@@ -13,16 +13,9 @@ import numpy as np
 
 from forecast_ad.core.names import ANONYMOUS
 from forecast_ad.core.rows import Rows
-from forecast_ad.data.cells.identity import is_sure
+from forecast_ad.data.cells.identity import is_sure, plain_keys, review_keys
 from forecast_ad.data.ordering.ties import REPEAT
-from forecast_ad.engines.watch.fingerprints import (
-    NEW,
-    REPEATED,
-    REPLAYED,
-    Fingerprints,
-    full_keys,
-    plain_keys,
-)
+from forecast_ad.engines.watch.fingerprints import NEW, REPEATED, REPLAYED, Fingerprints
 from forecast_ad.engines.watch.trial import Trial
 
 EDITED = 3
@@ -48,7 +41,7 @@ class Memory:
     def learn(self, rows: Rows, basis: str) -> None:
         """Remember a history. A stream with other columns knows its rows by their plain part."""
         self._notes["history"], plain = basis, plain_keys(rows)
-        keys = full_keys(rows, plain)
+        keys = review_keys(rows)
         marked = keys != plain
         time = np.append(rows["time"], rows["time"][marked])
         self.scored.add(np.append(keys, plain[marked] ^ _OF_HISTORY), time)
@@ -98,7 +91,7 @@ class Memory:
     def _keys(self, rows: Rows, basis: str) -> tuple[np.ndarray, np.ndarray]:
         """A row goes by its plain part if that is known, from a source with fewer columns."""
         plain = plain_keys(rows)
-        keys, sure = full_keys(rows, plain), is_sure(rows)
+        keys, sure = review_keys(rows), is_sure(rows)
         others = [plain] * ("mark" in rows)
         others += [plain ^ _OF_HISTORY] * (self._notes.get("history", basis) != basis)
         for other in others:

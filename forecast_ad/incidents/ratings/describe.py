@@ -12,6 +12,7 @@ from forecast_ad.features.ratings.site import numbered
 from forecast_ad.incidents.ids import burst_id
 from forecast_ad.incidents.incident import Incident, LogFacts
 from forecast_ad.incidents.ratings import charts
+from forecast_ad.incidents.ratings.correction import corrected_average
 from forecast_ad.incidents.ratings.crowds import crowds
 from forecast_ad.incidents.ratings.explanation import Explanation, read, unread
 from forecast_ad.incidents.ratings.item import Item, read_items
@@ -56,6 +57,11 @@ def describe_reviewed(
             codes = np.union1d(codes[eventful[codes]], suspected(reviews, high))
         if each := [reviews[slice(*part["item"].searchsorted([one, one + 1]))] for one in codes]:
             yield from _together([own.rows for own in each], model, log, each)
+
+
+def examples_cell(examples: list[str]) -> str:
+    """An incident's examples as incidents.csv has them."""
+    return " | ".join(text[:_QUOTED] for text in examples)
 
 
 def _together(
@@ -148,7 +154,7 @@ def _about(explanation: Explanation) -> dict[str, str]:
     return {
         "words": ", ".join(term for term, *_ in words["terms"]),
         "version": explanation.version[0] if explanation.version else "",
-        "examples": " | ".join(text[:_QUOTED] for text in words["examples"]),
+        "examples": examples_cell(words["examples"]),
     }
 
 
@@ -170,8 +176,7 @@ def _effect(found: Stretch, item: Item, fake: np.ndarray) -> float:
         kept, count = 1 - fake[found.places], found.extra
         usual = found.normal.mix @ item.model.scale.values
         points = kept @ value[found.places] - (kept.sum() - count) * usual
-    left = len(value) - count
-    return round(value.mean() - (value.sum() - points) / left, 4) if left >= 1 else np.nan
+    return round(value.mean() - float(corrected_average(value.sum(), len(value), points, count)), 4)
 
 
 def _id(found: Stretch, item: Item, name: str) -> str:

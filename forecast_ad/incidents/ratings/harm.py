@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from forecast_ad.incidents.incident import Incident, TitlesAndIds, as_instants
+from forecast_ad.incidents.ratings.correction import FIGURES, incident_figures
 
 _VERDICTS = ["campaign", "topic", "shift", "launch", "surge"]
 
@@ -26,18 +27,6 @@ def weigh(
         reviews["id"] = reviews["row"].map(ids).astype(object).fillna("")
     harm = harm.where(verdict == "campaign", moved)
     return np.lexsort((-harm, verdict.map(_VERDICTS.index))), reviews
-
-
-def correction(
-    suspects: pd.DataFrame, weight: str, by: str, names: pd.Series
-) -> tuple[pd.Series, pd.Series]:
-    """For each of these items or incidents, its suspects' number and the sum of their ratings."""
-    fakes = suspects[weight].astype(float)
-    number, points = (
-        names.astype(object).map(one.groupby(suspects[by]).sum()).astype(float).fillna(0)
-        for one in (fakes, fakes * suspects["rating"])
-    )
-    return number, points
 
 
 def _reviews(found: list[Incident]) -> pd.DataFrame:
@@ -71,14 +60,9 @@ def _group(reviews: pd.DataFrame, verdicts: np.ndarray) -> None:
 
 def _correct(table: pd.DataFrame, suspects: pd.DataFrame, found: list[Incident]) -> pd.Series:
     """Fill in each incident's fakes and averages; return its harm, in rating points."""
-    fakes, points = correction(suspects, "probability", "incident", table["incident"])
-    total, count = np.transpose([one.item_total for one in found])
-    all_fakes, all_points = (
-        part.groupby(table["item"]).transform("sum") for part in (fakes, points)
-    )
-    campaign = table["verdict"] == "campaign"
-    without = (total - all_points) / np.maximum(count - all_fakes, 1e-9)
-    table["fakes"] = np.maximum(fakes.round(), campaign).astype(int)
-    table["average_with"] = (total / count).round(3)
-    table["average_without"] = without.where(campaign, total / count).round(3)
-    return (points - fakes * without).abs()
+    totals = pd.DataFrame([incident.item_total for incident in found], columns=["total", "rows"])
+    totals = totals.set_axis(table["item"]).groupby(level=0).first()
+    suspects = suspects.assign(weight=suspects["probability"])
+    figures = incident_figures(table, suspects, totals)
+    table[FIGURES] = figures[FIGURES]
+    return figures["harm"]

@@ -33,13 +33,14 @@ async function unpacked(text) {
   return new Response(new Response(packed).body.pipeThrough(new DecompressionStream("deflate")));
 }
 
-// Gives the server's answer, which has an `error` in words if anything failed.
+// Gives the server's answer, which has an `error` in words if anything failed, or else may be a `file`.
 // After another run of detect, all of the page is out of date.
 async function ask(path, sent, keepalive = false) {
   const post = sent && { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(sent), keepalive };
   try {
-    const answer = await fetch(path, post), given = await answer.json();
-    if (answer.headers.get("Run") === stored.run) return given;
+    const answer = await fetch(path, post);
+    const given = answer.headers.has("Content-Disposition") ? { file: await answer.blob() } : await answer.json();
+    if ((answer.headers.get("Run") ?? stored.run) === stored.run) return given;
     sessionStorage.message = `${sent && given.error ? "Not saved. " : ""}A later run has changed the results, and they are shown now.`;
     location.reload();
     return new Promise(() => {});

@@ -23,11 +23,12 @@ let queue = [], current, page = 0, busy = false;
 
 const haystack = (one) => [one.name, leaning(one), one.direction, one.words, one.version, one.reason, one.incident, one.note, one.decided_by].join(" ").toLowerCase();
 
-function select() {
+// The `shown` one stays in the list though it has been decided since the filter was set.
+function select(shown) {
   const wanted = hasAll(view.search), inState = STATES[view.decision]?.[1], [, key] = ORDERS[view.order] ?? ORDERS[""];
   const group = /^group (\d+)\s*$/i.exec(view.search)?.[1];
   queue = incidents.filter((one) =>
-    (!view.verdict || kindOf(one) === view.verdict) && (!view.item || one.owner === view.item) && (!inState || inState(one)) &&
+    (!view.verdict || kindOf(one) === view.verdict) && (!view.item || one.owner === view.item) && (!inState || inState(one) || one === shown) &&
     (!view.from || !one.end || one.end.slice(0, 10) >= view.from) && (!view.to || one.start.slice(0, 10) <= view.to) &&
     (group ? groupOf(one) === +group : !view.search || wanted(haystack(one))));
   const keys = new Map(queue.map((one) => [one, key(one)]));
@@ -145,8 +146,8 @@ function setUpQueue() {
 
 function showQueue() {
   for (const field of filters) field.value = view[field.name];
-  select();
   const asked = incidentOf.get(stored.merged[view.incident] ?? view.incident);
+  select(asked);
   if (view.incident && !asked) tell("These results have no incident of the id in the address. This is their first.", true);
   go(asked ?? queue[0], view.find);
 }

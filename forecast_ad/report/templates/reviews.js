@@ -3,11 +3,12 @@
 const FIELDS = "incident key time user rating probability weight decision mark group why id text row".split(" ");
 const MARKS = { keep: "Keep", remove: "Remove" };
 
+// Gives nothing if they cannot be had.
 async function reviewsOf(one) {
   const shard = stored.reviews?.shards[stored.reviews.places[one.incident]];
   const lines = stored.live ? await ask(`reviews/${encodeURIComponent(one.incident)}.json`) : shard ? await (await unpacked(shard)).json() : [];
-  if (lines.error) tell(lines.error, true);
-  return (lines.error ? [] : lines).filter((cells) => cells[0] === one.incident).map((cells) => {
+  if (lines.error) return void (one.refused || tell(lines.error, true));
+  return lines.filter((cells) => cells[0] === one.incident).map((cells) => {
     const review = named(FIELDS, cells);
     return Object.assign(review, { haystack: [review.text, review.user, review.id].join(" ").toLowerCase() });
   });
@@ -27,7 +28,7 @@ function showReview(parent, one, review) {
   const buttons = element("nav", row);
   for (const [mark, label] of stored.live ? Object.entries(MARKS) : []) {
     const own = review.mark === mark;
-    button(buttons, label, () => decide(one, own ? "reset" : mark, { keys: [review.key] }), { "aria-pressed": own, "data-name": label + review.key });
+    button(buttons, label, once(() => decide(one, own ? "reset" : mark, { keys: [review.key] })), { "aria-pressed": own, "data-name": label + review.key });
   }
 }
 
@@ -43,14 +44,14 @@ function showReviews(parent, one) {
     const bar = element("nav", list), held = reviews.length < one.listed ? `, of ${count(one.listed)}: reviews.csv and forecast-ad review have all` : "";
     element("span", bar, { class: "soft" }, `${searched ? `${count(found.length)} of ` : ""}${plural(reviews.length, "review")}${held}`);
     for (const [mark, label] of stored.live && searched && found.length ? Object.entries({ ...MARKS, reset: "Reset" }) : []) {
-      button(bar, `${label} all ${count(found.length)}`, () => decide(one, mark, { keys: found.map((review) => review.key) }));
+      button(bar, `${label} all ${count(found.length)}`, once(() => decide(one, mark, { keys: found.map((review) => review.key) })));
     }
     for (const review of found.slice(0, room)) showReview(list, one, review);
     if (found.length > room) button(element("nav", list), "Show more", () => { room *= 3; show(); });
   });
   const load = async () => {
     const turn = ++asked, loaded = await reviewsOf(one);
-    if (turn < asked) return;
+    if (turn < asked || !loaded) return;
     reviews = loaded;
     show();
   };

@@ -11,9 +11,9 @@ import pandas as pd
 from forecast_ad.core.errors import InputError
 from forecast_ad.core.kinds import Kind
 from forecast_ad.incidents.detection import DESCRIBERS, SUSPECTS
-from forecast_ad.results.csv_edits import read_table
-from forecast_ad.results.decisions import Decisions
-from forecast_ad.results.store import Stored, upgraded
+from forecast_ad.migrate.results_stores import Stored, with_keys
+from forecast_ad.results.importing import read_table
+from forecast_ad.results.state import Results
 
 _TIMES = ["start", "first_alarm", "end", "timestamp"]
 _WHOLE = ["row", "fakes", "extra", "group", "together"]
@@ -23,11 +23,19 @@ _REAL = [
 ]  # fmt: skip
 
 
-def from_tables(folder: Path) -> Stored | None:
+def table_or_nothing(path: Path) -> pd.DataFrame:
+    """It has no columns if the file is absent or cannot be read."""
+    try:
+        return read_table(path) if path.is_file() else pd.DataFrame()
+    except InputError:
+        return pd.DataFrame()
+
+
+def from_tables(folder: Path, log: str) -> Stored | None:
     """None where there is no incidents.csv of ours."""
-    table = read_table(folder / "incidents.csv")
+    table = table_or_nothing(folder / "incidents.csv")
     kind: Kind = "series" if "series" in table and "item" not in table else "ratings"
-    if not {"incident", "direction", "start", "end"} <= set(table):
+    if not {"incident", "direction", "start", "first_alarm", "end"} <= set(table):
         return None
     page = _page_data(folder / "report.html")
     ids = [line[0] for line in page.get("data", [])]
@@ -35,7 +43,7 @@ def from_tables(folder: Path) -> Stored | None:
         kept = pd.DataFrame(page.get("data", []), columns=page.get("columns", table.columns))
         table = kept.astype(object).fillna("").astype(str)
     table = table.reindex(columns=[*DESCRIBERS[kind].columns, "gone"], fill_value="")
-    incidents, suspects = _typed(table), read_table(folder / "suspects.csv")
+    incidents, suspects = _typed(table), table_or_nothing(folder / "suspects.csv")
     if incidents["start"].isna().any():
         raise InputError(f"The times in {folder / 'incidents.csv'} cannot be read. Move it away.")
     suspects = _typed(suspects if "incident" in suspects else pd.DataFrame(columns=SUSPECTS))
@@ -51,8 +59,8 @@ def from_tables(folder: Path) -> Stored | None:
     facts = {"source": folder.resolve().name, "page": bool(page), "partial": True}
     facts |= {name: page.get(name) for name in ("levels", "site")}
     charts = dict(zip(ids, page.get("charts", []), strict=False))
-    reviews, log = suspects.assign(why=""), Decisions(folder).latest_log
-    return upgraded(Stored(kind, incidents, reviews, items, charts, facts, log=log, format=0))
+    results = Results(kind, incidents, suspects.assign(why=""), items, charts, facts)
+    return Stored(with_keys(results), 0, log, pd.DataFrame())
 
 
 def _typed(table: pd.DataFrame) -> pd.DataFrame:
