@@ -38,7 +38,7 @@ from forecast_ad.data.writers.tables import (
 )
 from forecast_ad.detectors import first_name
 from forecast_ad.engines.local import batch as local
-from forecast_ad.engines.local.training import fit_on_earlier_part
+from forecast_ad.engines.local.training import LastFit, fit_on_earlier_part
 from forecast_ad.history.merging import History, appended
 from forecast_ad.history.table import as_log, as_table
 from forecast_ad.incidents.detection import Detection
@@ -114,7 +114,7 @@ def _detect(
     if flags.model:
         model, config = config.applied(_stored(flags, config))
     else:
-        model = fit_on_earlier_part(config, log())
+        model = fit_on_earlier_part(config, log(), run.last_fit)
     note_unused(config, model)
     if flags.weights and not model.terms.rated:
         raise InputError("--weights is for ratings, and this data holds series.")
@@ -156,6 +156,7 @@ def _read_folder(flags: SimpleNamespace, run: Run) -> tuple[History | None, pd.D
                 "or give --out another folder."
             )
         run.history_changes = database.get("history changes", 0)
+        run.last_fit = LastFit(database.get("fit", ""), database.get("model", b""))
         spans = database.spans() if flags.append else pd.DataFrame()
         return database.history(), spans, database.get("erased", {})
 

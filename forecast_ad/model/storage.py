@@ -64,6 +64,19 @@ def load_model(folder: Path) -> Model:
         raise InputError(f"The model in {folder} is damaged: {cause}. Train it again.") from None
 
 
+def as_bytes(model: Model) -> bytes | None:
+    """What a model's folder holds, in one piece. None for a model that cannot be saved."""
+    if detectors.is_import_path(model.recipe.name) or getattr(model.method, "module", None):
+        return None
+    description, weights = _serialise(model)
+    return json.dumps(description).encode() + b"\n" + weights
+
+
+def from_bytes(data: bytes) -> Model:
+    description, _, weights = data.partition(b"\n")
+    return _restore(json.loads(description), safetensors.numpy.load(weights))
+
+
 def fingerprint(model: Model) -> str:
     """The same for two models that give the same scores, whatever their thresholds."""
     description = _serialise(model)[0]

@@ -15,6 +15,7 @@ from forecast_ad.data.cells.parser import LONE
 from forecast_ad.data.log import product_name
 from forecast_ad.data.writers.sqlite import creating
 from forecast_ad.data.writers.tables import csv_bytes
+from forecast_ad.engines.local.training import LastFit
 from forecast_ad.history.belonging import plainly_differ
 from forecast_ad.history.merging import History
 from forecast_ad.history.pairing import fresh_keys
@@ -45,6 +46,7 @@ class Run:
     link: str = ""
     """The address of the page, for messages."""
     receivers: Sequence[str] = ()
+    last_fit: LastFit = field(default_factory=LastFit)
     history: History | None = None
     history_changes: int = 0
     """Their number when the run began."""
@@ -96,6 +98,9 @@ def record_run(
         database.save_run(results)
         database.set("sample", sample.to_parquet(), results.log)
         database.set("skipped", csv_bytes(detection.skipped) if len(detection.skipped) else b"")
+        if run.last_fit.key != database.get("fit", ""):
+            database.set("fit", run.last_fit.key)
+            database.set("model", run.last_fit.model)
         if run.history:
             database.save_history(run.history)
         ready = database.get("changes"), shown
