@@ -18,7 +18,7 @@ from text_speed import DAY, write_log
 
 import forecast_ad
 
-SIZE, DAYS = 3_000_000, 2
+SIZE, DAYS = 3_000_000, 1
 
 
 def compare(name, log, folder):

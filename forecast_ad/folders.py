@@ -78,7 +78,9 @@ def decide(
         listed = tables_of(database, [incident]).results.reviews.query("incident == @incident")
         keys = chosen(listed, reviews, search) if decision in MARKS and len(listed) else ()
         wanted = {incident: revision} | dict.fromkeys(fellows(database, incident) if group else [])
-        recorded = record(database, wanted, decision, note, author, keys)
+        recorded = record(
+            database, tables_of(database, wanted), wanted, decision, note, author, keys
+        )
     if decision in MARKS:
         _notes.info(f"Reviews to {decision}: {recorded[0].fakes:,}.")
     elif group:

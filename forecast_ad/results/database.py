@@ -191,10 +191,9 @@ def opened(path: Path, write: bool = False) -> Iterator[Database]:
         if (stored := connection.execute("PRAGMA user_version").fetchone()[0]) != FORMAT:
             cure = "Upgrade forecast-ad." if stored > FORMAT else "Restore it, or move it away."
             raise InputError(f"{path} has format {stored}, and this release reads {FORMAT}. {cure}")
-        database = Database(connection)
+        yield (database := Database(connection))
         if write:
             database.count_up("changes")
-        yield database
 
 
 def _plain_rows(table: pd.DataFrame) -> Iterator[tuple]:
@@ -211,7 +210,9 @@ def _plain_rows(table: pd.DataFrame) -> Iterator[tuple]:
 def _typed(table: pd.DataFrame) -> pd.DataFrame:
     for name in table.columns.intersection(_TIMES):
         table[name] = as_instants(table[name])
-    return table.astype(dict.fromkeys(table.columns.intersection(_WHOLE), "Int64")).infer_objects()
+    for name in table.columns.intersection(_WHOLE):
+        table[name] = table[name].astype("Int64")
+    return table.infer_objects()
 
 
 def _reviews(rows: list[tuple]) -> pd.DataFrame:

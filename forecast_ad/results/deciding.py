@@ -33,6 +33,7 @@ def tables_of(database: Database, incidents: Collection[str]) -> Tables:
 
 def record(
     database: Database,
+    shown: Tables,
     revisions: Mapping[str, str | None],
     decision: str,
     note: str | None = None,
@@ -42,12 +43,13 @@ def record(
 ) -> list[Decision]:
     """Decides these incidents, each given with the revision that was seen of it, if that is known.
 
-    The first gets the note, and so does any other that has none. A mark is for the `keys`.
+    `shown` has their items as they now are. The first gets the note, and so does any other that has
+    none. A mark is for the `keys`.
     """
     if decision not in (*CHOICES, *MARKS, NOTE):
         raise unknown("decision", str(decision), [*CHOICES, *MARKS])
     author, note = _checked("name", author) or this_user(), _checked("note", note)
-    shown, decisions = tables_of(database, revisions), list[Decision]()
+    decisions = list[Decision]()
     for incident, revision in revisions.items():
         if revision not in (None, shown.revision(incident)):
             raise Stale(_changed(shown, incident))

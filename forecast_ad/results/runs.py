@@ -103,7 +103,7 @@ def record_run(
             database.set("model", run.last_fit.model)
         if run.history:
             database.save_history(run.history)
-        ready = database.get("changes"), shown
+        ready = database.get("changes", 0) + 1, shown
     export(folder, ready, saved="The run")
     return shown, changes
 

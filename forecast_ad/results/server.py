@@ -6,6 +6,7 @@ import os
 import secrets
 import subprocess
 import sys
+import threading
 import traceback
 from collections.abc import Collection
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -21,7 +22,7 @@ from forecast_ad.core.errors import InputError
 from forecast_ad.data.writers.tables import csv_bytes
 from forecast_ad.report import render
 from forecast_ad.report.detection import review_lines
-from forecast_ad.results.database import opened
+from forecast_ad.results.database import Database, opened
 from forecast_ad.results.deciding import Stale, record, tables_of, this_user
 from forecast_ad.results.exports import export
 from forecast_ad.results.page_data import page_of, state_of
@@ -120,10 +121,21 @@ def server(path: Path, port: int, author: str | None = None) -> tuple[BaseWSGISe
 def _routes(path: Path, author: str) -> Blueprint:
     routes, update_files = Blueprint("results", __name__), Exporter(path)
 
+    lock, latest = threading.Lock(), dict[tuple, Tables]()
+
+    def tables_in(database: Database, incidents: Collection[str]) -> Tables:
+        """The page asks several things of each incident in turn, so the latest tables are kept."""
+        g.run, question = database.latest_run(), (database.get("changes"), *sorted(incidents))
+        with lock:
+            if question not in latest:
+                for outdated in list(latest)[:-1]:
+                    del latest[outdated]
+                latest[question] = tables_of(database, incidents)
+            return latest[question]
+
     def current(incidents: Collection[str]) -> Tables:
         with opened(path) as database:
-            g.run = database.latest_run()
-            return tables_of(database, incidents)
+            return tables_in(database, incidents)
 
     def state(incidents: Collection[str]) -> dict[str, Any]:
         shown = current(incidents)
@@ -141,7 +153,7 @@ def _routes(path: Path, author: str) -> Blueprint:
         asked.author = asked.author or author
         try:
             with opened(path, write=True) as database:
-                record(database, **asked.model_dump())
+                record(database, tables_in(database, asked.revisions), **asked.model_dump())
         except Stale as error:
             return state(asked.revisions) | {"error": str(error)}, 409
         try:

@@ -80,9 +80,10 @@ def judged(results: Results) -> pd.DataFrame:
             inside &= pd.Series(as_micros(reviews["timestamp"])).between(line.start, line.end)
             inside &= ~is_campaign(reviews, results.incidents)  # whose reviews were always listed
             reviews.loc[inside, ["decision", "line"]] = line.decision, number
-    likely = reviews[reviews["own"] & (reviews["probability"] > 0)]
+    if not any(line.decision == HONEST for line in decisions):
+        return reviews
+    likely, spans = reviews[reviews["own"] & (reviews["probability"] > 0)], results.spans()
     cleared = likely["incident"][likely["decision"] == HONEST].unique()
-    spans = results.spans()
     for incident, crowd in likely[likely["incident"].isin(cleared)].groupby("incident"):
         number = crowd["line"].max()
         more = _more_of_the_same(crowd, decisions[number], spans.loc[incident])
@@ -97,6 +98,8 @@ def is_campaign(reviews: pd.DataFrame, incidents: pd.DataFrame) -> pd.Series:
 
 def standings(results: Results, reviews: pd.DataFrame) -> dict[str, Standing]:
     """Of the incidents of the items that have any decision. The reviews are `judged`."""
+    if not results.decisions:
+        return {}
     decisions, spans = results.decisions, results.spans()
     naming, of_item = defaultdict[str, set[int]](set), defaultdict[str, list[int]](list)
     for number, line in enumerate(decisions):
@@ -131,6 +134,8 @@ def _owned(reviews: pd.DataFrame, results: Results) -> np.ndarray:
     on reviews that were confirmed in another incident."""
     incidents = results.incidents
     owned = reviews["row"].isna().to_numpy() | ~reviews["key"].duplicated(keep=False).to_numpy()
+    if owned.all():
+        return owned
     shared = reviews[~owned]
     verdict = shared["incident"].map(results.spans()["verdict"])
     current = ~shared["incident"].isin(incidents["incident"][incidents["gone"]])

@@ -75,7 +75,8 @@ def tables(results: Results) -> Tables:
     )
     reviews["weight"], totals = np.nan, results.items.set_index("item")
     if TERMS[results.kind].rated and len(found):
-        incidents["gone"] &= ~incidents["incident"].isin(_upheld(reviews))
+        if incidents["gone"].any():
+            incidents["gone"] &= ~incidents["incident"].isin(_upheld(reviews))
         reviews["weight"] = _weights(reviews, incidents)
         _correct(incidents, reviews, totals)
     for name, cells in results.added.items():

@@ -10,7 +10,7 @@ from playwright.sync_api import expect
 from forecast_ad import decide
 from forecast_ad.results import server as served
 from forecast_ad.results.database import opened
-from forecast_ad.results.deciding import record
+from forecast_ad.results.deciding import record, tables_of
 from forecast_ad.results.server import server
 from tests.pages import drawn
 from tests.results.shop import BOMB, DATABASE, decisions_made, detect_in, reviews, table
@@ -187,7 +187,7 @@ def test_the_files_of_a_large_folder_follow_by_themselves(serving, monkeypatch):
     update_files = served.Exporter(DATABASE)
     for incident in decisions():
         with opened(DATABASE, write=True) as database:
-            record(database, {incident: None}, "honest")
+            record(database, tables_of(database, [incident]), {incident: None}, "honest")
         update_files()
     update_files.worker.shutdown()
     assert set(decisions().values()) == {"honest"}

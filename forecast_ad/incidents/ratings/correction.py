@@ -50,7 +50,9 @@ def incident_figures(
 
 def _sums(suspects: pd.DataFrame, by: str, names: Any) -> tuple[np.ndarray, np.ndarray]:
     """For each of these items or incidents, the sum of its suspects' ratings, and their number."""
-    weight = suspects["weight"].astype(float)
-    weighed = pd.DataFrame({"points": weight * suspects["rating"].astype(float), "fakes": weight})
-    sums = weighed.groupby(suspects[by]).sum().reindex(names, fill_value=0.0)
-    return sums["points"].to_numpy(), sums["fakes"].to_numpy()
+    place, weight = pd.Index(names).get_indexer(suspects[by]), suspects["weight"].to_numpy(float)
+    points, fakes = (
+        np.bincount(place + 1, part, len(names) + 1)[1:].astype(float)
+        for part in (weight * suspects["rating"].to_numpy(float), weight)
+    )
+    return points, fakes
