@@ -3,8 +3,7 @@
 python benchmarks/append_speed.py ML-1M TEXTS
 
 One log is MovieLens 1M three times over. The other has one-time accounts, ids and texts, which are
-spliced from those of TEXTS, a folder of Parquet files. Both runs go into a folder that has the day
-before, and each day's export holds the last week.
+spliced from those of TEXTS, a folder of Parquet files. The day's export holds the last week.
 """
 
 import sys
@@ -18,24 +17,24 @@ from text_speed import DAY, write_log
 
 import forecast_ad
 
-SIZE, DAYS = 3_000_000, 1
+SIZE = 3_000_000
 
 
 def compare(name, log, folder):
-    whole, week, last = folder / "whole.csv", folder / "week.csv", log["timestamp"].max()
-    for back in range(DAYS, -1, -1):
-        known = log[log["timestamp"] <= last - back * DAY]
-        known.to_csv(whole, index=False)
-        known[known["timestamp"] > last - (back + 7) * DAY].to_csv(week, index=False)
-        plain = timed(*COMMAND, "detect", whole, "--out", folder / "plain")
-        export = whole if back == DAYS else week
-        appended = timed(*COMMAND, "detect", export, "--append", "--out", folder / "appended")
-        print(
-            f"{name}, {'the first export' if back == DAYS else 'a day'}: {appended[0]:.1f} s and "
-            f"{appended[1]:.1f} GB, against {plain[0]:.1f} s and {plain[1]:.1f} GB: "
-            f"ratio {appended[0] / plain[0]:.2f}",
-            flush=True,
-        )
+    def detect(export, out, *flags):
+        export.to_csv(folder / "export.csv", index=False)
+        return timed(*COMMAND, "detect", folder / "export.csv", "--out", folder / out, *flags)
+
+    age = (log["timestamp"].max() - log["timestamp"]) / DAY
+    fresh = detect(log[age >= 1], "plain")
+    first = detect(log[age >= 1], "appended", "--append")
+    again, day = detect(log, "plain"), detect(log[age < 7], "appended", "--append")
+    print(
+        f"{name}: a day takes {day[0]:.1f} s and {day[1]:.1f} GB. That is {day[0] / fresh[0]:.2f} "
+        f"times a plain detect into a new folder, and {day[0] / again[0]:.2f} times one into "
+        f"yesterday's. The first export takes {first[0] / fresh[0]:.2f} times the former.",
+        flush=True,
+    )
 
 
 def main(ratings, texts):
