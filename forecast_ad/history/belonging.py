@@ -31,7 +31,8 @@ def other_scale(history: pd.DataFrame, export: pd.DataFrame) -> str:
         (before.high, old, new) if before.high < after.high else (after.high, new, old)
     )
     beyond = np.mean(higher > top)
-    flood = lower is new and (np.ptp(new) == 0 or after.unit(new).mean() < 1 / 3)
+    low = np.ptp(new) == 0 or after.unit(new).mean() < 1 / 3
+    flood = lower is new and (low or (top == 1 and before.holds(new).all()))
     if top not in _TOPS or flood or beyond < 1 / 3 or (1 - beyond) ** len(lower) > _CHANCE:
         return ""
     return f"the scale {after.low:g} to {after.high:g}, not {before.low:g} to {before.high:g}"

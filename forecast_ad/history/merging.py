@@ -39,6 +39,8 @@ def appended(
     `made` is when the export was made. The `incidents` are the spans of those found so far.
     """
     terms, reviews = TERMS[history.kind], history.reviews
+    if export.empty and reviews.empty:
+        raise InputError("The data has no row to score.")
     if export.empty:
         return history, f"The export has no {terms.value}s."
     digest = hashlib.sha256(np.sort(fresh_keys(export)).tobytes()).hexdigest()[:16]

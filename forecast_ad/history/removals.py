@@ -21,15 +21,17 @@ def removed_by_store(
     covers. The incidents each have an `item`, a `side`, a `start` and an `end`."""
     times = export["timestamp"]
     covered = history["timestamp"].between(times.min(), times.max(), "neither")
-    if export["item"].nunique() == 1:
-        covered &= history["item"].isin(export["item"][:1])
     if not (lacking & covered).any() or _is_of_one_country(history[covered], export):
         return lacking & False
     ordinary = ~_in_incidents(history, incidents)
-    covered &= ~_cut_off(history, export, ["item"], lacking & covered & ordinary)
+    gaps = lacking & covered & ordinary
+    early, gaps_there = _before_the_first(history, export, ["item"], gaps)
+    covered &= ~(early & (gaps_there > 0))
+    if export["item"].nunique() == 1:
+        covered &= history["item"].isin(export["item"][:1])
     for kind in export.columns.intersection(history.columns).intersection(["rating", "country"]):
-        cut = _cut_off(history, export, ["item", kind], lacking & covered & ordinary)
-        covered &= ~history["item"].isin(history["item"][cut])
+        early, gaps_there = _before_the_first(history, export, ["item", kind], gaps & covered)
+        covered &= ~history["item"].isin(history["item"][gaps_there > 1]) & ~(early & ordinary)
     share = lacking[covered & ordinary]
     return lacking & covered & (share.sum() <= 1 + _MOST_LACKING * len(share))
 
@@ -40,15 +42,14 @@ def _is_of_one_country(history: pd.DataFrame, export: pd.DataFrame) -> bool:
     return export["country"].nunique() == 1 and history["country"].nunique() > 1
 
 
-def _cut_off(
-    history: pd.DataFrame, export: pd.DataFrame, by: list[str], lacking: pd.Series
-) -> pd.Series:
-    """Marks the reviews from before the export's first of their group, in the groups that lack
-    several ordinary reviews there."""
+def _before_the_first(
+    history: pd.DataFrame, export: pd.DataFrame, by: list[str], gaps: pd.Series
+) -> tuple[pd.Series, pd.Series]:
+    """Marks the reviews from before the export's first of their group, which a quota may have cut
+    off. And for each review, how many of the `gaps` its group has there."""
     firsts = export.groupby(by)["timestamp"].min().rename("first")
     early = ~(history["timestamp"] > history.join(firsts, by)["first"])
-    groups = (early & lacking).groupby([history[name] for name in by])
-    return early & (groups.transform("sum") > 1)
+    return early, (early & gaps).groupby([history[name] for name in by]).transform("sum")
 
 
 def _in_incidents(history: pd.DataFrame, incidents: pd.DataFrame) -> pd.Series:

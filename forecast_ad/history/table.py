@@ -36,9 +36,8 @@ def as_table(log: Log) -> pd.DataFrame:
     for name in table.columns.intersection(["id", "country", "version"]):
         table[name] = table[name].mask(table[name] == "")
     table["edited"] = instants(log.edited(rows))
-    return table.dropna(axis=1, how="all").sort_values(
-        "timestamp", kind="stable", ignore_index=True
-    )
+    table = table.dropna(axis=1, how="all") if len(table) else table
+    return table.sort_values("timestamp", kind="stable", ignore_index=True)
 
 
 def plain_table(history: pd.DataFrame, kind: Kind) -> pd.DataFrame:

@@ -128,8 +128,14 @@ def _completed(results: Results, decisions: list[Decision]) -> list[Decision]:
 def _take_in_edits(folder: Path, results: Results, stored: Stored) -> None:
     """The earlier formats read incidents.csv back, so what was typed there last still counts."""
     typed = table_or_nothing(folder / "incidents.csv").rename(columns=stored.free_name)
+    shown = tables(results)
+    if {"incident", "revision"} <= set(typed):  # only its decision and note are written as today
+        today = typed["incident"].map(shown.incidents.set_index("incident")["revision"]).fillna("")
+        typed["revision"] = today.where(
+            today.str[:10] == typed["revision"].str[:10], typed["revision"]
+        )
     try:
-        edits = edits_in(typed, tables(results), "incidents.csv")
+        edits = edits_in(typed, shown, "incidents.csv")
     except InputError:
         return
     results.decisions, results.added = results.decisions + edits.decisions, edits.added

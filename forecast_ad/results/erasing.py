@@ -20,8 +20,8 @@ from forecast_ad.data.writers.tables import csv_bytes
 from forecast_ad.results.database import NAME, Database, opened
 from forecast_ad.results.exports import EDITED, export
 from forecast_ad.results.importing import read_table
-from forecast_ad.results.news import QUOTE
-from forecast_ad.results.quotes import without_quotes_of
+from forecast_ad.results.news import QUOTE, WORDS
+from forecast_ad.results.quotes import without_lost_words, without_quotes_of
 from forecast_ad.results.state import Results
 
 BACKUP = "before-upgrade"
@@ -71,7 +71,7 @@ def erase(folder: Path, erasure: Erasure) -> int:
         ]
         database.connection.create_function("scrubbed", 1, erasure.scrubbed)
         database.execute("UPDATE decisions SET note = scrubbed(note)")
-        quote = re.compile(QUOTE.format(".*"))
+        quote = re.compile(WORDS.format(".*") + r"(?= \(\w+\))|" + QUOTE.format(".*"))
         database.connection.create_function("unquoted", 1, lambda text: quote.sub("", text))
         database.execute("UPDATE messages SET text = scrubbed(unquoted(text)) WHERE text NOT NULL")
     compact(folder / NAME)
@@ -111,7 +111,8 @@ def _erase_results(
     listed = results.reviews[covered].drop_duplicates("key")
     counted = listed.dropna(subset="row") if lost is None else lost[~lost["removed"]]
     results = _without_totals_of(without_quotes_of(results, listed), counted)
-    results.reviews = results.reviews[~covered]
+    touched, results.reviews = set(results.reviews["incident"][covered]), results.reviews[~covered]
+    results = without_lost_words(results, touched)
     if "text" in results.reviews:
         results.reviews = results.reviews.assign(
             text=results.reviews["text"].map(erasure.scrubbed, "ignore")
@@ -147,5 +148,5 @@ def _erase_from_copy(copy: Path, erasure: Erasure) -> None:
     if "timestamp" in table:
         times = pd.to_datetime(table["timestamp"], utc=True, format="mixed", errors="coerce")
         table = table[~erasure.covers(table.assign(timestamp=times))]
-    table = table.drop(columns="examples", errors="ignore").map(erasure.scrubbed)
+    table = table.drop(columns=["examples", "words"], errors="ignore").map(erasure.scrubbed)
     write_all(copy.parent, {copy.name: csv_bytes(table.astype("string"))})

@@ -63,6 +63,8 @@ def edits_in(typed: pd.DataFrame, shown: Tables, author: str) -> Edits:
         raise InputError(
             "It needs one column `incident`, as incidents.csv has, and no column twice."
         )
+    if {"rating", "probability"} <= set(typed):
+        raise InputError("It lists reviews, and only a list of incidents is read.")
     typed = typed.set_axis(typed["incident"].str.strip()).rename(index=results.merged)
     ignored = _changed_findings(typed, current)
     typed = typed.drop(
@@ -100,7 +102,7 @@ def _take_line(
     note = cells.pop("note", state.note)
     for name, cell in cells.items():
         if not _same(cell, saved := edits.added[name].get(incident, "")):
-            if revision in ("", latest) or not saved:
+            if not revision or revision.split("-")[-1] == latest.split("-")[-1] or not saved:
                 edits.added[name][incident] = cell
             elif cell:
                 edits.faults.append(f"{incident} has another {name} now, which stays")
@@ -109,7 +111,9 @@ def _take_line(
     decides = choice != state.decision and not (choice in CHOICES and choice[0] == letter)
     notes = digest(note) != noted and not _same(note, state.note)
     if revision:
-        stale = (decides and revision != latest) or (notes and noted != latest.split("-")[1])
+        stale = (decides and revision.split("-")[:3] != latest.split("-")[:3]) or (
+            notes and noted != latest.split("-")[1]
+        )
     else:  # it may be an old copy, so what was said before is no news
         stale = decides and choice in (OPEN, *(line.decision for line in state.history))
         stale |= notes and any(

@@ -10,7 +10,7 @@ from forecast_ad.core.scale import Scale
 from forecast_ad.results.state import HONEST, OPEN, Results
 from forecast_ad.results.tables import Tables, tables
 
-QUOTE = " A typical review: “{}”"
+WORDS, QUOTE = " Its words: {}.", " A typical review: “{}”"
 _FOLD = 10
 _QUOTED = 200  # characters
 
@@ -86,7 +86,7 @@ def _sentence(line: Any, scale: Scale, typical: list[str]) -> str:
         text += f" About {line.fakes:,} are suspect, and move the average by "
         text += f"{scale.change(line.effect)}. It is {given}, and {kept} corrected."
     if line.words:
-        text += f" Its words: {line.words}."
+        text += WORDS.format(line.words)
     for quote in typical:
         text += QUOTE.format(quote if len(quote) <= _QUOTED else quote[:_QUOTED] + "…")
     return text

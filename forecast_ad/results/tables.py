@@ -150,12 +150,14 @@ def _correct(incidents: pd.DataFrame, reviews: pd.DataFrame, totals: pd.DataFram
 def _revisions(
     incidents: pd.DataFrame, results: Results, reviews: pd.DataFrame, states: list[Standing]
 ) -> list[str]:
-    """Each changes with all that a decision rests on. Its parts tell which cell was typed over."""
+    """Each changes with all that a decision rests on. Its parts tell which cell was typed over:
+    the decision, the note, neither, or one of the user's own."""
     likely = reviews[reviews["probability"] > 0]
     seen = likely["key"].astype(np.int64).groupby(likely["incident"]).sum().to_dict()
     added, ends = incidents[list(results.added)].to_numpy().tolist(), results.spans()["end"].items()
     revisions = []
     for state, (incident, end), cells in zip(states, ends, added, strict=True):
-        rest = repr([len(state.history), seen.get(incident, end), list(map(digest, cells))])
-        revisions.append(f"{state.decision[0]}-{digest(state.note)}-{digest(rest)}")
+        rest = repr([len(state.history), seen.get(incident, end)])
+        parts = digest(state.note), digest(rest), digest("|".join(map(digest, cells)))
+        revisions.append("-".join([state.decision[0], *parts]))
     return revisions

@@ -234,3 +234,24 @@ def test_a_history_in_many_parts_is_exported_whole(run, monkeypatch):
         detect_in(run, days(log, first, last), "--append")
     assert run("export", "out", "--history", "all.csv")[0] == 0
     assert pd.read_csv("all.csv")["id"].tolist() == log["review_id"].tolist()
+
+
+def test_an_empty_export_adds_nothing(run):
+    detect_in(run, log := reviews(), "--append")
+    assert "The export has no ratings" in detect_in(run, log[:0], "--append")
+    assert len(history()) == len(log)
+
+
+def test_a_flood_of_zeros_and_ones_on_a_scale_from_zero_is_taken():
+    log = reviews()[BARE].assign(rating=np.resize(np.arange(11), 800))
+    flood = days(log, 300, 320).assign(rating=np.resize([0, 1, 1], 40))
+    assert len(added_up(days(log, 0, 300), flood)) == 640
+
+
+def test_one_review_of_an_item_or_a_star_that_an_export_leaves_out_stays():
+    kettle, lamp = (reviews(seed=seed).assign(item=f"p{seed}") for seed in range(2))
+    rare = days(kettle, 396, 397)[:1].assign(item="mug", review_id="rare")
+    kettle["rating"] = kettle["rating"].replace(4, 5).mask(kettle.index == 795, 4)
+    log = pd.concat([kettle, lamp, rare])
+    export = days(log, 393, 400).query("item != 'mug' and not (item == 'p0' and rating == 4)")
+    assert len(added_up(log, export)) == len(log)

@@ -98,6 +98,14 @@ def test_a_workbook_with_only_some_columns_changes_only_those(first):
 def test_another_table_is_refused(first):
     with pytest.raises(InputError, match=r"log\.csv cannot be imported.*`incident`"):
         import_decisions("out", "log.csv")
+    with pytest.raises(InputError, match="It lists reviews"):
+        import_decisions("out", "out/suspects.csv")
+
+
+def test_a_sheet_can_decide_after_its_added_column_was_imported(first):
+    sheet = table().assign(owner="Kim")
+    save(sheet)
+    assert save(sheet.assign(decision=["honest", "open"]))["decision"][first] == "honest"
 
 
 @pytest.mark.parametrize("text", [" =1+1", "\u00a0@SUM(A1)", "\n+1", "  -2+3"])

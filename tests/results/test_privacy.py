@@ -78,7 +78,7 @@ def test_old_reviews_are_erased_and_later_decisions_stay(run):
     assert erase("out", before="2024-07-01") == (log["time"] < "2024-07-01").sum()
     detect_in(run, days(log, 393, 400), "--append")
     assert history()["timestamp"].min() == pd.Timestamp("2024-07-01", tz="UTC")
-    assert WORDS not in all_that_is_held()
+    assert "5551234" not in all_that_is_held()
     assert table().set_index("incident")["decision"][later] == "honest"
 
 
