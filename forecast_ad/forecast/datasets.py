@@ -107,6 +107,7 @@ class Chunks(Dataset):
         order = ranges(firsts[items], self.counts[items])[: len(self) * self.streams]
         steps = np.ascontiguousarray(order.reshape(self.streams, -1).T)
         carries = (~np.isin(steps, firsts)).astype(np.float32)
+        carries[0] = 0  # nothing is kept from the last epoch
         for chunks, carried in zip(steps, carries, strict=True):
             yield {"chunk": torch.from_numpy(chunks), "carried": torch.from_numpy(carried)}
 

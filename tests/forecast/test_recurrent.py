@@ -57,5 +57,6 @@ def test_a_stream_reads_each_items_rows_in_order_and_forgets_between_items():
     batches = list(map(chunks.gather, chunks))
     streams = torch.cat([batch["inputs"] for batch in batches], 1)
     assert ((streams.diff() == 1) | (streams[:, 1:] <= 1)).all()
-    assert all(batch["carried"].bool().equal(batch["inputs"][:, 0] > 1) for batch in batches)
+    assert all(batch["carried"].bool().equal(batch["inputs"][:, 0] > 1) for batch in batches[1:])
+    assert not batches[0]["carried"].any()
     assert (streams > 0).sum() > 0.8 * sizes.sum()
