@@ -21,7 +21,7 @@ RINGS = {
 
 def attacks_of(attacked, detector):
     """A line for each attack, and the suspects. An attack is caught as in the standard grid."""
-    incidents, suspects = detector.detect(attacked)
+    incidents, suspects = detector.detect(attacked, all_campaigns=True)
     log = attacked.assign(
         alarm=detector.score(attacked)["alarm"], place=attacked.groupby("item").cumcount()
     )
@@ -58,10 +58,11 @@ def main(data):
         print(f"{detector.false_alarms} false alarms per 100,000; {len(attacks)} caught attacks")
         print(f"  exactly one incident: {(attacks['incidents'] == 1).mean():.3f}")
         print(f"  shift removed: {1 - left / shift:.3f}")
-    print(f"Groups in the untouched log: {detector.detect(log)[1]['group'].nunique()}")
+    untouched = detector.detect(log, all_campaigns=True)[1]
+    print(f"Groups in the untouched log: {untouched['group'].nunique()}")
     for name, scenario in RINGS.items():
         attacked = forecast_ad.inject(log, scenario, target_share=0.1, seed=11)
-        suspects = detector.detect(attacked)[1]
+        suspects = detector.detect(attacked, all_campaigns=True)[1]
         listed = set(suspects["user"][suspects["group"].notna()])
         fake = set(attacked["user"][attacked["label"] == 1])
         precision, recall = (len(listed & fake) / max(len(one), 1) for one in (listed, fake))

@@ -69,7 +69,7 @@ def report(incidents, events):
     """A log of one item has the item's name."""
     alone = incidents["log"].isin(events["log"][events["item"] == events["log"]])
     incidents = incidents.assign(item=incidents["item"].mask(alone, incidents["log"]))
-    judged = told(incidents, events)
+    judged = told(incidents.assign(fakes=incidents.get("extra", incidents["fakes"])), events)
     return judged, measures(judged, others(incidents, events))
 
 

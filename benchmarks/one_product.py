@@ -21,7 +21,7 @@ def campaigns_in(log, scratch):
     log.to_csv(folder / "log.csv", index=False)
     seconds = timed(*COMMAND, "detect", folder / "log.csv", "--out", folder / "out")[0]
     found = pd.read_csv(folder / "out" / "incidents.csv")
-    found = found[found["fakes"] > 0]
+    found = found[found["verdict"] == "campaign"]
     start, end = (pd.to_datetime(found[name], utc=True) for name in ("start", "end"))
     return start, end, seconds
 

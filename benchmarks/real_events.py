@@ -20,7 +20,7 @@ GROWTH = 1.015
 def detect(log):
     with tempfile.TemporaryDirectory() as scratch:
         log.to_parquet(path := Path(scratch, "log.parquet"), index=False)
-        timed(*COMMAND, "detect", path, "--out", scratch, "--no-report")
+        timed(*COMMAND, "detect", path, "--out", scratch, "--no-report", "--all-campaigns")
         found = pd.read_csv(Path(scratch, "incidents.csv"), dtype={"item": str})
     times = {name: pd.to_datetime(found[name], utc=True) for name in ("start", "end")}
     return found.assign(**times)

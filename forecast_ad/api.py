@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Self, overload
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -135,15 +135,18 @@ class Detector:
         forecast_stages(self._model)  # if there is none, say so before the work
         return _frame(forecasts_table(self._model, self._scored(data)), data)
 
-    @overload
-    def detect(self, data: Data) -> tuple[pd.DataFrame, pd.DataFrame]: ...
-    @overload
-    def detect(self, data: Data, *, reviews: bool) -> tuple[pd.DataFrame, ...]: ...
-    def detect(self, data: Data, *, reviews: bool = False) -> tuple[pd.DataFrame, ...]:
-        """The tables of incidents.csv and suspects.csv; with `reviews`, of reviews.csv too."""
-        return _tables(self._model, self._log(data), reviews)
+    def detect(
+        self, data: Data, *, reviews: bool = False, all_campaigns: bool = False
+    ) -> tuple[pd.DataFrame, ...]:
+        """The tables of incidents.csv and suspects.csv; with `reviews`, of reviews.csv too.
 
-    def fit_detect(self, data: Data, *, reviews: bool = False) -> tuple[pd.DataFrame, ...]:
+        The suspects are those of the incidents with evidence, or also of `all_campaigns`.
+        """
+        return _tables(self._model, self._log(data), reviews, all_campaigns)
+
+    def fit_detect(
+        self, data: Data, *, reviews: bool = False, all_campaigns: bool = False
+    ) -> tuple[pd.DataFrame, ...]:
         """What the command `detect` does: fit to the earlier part, and `detect` in all of it.
 
         Unless `false_alarms` is set, a small log gets a larger budget for this one call.
@@ -152,7 +155,7 @@ class Detector:
         if isinstance(self.false_alarms, _Unset):
             config = replace(config, false_alarms=None)
         self._fitted = fit_on_earlier_part(config, log)
-        return _tables(self._fitted, log, reviews)
+        return _tables(self._fitted, log, reviews, all_campaigns)
 
     @property
     def threshold_(self) -> float:
@@ -330,9 +333,9 @@ def _named(value: Any) -> Any:
     return getattr(value, "__name__", type(value).__name__) if callable(value) else value
 
 
-def _tables(model: Model, log: Log, reviews: bool) -> tuple[pd.DataFrame, ...]:
+def _tables(model: Model, log: Log, reviews: bool, all_campaigns: bool) -> tuple[pd.DataFrame, ...]:
     model.note_idle_gpu()
-    found = local.detect(model, log).tables
+    found = local.detect(model, log, all_campaigns=all_campaigns).tables
     _report_skipped(log)
     tables = found.incidents, suspects_among(found.reviews, found.incidents)
     return (*tables, found.reviews) if reviews else tables

@@ -48,8 +48,9 @@ def test_a_tutorial_prints_what_it_shows(installed, name):
 def test_the_demo_ends_with_what_was_planted_what_was_found_and_what_to_open(installed):
     printed = subprocess.check_output(["python", ROOT / "examples" / "demo.py"], text=True)
     planted, found, pages = printed.strip().splitlines()
-    assert planted.startswith("Planted: 9 campaigns")
-    assert int(re.match(r"Found: +(\d+) of those", found)[1]) >= 7
+    assert planted.startswith("Planted: a farm of copies, a scripted push and an honest outage")
+    assert "the farm is accused (copies); the scripted push is accused (uniform);" in found
+    assert "the outage is told, and not accused." in found and found.endswith("accused: 0.")
     assert [Path(page).exists() for page in re.findall(r"\S+\.html", pages)] == [True, True]
 
 

@@ -174,6 +174,9 @@ def detect(
     append: Annotated[
         bool, Option("--append", help="Add DATA to the history kept in the folder, and check all.")
     ] = False,
+    all_campaigns: Annotated[
+        bool, Option("--all-campaigns", help="Count every campaign as fake, even without evidence.")
+    ] = False,
     no_report: Annotated[bool, Option("--no-report", help="Leave out report.html.")] = False,
     notify: Notify = None,
     hand_over: HandOver = False,

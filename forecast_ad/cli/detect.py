@@ -139,7 +139,7 @@ def _detect(
         from forecast_ad.engines.spark.job import detect_on_spark
 
         source = None if flags.append or erased else data
-        detect_on_spark(model, source, config, log, _outputs(flags), keep)
+        detect_on_spark(model, source, config, log, _outputs(flags), keep, flags.all_campaigns)
     else:
         _detect_here(model, log(), flags, keep)
     return recorded[0]
@@ -198,7 +198,7 @@ def _detect_here(
     keep: Callable[[Detection], pd.DataFrame],
 ) -> None:
     scored = Spool()
-    detection = local.detect(model, log, scored)
+    detection = local.detect(model, log, scored, flags.all_campaigns)
     note_skipped(log, reading=not flags.append)
     if flags.scores:
         with table_writer(Path(flags.scores)) as write:

@@ -57,11 +57,11 @@ DESCRIBERS = {
         [
             "incident", "item", "title", "direction", *_TIMES, "running", "fakes", "average_with",
             "average_without", "at_launch", "group", "peak_score", "reason",
-            "verdict", "words", "extra", "effect", "version", "examples",
+            "verdict", "words", "extra", "effect", "version", "examples", "evidence",
         ],
         [
-            "item", "title", "verdict", "direction", "start", "fakes", "effect", "average_with",
-            "average_without", "words",
+            "item", "title", "verdict", "evidence", "direction", "start", "extra", "effect",
+            "average_with", "average_without", "words",
         ],
     ),
     "series": Describer(

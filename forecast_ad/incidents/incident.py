@@ -11,6 +11,7 @@ import pandas as pd
 
 from forecast_ad.data.scrapes import Scrape
 from forecast_ad.hindsight.days import Site
+from forecast_ad.incidents.ratings.farms import Farms
 
 
 @dataclass
@@ -36,6 +37,7 @@ class LogFacts:
     items: int
     site: Site | None = None
     scrapes: dict[str, Scrape] = field(default_factory=dict)
+    farms: Farms = field(default_factory=lambda: Farms({}, set()))
     horizons: dict[str, int] = field(default_factory=dict)
     """For each series that ends early, until when it should have gone on."""
 
@@ -47,6 +49,8 @@ class TitlesAndIds:
     titles: dict[str, str]
     ids: Callable[[np.ndarray], dict[int, str]]
     """The store's ids of these rows; empty where the log has none."""
+    all_campaigns: bool = False
+    """Whether a campaign is accused even without evidence."""
 
 
 def rounded(values: np.ndarray, digits: int = 2) -> np.ndarray:

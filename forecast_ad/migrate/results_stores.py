@@ -42,6 +42,7 @@ class Stored:
     def free_name(self, column: str) -> str:
         """Another name for a column of the user's, if a later release has taken its own."""
         taken = list(_SINCE_3) if 0 < self.format < 3 else []
+        taken += ["evidence"] if TERMS[self.results.kind].rated else []
         if self.format == 1 and TERMS[self.results.kind].rated:
             lines = self.results.incidents.reindex(columns=_SINCE_2)
             taken += [name for name in _SINCE_2 if lines[name].isna().all()]

@@ -41,6 +41,8 @@ def put(
     that has been put before is passed over."""
     database.executemany(_KNOW, ([name.encode()] for name in receivers))
     known = database.execute("SELECT name FROM receivers").fetchall()
+    if not known:
+        return
     lines = {key: f"{printable(text)}\n{link}".rstrip() for key, (text, link) in messages.items()}
     database.executemany(
         _PUT, ((key, name, text) for key, text in lines.items() for (name,) in known)

@@ -63,7 +63,7 @@ def page(data: dict[str, Any], items: pd.DataFrame, facts: dict[str, Any]) -> by
 def review_lines(reviews: pd.DataFrame) -> str:
     """As JSON, the likeliest first, in the order of the columns that reviews.js names."""
     reviews = reviews.sort_values(["probability", "timestamp"], ascending=[False, True])
-    names = "incident key timestamp user rating probability weight decision mark group why id text"
+    names = "incident key timestamp user rating probability remove decision mark group why id text"
     seconds = as_micros(reviews["timestamp"]) // SECOND
     shown = reviews.assign(key=reviews["key"].astype(str), timestamp=seconds)
     return shown.reindex(columns=[*names.split(), "row"]).to_json(

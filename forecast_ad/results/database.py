@@ -94,6 +94,8 @@ class Database:
         lines = select(["incident", "line", "chart"], "incidents")
         columns = [*DESCRIBERS[logs[log]].columns, "gone", "until"]
         table = pd.DataFrame([json.loads(line) for _, line, _ in lines], None, columns, object)
+        if "evidence" in table:
+            table["evidence"] = table["evidence"].fillna("")
         items = pd.DataFrame(select(_ITEMS, "items"), columns=_ITEMS)
         results = Results(
             logs[log],

@@ -85,6 +85,8 @@ def _sentence(line: Any, scale: Scale, typical: list[str]) -> str:
         given, kept = map(scale.average, (line.average_with, line.average_without))
         text += f" About {line.fakes:,} are suspect, and move the average by "
         text += f"{scale.change(line.effect)}. It is {given}, and {kept} corrected."
+    elif line.verdict in ("campaign", "topic") and not line.evidence:
+        text += " Nothing but its size speaks against it."
     if line.words:
         text += WORDS.format(line.words)
     for quote in typical:

@@ -9,7 +9,7 @@ from forecast_ad.core.rows import SECOND, as_micros
 from forecast_ad.incidents.ratings.correction import corrected_average
 from forecast_ad.report.detection import packed_reviews, page
 from forecast_ad.report.masking import masked_page, masked_reviews
-from forecast_ad.results.tables import LIKELY, Tables
+from forecast_ad.results.tables import Tables
 
 
 def page_of(shown: Tables, served: dict[str, Any] | None = None) -> bytes:
@@ -43,15 +43,15 @@ def state_of(shown: Tables) -> dict[str, Any]:
     return lines | {
         "history": histories,
         "listed": listed.value_counts().to_dict(),
-        "removals": listed[shown.listed["weight"] >= LIKELY].value_counts().to_dict(),
+        "removals": listed[shown.listed["remove"]].value_counts().to_dict(),
         "without": _corrected(shown),
     }
 
 
 def _corrected(shown: Tables) -> dict[str, list]:
-    """For the incidents of the items that have decisions, the average to date without suspects."""
+    """For the incidents that have suspects, the item's average to date without any."""
     results, suspects = shown.results, shown.listed.dropna(subset="weight")
-    decided = results.incidents[results.incidents["incident"].isin(list(shown.standings))]
+    decided = results.incidents[results.incidents["incident"].isin(suspects["incident"].unique())]
     time, places = as_micros(suspects["timestamp"]), suspects.groupby("item").indices
     weight, rating = (suspects[name].to_numpy(float) for name in ("weight", "rating"))
     curves = {}

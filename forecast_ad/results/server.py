@@ -1,5 +1,6 @@
 """Serves a results folder's page to a browser on this machine, and takes its decisions."""
 
+import io
 import json
 import logging
 import os
@@ -13,17 +14,17 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
-from flask import Blueprint, Flask, Response, abort, g, jsonify, request
+from flask import Blueprint, Flask, Response, abort, g, jsonify, request, send_file
 from pydantic import BaseModel, Field, ValidationError
 from werkzeug.exceptions import HTTPException
 from werkzeug.serving import BaseWSGIServer, make_server
 
 from forecast_ad.core.errors import InputError
-from forecast_ad.data.writers.tables import csv_bytes
 from forecast_ad.report import render
 from forecast_ad.report.detection import review_lines
 from forecast_ad.results.database import Database, opened
 from forecast_ad.results.deciding import Stale, record, tables_of, this_user
+from forecast_ad.results.download import download
 from forecast_ad.results.exports import export
 from forecast_ad.results.page_data import page_of, state_of
 from forecast_ad.results.tables import Tables, tables
@@ -178,11 +179,8 @@ def _routes(path: Path, author: str) -> Blueprint:
         shown = current([incident])
         if request.args.get("revision") not in (None, shown.revision(incident)):
             raise Stale("This incident has changed since you saw it. Look at it again first.")
-        content, download = (
-            csv_bytes(shown.to_remove(incident)),
-            {"Content-Disposition": "attachment"},
-        )
-        return Response(content, mimetype="text/csv", headers=download)
+        name, content = download(shown, incident)
+        return send_file(io.BytesIO(content), "text/csv", as_attachment=True, download_name=name)
 
     return routes
 

@@ -8,12 +8,11 @@ import pandas as pd
 
 from forecast_ad.core.kinds import TERMS
 from forecast_ad.incidents.ratings.correction import FIGURES, incident_figures, item_averages
-from forecast_ad.results.standing import FEW, Standing, is_campaign, judged, standings
+from forecast_ad.incidents.ratings.evidence import LIKELY
+from forecast_ad.results.standing import FEW, Standing, judged, standings
 from forecast_ad.results.state import CONFIRMED, HONEST, KEEP, OPEN, REMOVE, Results
 
-LIKELY = 0.5
-"""A suspect is to be removed from this probability on."""
-_INNER = ["key", "mark", "line", "own", "weight"]
+_INNER = ["key", "mark", "line", "own", "weight", "remove"]
 
 
 @dataclass
@@ -22,7 +21,7 @@ class Tables:
     incidents: pd.DataFrame
     """In the order of the results, which no decision changes."""
     listed: pd.DataFrame
-    """All reviews as `judged`, with the `weight` of each suspect."""
+    """All reviews as `judged`, with the `weight` of each suspect, and whether to `remove` it."""
     items: pd.DataFrame
     standings: dict[str, Standing]
 
@@ -46,9 +45,7 @@ class Tables:
 
     def to_remove(self, incident: str) -> pd.DataFrame:
         """The likeliest first."""
-        likely = self.listed[
-            self.listed["incident"].eq(incident) & (self.listed["weight"] >= LIKELY)
-        ]
+        likely = self.listed[self.listed["incident"].eq(incident) & self.listed["remove"]]
         likely = likely.assign(probability=likely["weight"])
         return _plain(likely.sort_values("weight", ascending=False, kind="stable"))
 
@@ -79,6 +76,7 @@ def tables(results: Results) -> Tables:
             incidents["gone"] &= ~incidents["incident"].isin(_upheld(reviews))
         reviews["weight"] = _weights(reviews, incidents)
         _correct(incidents, reviews, totals)
+    reviews["remove"] = _to_remove(reviews)
     for name, cells in results.added.items():
         incidents[name] = pd.Series(
             [cells.get(incident, "") for incident in found["incident"]], dtype=object
@@ -111,13 +109,22 @@ def _upheld(reviews: pd.DataFrame) -> pd.Index:
 
 
 def _weights(reviews: pd.DataFrame, incidents: pd.DataFrame) -> pd.Series:
+    """An incident is accused if its run gave it fakes."""
     live = incidents[~incidents["gone"]]
-    unless_cleared = is_campaign(reviews, live[live["decision"] != HONEST])
+    accused = live["incident"][live["fakes"].gt(0) & live["decision"].ne(HONEST)]
+    unless_cleared = reviews["incident"].isin(accused)
     unless_cleared &= reviews["decision"].eq(OPEN) & reviews["mark"].eq("")
     confirmed = reviews["decision"].eq(CONFIRMED) & reviews["incident"].isin(live["incident"])
     confirmed &= reviews["own"] & reviews["mark"].ne(KEEP)
     weight = reviews["probability"].where(unless_cleared | confirmed)
     return weight.mask(reviews["mark"].eq(REMOVE) & reviews["own"], 1).mask(reviews["row"].isna())
+
+
+def _to_remove(reviews: pd.DataFrame) -> pd.Series:
+    """The likely suspects, but no more than their incident's size, unless they are equally so."""
+    weights = reviews["weight"].groupby(reviews["incident"])
+    rank = weights.rank("min", ascending=False)
+    return (reviews["weight"] >= LIKELY) & (rank <= weights.transform("sum").round().clip(lower=1))
 
 
 def _items(results: Results, incidents: pd.DataFrame, suspects: pd.DataFrame) -> pd.DataFrame:

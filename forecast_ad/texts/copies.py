@@ -17,7 +17,7 @@ PAUSE, LONGEST = 14 * DAY, 90 * DAY
 FEWEST, APART = 10, 100
 """Copies that are told. Those of smaller runs add up if at most so many ratings lie between."""
 _RUN, _LIFT = 3, 10  # texts of a run; and times as dense as the rest of their family
-_PLAIN = 0.75  # a likeness that formulaic writing does not give
+PLAIN = 0.75  # a likeness that formulaic writing does not give
 _OLD = 5  # one earlier text for so many in a run makes it a meme
 _LEAD = 10  # times the usual wait from one copy to the next
 _MODELS = 50  # copies that other reviews are set against
@@ -69,6 +69,8 @@ class Copies(NamedTuple):
     """For each review, of its run. The size is 0 if it has none, or its text is short or old."""
     old: np.ndarray
     """Marks old texts that have a rush."""
+    original: np.ndarray
+    """Marks the reviews that those of a bunch copied."""
     bunches: list[np.ndarray]
     """The places of each item's copies that come together."""
     scripts: list[np.ndarray]
@@ -88,7 +90,7 @@ def find_copies(reviews: Reviews) -> Copies:
     def amassed(marked: np.ndarray) -> np.ndarray:
         """A large run speaks for itself. Some items always have small or loose ones, so those
         must be far denser than at other times."""
-        plain = np.flatnonzero(each(marked & (runs.size >= FEWEST) & (runs.likeness >= _PLAIN)))
+        plain = np.flatnonzero(each(marked & (runs.size >= FEWEST) & (runs.likeness >= PLAIN)))
         repeated, kept = each(marked | runs.is_long()), [plain]
         sizes = np.bincount(rows["item"], repeated)
         for own in _together(rows, np.flatnonzero(each(marked)), APART):
@@ -102,19 +104,24 @@ def find_copies(reviews: Reviews) -> Copies:
     new = (runs.size > 1) & ~runs.is_old() & (runs.length <= LONGEST)
     sure = amassed(copied)
     repeats = np.union1d(sure, amassed(new & verbatim & (runs.is_dense() | (runs.length < DAY))))
-    ends = ((_first_copy(rows, one, likeness), one[-1] + 1) for one in _together(rows, sure))
-    bunches = [repeats[slice(*repeats.searchsorted(one))] for one in ends]
-    bunches = [one for one in bunches if len(one) >= FEWEST]
+    run, original, bunches = each(np.arange(len(new))), np.zeros(len(reviews), bool), []
+    for together in _together(rows, sure):
+        bunch = repeats[slice(*repeats.searchsorted([together[0], together[-1] + 1]))]
+        copied_from = _originals(rows, bunch, run, likeness)
+        if len(bunch) >= FEWEST + len(copied_from):
+            original[copied_from] = True
+            bunches.append(bunch[~original[bunch]])
 
     telling = each(runs.is_long())
     telling[np.concatenate([place[:0], *bunches])] = True
     filling = (2 * runs.size >= FEWEST) & (2 * runs.length > runs.item_length)
     scripts = np.flatnonzero(new & ~copied & filling & runs.is_long(2))
     return Copies(
-        run=each(np.arange(len(new))),
-        size=each(runs.size * new) * telling,
+        run=run,
+        size=each(runs.size * new) * (telling & ~original),
         verbatim=each(verbatim),
         old=each(runs.is_old() & runs.is_dense()),
+        original=original,
         bunches=bunches,
         scripts=[place[slice(*number.searchsorted([one, one + 1]))] for one in scripts],
     )
@@ -157,11 +164,20 @@ def _together(rows: Rows, places: np.ndarray, apart: float = np.inf) -> list[np.
     return [one for one in parts if len(one) >= FEWEST]
 
 
-def _first_copy(rows: Rows, places: np.ndarray, likeness: np.ndarray) -> int:
-    """A text that came well before any repeat is the honest review that was copied."""
-    time = rows["time"][places]
-    lead = max(DAY, _LEAD * np.median(np.diff(time)))
-    return places[time.searchsorted(time[(likeness[places] > 0).argmax()] - lead)]
+def _originals(rows: Rows, bunch: np.ndarray, run: np.ndarray, likeness: np.ndarray) -> np.ndarray:
+    """The honest reviews that were copied: the first of a text, if it came well before any repeat
+    or rates as none of its copies does. A farm that plainly copied many has copied all."""
+    first, repeats = bunch[likeness[bunch] == 0], bunch[likeness[bunch] > 0]
+    time, value = rows["time"], rows["value"]
+    if len(repeats) < 2:
+        return first[:0]
+    early = time[first] < time[repeats[0]] - _LEAD * np.ptp(time[repeats]) / (len(repeats) - 1)
+    ratings = set(zip(run[repeats].tolist(), value[repeats].tolist(), strict=True))
+    alike = [
+        pair in ratings for pair in zip(run[first].tolist(), value[first].tolist(), strict=True)
+    ]
+    plain = early | ~np.array(alike, bool)
+    return first if 4 * plain.sum() >= len(first) else first[plain]
 
 
 def akin(reviews: Reviews, copies: np.ndarray) -> np.ndarray:

@@ -18,6 +18,7 @@ FEWEST = 8
 """Reviews with a term."""
 _SPANS = 7  # of 1, 2, 4 and so on lines. They start every quarter of their length
 _LIFT, _CHANCE = 4, 10  # times as common as elsewhere; and the log likelihood ratio of chance
+_COMMON, _COMPARED = 50, 2000  # words that a language needs; and reviews that show them
 _EVIDENCE = 20  # the sum over terms, beyond chance, that makes a topic
 
 
@@ -26,6 +27,8 @@ class Topic(NamedTuple):
     """The reviews that have its terms."""
     extra: float
     """How many more those are than usual."""
+    strength: float = np.inf
+    """The scan's sum over its terms."""
 
 
 def find_topics(reviews: Reviews, high: np.ndarray, included: np.ndarray) -> list[Topic]:
@@ -36,6 +39,18 @@ def find_topics(reviews: Reviews, high: np.ndarray, included: np.ndarray) -> lis
 def topical(reviews: Reviews, high: np.ndarray, included: np.ndarray) -> list[np.ndarray]:
     """Sooner, only some places of each item that may have a topic."""
     return [_Scan(reviews, included & side).suspected() for side in (~high, high)]
+
+
+def is_another_language(reviews: Reviews, places: np.ndarray) -> bool:
+    """Whether these reviews of one item lack the words that its others cannot do without."""
+    others = np.delete(np.arange(len(reviews)), places)
+    others = others[:: len(others) // _COMPARED + 1]
+    theirs, usual = (reviews.terms[part].indices[::2] for part in (places, others))
+    if not len(usual):
+        return False
+    words, counts = np.unique(usual, return_counts=True)
+    common = words[np.argsort(-counts, kind="stable")[:_COMMON]]
+    return bool(_LIFT * np.isin(theirs, common).mean() < np.isin(usual, common).mean())
 
 
 class _Scan:
@@ -70,7 +85,7 @@ class _Scan:
                 taken[self._edges[start[at]] : self._edges[stop[at]]] = True
                 if extra >= FEWEST:
                     taken[members[0] : members[-1] + 1] = True
-                    yield Topic(self._place[members], extra)
+                    yield Topic(self._place[members], extra, evidence[at])
 
     def _members(self, start: int, stop: int, taken: np.ndarray) -> tuple[np.ndarray, float]:
         """The reviews with so many of the bunched terms as sets these lines apart best, in the

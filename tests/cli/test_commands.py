@@ -179,6 +179,7 @@ def test_ids_stay_text_in_a_spreadsheet(run, counts):
         "out/weights.csv",
         "--scores",
         "out/scores.csv",
+        "--all-campaigns",
     )
     for path in Path("out").glob("*.csv"):
         cells = [cell for line in csv.reader(path.read_text().splitlines()) for cell in line]

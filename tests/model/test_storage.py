@@ -82,7 +82,10 @@ def test_a_fault_while_writing_leaves_the_earlier_output_whole(
 
     monkeypatch.setattr(os, "fsync", fsync)
     assert run(*arguments, "chi2")[0] == (2 if isinstance(fault, OSError) else 130)
-    assert contents(Path("out")) == before
+    after = contents(Path("out"))
+    if command == "detect":  # the run is stored by then, and only its exports are behind
+        assert after.pop("results.sqlite") != before.pop("results.sqlite")
+    assert after == before
 
 
 def test_saving_again_replaces_the_model_and_nothing_else(fitted, counts, tmp_path):

@@ -67,7 +67,7 @@ def test_incidents_can_be_read_sorted_searched_and_opened(counts, tmp_path, visi
     assert names(page) == [HOSTILE, "kettle", "lamp"]
     assert page.title() == f"Incidents in {HOSTILE}"
     expect(page.locator("#detail h2")).to_be_in_viewport(ratio=1)
-    assert "not proof of fraud" in page.inner_text("main")
+    assert "no proof of fraud" in page.inner_text("main")
     if width < 800:
         page.click("#place")
     page.get_by_label("Order").select_option("newest")

@@ -10,6 +10,11 @@ from forecast_ad.results.database import NAME, opened
 from tests.samples import honest
 
 DATABASE = Path("out", NAME)
+SETTINGS = (
+    "--false-alarms",
+    "0.1",
+    "--all-campaigns",
+)  # a plain flood then has suspects to decide on
 START = pd.Timestamp("2024-01-01")
 BOMB = [1], ["Boycott this brand now", "A scam, avoid the seller"]
 
@@ -44,7 +49,7 @@ def reviews(*crowds, days=400, seed=0):
 
 
 def detect(run, *flags):
-    code, out, err = run("detect", "log.csv", "--out", "out", "--false-alarms", "0.1", *flags)
+    code, out, err = run("detect", "log.csv", "--out", "out", *SETTINGS, *flags)
     assert code == 0, err
     return out
 
@@ -52,7 +57,7 @@ def detect(run, *flags):
 def detect_in(run, log, *flags):
     """Gives all that it says."""
     log.to_csv("log.csv", index=False)
-    code, out, err = run("detect", "log.csv", "--out", "out", "--false-alarms", "0.1", *flags)
+    code, out, err = run("detect", "log.csv", "--out", "out", *SETTINGS, *flags)
     assert code == 0, err
     return out + err
 

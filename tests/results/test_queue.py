@@ -1,7 +1,9 @@
 """Working through the served page, in headless Chromium."""
 
+import codecs
 import re
 import threading
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -12,6 +14,7 @@ from forecast_ad.results import server as served
 from forecast_ad.results.database import opened
 from forecast_ad.results.deciding import record, tables_of
 from forecast_ad.results.server import server
+from tests.chatter import chatter, original, reviewed, with_added
 from tests.pages import drawn
 from tests.results.shop import BOMB, DATABASE, decisions_made, detect_in, reviews, table
 
@@ -163,7 +166,7 @@ def test_after_another_run_the_page_shows_that_and_saves_nothing_unseen(queue, r
     detect_in(run, reviews((200, 9, *BOMB)))
     press(queue, "Honest")
     expect(queue.get_by_role("status")).to_contain_text("Not saved. A later run")
-    assert f"{table()['fakes'][0]}\nare suspect" in queue.inner_text(".counts")
+    assert f"{table()['fakes'][0]}\nratings are suspect" in queue.inner_text(".counts")
     assert set(decisions().values()) == {"open"}
 
 
@@ -246,7 +249,7 @@ def test_a_download_from_a_stale_tab_stays_in_the_queue(queue):
     decide("out", incident := shown(queue), "keep", search='"this brand"')
     queue.get_by_text("Download the").click()
     expect(queue.get_by_role("status")).to_contain_text("Not downloaded")
-    expect(queue.get_by_text("Download the 4")).to_be_visible()
+    expect(queue.locator(".decision")).to_contain_text("40 reviews kept")
     assert shown(queue) == incident
 
 
@@ -257,3 +260,37 @@ def test_a_failed_save_leaves_the_reviews_in_their_list(queue):
         press(queue, "Keep")
     expect(queue.get_by_role("alert")).to_contain_text("Not saved")
     assert queue.locator(".review").count() == 50
+
+
+def test_evidence_comes_first_and_the_download_is_fit_to_send(run, page):
+    farm = with_added(
+        reviewed(script="chinese", name="电饭煲"), [original(0, "chinese")] * 20, 1, day=100
+    )
+    log = with_added(farm, chatter(300, 5, "chinese"), 1).drop(columns="planted")
+    log.assign(review_id="gp:" + log["user"]).to_csv("log.csv", index=False)
+    run("detect", "log.csv", "--out", "out")
+    running, address = server(DATABASE.resolve(), 0)
+    threading.Thread(target=running.serve_forever, daemon=True).start()
+    page.set_viewport_size({"width": 390, "height": 700})
+    page.goto(address)
+    counts, confirm = page.locator(".counts"), page.get_by_role("button", name="Confirm")
+    assert counts.bounding_box()["y"] < confirm.bounding_box()["y"]
+    expect(counts).to_be_in_viewport(ratio=1)
+    expect(counts).to_contain_text(re.compile(r"20ratings are suspect.*→.*Evidence: copied texts"))
+    assert [
+        row.count()
+        for row in map(page.locator, (".incident", ".incident .evidence", ".incident .words"))
+    ] == [2, 1, 1]
+    for kind, count in (("Copies", 20), ("Kept", 0), ("To be removed", 20)):
+        page.get_by_label("Which reviews").select_option(kind)
+        expect(page.locator(".review")).to_have_count(count)
+    with page.expect_download() as download:
+        page.get_by_text("Download the").click()
+    running.shutdown()
+    assert download.value.suggested_filename == "电饭煲-2024-04-10-reviews-to-remove.csv"
+    assert Path(download.value.path()).read_bytes().startswith(codecs.BOM_UTF8)
+    sent = pd.read_csv(download.value.path())
+    assert (
+        set(sent["text"]) == {original(0, "chinese")} and sent["id"].str.startswith("gp:new").all()
+    )
+    assert "20 of them are copies" in sent["evidence"][0]

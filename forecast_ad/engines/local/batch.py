@@ -18,6 +18,7 @@ from forecast_ad.core.threads import ahead
 from forecast_ad.data.log import Log
 from forecast_ad.data.ordering.spool import Spool
 from forecast_ad.data.written import Written
+from forecast_ad.engines.local.farms import farms_in, tally_accounts
 from forecast_ad.hindsight.screen import Screen
 from forecast_ad.incidents.detection import Detection, IncidentTables, conclude, describe
 from forecast_ad.incidents.incident import Incident, LogFacts, TitlesAndIds
@@ -51,7 +52,9 @@ def scored_batches(model: Model, log: Log) -> Iterator[Rows]:
             advance(len(rows))
 
 
-def detect(model: Model, log: Log, spool: Spool | None = None) -> Detection:
+def detect(
+    model: Model, log: Log, spool: Spool | None = None, all_campaigns: bool = False
+) -> Detection:
     """The log's incidents. Its rows are released, and left in the spool if one is given."""
     spool, alarmed = Spool() if spool is None else spool, np.zeros(len(log.items), bool)
     count, times, surveyor = 0, [], Surveyor(model, log.items)
@@ -77,7 +80,7 @@ def detect(model: Model, log: Log, spool: Spool | None = None) -> Detection:
         facts.horizons = horizons(items, log.emptied)
         alarmed[[log.items.codes[name] for name in facts.horizons]] = True
         note_counters(items)
-    context = TitlesAndIds(log.shown, partial(log.texts, role="id"))
+    context = TitlesAndIds(log.shown, partial(log.texts, role="id"), all_campaigns)
     with threadpool_limits(1, "blas"), ThreadPoolExecutor(1) as beside:
         survey = beside.submit(surveyor.survey, spool)  # what follows leaves a core free
         _screen(spool, surveyor.sizes, alarmed, model, facts)
@@ -96,7 +99,7 @@ def _look_up(log: Log, scored: Spool, spans: pd.DataFrame, with_texts: bool) -> 
 
 
 def incidents_in(scored: Rows, model: Model, written: Written | None = None) -> IncidentTables:
-    """For scored ratings that are all in memory."""
+    """For scored ratings that are all in memory. Every campaign has its fakes."""
     sizes, alarms = (
         np.bincount(one, minlength=len(scored.items))
         for one in (scored["item"], scored["item"][scored["alarm"]])
@@ -104,7 +107,7 @@ def incidents_in(scored: Rows, model: Model, written: Written | None = None) -> 
     spool, eventful, facts = Spool([scored]), alarms > 0, LogFacts(scored["time"][-1], len(sizes))
     _screen(spool, sizes, eventful, model, facts)
     found = _described(spool, sizes, eventful, model, facts, written)
-    return conclude(found, model, TitlesAndIds({}, lambda _: {}))
+    return conclude(found, model, TitlesAndIds({}, lambda _: {}, all_campaigns=True))
 
 
 def _screen(
@@ -126,14 +129,21 @@ def _described(
     written: Written | None,
 ) -> list[Incident]:
     """Of the items that are marked as `eventful`, and of those whose texts may show something."""
+    tally = None
+    if model.terms.rated:
+        tally = tally_accounts(scored, model.scale)
+        facts.farms = farms_in(scored, tally, written, model.scale)
+        codes = next(iter(scored)).items.codes if facts.farms.items else {}
+        eventful[[codes[name] for name in facts.farms.items]] = True
     wanted = eventful | (sizes >= FEWEST) if written else eventful
     parts = scored.of_items(wanted)
     rows = concat(list(parts)) if model.method.scope == "all" else grouped(parts, sizes * wanted)
+    if tally is not None:
+        activity = tally.sum(axis=1, dtype=np.int32)[rows["user"]]
+        rows = rows.assign(activity=activity * (rows["user"] != ANONYMOUS))
     if not written:
         return describe(rows, model, facts)
-    users = np.concatenate([one["user"] for one in scored])
-    activity = np.bincount(users + 1)[rows["user"] + 1] * (rows["user"] != ANONYMOUS)
-    rows = written.with_versions(rows.assign(activity=activity))
+    rows = written.with_versions(rows)
     return list(describe_reviewed(rows, written.texts, eventful, model, facts))
 
 

@@ -28,6 +28,7 @@ from forecast_ad.data.log import Log
 from forecast_ad.data.options import ReadOptions
 from forecast_ad.data.ordering import ties
 from forecast_ad.engines.spark import stages as spark
+from forecast_ad.engines.spark.farms import farms_in
 from forecast_ad.engines.spark.files import hand_over, read_parquet, texts_of, write_table
 from forecast_ad.hindsight.days import Site
 from forecast_ad.hindsight.events import FEWEST
@@ -52,6 +53,7 @@ def detect_on_spark(
     log: Callable[[], Log],
     outputs: dict[str, str],
     keep: Callable[[Detection], pd.DataFrame],
+    all_campaigns: bool = False,
 ) -> None:
     """`outputs` may name a path for each of `scores`, `weights` and `forecasts`. `keep` stores the
     results, and gives the suspects that no decision has cleared. Without `data`, it takes `log`."""
@@ -78,10 +80,14 @@ def detect_on_spark(
             facts.horizons = horizons(survey.items, local.emptied if local else {})
             note_counters(survey.items)
         texts = texts_of(session, frame, options, local, Path(scratch) / "texts.parquet")
+        if model.terms.rated:
+            facts.farms = farms_in(scored, texts, model.scale, last - first)
         found = _incidents(scored, texts, model, facts)
         titles = local.titles if local else _titles(frame, options)
         ids = partial(local.texts, role="id") if local else partial(_ids, session, frame, options)
-        tables = conclude(found, model, TitlesAndIds(local.shown if local else titles, ids))
+        tables = conclude(
+            found, model, TitlesAndIds(local.shown if local else titles, ids, all_campaigns)
+        )
         if path := outputs.get("scores"):
             write_table(spark.scores_of(scored, model), path)
         if path := outputs.get("forecasts"):
@@ -150,9 +156,11 @@ def _note_skipped(parsed: DataFrame, scored: int, local: Log | None) -> None:
 def _incidents(
     scored: DataFrame, texts: DataFrame | None, model: Model, log: LogFacts
 ) -> list[Incident]:
+    farmed = log.farms.items
+
     def work(table: pa.Table) -> pa.Table:
         rows = from_arrow(spark.in_order(table.drop_columns("owner")), model.kind, Names(), Names())
-        eventful = int(rows["alarm"].sum()) or not log.site
+        eventful = int(rows["alarm"].sum()) or not log.site or rows.items.text[0] in farmed
         if log.site and not eventful:
             eventful = (
                 Screen([rows], np.array([len(rows)]), model.scale)
@@ -171,17 +179,18 @@ def _incidents(
 
     fewest = FEWEST if texts is None else topics.FEWEST
     if texts is not None:
+        scored = scored.join(texts, "row", "left").fillna(dict.fromkeys(texts.columns[1:], ""))
+    if log.site:
         activity = (
             scored.where("user IS NOT NULL")
             .groupBy("user")
             .agg(functions.count("*").alias("activity"))
         )
-        scored = scored.join(texts, "row", "left").join(activity, "user", "left")
-        scored = scored.fillna({"activity": 0, **dict.fromkeys(texts.columns[1:], "")})
+        scored = scored.join(activity, "user", "left").fillna({"activity": 0})
     owned = scored.withColumn(
         "owner", functions.lit("") if model.method.scope == "all" else functions.col("item")
     )
-    noted = functions.col("alarm")
+    noted = functions.col("alarm") | functions.col("item").isin(list(farmed))
     if not log.site:
         noted |= functions.col("silent") | functions.col("item").isin(list(log.horizons))
     owners = owned.groupBy("owner").agg(

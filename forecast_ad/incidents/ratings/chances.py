@@ -17,19 +17,22 @@ _SURE = 0.95  # counts alone never tell more of one rating
 _REPEATED = 3  # log odds for each factor of e in the size of a text's run
 
 
-def by_counts(found: Stretch, item: Item) -> np.ndarray:
-    """From its rating and time alone. Without extra ratings, the crowd is what changed the mix."""
+def by_counts(found: Stretch, item: Item, free: np.ndarray) -> np.ndarray:
+    """From its rating and time alone, for those that are `free` to be this incident's. Without
+    extra ratings, the crowd is what changed the mix."""
+    free = free[found.places]
     if found.verdict == "campaign":
-        return found.fake
-    level = item.level[found.places]
+        return np.pad(found.fake, (0, len(free) - len(found.fake))) * free
+    level, chance = item.level[found.places], np.zeros(len(free))
     if not found.extra:
         shares = item.counts(found.places)[level] / len(level)
-        return np.maximum(1 - found.normal.mix[level] / shares, 0)
+        return np.maximum(1 - found.normal.mix[level] / shares, 0) * free
     if found.verdict != "topic":
-        return shared_out(logit(by_pace(found, item)), found.extra)
-    own = item.high[found.places] == found.rising
-    own[found.marked - found.start] = True
-    return own * min(found.extra / own.sum(), 1)
+        chance[free] = shared_out(logit(by_pace(found, item))[free], found.extra)
+        return chance
+    sided = item.high[found.places] == found.rising
+    sided[found.marked - found.start] = True
+    return (sided & free) * min(found.extra / max((sided & free).sum(), 1), 1)
 
 
 def by_pace(found: Stretch, item: Item) -> np.ndarray:
@@ -47,15 +50,16 @@ def by_texts(
     """The same sum, shared out by text and account too; and the log odds that those add.
     A campaign's copies are surely its own."""
     own, chance, odds = np.flatnonzero(prior), *np.zeros((2, len(prior)))
-    chance[found.copies - found.start] = 1
+    sure = found.copies[prior[found.copies - found.start] > 0]
+    chance[sure - found.start] = 1
     if len(own := own[chance[own] == 0]):
-        asked, few = found.start + own, 2 * len(found.copies) <= prior.sum()
+        asked, few = found.start + own, 2 * len(sure) <= prior.sum()
         crowd = asked if few and found.verdict != "topic" else found.marked
         usual = usual_beside(found, item, crowd, item.usual)
         odds[own] = log_odds(reviews, spread(crowd, COMPARED), usual, asked)
         odds[own] += _REPEATED * np.log(np.maximum(copies.size[asked], 1))
         start = logit(prior[own].clip(1e-6, _SURE))
-        chance[own] = shared_out(start + odds[own], prior.sum() - len(found.copies))
+        chance[own] = shared_out(start + odds[own], prior.sum() - len(sure))
     return chance, odds
 
 

@@ -4,7 +4,6 @@ import numpy as np
 
 from forecast_ad.core.rows import DAY, SECOND
 from forecast_ad.incidents.incident import rounded
-from forecast_ad.incidents.ratings.correction import corrected_average
 from forecast_ad.incidents.ratings.item import Item
 from forecast_ad.incidents.ratings.reasons import FORESEEN
 from forecast_ad.incidents.ratings.stretch import Stretch
@@ -75,12 +74,9 @@ def forecast(found: Stretch, item: Item) -> dict:
     }
 
 
-def history(item: Item, fake: np.ndarray) -> dict:
-    """The item's whole life, and its average to date with and without the suspect ratings."""
+def history(item: Item) -> dict:
+    """The item's whole life, and its average to date."""
     time, value = item.time, item.rows["value"]
     chart, edges = bars(time, item.level, item.model.scale.levels, (time[0], time[-1]), item.tick)
     upto = np.maximum(time.searchsorted(edges[1:]) - 1, 0)
-    total, fakes, points = (part.cumsum()[upto] for part in (value, fake, fake * value))
-    chart["with"] = rounded(total / (upto + 1), 3)
-    without = corrected_average(total, upto + 1, points, fakes)
-    return chart | {"without": rounded(without, 3)}
+    return chart | {"with": rounded(value.cumsum()[upto] / (upto + 1), 3)}

@@ -31,8 +31,8 @@ def item_averages(suspects: pd.DataFrame, totals: pd.DataFrame) -> pd.Series:
 def incident_figures(
     incidents: pd.DataFrame, suspects: pd.DataFrame, totals: pd.DataFrame
 ) -> pd.DataFrame:
-    """For each incident: the `FIGURES`, whether it is `corrected`, its `effect` alone on the
-    average, and its `harm` in rating points."""
+    """For each incident: the `FIGURES`, whether it is `corrected`, and its `effect` alone on the
+    average."""
     points, fakes = _sums(suspects, "incident", incidents["incident"])
     total, rows = totals.reindex(incidents["item"])[["total", "rows"]].to_numpy(float).T
     without = item_averages(suspects, totals).reindex(incidents["item"]).to_numpy()
@@ -43,7 +43,6 @@ def incident_figures(
         "average_without": np.where(corrected, without, total / rows).round(3),
         "corrected": corrected,
         "effect": (total / rows - corrected_average(total, rows, points, fakes)).round(4),
-        "harm": np.nan_to_num(np.abs(points - fakes * without)),
     }
     return pd.DataFrame(figures, incidents.index)
 

@@ -3,11 +3,13 @@
 from itertools import chain
 
 import numpy as np
+from scipy.special import logit
 
 from forecast_ad.hindsight.days import ALL, HIGH, LOW, columns
 from forecast_ad.hindsight.events import FEWEST, LAUNCH, NUKE, PUSH, SURGE, Event, surge_size
 from forecast_ad.incidents.ratings.item import NORMAL, Item
 from forecast_ad.incidents.ratings.stretch import Stretch
+from forecast_ad.texts.classifier import shared_out
 
 _ALARMED = 6  # the fewest fakes that bear an alarm out
 _MARGIN, _UNANIMOUS = 0.15, 0.8  # shares of an event's ratings
@@ -42,9 +44,17 @@ def crowds(item: Item, items: int) -> list[Stretch]:
                 item, event, one, items
             )
         if told:
+            _cap(one)
             found.append(one)
             free[one.alarms] = item.usual[one.places] = False
     return found
+
+
+def _cap(crowd: Stretch) -> None:
+    """A campaign has no more ratings than came beyond those due."""
+    if crowd.fake.sum() > crowd.extra:
+        likely = crowd.fake > 0
+        crowd.fake[likely] = shared_out(logit(crowd.fake[likely].clip(max=1 - 1e-6)), crowd.extra)
 
 
 def _is_campaign(item: Item, event: Event, one: Stretch) -> bool:

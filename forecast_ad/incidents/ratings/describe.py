@@ -14,7 +14,9 @@ from forecast_ad.incidents.incident import Incident, LogFacts
 from forecast_ad.incidents.ratings import charts
 from forecast_ad.incidents.ratings.correction import corrected_average
 from forecast_ad.incidents.ratings.crowds import crowds
+from forecast_ad.incidents.ratings.evidence import evidence_against
 from forecast_ad.incidents.ratings.explanation import Explanation, read, unread
+from forecast_ad.incidents.ratings.farm_incidents import NO_FARM, with_farms
 from forecast_ad.incidents.ratings.item import Item, read_items
 from forecast_ad.incidents.ratings.opinion_changes import with_changes
 from forecast_ad.incidents.ratings.reasons import FORESEEN, reason
@@ -23,10 +25,11 @@ from forecast_ad.incidents.ratings.surges import alert_id, surges
 from forecast_ad.incidents.ratings.text_incidents import suspected, with_copies, with_topics
 from forecast_ad.incidents.tracker import direction
 from forecast_ad.model.fitted import Model
-from forecast_ad.texts.copies import find_copies
+from forecast_ad.texts.copies import Copies, find_copies
 from forecast_ad.texts.reviews import TOGETHER, Reviews, Texts, read_reviews
 
 _AT_ONCE = 1 << 15  # ratings
+_CLAIMS = ["campaign", "topic", "launch", "surge", "shift"]
 _RECENT = 5  # ratings
 _ACTIVE = 7 * DAY
 _QUOTED = 200  # characters of a review in incidents.csv
@@ -80,21 +83,28 @@ def _together(
     return found
 
 
-def _describe(item: Item, log: LogFacts, reviews: Reviews | None) -> list[Incident]:
+def _describe(item: Item, log: LogFacts, written: Reviews | None) -> list[Incident]:
     rows, model, name, time = item.rows, item.model, item.name, item.time
-    stretches, explanations = _found(item, log.items, reviews)
+    stretches = with_changes(item, crowds(item, log.items))
+    reviews = written if written and written.terms.nnz else None
+    copies = find_copies(reviews) if reviews else None
+    if reviews and copies:
+        stretches = with_copies(item, stretches, reviews, copies)
+    stretches = with_farms(item, stretches, log.farms)
+    if reviews and copies:
+        stretches = with_topics(item, stretches, reviews, copies)
     if not stretches:
         return []
-    # Where campaigns overlap, a rating is listed with the one that it is likeliest to be part of.
-    fake, owner = np.zeros(len(rows)), np.full(len(rows), -1)
-    campaigns = [one for one in stretches if one.verdict == "campaign"]
-    for number, found in enumerate(stretches):
-        found.answered = found in campaigns and sum(map(found.overlaps, campaigns)) > 1
-        own = found.start + np.flatnonzero(found.fake >= fake[found.start :][: len(found.fake)])
-        fake[own], owner[own] = found.fake[own - found.start], number
-    history, total, incidents = charts.history(item, fake), (rows["value"].sum(), len(rows)), []
+    explanations, owner = _shared_out(stretches, item, reviews, copies)
+    fake = np.zeros(len(rows))
+    for stretch in stretches:
+        stretch.evidence = evidence_against(stretch, item, reviews, copies)
+        fake[stretch.places] += stretch.chance * (stretch.verdict == "campaign")
+    history, total, incidents = charts.history(item), (rows["value"].sum(), len(rows)), []
 
     for number, (found, explanation) in enumerate(zip(stretches, explanations, strict=True)):
+        listed_at = np.flatnonzero(owner == number)
+        effect, extra = _effect(found, item, fake), round(_extra(found, item))
         if running := _is_running(found, time, log.end):
             found.end = len(rows) - 1
         start, first, end = found.marks
@@ -109,19 +119,24 @@ def _describe(item: Item, log: LogFacts, reviews: Reviews | None) -> list[Incide
             "running": running,
             "at_launch": found.verdict == "launch",
             "peak_score": np.fmax.reduce(rows["score"][start : found.alarms.max(initial=end) + 1]),
-            "reason": reason(found, item, explanation),
-            "extra": round(_extra(found, item)),
-            "effect": _effect(found, item, fake),
+            "reason": reason(found, item, explanation, log.items),
+            "extra": extra,
+            "effect": effect,
+            "evidence": found.evidence,
         } | _about(explanation)
-        own = found.start + np.arange(len(explanation.chance))
-        own = own[owner[own] == number] if found.verdict == "campaign" else own
-        listed = {column: rows[column][own] for column in ("row", "user", "time", "value")} | {
-            "probability": explanation.chance[own - start],
-            "why": explanation.why[own - start],
+        listed = {
+            column: rows[column][listed_at] for column in ("row", "user", "time", "value")
+        } | {
+            "probability": explanation.chance[listed_at - start],
+            "why": explanation.why[listed_at - start],
         }
-        if reviews:
-            listed["text"] = reviews.text(own).to_numpy(zero_copy_only=False)
-            listed["copied"] = np.isin(own, found.copies)
+        listed["farm"] = np.full(len(listed_at), NO_FARM)
+        for farm, places, what in found.farms:
+            theirs = np.isin(listed_at, places)
+            listed["why"][theirs], listed["farm"][theirs] = what, farm
+        if written:
+            listed["text"] = written.text(listed_at).to_numpy(zero_copy_only=False)
+            listed["copied"] = np.isin(listed_at, found.copies)
         chart = {
             "marks": [None if at is None else int(time[at] // SECOND) for at in found.marks],
             "ratings": int(end + 1 - start),
@@ -134,19 +149,45 @@ def _describe(item: Item, log: LogFacts, reviews: Reviews | None) -> list[Incide
     return incidents
 
 
-def _found(
-    item: Item, items: int, reviews: Reviews | None
-) -> tuple[list[Stretch], list[Explanation]]:
-    stretches = with_changes(item, crowds(item, items))
-    if not reviews or not reviews.terms.nnz:
-        return stretches, [unread(found, item) for found in stretches]
-    copies = find_copies(reviews)
-    stretches = with_copies(item, stretches, reviews, copies)
-    stretches = with_topics(item, stretches, reviews, copies)
-    explanations = [read(found, item, reviews, copies) for found in stretches]
-    for found, explanation in zip(stretches, explanations, strict=True):
-        found.fake = explanation.chance if found.verdict == "campaign" else found.fake
-    return stretches, explanations
+def _shared_out(
+    stretches: list[Stretch], item: Item, reviews: Reviews | None, copies: Copies | None
+) -> tuple[list[Explanation], np.ndarray]:
+    """Gives each rating to one incident at most, and each incident the `chance` of its own.
+
+    A rating that its text marks stays with that incident, and of campaigns the likeliest gets one.
+    The others share what is left, in the order of the verdicts. Returns the explanations, and the
+    number of each rating's incident.
+    """
+    best, owner = np.zeros(len(item)), np.full(len(item), -1)
+    campaigns = [stretch for stretch in stretches if stretch.verdict == "campaign"]
+    for campaign in campaigns:
+        campaign.answered = sum(map(campaign.overlaps, campaigns)) > 1
+        likelier = campaign.start + np.flatnonzero(
+            campaign.fake > best[campaign.start :][: len(campaign.fake)]
+        )
+        best[likelier], owner[likelier] = (
+            campaign.fake[likelier - campaign.start],
+            stretches.index(campaign),
+        )
+    for number, stretch in enumerate(stretches):
+        owner[stretch.marked] = number
+    explanations, order = (
+        {},
+        sorted(range(len(stretches)), key=lambda at: _CLAIMS.index(stretches[at].verdict)),
+    )
+    for number in order:
+        stretch, free = stretches[number], np.isin(owner, (-1, number))
+        told = (
+            read(stretch, item, reviews, copies, free)
+            if reviews and copies
+            else unread(stretch, item, free)
+        )
+        explanations[number], stretch.chance = told, told.chance
+        owner[stretch.start + np.flatnonzero(told.chance)] = number
+    for number in order:
+        unclaimed = owner[stretches[number].places]
+        unclaimed[unclaimed < 0] = number
+    return [explanations[number] for number in range(len(stretches))], owner
 
 
 def _about(explanation: Explanation) -> dict[str, str]:
@@ -159,19 +200,18 @@ def _about(explanation: Explanation) -> dict[str, str]:
 
 
 def _extra(found: Stretch, item: Item) -> float:
-    if not found.extra:
-        foreseen = np.ptp(item.time[found.places]) <= FORESEEN * DAY
-        return item.extra(found.start, found.end, found.normal) * foreseen
-    return found.fake.sum() if found.answered else max(found.extra, found.fake.sum())
+    """A crowd's size is the sum of its reviews' probabilities."""
+    if found.extra or found.verdict == "campaign":
+        return found.chance.sum()
+    foreseen = np.ptp(item.time[found.places]) <= FORESEEN * DAY
+    return item.extra(found.start, found.end, found.normal) * foreseen
 
 
 def _effect(found: Stretch, item: Item, fake: np.ndarray) -> float:
     """The item's average, less what it would be without this incident alone."""
     value = item.rows["value"]
-    if found.verdict == "topic":
-        return 0.0
-    if found.verdict == "campaign":
-        count, points = found.fake.sum(), found.fake @ value[found.start :][: len(found.fake)]
+    if found.verdict in ("campaign", "topic"):
+        count, points = found.chance.sum(), found.chance @ value[found.places]
     else:  # without the extra ratings, and with the others as usual
         kept, count = 1 - fake[found.places], found.extra
         usual = found.normal.mix @ item.model.scale.values

@@ -30,13 +30,17 @@ class Explanation(NamedTuple):
     """With its share of the crowd, and of the reviews before."""
 
 
-def unread(found: Stretch, item: Item) -> Explanation:
-    chance = by_counts(found, item)
+def unread(found: Stretch, item: Item, free: np.ndarray) -> Explanation:
+    """`free` marks the item's ratings that may be this incident's."""
+    chance = by_counts(found, item, free)
     return Explanation(chance, _UNREAD[(chance > 0).astype(int)])
 
 
-def read(found: Stretch, item: Item, reviews: Reviews, copies: Copies) -> Explanation:
-    prior, why, *_ = unread(found, item)
+def read(
+    found: Stretch, item: Item, reviews: Reviews, copies: Copies, free: np.ndarray
+) -> Explanation:
+    prior, why, *_ = unread(found, item, free & ~copies.original)
+    why[copies.original[found.places]] = "the first with a text that others copied"
     chance, odds = by_texts(found, item, reviews, copies, prior)
     written = np.diff(reviews.terms.indptr) > 0
     places = found.start + np.flatnonzero(prior)

@@ -94,6 +94,11 @@ class Item:
     def counts(self, places: slice | np.ndarray) -> np.ndarray:
         return np.bincount(self.level[places], minlength=self.model.scale.levels)
 
+    def is_raised_by(self, start: int, fake: np.ndarray) -> bool:
+        """Whether the ratings from a place on, weighed so, lie above the item's average."""
+        value = self.rows["value"]
+        return bool(fake @ (value[start : start + len(fake)] - value.mean()) >= 0)
+
     def whole(self, start: int, end: int) -> tuple[int, int]:
         """With all ratings of their times, as an export cannot tell those apart."""
         time = self.time

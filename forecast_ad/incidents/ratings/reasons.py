@@ -24,7 +24,8 @@ FORESEEN = 150
 """Days for which an item's pace says much."""
 
 
-def reason(found: Stretch, item: Item, explanation: Explanation) -> str:
+def reason(found: Stretch, item: Item, explanation: Explanation, items: int) -> str:
+    """`items` is the log's number of them."""
     begin, finish = item.time[[found.start, found.end]].tolist()
     # Dates alone are enough where no other rating shares them.
     days = begin // DAY * DAY, (finish // DAY + 1) * DAY
@@ -41,10 +42,12 @@ def reason(found: Stretch, item: Item, explanation: Explanation) -> str:
         came += ", at launch"
     elif found.normal.pace and (found.verdict != "shift" or finish - begin <= FORESEEN * DAY):
         came += f", where {_about(found.normal.pace * item.elapsed(np.array([begin, finish]))[0])}"
-    said = [f"{came}.", _topic(found, item) if found.verdict == "topic" else _lean(found, item)]
-    if len(found.copies):
-        said.append(f"{len(found.copies):,} of them are copies or near-copies of one another.")
-    return " ".join([*said, *_version(found, explanation), *_remarks(found, item)])
+    said = [f"{came}."]
+    if not found.scattered:
+        said.append(_topic(found, item) if found.verdict == "topic" else _lean(found, item, items))
+    said += [evidence.sentence for evidence in found.evidence]
+    remarks = [] if found.scattered else _remarks(found, item, items)
+    return " ".join([*said, *_version(explanation), *remarks])
 
 
 def _topic(found: Stretch, item: Item) -> str:
@@ -54,44 +57,33 @@ def _topic(found: Stretch, item: Item) -> str:
     return f"{which} say the same thing, which is rare at other times."
 
 
-def _version(found: Stretch, explanation: Explanation) -> list[str]:
+def _version(explanation: Explanation) -> list[str]:
     if not explanation.version:
         return []
     name, share, earlier = explanation.version
-    outage = "" if found.rising else ", so it is probably an outage or a fault of that version"
     return [
         f"{share:.0%} of the crowd are on version {name[:50]}, against {earlier:.0%} of the "
-        f"reviews just before{outage}."
+        "reviews just before."
     ]
 
 
-def _remarks(found: Stretch, item: Item) -> list[str]:
+def _remarks(found: Stretch, item: Item, items: int) -> list[str]:
     verdict, alarmed, source = found.verdict, len(found.alarms) > 0, found.normal.source
     written = len(found.marked) > 0
     older = iso(item.time[found.start] - _HISTORY)[:10]
     remarks = {
         "With no history yet, it was judged against other items only.": (
-            verdict == "launch" and source == "others"
+            verdict == "launch" and source == "others" and items > 1
         ),
-        "A launch draws its own crowd, so only confirming corrects it.": verdict == "launch"
-        and found.extra,
         "There is too little history before it to know the item's normal. "
         f"If it has older ratings, export them from {older} on.": (
             source != "earlier"
             and verdict != "topic"
             and (verdict != "launch" or item.days.opens[0])
         ),
-        "It looks like a change of opinion that has since passed.": verdict == "shift"
-        and found.passed,
-        "It has not gone back, so it looks like a lasting change.": (
-            verdict == "shift" and not found.passed
-        ),
-        "That is not plainly one-sided for this item, so only confirming corrects it.": (
-            verdict == "surge"
-        ),
-        "Words alone cannot tell a script from real customers, so only confirming corrects it.": (
-            verdict == "topic"
-        ),
+        "The ratings have since gone back.": verdict == "shift" and found.passed,
+        "The ratings have not gone back.": (verdict == "shift" and not found.passed),
+        "That is not plainly one-sided for this item.": (verdict == "surge"),
         "These counts include a campaign from the other side.": found.answered,
         "It raised no alarm, and was found with hindsight.": not alarmed and not written,
         "It was found by its texts.": not alarmed and written,
@@ -102,18 +94,20 @@ def _remarks(found: Stretch, item: Item) -> list[str]:
     return [remark for remark, holds in remarks.items() if holds]
 
 
-def _lean(found: Stretch, item: Item) -> str:
+def _lean(found: Stretch, item: Item, items: int) -> str:
     scale, mix = item.model.scale, found.normal.mix
     shares = item.counts(found.places) / (found.end + 1 - found.start)
     piled = _piled(shares, found)
-    against = f"where {_USUAL[found.normal.source]} {mix[piled].sum():.0%}"
+    alone = found.normal.source == "others" and items == 1  # then nothing is known to be usual
+    against = "" if alone else f", where {_USUAL[found.normal.source]} {mix[piled].sum():.0%}"
     share = f"{shares[piled].sum():.0%}"
     if scale.levels == 2:
-        return f"{share} were thumbs {'up' if piled[0] else 'down'}, {against}."
+        return f"{share} were thumbs {'up' if piled[0] else 'down'}{against}."
     low, high = (f"{value:g}" for value in scale.values[piled[[0, -1]]].round(2))
     which = {1: low, 2: f"{low} or {high}"}.get(len(piled), f"{low} to {high}")
     average, normal = item.rows["value"][found.places].mean(), mix @ scale.values
-    return f"{share} were {which}, {against}; they averaged {average:.1f} against {normal:.1f}."
+    usually = "" if alone else f" against {normal:.1f}"
+    return f"{share} were {which}{against}; they averaged {average:.1f}{usually}."
 
 
 def _piled(shares: np.ndarray, found: Stretch) -> np.ndarray:

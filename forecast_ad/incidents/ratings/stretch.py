@@ -1,13 +1,14 @@
 """The part of an item's ratings that one incident is about."""
 
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal, get_args
 
 import numpy as np
 
 from forecast_ad.incidents.ratings.item import Normal
 
 Verdict = Literal["campaign", "topic", "shift", "launch", "surge"]
+VERDICTS: tuple[Verdict, ...] = get_args(Verdict)
 
 
 @dataclass(eq=False)
@@ -32,6 +33,13 @@ class Stretch:
     """The log likelihood ratio of a change of opinion."""
     marked: np.ndarray = field(default_factory=lambda: np.zeros(0, int))
     """The places of a campaign's copies, or of the reviews that have a topic's words."""
+    chance: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    """Once the item's incidents are settled, each rating's probability of being this crowd's."""
+    evidence: list[Any] = field(default_factory=list)
+    farms: list[tuple[int, np.ndarray, str]] = field(default_factory=list)
+    """For each farm that has a part in it: its number, its places, and what those ratings are."""
+    scattered: bool = False
+    """Whether it is only a farm's few ratings among the usual ones."""
 
     @property
     def suspected(self) -> np.ndarray:

@@ -9,9 +9,10 @@ from forecast_ad.incidents.ratings.stretch import Stretch
 from forecast_ad.texts.copies import FEWEST as FEWEST_COPIES
 from forecast_ad.texts.copies import Copies, akin, find_copies
 from forecast_ad.texts.reviews import Reviews
-from forecast_ad.texts.topics import Topic, find_topics, topical
+from forecast_ad.texts.topics import Topic, find_topics, is_another_language, topical
 
 _SCRIPT = 20  # reviews that make a topic by their likeness alone
+_TEMPLATE = 10  # the strength of a topic, for each of its reviews
 _TELLING = 0.25  # copies as a share of a day's extra ratings, from which all are the farm's
 
 
@@ -55,10 +56,24 @@ def with_topics(
             told.append(Topic(places, len(places)))
             free[places] = False
     bunched = find_topics(reviews, item.high, free)
-    told += [own for own in bunched if surging[own.places].mean() < 0.5]
+    told += [
+        topic
+        for topic in bunched
+        if surging[topic.places].mean() < 0.5
+        and _is_notable(item, topic)
+        and not is_another_language(reviews, topic.places)
+    ]
     for own in told:
         found = _with(_topic(item, own), found, item)
     return found
+
+
+def _is_notable(item: Item, topic: Topic) -> bool:
+    """It is as large as any crowd that is told without an alarm, or most of its side's reviews;
+    or its reviews share so many words that they follow a template."""
+    first, last = topic.places[[0, -1]]
+    side = np.sum(item.high[first : last + 1] == item.high[first])
+    return round(topic.extra) >= min(FEWEST, side / 2) or topic.strength >= _TEMPLATE * topic.extra
 
 
 def _unsuspected(item: Item, found: list[Stretch]) -> np.ndarray:
@@ -88,8 +103,7 @@ def _farm(item: Item, copies: np.ndarray, alike: np.ndarray, others: list[Stretc
     alike = alike[rest[alike]]
     start, end = item.whole(*alike[[0, -1]])
     normal = item.normal(start, end)
-    rising = bool(item.level[alike].mean() > normal.mix @ np.arange(len(normal.mix)))
-    one = Stretch("campaign", start, end, rising, normal, marked=copies)
+    one = Stretch("campaign", start, end, True, normal, marked=copies)
 
     came, own = (np.bincount(item.line[at], minlength=len(item.dates)) for at in (free, alike))
     due = normal.pace * item.days.rush
@@ -97,7 +111,7 @@ def _farm(item: Item, copies: np.ndarray, alike: np.ndarray, others: list[Stretc
     flooded = (due > 0) & (extra - own > 3 * np.sqrt(due)) & (own >= _TELLING * extra)
     one.fake = by_pace(one, item) * (rest & flooded[item.line])[one.places]
     one.fake[alike - start] = 1
-    one.extra = one.fake.sum()
+    one.extra, one.rising = one.fake.sum(), item.is_raised_by(start, one.fake)
     return one
 
 
@@ -110,7 +124,7 @@ def _with(new: Stretch, found: list[Stretch], item: Item) -> list[Stretch]:
             explained = inside.sum() * (one.verdict == "shift" and one.passed)
         else:
             explained = new.fakes_within(one) * (one.verdict != "campaign")
-        size = by_counts(one, item).sum() if explained else np.inf
+        size = by_counts(one, item, np.ones(len(item), bool)).sum() if explained else np.inf
         if 2 * explained < size and (size - explained >= FEWEST or not one.extra):
             one.extra = max(one.extra - explained, 0)
             kept.append(one)

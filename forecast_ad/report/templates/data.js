@@ -39,7 +39,8 @@ async function ask(path, sent, keepalive = false) {
   const post = sent && { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(sent), keepalive };
   try {
     const answer = await fetch(path, post);
-    const given = answer.headers.has("Content-Disposition") ? { file: await answer.blob() } : await answer.json();
+    const attached = answer.headers.get("Content-Disposition"), name = /filename\*=UTF-8''(.*)/.exec(attached) ?? /filename="?([^";]*)/.exec(attached);
+    const given = attached ? { file: await answer.blob(), name: decodeURIComponent(name[1]) } : await answer.json();
     if ((answer.headers.get("Run") ?? stored.run) === stored.run) return given;
     sessionStorage.message = `${sent && given.error ? "Not saved. " : ""}A later run has changed the results, and they are shown now.`;
     location.reload();

@@ -127,7 +127,7 @@ function showControls(panel, one) {
   author.value = stored.author;
   author.oninput = () => kept("localStorage", "author", (stored.author = author.value));
   if (!one.removals) return;
-  const link = element("a", more, { href: `suspects/${encodeURIComponent(one.incident)}.csv?revision=${one.revision}` }, `Download the ${count(one.removals)} to be removed`);
+  const link = element("a", more, { href: `suspects/${encodeURIComponent(one.incident)}.csv?revision=${one.revision}` }, "Download the reviews to remove");
   link.onclick = (event) => {
     event.preventDefault();
     download(one, link.href);
@@ -154,6 +154,6 @@ async function download(one, address) {
     return catchUp(one);
   }
   const href = URL.createObjectURL(answer.file);
-  Object.assign(document.createElement("a"), { href, download: `${one.incident}.csv` }).click();
+  Object.assign(document.createElement("a"), { href, download: answer.name }).click();
   setTimeout(() => URL.revokeObjectURL(href), 60000);
 }

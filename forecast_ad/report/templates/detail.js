@@ -1,7 +1,7 @@
 // The incident that is open, from its heading to its reviews.
 
 const CAUTION = ratings
-  ? "An alarm shows a change, not proof of fraud: a crowd of real customers, angry or delighted, makes a campaign too."
+  ? "A crowd of real customers, angry or delighted, makes a campaign too. Evidence is a reason to look, and no proof of fraud."
   : "An alarm shows a change, not proof of a fault.";
 let updates = []; // each shows again a part that a decision can change
 
@@ -13,7 +13,6 @@ function showHeading(head, one) {
   const times = [`From ${when(one.start)}${one.end ? ` to ${when(one.end)}` : ""}`, one.first_alarm && `First alarm ${when(one.first_alarm)}`];
   const sizes = ratings ? [] : [one.expected != null && `Expected ${figure(one.expected)}`, one.extreme != null && `Came ${figure(one.extreme)}`, one.peak_score != null && `Score ${figure(one.peak_score)}`];
   element("p", head, { class: "soft" }, [...times, ...sizes, `Incident ${one.incident}`].filter(Boolean).join(" · "));
-  element("p", head, {}, one.reason);
 }
 
 function showFellows(parent, one) {
@@ -36,9 +35,10 @@ function showDetail(one) {
   updates = [];
   if (!one) return element("p", detail, {}, "No incident matches.");
   part("", showHeading);
+  if (ratings) part("panel counts", showCounts);
+  part("", (node) => element("p", node, {}, one.reason));
   part("panel decision", showDecision);
   if (ratings) {
-    part("panel counts", showCounts);
     if (one.chart) updates.push(drawRatings(element("div", detail, { class: "charts" }), one));
     if (one.chart?.words?.examples.length) showWords(detail, one.chart.words, one.version);
     showFellows(detail, one);

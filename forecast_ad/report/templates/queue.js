@@ -6,6 +6,7 @@ const STATES = {
   confirmed: [ratings ? "Confirmed" : "Real", (one) => one.decision === "confirmed"],
   honest: [ratings ? "Honest" : "Harmless", (one) => one.decision === "honest"],
   new: ["New in this run", (one) => fresh.has(one.incident)],
+  ...(ratings ? { evidence: ["With evidence", (one) => one.evidence] } : {}),
   running: ["Still going on", (one) => one.running],
   gone: ["Gone", (one) => one.gone],
 };
@@ -21,7 +22,8 @@ const ORDERS = {
 // A decided incident keeps its place until a filter is changed.
 let queue = [], current, page = 0, busy = false;
 
-const haystack = (one) => [one.name, leaning(one), one.direction, one.words, one.version, one.reason, one.incident, one.note, one.decided_by].join(" ").toLowerCase();
+const alone = ratings && new Set(incidents.map((one) => one.owner)).size === 1;
+const haystack = (one) => [one.name, one.evidence, leaning(one), one.direction, one.words, one.version, one.reason, one.incident, one.note, one.decided_by].join(" ").toLowerCase();
 
 // The `shown` one stays in the list though it has been decided since the filter was set.
 function select(shown) {
@@ -44,6 +46,8 @@ function showList() {
       const size = !ratings ? one.peak_score != null && `score ${figure(one.peak_score)}` : one.fakes ? `${count(one.fakes)} suspect` : one.extra && `${count(one.extra)} extra`;
       const about = [leaning(one), when(one.start).slice(0, ratings ? 10 : 16), size, groupOf(one) && `group ${groupOf(one)}`];
       element("span", row, { class: "soft" }, about.filter(Boolean).join(" · "));
+      if (one.evidence) element("span", row, { class: "evidence" }, `Evidence: ${evidenceOf(one)}`);
+      if (alone && one.words) element("bdi", row, { class: "soft words" }, one.words);
     }
   });
   pager(byId("pages"), page, queue.length, (turned) => { page = turned; showList(); });

@@ -29,8 +29,8 @@ function drawBars(parent, caption, bars, options) {
 
 function drawAverages(parent, one) {
   const { history } = one.chart, lines = [{ label: "as given", values: history.with.map(onAxis) }];
-  if (one.fakes) lines.push({ label: "corrected", values: (one.without ?? history.without).map(onAxis), look: "model" });
-  const caption = `${thumbed ? "Share of thumbs up" : "Average"} to date${one.fakes ? ", and without the item's suspect ratings" : ""}`;
+  if (one.without) lines.push({ label: "corrected", values: one.without.map(onAxis), look: "model" });
+  const caption = `${thumbed ? "Share of thumbs up" : "Average"} to date${one.without ? ", and without the item's suspect ratings" : ""}`;
   return plot(parent, caption, edges(history, 1), lines, { half: true, span: spanOf(history), unit: thumbed ? "%" : "" });
 }
 
@@ -69,13 +69,13 @@ function drawForecast(parent, data) {
 
 function showCounts(panel, one) {
   const cell = (value, meaning) => element("div", panel, { class: "soft" }, meaning).prepend(element("b", panel, {}, value));
-  if (one.chart?.ratings) cell(count(one.chart.ratings), "ratings came in its span, the usual ones too.");
-  if (one.extra) cell(count(one.extra), "are extra: its own crowd, beyond the usual pace.");
-  if (!one.fakes) return cell(average(one.average_with), `is the item's average. ${one.decision === "open" && one.listed ? "Confirm, or remove reviews, to correct it." : "This takes nothing from it."}`);
-  cell(count(one.fakes), "are suspect: the sum of its reviews' chances.");
-  cell(count(one.removals), "are to be removed: those with a chance of 50% or more.");
-  const own = one.effect == null ? "" : ` This incident alone moved it by ${change(one.effect)}.`;
-  cell(`${average(one.average_with)} → ${average(one.average_without)}`, `is the item's average, and that without all its suspects.${own}`);
+  const size = one.fakes || one.extra;
+  if (size) cell(count(size), `${size === 1 ? "rating is" : "ratings are"} ${one.fakes ? "suspect" : "extra"}.`);
+  if (one.effect == null) cell(average(one.average_with), "is the item's average.");
+  else cell(`${average(one.average_with)} → ${average(one.average_with - one.effect)}`, "is the average with and without this incident.");
+  const basis = one.evidence ? `Evidence: ${evidenceOf(one)}.` : one.decision === "confirmed" ? "Confirmed." : "Counted without evidence.";
+  const undecided = one.decision === "open" && one.listed ? "Nothing but its size speaks against it. Confirm it, or remove reviews, to correct the average." : "This takes nothing from the average.";
+  element("div", panel, { class: "soft whole" }, one.fakes ? `${basis} Without all its suspects, the item's average is ${average(one.average_without)}.` : undecided);
 }
 
 function showWords(parent, words, version) {

@@ -1,6 +1,8 @@
 // An incident's reviews, the likeliest first. A page that is served can keep or remove them.
 
-const FIELDS = "incident key time user rating probability weight decision mark group why id text row".split(" ");
+const FIELDS = "incident key time user rating probability remove decision mark group why id text row".split(" ");
+const isKept = (review) => review.mark === "keep" || (review.decision === "honest" && !review.remove);
+const KINDS = { "All reviews": () => true, Copies: (review) => /copies/.test(review.why), Kept: isKept, "To be removed": (review) => review.remove };
 const MARKS = { keep: "Keep", remove: "Remove" };
 
 // Gives nothing if they cannot be had.
@@ -20,8 +22,8 @@ function showReview(parent, one, review) {
   element("b", head, {}, `Rated ${levelName(review.rating)}`);
   element("span", head, { class: "soft" }, ` ${moment(review.time)}, chance ${percent(review.probability)}`);
   if (review.row === null) element("span", head, { class: "tag" }, "no longer in the log");
-  else if (review.weight >= 0.5) element("span", head, { class: "tag urgent" }, "to be removed");
-  else if (review.mark === "keep" || review.decision === "honest") element("span", head, { class: "tag" }, review.mark ? "kept" : "honest");
+  else if (review.remove) element("span", head, { class: "tag urgent" }, "to be removed");
+  else if (isKept(review)) element("span", head, { class: "tag" }, review.mark ? "kept" : "honest");
   if (review.text) element("p", body, { dir: "auto" }, review.text);
   const about = [review.user && `by ${review.user}`, review.id && `id ${review.id}`, review.group && `group ${review.group}`, review.why];
   element("div", body, { class: "soft" }, about.filter(Boolean).join(" · "));
@@ -36,11 +38,14 @@ function showReview(parent, one, review) {
 function showReviews(parent, one) {
   const panel = element("div", parent, { class: "panel reviews" });
   element("h3", panel, {}, "Its reviews, the likeliest to belong to it first");
-  const search = element("input", panel, { type: "search", placeholder: "Search texts, accounts and ids", "aria-label": "Search its reviews", dir: "auto" });
-  const list = element("div", panel);
+  const tools = element("div", panel, { class: "tools" });
+  const search = element("input", tools, { type: "search", placeholder: "Search texts, accounts and ids", "aria-label": "Search its reviews", dir: "auto" });
+  const kind = element("select", tools, { "aria-label": "Which reviews" }), list = element("div", panel);
+  for (const name of Object.keys(KINDS)) element("option", kind, {}, name);
   let reviews = [], room = PAGE, asked = 0;
   const show = () => redraw(list, () => {
-    const wanted = hasAll(search.value), searched = /[^\s"]/.test(search.value), found = reviews.filter((review) => wanted(review.haystack));
+    const wanted = hasAll(search.value), searched = /[^\s"]/.test(search.value) || kind.selectedIndex > 0;
+    const found = reviews.filter((review) => wanted(review.haystack) && KINDS[kind.value](review));
     const bar = element("nav", list), held = reviews.length < one.listed ? `, of ${count(one.listed)}: reviews.csv and forecast-ad review have all` : "";
     element("span", bar, { class: "soft" }, `${searched ? `${count(found.length)} of ` : ""}${plural(reviews.length, "review")}${held}`);
     for (const [mark, label] of stored.live && searched && found.length ? Object.entries({ ...MARKS, reset: "Reset" }) : []) {
@@ -56,7 +61,7 @@ function showReviews(parent, one) {
     show();
   };
   search.value = view.find;
-  search.oninput = () => {
+  search.oninput = kind.oninput = () => {
     room = PAGE;
     remember({ find: search.value });
     show();

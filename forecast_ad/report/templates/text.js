@@ -61,6 +61,8 @@ function change(step) {
 
 const DECISIONS = ratings ? { open: "open", confirmed: "confirmed", honest: "honest" } : { open: "open", confirmed: "real", honest: "harmless" };
 const STILL = { silence: "silent", frozen: "frozen", flat: "flat", swing: "swinging" };
+const EVIDENCE = { copies: "copied texts", accounts: "its accounts", uniform: "praise that is too uniform" };
+const evidenceOf = (one) => one.evidence.split(", ").map((kind) => EVIDENCE[kind]).join(", ");
 const kindOf = (one) => one.verdict ?? one.direction;
 const leaning = (one) => (!ratings || one.verdict === "surge" ? kindOf(one) : `${one.direction === "push" ? "upward" : "downward"} ${one.verdict}`);
 

@@ -13,6 +13,7 @@ from pyspark.sql import SparkSession
 
 from forecast_ad.spark import score
 from tests import chatter, samples
+from tests.incidents.ratings.test_evidence import FARMS, added
 from tests.results.shop import BOMB, reviews, table
 
 pytestmark = pytest.mark.skipif(
@@ -222,3 +223,19 @@ def test_decisions_carry_on_from_the_local_engine_and_into_a_history(session, ru
         code, _, err = run(*detect, "--engine", "spark", *flags)
         assert (code, "another log" in err, len(kept)) == (0, False, 40)
         assert set(table("reviews").query("decision == 'keep'")["id"]) == kept
+
+
+def test_farms_across_items_are_found_as_on_one_machine(session, run):
+    mugs = [chatter.reviewed(60, seed=n, name=f"mug{n}") for n in range(15)]
+    log = pd.concat(mugs, ignore_index=True)
+    for farm in ("a text that names each item", "accounts that sweep the catalogue"):
+        log = added(log, *FARMS[farm], day=20 + len(log) // 4)
+    added(log, ["again"] * 30, "mug4", 5).drop(columns="planted").to_parquet("log.parquet")
+    chatter.detector().save("model")
+    for engine in ("local", "spark"):
+        run("detect", "log.parquet", "--model", "model", "--engine", engine, "--out", engine)
+    found, expected = (pd.read_csv(f"{engine}/incidents.csv") for engine in ("spark", "local"))
+    pd.testing.assert_frame_equal(found, expected, atol=0.011)
+    suspects = pd.read_csv("spark/reviews.csv").query("probability >= 0.5")
+    assert sorted(suspects["user"]) == sorted([*log["user"][900:], *["again"] * 30])
+    assert found["group"].nunique() == 2

@@ -44,7 +44,7 @@ def deaf():
 
 def told(detector, log):
     """Each incident's verdict, first day and last day; and the table."""
-    found = detector.detect(log)[0].sort_values("start", ignore_index=True)
+    found = detector.detect(log, all_campaigns=True)[0].sort_values("start", ignore_index=True)
     days = [(found[name] - ORIGIN).dt.days.fillna(-1).astype(int) for name in ("start", "end")]
     return list(zip(found["verdict"], *days, strict=True)), found
 
@@ -63,7 +63,9 @@ def test_an_outage_of_an_item_that_is_disliked_anyway_is_a_surge_and_is_not_corr
     assert lines == [("surge", 200, 200)]
     assert (found["fakes"][0], found["average_without"][0]) == (0, found["average_with"][0])
     assert pd.isna(found["first_alarm"][0]) and "raised no alarm" in found["reason"][0]
-    assert detector.detect(log)[1].empty and not detector.score(log)["alarm"].any()
+    assert (
+        detector.detect(log, all_campaigns=True)[1].empty and not detector.score(log)["alarm"].any()
+    )
 
 
 def test_a_burst_is_told_and_corrected_without_any_alarm(deaf):
@@ -131,7 +133,7 @@ def test_other_items_have_no_say_in_a_corrected_average():
         for n in (1, 2, 3)
     ]
     alone, among = (
-        Detector().fit(log).detect(log)[0].query("item == 'app'")
+        Detector().fit(log).detect(log, all_campaigns=True)[0].query("item == 'app'")
         for log in (own, pd.concat([own, *others]))
     )
     assert alone["average_without"].tolist() == among["average_without"].tolist()
@@ -164,7 +166,7 @@ def test_a_bombing_that_leaves_a_grudge_is_a_campaign(detector):
 
 def test_a_bombing_and_the_fives_that_answer_it_are_two_campaigns(detector):
     log = app(steady(), (200, 6, 300, ONES), (201, 5, 200, FIVES))
-    found, suspects = detector.detect(log)
+    found, suspects = detector.detect(log, all_campaigns=True)
     sizes = found.query("verdict == 'campaign'").set_index("direction")["fakes"].to_dict()
     assert sizes == pytest.approx({"nuke": 1800, "push": 1000}, rel=0.15)
     assert suspects["row"].is_unique
@@ -178,7 +180,7 @@ def test_an_export_that_opens_in_a_bombing_says_what_to_export(detector):
 
 
 def test_an_export_that_is_all_bombing_cites_no_later_ratings(detector):
-    (line,) = detector.detect(app((0, 3, 500, ONES)))[0].itertuples()
+    (line,) = detector.detect(app((0, 3, 500, ONES)), all_campaigns=True)[0].itertuples()
     assert ("too little history" in line.reason, "later" in line.reason) == (True, False)
     assert line.fakes == 0
 
@@ -291,7 +293,7 @@ SPELLS = st.tuples(
 ).map(lambda spell: (*spell[:2], spell[2] / spell[1], spell[3]))
 REASON = re.compile(
     r"(?:On|From) (.+?)(?: to (.+?))?, ([\d,]+) ratings? came in ([\d,]+) (day|hour).*?\. "
-    r"(\d+)% were (\d)(?: (?:or|to) (\d))?, .* averaged ([\d.]+) against"
+    r"(\d+)% were (\d)(?: (?:or|to) (\d))?[,;].* averaged (\d\.\d)"
 )
 
 
@@ -303,7 +305,7 @@ REASON = re.compile(
 )
 def test_a_reason_counts_the_rows_from_start_to_end(detector, counts, spells, pace, dated, keen):
     log = app(steady(pace), *spells, dated=dated)
-    incidents, suspects = (counts if keen else detector).detect(log)
+    incidents, suspects = (counts if keen else detector).detect(log, all_campaigns=True)
     assert incidents["incident"].is_unique and suspects["row"].is_unique
     for line in incidents.itertuples():
         time = log["timestamp"]

@@ -12,7 +12,7 @@ from tests.samples import honest, item
 def test_a_campaign_is_one_line_with_its_onset_fakes_and_corrected_average(counts):
     ratings = honest(300) + [1, 1, 1, 4] * 15 + honest(200, 1)
     log, true = item(ratings), np.delete(ratings, [n for n in range(300, 360) if n % 4 != 3])
-    incidents, suspects = counts.detect(log.assign(title="Kettle"))
+    incidents, suspects = counts.detect(log.assign(title="Kettle"), all_campaigns=True)
     (line,) = incidents.itertuples()
     assert (line.item, line.title, line.direction, line.running, line.at_launch) == (
         "new",
@@ -34,7 +34,7 @@ def test_a_campaign_is_one_line_with_its_onset_fakes_and_corrected_average(count
 
 def test_separate_campaigns_are_separate_lines_worst_first(counts):
     ratings = honest(300) + [5] * 25 + honest(40, 1) + [1] * 50 + honest(300, 2) + [1] * 15
-    incidents = counts.detect(item(ratings))[0]
+    incidents = counts.detect(item(ratings), all_campaigns=True)[0]
     assert incidents[["direction", "running"]].to_numpy().tolist() == [
         ["nuke", False],
         ["push", False],
@@ -45,7 +45,9 @@ def test_separate_campaigns_are_separate_lines_worst_first(counts):
 
 @pytest.mark.parametrize(("fakes", "direction"), [([1] * 25, "nuke"), ([5] * 40, "push")])
 def test_odd_ratings_at_launch_are_marked_and_not_blamed(counts, fakes, direction):
-    incidents = counts.detect(item(fakes + honest(150)))[0]
+    incidents = counts.detect(
+        pd.concat([item(fakes + honest(150)), item(honest(50), "other")]), all_campaigns=True
+    )[0]
     first = incidents.sort_values("start").iloc[0]
     assert (first["at_launch"], first["direction"]) == (True, direction)
     assert (first["verdict"], first["fakes"]) == ("launch", 0)

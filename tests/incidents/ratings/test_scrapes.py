@@ -53,7 +53,7 @@ def rounded(seed, *spells):
 def test_the_shape_is_named_and_only_a_real_event_is_told(scrape, note, day, seed, caplog):
     def detect(*spells):
         log = scrape(seed, *spells).drop(columns="user")
-        return Detector(false_alarms=20).fit(log).detect(log)[0]
+        return Detector(false_alarms=20).fit(log).detect(log, all_campaigns=True)[0]
 
     assert detect().empty
     assert note in caplog.text

@@ -263,14 +263,14 @@ def test_a_real_complaint_ranks_below_the_bombing_around_it():
     ones = reviews[reviews["rating"] == 1]
     assert roc_auc_score(ones["planted"], ones["probability"]) > 0.95
     assert ones["probability"][~ones["planted"]].max() < 0.9
-    assert reviews["probability"].sum() == pytest.approx(incidents["fakes"][0], abs=0.51)
+    assert reviews["probability"].sum() == pytest.approx(incidents["extra"][0], abs=0.51)
 
 
 def test_the_reviews_of_every_verdict_are_listed_and_only_a_campaigns_are_suspects():
     log = with_added(reviewed(), chatter(80, 5), 1, day=100)
     log = with_added(log, chatter(200, 6), reviewed(200, seed=1)["rating"], day=300)
     for given in (log, log.drop(columns="text")):
-        incidents, suspects, reviews = detector().detect(given, reviews=True)
+        incidents, suspects, reviews = detector().detect(given, reviews=True, all_campaigns=True)
         assert incidents["verdict"].tolist() == ["campaign", "surge"]
         assert_frame_equal(reviews[: len(suspects)].drop(columns=["why", "decision"]), suspects)
         surge = reviews[len(suspects) :]
@@ -311,7 +311,7 @@ def test_crowds_with_little_text_in_common_are_no_group(shared):
 
 
 @pytest.mark.parametrize(("released", "version"), [(200, "5.10"), (100, "")])
-def test_a_crowd_on_a_new_version_is_probably_an_outage(released, version):
+def test_a_crowd_on_a_new_version_is_told_with_no_guess_at_the_cause(released, version):
     log = with_added(reviewed(), saying("crashes at start", 60), 1)
     log["appVersion"] = np.where(
         log["timestamp"] < START + pd.Timedelta(days=released), "5.9", "5.10"
@@ -319,9 +319,8 @@ def test_a_crowd_on_a_new_version_is_probably_an_outage(released, version):
     log["osVersion"] = np.where(log["planted"], "14.1", "13.0")
     incident = found_in(log)[0].squeeze()
     assert incident["version"] == version
-    assert ("version 5.10" in incident["reason"] and "outage" in incident["reason"]) == bool(
-        version
-    )
+    assert ("version 5.10" in incident["reason"]) == bool(version)
+    assert "outage" not in incident["reason"]
     assert detector().detect(forecast_ad.read(log))[0]["version"].tolist() == [version]
 
 
@@ -330,7 +329,7 @@ def test_a_crowd_on_a_new_version_is_probably_an_outage(released, version):
     [["Unknown"], ["6.0", "6.0", "6.1", "6.2", "6.3"], ["6.0", *[""] * 19]],
     ids=["unknown", "several", "seldom given"],
 )
-def test_a_crowd_is_no_outage_if_its_version_is(versions):
+def test_no_version_is_named_if_it_is(versions):
     log = with_added(reviewed(), saying("crashes at start", 60), 1).assign(version="5.9")
     log.loc[log["planted"], "version"] = np.resize(versions, 60)
     incidents = found_in(log)[0]

@@ -23,7 +23,7 @@ def detector():
 @pytest.mark.parametrize("size", [40, 150, 700, 3000])
 def test_a_flood_is_one_campaign_of_its_true_size_and_length(detector, size, pace):
     log = product([1] * size, pace=pace)
-    (line,) = detector.detect(log)[0].itertuples()
+    (line,) = detector.detect(log, all_campaigns=True)[0].itertuples()
     assert (line.verdict, line.direction) == ("campaign", "nuke")
     assert line.fakes == pytest.approx(size, rel=0.15)
     assert max(abs(line.start - DAY_500), abs(line.end - DAY_500 - 3 * DAY)) <= DAY
@@ -54,13 +54,17 @@ def test_an_earlier_rush_does_not_raise_what_was_expected(detector):
 
 def test_honest_raters_drawn_by_the_news_are_not_counted(detector):
     log = product([1] * 300 + honest(300, 4))
-    assert detector.detect(log)[0]["fakes"].tolist() == [pytest.approx(300, rel=0.2)]
+    assert detector.detect(log, all_campaigns=True)[0]["fakes"].tolist() == [
+        pytest.approx(300, rel=0.2)
+    ]
 
 
 def test_a_bombing_and_a_counter_wave_are_two_campaigns_and_the_recovery_none(detector):
     wave = product([5] * 200, pace=5).query("label")
     wave = wave.assign(timestamp=wave["timestamp"] + pd.Timedelta("25D"))
-    incidents = detector.detect(pd.concat([product([1] * 1200, pace=5), wave]))[0]
+    incidents = detector.detect(pd.concat([product([1] * 1200, pace=5), wave]), all_campaigns=True)[
+        0
+    ]
     assert incidents[["verdict", "direction"]].to_numpy().tolist() == [
         ["campaign", "nuke"],
         ["campaign", "push"],
@@ -72,7 +76,9 @@ def test_a_lasting_decline_is_a_shift_and_nobody_is_blamed(detector, seed):
     log, rng = product(pace=1, seed=seed), np.random.default_rng(seed)
     turned = (log["timestamp"] >= DAY_500) & (rng.random(len(log)) < 0.6)
     log.loc[turned, "rating"] = rng.integers(1, 3, turned.sum())
-    incidents, suspects = detector.detect(pd.concat([log, product([5] * 30, name="other")]))
+    incidents, suspects = detector.detect(
+        pd.concat([log, product([5] * 30, name="other")]), all_campaigns=True
+    )
     assert incidents["verdict"].tolist() == ["campaign", "shift"]
     shift = incidents.iloc[1]
     assert (shift["fakes"], shift["average_without"]) == (0, shift["average_with"])
@@ -80,14 +86,16 @@ def test_a_lasting_decline_is_a_shift_and_nobody_is_blamed(detector, seed):
 
 
 def test_an_item_that_was_always_disliked_is_a_launch(detector):
-    incidents, suspects = detector.detect(product(chances=[0.9, *np.array(USUAL[1:]) / 9.2]))
+    incidents, suspects = detector.detect(
+        product(chances=[0.9, *np.array(USUAL[1:]) / 9.2]), all_campaigns=True
+    )
     assert (incidents["verdict"].tolist(), incidents["fakes"].sum()) == (["launch"], 0)
     assert suspects.empty
 
 
 def test_an_alarm_after_the_end_is_said_to_be_late(fitted):
     log = item(honest(300) + [1] * 16 + [4] * 4 + honest(99, 1))
-    (line,) = fitted("ratings", "chi2").detect(log)[0].itertuples()
+    (line,) = fitted("ratings", "chi2").detect(log, all_campaigns=True)[0].itertuples()
     assert line.end < line.first_alarm
     assert "only after it had ended" in line.reason
 
@@ -111,14 +119,13 @@ def test_the_summary_says_which_incidents_are_new(run):
     log = pd.concat([old, new])
     log[log["timestamp"] < "2024-10-01"].to_csv("log.csv", index=False)
     assert "new" not in run("detect", "log.csv", "--out", "out")[1]
-    before = pd.read_csv("out/incidents.csv").assign(incident="of an older release")
-    before.to_csv("out/incidents.csv", index=False)
+    before = pd.read_csv("out/incidents.csv")["incident"].item()
 
     log.to_csv("log.csv", index=False)
     out = run("detect", "log.csv", "--out", "out")[1]
     assert "1 is new" in out
     assert [line.split()[0] for line in out.splitlines()[3:] if line.endswith("new")] == ["young"]
-    assert "of an older release" in set(pd.read_csv("out/incidents.csv")["incident"])
+    assert before in set(pd.read_csv("out/incidents.csv")["incident"])
 
 
 def test_watch_closes_an_incident_when_its_item_has_gone_quiet(detector):
