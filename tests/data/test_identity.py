@@ -70,7 +70,7 @@ def test_overlapping_exports_are_one_item(without, caplog):
 def test_suspects_carry_their_ids_and_a_lone_item_its_files_name(run):
     log = product([1] * 40).drop(columns=["item", "label"]).reset_index(drop=True)
     log.assign(review_id=[f"0{n}" for n in log.index]).to_csv("kettle.csv", index=False)
-    assert "kettle " in run("detect", "kettle.csv", "--out", "out")[1]
+    assert "kettle " in run("detect", "kettle.csv", "--out", "out", "--all-campaigns")[1]
     suspects = pd.read_csv("out/suspects.csv", dtype=str)
     assert len(suspects) >= 40
     assert suspects["id"].equals("0" + suspects["row"])

@@ -79,7 +79,9 @@ def test_a_run_that_fails_while_it_stores_leaves_nothing_of_itself(run, monkeypa
     assert files() == before
 
 
-def test_a_failed_write_says_what_was_saved_and_names_the_file(incident):
+def test_a_failed_write_says_what_was_saved_and_names_the_file(incident, monkeypatch):
+    monkeypatch.setenv("PYTHONDONTWRITEBYTECODE", "1")  # the limit would leave cut .pyc files
+
     def decide_within(size):
         limit = partial(resource.setrlimit, resource.RLIMIT_FSIZE, (size, size))
         command = [*COMMAND, "decide", "out", incident, "honest"]
