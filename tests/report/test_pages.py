@@ -52,8 +52,9 @@ def three_incidents():
     )
 
 
-def write(detector, log, folder):
-    record_run(folder, detect(detector._model, Log(log)), detector._model, Run(HOSTILE, [HOSTILE]))
+def write(detector, log, folder, all_campaigns=False):
+    found = detect(detector._model, Log(log), all_campaigns=all_campaigns)
+    record_run(folder, found, detector._model, Run(HOSTILE, [HOSTILE]))
 
 
 def names(page):
@@ -62,7 +63,7 @@ def names(page):
 
 @pytest.mark.parametrize("width", [1200, 360])
 def test_incidents_can_be_read_sorted_searched_and_opened(counts, tmp_path, visit, width):
-    write(counts, three_incidents(), tmp_path)
+    write(counts, three_incidents(), tmp_path, all_campaigns=True)
     page = visit(width)
     assert names(page) == [HOSTILE, "kettle", "lamp"]
     assert page.title() == f"Incidents in {HOSTILE}"
@@ -81,6 +82,11 @@ def test_incidents_can_be_read_sorted_searched_and_opened(counts, tmp_path, visi
     assert not re.search("NaN|undefined|null", page.inner_text("#detail"))
     page.get_by_role("button", name="About").click()
     assert "Chance alone would give" in page.inner_text("main")
+
+
+def test_a_crowd_without_evidence_has_no_corrected_average(counts, tmp_path, visit):
+    write(counts, three_incidents(), tmp_path)
+    assert list(drawn(visit())[2]) == ["as given"]
 
 
 def test_a_chart_follows_the_pointer_and_zooms(counts, tmp_path, visit):
