@@ -1,6 +1,5 @@
 """Training and scoring on an NVIDIA GPU. Where there is none, these are skipped."""
 
-from contextlib import nullcontext
 from functools import partial
 
 import numpy as np
@@ -9,7 +8,6 @@ import torch
 from numpy.testing import assert_allclose
 
 from forecast_ad import Detector, load
-from forecast_ad.core import progress
 from forecast_ad.detectors.ratings import pretraining as ratings
 from forecast_ad.detectors.series import pretraining as series
 from forecast_ad.forecast.loop import Training
@@ -17,7 +15,7 @@ from forecast_ad.forecast.replay import Replay
 from forecast_ad.forecast.run import Run, Schedule
 from forecast_ad.hindsight import pretraining as hindsight
 from tests import samples
-from tests.forecast.test_training import SEQUENCES, learn
+from tests.forecast.test_training import SEQUENCES, interrupt_fourth_epoch, learn
 
 pytestmark = pytest.mark.skipif(not torch.cuda.is_available(), reason="needs an NVIDIA GPU")
 
@@ -100,14 +98,7 @@ def test_a_model_from_the_gpu_scores_alike_on_both(tmp_path):
 
 @pytest.mark.parametrize("devices", [("gpu", "gpu"), ("gpu", "cpu"), ("cpu", "gpu")])
 def test_an_interrupted_run_carries_on_on_either_device(tmp_path, monkeypatch, devices):
-    epochs = []
-
-    def advance(_):
-        epochs.append(1)
-        if len(epochs) == 4:
-            raise KeyboardInterrupt
-
-    monkeypatch.setattr(progress, "display", lambda *_: nullcontext(advance))
+    epochs = interrupt_fourth_epoch(monkeypatch)
     first, second = (Run(accelerator=on, checkpoints=tmp_path) for on in devices)
     target = SEQUENCES[:, -3, :1] / 2
     with pytest.raises(KeyboardInterrupt):

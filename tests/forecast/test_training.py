@@ -54,7 +54,8 @@ def test_training_stops_early_on_noise_and_leaves_the_global_seed_alone():
     assert torch.equal(before, torch.random.get_rng_state())
 
 
-def test_an_interrupted_run_carries_on(tmp_path, monkeypatch, caplog):
+def interrupt_fourth_epoch(monkeypatch):
+    """Gives a list that grows by one with each epoch."""
     epochs = []
 
     def advance(_):
@@ -63,6 +64,11 @@ def test_an_interrupted_run_carries_on(tmp_path, monkeypatch, caplog):
             raise KeyboardInterrupt
 
     monkeypatch.setattr(progress, "display", lambda *_: nullcontext(advance))
+    return epochs
+
+
+def test_an_interrupted_run_carries_on(tmp_path, monkeypatch, caplog):
+    epochs = interrupt_fourth_epoch(monkeypatch)
     job = partial(learn, SEQUENCES[:, -3, :1] / 2, 6, Run(checkpoints=tmp_path))
     with pytest.raises(KeyboardInterrupt):
         job()

@@ -160,21 +160,17 @@ def _shared_out(
     """
     best, owner = np.zeros(len(item)), np.full(len(item), -1)
     campaigns = [stretch for stretch in stretches if stretch.verdict == "campaign"]
-    for campaign in campaigns:
-        campaign.answered = sum(map(campaign.overlaps, campaigns)) > 1
-        likelier = campaign.start + np.flatnonzero(
-            campaign.fake > best[campaign.start :][: len(campaign.fake)]
-        )
-        best[likelier], owner[likelier] = (
-            campaign.fake[likelier - campaign.start],
-            stretches.index(campaign),
-        )
+    for number, stretch in enumerate(stretches):
+        if stretch.verdict == "campaign":
+            stretch.answered = sum(map(stretch.overlaps, campaigns)) > 1
+            places = stretch.start + np.arange(len(stretch.fake))
+            likelier = stretch.fake > best[places]
+            best[places[likelier]] = stretch.fake[likelier]
+            owner[places[likelier]] = number
     for number, stretch in enumerate(stretches):
         owner[stretch.marked] = number
-    explanations, order = (
-        {},
-        sorted(range(len(stretches)), key=lambda at: _CLAIMS.index(stretches[at].verdict)),
-    )
+    order = sorted(range(len(stretches)), key=lambda at: _CLAIMS.index(stretches[at].verdict))
+    explanations = {}
     for number in order:
         stretch, free = stretches[number], np.isin(owner, (-1, number))
         told = (
