@@ -6,29 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.ndimage import maximum_filter1d, median_filter
+from scipy.ndimage import maximum_filter1d
 
 from forecast_ad.core.rows import ranges
+from forecast_ad.hindsight.site import RUSH, Site
 
 LOW, HIGH, TOP, ALL = range(4)
 INPUTS = 44
 _BLOCK, _AROUND = 7, 9  # rated days of a block; and blocks on each side that give a first normal
 _ROUGH = 0.35  # a quantile of blocks so low that events, even many, do not raise it
-_SITE_WIDE, _FEW = 2, 5  # times the site's usual day; and ratings, which steady a small site's
-
-
-class Site(NamedTuple):
-    """For each day from the `first`: the ratings of all items but that day's busiest."""
-
-    first: int
-    rest: np.ndarray
-    usual: np.ndarray
-
-    @classmethod
-    def of(cls, first: int, rest: np.ndarray) -> "Site":
-        weeks = np.convolve(rest, np.ones(_BLOCK) / _BLOCK)[_BLOCK // 2 :][: len(rest)]
-        usual = median_filter(weeks, 2 * _BLOCK * _AROUND + 1, mode="reflect")
-        return cls(int(first), rest.astype(float), usual + _FEW)
 
 
 class Days(NamedTuple):
@@ -65,7 +51,7 @@ def columns(levels: int) -> np.ndarray:
 
 def tabulate(day: np.ndarray, counts: np.ndarray, sizes: np.ndarray, site: Site) -> Days:
     def as_days(times: np.ndarray) -> np.ndarray:
-        return np.where(times >= _SITE_WIDE, times, 1)
+        return np.where(times >= RUSH, times, 1)
 
     since, firsts = day - site.first, sizes.cumsum() - sizes
     known = np.maximum(since, 0)  # a rounded date can stand for days before the log

@@ -23,11 +23,6 @@ class Event(NamedTuple):
     """Of the table of days."""
 
 
-def surge_size(items: int) -> float:
-    """In multiples of `FEWEST`. The more items a log has, the more surges come by chance."""
-    return items**0.25
-
-
 def read_events(days: Days, dates: np.ndarray, reading: DayChances) -> list[Event]:
     """Of one item. A long surge is also read by itself, as the normal of any campaign amid it, and
     that may change the `reading`."""

@@ -14,8 +14,9 @@ from forecast_ad.core.stage import Columns
 from forecast_ad.forecast.datasets import Batch, Chunks
 from forecast_ad.forecast.run import Curve, Run, Schedule, Weights
 from forecast_ad.forecast.streams import Recurrent, train_streams
-from forecast_ad.hindsight.days import ALL, HIGH, INPUTS, LOW, Site, columns, inputs, tabulate
+from forecast_ad.hindsight.days import ALL, HIGH, INPUTS, LOW, columns, inputs, tabulate
 from forecast_ad.hindsight.network import OUTPUTS
+from forecast_ad.hindsight.site import Site
 
 _LENGTH, _STREAMS = 128, 48
 _CROWD, _SHARE = 2.0, 0.15  # what those parts of the loss weigh, beside 1 for each kind of event

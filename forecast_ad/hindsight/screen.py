@@ -4,14 +4,16 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
 from forecast_ad.core.compiled import lean_kernel
 from forecast_ad.core.grouping import Grouping, portions
 from forecast_ad.core.rows import DAY, Rows
 from forecast_ad.core.scale import Scale
 from forecast_ad.core.threads import side_by_side
-from forecast_ad.hindsight.days import ALL, Days, Site, columns, surroundings, tabulate
-from forecast_ad.hindsight.events import FEWEST, surge_size
+from forecast_ad.hindsight.days import ALL, Days, columns, surroundings, tabulate
+from forecast_ad.hindsight.events import FEWEST
+from forecast_ad.hindsight.site import Site, site_of
 
 _LEVEL_BITS = 4
 _LEAN = 0.3  # of the way from a side's usual share to all ratings
@@ -41,12 +43,15 @@ class Screen:
         self._portions = portions(sizes[self._items], _AT_ONCE)
 
     def site(self) -> Site:
-        first, last = (int(one) >> _LEVEL_BITS for one in (self._cells.min(), self._cells.max()))
-        total, most = np.zeros((2, last + 1 - first), np.int64)
-        for day, ratings, _ in map(self._lines, self._portions):
-            np.add.at(total, day - first, ratings)
-            np.maximum.at(most, day - first, ratings)
-        return Site.of(first, total - most)
+        def tally(items: slice) -> pa.Table:
+            day, ratings, sizes = self._lines(items)
+            new = np.zeros(len(day), bool)
+            new[sizes.cumsum() - sizes] = True
+            lines = pa.table({"day": day, "ratings": ratings, "new": new})
+            return lines.group_by(lines.column_names).aggregate([([], "count_all")])
+
+        tallies = pa.concat_tables(side_by_side(tally, self._portions))
+        return site_of(tallies.to_pandas().rename(columns={"count_all": "items"}))
 
     def eventful(self, site: Site, among: int) -> np.ndarray:
         """`among` is the whole log's number of items."""
@@ -58,7 +63,7 @@ class Screen:
             counts = (
                 np.bincount(cell, minlength=levels * len(day)).reshape(-1, levels) @ self._columns
             )
-            return excess(tabulate(day, counts, sizes, site), surge_size(among))
+            return excess(tabulate(day, counts, sizes, site), site.surge_size(among))
 
         found = np.concatenate(side_by_side(sift, self._portions))
         return self._items[(found >= FEWEST / 2) & (np.diff(self._offsets) >= FEWEST)]

@@ -10,7 +10,7 @@ import orjson
 import pandas as pd
 
 from forecast_ad.data.scrapes import Scrape
-from forecast_ad.hindsight.days import Site
+from forecast_ad.hindsight.site import Site
 from forecast_ad.incidents.ratings.farms import Farms
 
 

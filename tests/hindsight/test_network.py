@@ -10,9 +10,10 @@ from forecast_ad.forecast.inference import two_way
 from forecast_ad.forecast.run import Run, Schedule
 from forecast_ad.forecast.streams import Recurrent
 from forecast_ad.hindsight import events, network, pretraining
-from forecast_ad.hindsight.days import ALL, INPUTS, LOW, Site, inputs, tabulate
+from forecast_ad.hindsight.days import ALL, INPUTS, LOW, inputs, tabulate
 from forecast_ad.hindsight.network import OUTPUTS, DayChances
 from forecast_ad.hindsight.screen import excess
+from forecast_ad.hindsight.site import Site
 
 
 def lessons(count):

@@ -30,9 +30,9 @@ from forecast_ad.data.ordering import ties
 from forecast_ad.engines.spark import stages as spark
 from forecast_ad.engines.spark.farms import farms_in
 from forecast_ad.engines.spark.files import hand_over, read_parquet, texts_of, write_table
-from forecast_ad.hindsight.days import Site
 from forecast_ad.hindsight.events import FEWEST
 from forecast_ad.hindsight.screen import Screen
+from forecast_ad.hindsight.site import Site, site_of
 from forecast_ad.incidents.detection import Detection, conclude, describe
 from forecast_ad.incidents.incident import Incident, LogFacts, TitlesAndIds
 from forecast_ad.incidents.ratings.describe import describe_reviewed
@@ -205,10 +205,11 @@ def _incidents(
 
 
 def _site(scored: DataFrame) -> Site:
-    counts = scored.groupBy(functions.expr(f"floor(time / {DAY})").alias("day"), "item").count()
-    days = counts.groupBy("day").agg(functions.expr("sum(count) - max(count)"))
-    day, rest = np.transpose(days.collect())
-    return Site.of(day.min(), np.bincount(day - day.min(), rest))
+    day = functions.expr(f"floor(time / {DAY})").alias("day")
+    lines = scored.groupBy(day, "item").agg(functions.count("*").alias("ratings"))
+    new = functions.expr("day = min(day) OVER (PARTITION BY item)")
+    tally = lines.withColumn("new", new).groupBy("day", "ratings", "new")
+    return site_of(tally.agg(functions.count("*").alias("items")).toArrow().to_pandas())
 
 
 def _forecasts(scored: DataFrame, model: Model) -> DataFrame:

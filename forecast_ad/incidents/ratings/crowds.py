@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import logit
 
 from forecast_ad.hindsight.days import ALL, HIGH, LOW, columns
-from forecast_ad.hindsight.events import FEWEST, LAUNCH, NUKE, PUSH, SURGE, Event, surge_size
+from forecast_ad.hindsight.events import FEWEST, LAUNCH, NUKE, PUSH, SURGE, Event
 from forecast_ad.incidents.ratings.item import NORMAL, Item
 from forecast_ad.incidents.ratings.stretch import Stretch
 from forecast_ad.texts.classifier import shared_out
@@ -16,7 +16,7 @@ _MARGIN, _UNANIMOUS = 0.15, 0.8  # shares of an event's ratings
 _STEADY = 5  # ratings added to the later ones, so that a few say little
 
 
-def crowds(item: Item, items: int) -> list[Stretch]:
+def crowds(item: Item, surge_size: float) -> list[Stretch]:
     """A campaign that is in doubt may still be a surge."""
     found, free = list[Stretch](), item.rows["incident"] > 0
     doubted = list[Event]()
@@ -41,7 +41,7 @@ def crowds(item: Item, items: int) -> list[Stretch]:
                 for other in inside
             )
             told = all(one.start < other.start for other in inside) and _is_news(
-                item, event, one, items
+                item, event, one, surge_size
             )
         if told:
             _cap(one)
@@ -66,17 +66,14 @@ def _is_campaign(item: Item, event: Event, one: Stretch) -> bool:
     return large and 2 * one.extra > one.fake.sum() and during >= min(later + _MARGIN, _UNANIMOUS)
 
 
-def _is_news(item: Item, event: Event, one: Stretch, items: int) -> bool:
-    """It takes more to stand out among many `items`, and in a site-wide surge."""
+def _is_news(item: Item, event: Event, one: Stretch, surge_size: float) -> bool:
+    """A surge must be `surge_size` times as large as other crowds, and more in a site-wide rush."""
     if one.verdict == "launch":
         during, later = _shares(item, one)
         return one.extra >= FEWEST and during >= later + _MARGIN
     low, high = item.days.counts[event.lines][:, [LOW, HIGH]].sum(0)
     launch_rush = one.normal.source != "earlier" and high > low
-    return (
-        one.extra >= FEWEST * surge_size(items) * item.days.rush[event.lines].max()
-        and not launch_rush
-    )
+    return one.extra >= FEWEST * surge_size * item.days.rush[event.lines].max() and not launch_rush
 
 
 def _stretch(item: Item, event: Event, start: int, end: int) -> Stretch:

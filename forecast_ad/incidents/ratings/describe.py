@@ -85,7 +85,8 @@ def _together(
 
 def _describe(item: Item, log: LogFacts, written: Reviews | None) -> list[Incident]:
     rows, model, name, time = item.rows, item.model, item.name, item.time
-    stretches = with_changes(item, crowds(item, log.items))
+    assert log.site
+    stretches = with_changes(item, crowds(item, log.site.surge_size(log.items)))
     reviews = written if written and written.terms.nnz else None
     copies = find_copies(reviews) if reviews else None
     if reviews and copies:

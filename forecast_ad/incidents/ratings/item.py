@@ -9,9 +9,10 @@ import numpy as np
 from forecast_ad.core.rows import DAY, Rows
 from forecast_ad.core.scale import Scale
 from forecast_ad.data.scrapes import Scrape
-from forecast_ad.hindsight.days import Days, Site, columns, tabulate
+from forecast_ad.hindsight.days import Days, columns, tabulate
 from forecast_ad.hindsight.events import read_events
 from forecast_ad.hindsight.network import DayChances, read_days
+from forecast_ad.hindsight.site import Site
 from forecast_ad.model.fitted import Model
 
 NORMAL = 60
