@@ -11,7 +11,8 @@ from forecast_ad.core.grouping import Grouping, portions
 from forecast_ad.core.rows import DAY, Rows
 from forecast_ad.core.scale import Scale
 from forecast_ad.core.threads import side_by_side
-from forecast_ad.hindsight.days import ALL, Days, columns, surroundings, tabulate
+from forecast_ad.hindsight.days import ALL, LOW, Days, columns, surroundings, tabulate
+from forecast_ad.hindsight.declines import PLAIN, decline_scores
 from forecast_ad.hindsight.events import FEWEST
 from forecast_ad.hindsight.site import Site, site_of
 
@@ -63,10 +64,13 @@ class Screen:
             counts = (
                 np.bincount(cell, minlength=levels * len(day)).reshape(-1, levels) @ self._columns
             )
-            return excess(tabulate(day, counts, sizes, site), site.surge_size(among))
+            crowd = excess(tabulate(day, counts, sizes, site), site.surge_size(among))
+            decline = decline_scores(counts[:, LOW], counts[:, ALL], sizes)
+            decline = np.maximum.reduceat(decline, sizes.cumsum() - sizes)
+            return (crowd >= FEWEST / 2) | (decline >= PLAIN)
 
-        found = np.concatenate(side_by_side(sift, self._portions))
-        return self._items[(found >= FEWEST / 2) & (np.diff(self._offsets) >= FEWEST)]
+        eventful = np.concatenate(side_by_side(sift, self._portions))
+        return self._items[eventful & (np.diff(self._offsets) >= FEWEST)]
 
     def _of(self, items: slice) -> np.ndarray:
         return self._cells[self._offsets[items.start] : self._offsets[items.stop]]

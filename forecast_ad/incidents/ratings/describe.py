@@ -18,7 +18,7 @@ from forecast_ad.incidents.ratings.evidence import evidence_against
 from forecast_ad.incidents.ratings.explanation import Explanation, read, unread
 from forecast_ad.incidents.ratings.farm_incidents import NO_FARM, with_farms
 from forecast_ad.incidents.ratings.item import Item, read_items
-from forecast_ad.incidents.ratings.opinion_changes import with_changes
+from forecast_ad.incidents.ratings.opinion_changes import with_changes, with_decline
 from forecast_ad.incidents.ratings.reasons import FORESEEN, reason
 from forecast_ad.incidents.ratings.stretch import Stretch
 from forecast_ad.incidents.ratings.surges import alert_id, surges
@@ -94,6 +94,7 @@ def _describe(item: Item, log: LogFacts, written: Reviews | None) -> list[Incide
     stretches = with_farms(item, stretches, log.farms)
     if reviews and copies:
         stretches = with_topics(item, stretches, reviews, copies)
+    stretches = with_decline(item, stretches)
     if not stretches:
         return []
     explanations, owner = _shared_out(stretches, item, reviews, copies)
@@ -220,8 +221,8 @@ def _id(found: Stretch, item: Item, name: str) -> str:
     """The one that `watch` gave to its first alarm, or else to its surge."""
     for first in found.alarms[:1]:
         return alert_id(name, item.rows, first)
-    if found.verdict == "topic":
-        return burst_id(f"topic {found.rising} {name}", item.time[found.start])
+    if found.verdict in ("topic", "shift"):
+        return burst_id(f"{found.verdict} {found.rising} {name}", item.time[found.start])
     stage, earlier = surges(item.model.scale.levels), slice(found.end + 1)
     rows = item.rows.assign(item=np.zeros_like(item.rows["item"]), level=item.level).take(earlier)
     state = np.zeros(min(len(rows.items), 2), stage.record)  # a lone record is compiled apart

@@ -1,4 +1,4 @@
-"""Alarms that no crowd explains: the ratings have changed, and their number has not.
+"""The ratings have changed, and their number has not: alarms that no crowd explains, and declines.
 
 The order of the ratings tells where the change begins and ends, and the network what it is.
 """
@@ -7,6 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from forecast_ad.hindsight.days import ALL, LOW
+from forecast_ad.hindsight.declines import PLAIN, decline_scores
 from forecast_ad.hindsight.events import DECLINE, RECOVERY, TAKEOVER
 from forecast_ad.incidents.ratings.item import Item, Normal
 from forecast_ad.incidents.ratings.mixture import fit_mixture
@@ -45,6 +47,32 @@ def with_changes(item: Item, crowds: list[Stretch]) -> list[Stretch]:
         else:
             since = one.start
     return found
+
+
+def with_decline(item: Item, stretches: list[Stretch]) -> list[Stretch]:
+    """With the plainest lasting decline, unless it is told already. A surge's raters think as the
+    others do, so they count. One-sided crowds do not."""
+    counted = np.ones(len(item.dates), bool)
+    one_sided = [stretch for stretch in stretches if stretch.verdict not in ("surge", "topic")]
+    for stretch in one_sided:
+        counted[item.line[stretch.suspected if stretch.fake.any() else stretch.places]] = False
+    counts = item.days.counts * counted[:, None]
+    scores = decline_scores(counts[:, LOW], counts[:, ALL], np.array([len(counts)])) * counted
+    if scores.max() < PLAIN or item.dates[scores.argmax()] - item.dates[0] < _MONTH:
+        return stretches
+    start, end = int(item.line.searchsorted(scores.argmax())), len(item) - 1
+    if start > end or any(_tells_decline(other, start) for other in one_sided):
+        return stretches
+    normal = item.normal(start, end)
+    if _returned(item, slice(start, end + 1), item.level[start:][-_NEAR:], normal.mix):
+        return stretches
+    return [*stretches, Stretch("shift", start, end, False, normal, passed=False)]
+
+
+def _tells_decline(stretch: Stretch, start: int) -> bool:
+    if stretch.verdict == "shift" and not stretch.passed:
+        return not stretch.rising
+    return not stretch.rising and stretch.start - _NEAR < start < stretch.end + _NEAR
 
 
 def _judged(item: Item, alarms: np.ndarray, low: int, high: int, since: int) -> Stretch | None:

@@ -322,3 +322,27 @@ def test_a_reason_counts_the_rows_from_start_to_end(detector, counts, spells, pa
         assert float(mean) == pytest.approx(own["rating"].mean(), abs=0.051)
         if line.verdict == "campaign" and end - start > 61 * DAY:
             assert len(own) > pace * ((end - start) / DAY)
+
+
+def test_batches_on_several_of_a_brands_items_are_no_rush_on_the_site(deaf):
+    batch = [(200, 1, 32, LOVED), (203, 1, 32, LOVED)]
+    log = pd.concat(
+        app(steady(0.1, LOVED), *batch[: 2 * (n < 8)], name=f"p{n}", seed=n) for n in range(30)
+    )
+    lines, incidents = told(deaf, log)
+    assert sorted(incidents["item"]) == [f"p{n}" for n in range(8)]
+    assert all(195 <= first <= 200 and 203 <= last <= 215 for _, first, last in lines)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_lasting_decline_is_told_without_an_alarm(deaf, seed):
+    worse = [0.3, 0.15, 0.05, 0.1, 0.4]
+    log = app((0, 600, 0.25, LOVED), (600, 400, 0.25, worse), seed=seed)
+    ((verdict, first, last),), incidents = told(deaf, log)
+    assert (verdict, last, *incidents["direction"], *incidents["fakes"]) == ("shift", -1, "nuke", 0)
+    assert abs(first - 600) < 40
+
+
+def test_a_bad_spell_that_has_passed_is_no_lasting_decline(deaf):
+    log = app((0, 1000, 1, LOVED), (400, 200, 0.5, ONES))
+    assert not told(deaf, log)[1]["reason"].str.contains("have not gone back").any()
