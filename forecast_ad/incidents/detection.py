@@ -19,6 +19,10 @@ from forecast_ad.incidents.survey import Survey
 from forecast_ad.model.fitted import Model
 
 _TIMES = ("start", "first_alarm", "end")
+_WORDS = (
+    "incident", "item", "series", "title", "direction", "reason", "verdict", "words", "version",
+    "examples", "evidence", "drivers",
+)  # fmt: skip
 
 SUSPECTS = ["incident", "row", "item", "user", "timestamp", "rating", "probability", "group"]
 REVIEWS = [*SUSPECTS, "why"]
@@ -125,6 +129,8 @@ def conclude(found: list[Incident], model: Model, context: TitlesAndIds) -> Inci
     for name in _TIMES:
         table[name] = as_instants(table[name])
     table = table.infer_objects()
+    if not found:
+        table = table.astype(dict.fromkeys(table.columns.intersection(_WORDS), object))
     order, reviews = np.zeros(0, int), pd.DataFrame(columns=REVIEWS)
     if found:
         order, reviews = DESCRIBERS[model.kind].weigh(table, found, context)

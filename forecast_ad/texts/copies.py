@@ -17,7 +17,7 @@ PAUSE, LONGEST = 14 * DAY, 90 * DAY
 FEWEST, APART = 10, 100
 """Copies that are told. Those of smaller runs add up if at most so many ratings lie between."""
 _RUN, _LIFT = 3, 10  # texts of a run; and times as dense as the rest of their family
-PLAIN = 0.75  # a likeness that formulaic writing does not give
+PLAIN, _VERBATIM = 0.75, 0.95  # likenesses that honest writing seldom gives
 _OLD = 5  # one earlier text for so many in a run makes it a meme
 _LEAD = 10  # times the usual wait from one copy to the next
 _MODELS = 50  # copies that other reviews are set against
@@ -43,6 +43,11 @@ class Run(NamedTuple):
     def is_copied(self) -> Any:
         return self.is_dense() & ~self.is_old() & self.is_long()
 
+    def is_plain(self, formulaic: Any = False) -> Any:
+        """A large run of close copies speaks for itself. Amid formulaic reviews, they must be
+        all but verbatim."""
+        return (self.size >= FEWEST) & (self.likeness >= np.where(formulaic, _VERBATIM, PLAIN))
+
     def is_dense(self) -> Any:
         """It takes up half of the item's life at most, by the calendar or by other ratings."""
         share = np.minimum(
@@ -60,6 +65,11 @@ class Run(NamedTuple):
         """What reviews share by chance grows with the logarithm of their number."""
         by_chance = np.maximum(SHORTEST, 4 * np.log2(self.ratings))
         return self.likeness * self.letters >= times * by_chance
+
+
+def are_formulaic(repeats: Any, reviews: Any) -> Any:
+    """Whether so many of the other reviews repeat one another that large runs come by chance."""
+    return repeats > np.maximum(reviews / 3, FEWEST)
 
 
 class Copies(NamedTuple):
@@ -88,11 +98,13 @@ def find_copies(reviews: Reviews) -> Copies:
         return found
 
     def amassed(marked: np.ndarray) -> np.ndarray:
-        """A large run speaks for itself. Some items always have small or loose ones, so those
-        must be far denser than at other times."""
-        plain = np.flatnonzero(each(marked & (runs.size >= FEWEST) & (runs.likeness >= PLAIN)))
-        repeated, kept = each(marked | runs.is_long()), [plain]
+        """Some items always have small or loose runs, so those must be far denser than at other
+        times."""
+        plain, repeated = each(marked & runs.is_plain()), each(marked | runs.is_long())
         sizes = np.bincount(rows["item"], repeated)
+        others = (np.bincount(rows["item"], among & ~plain) for among in (repeated, True))
+        formulaic = are_formulaic(*others)[rows["item"]]
+        kept = [np.flatnonzero(plain & (~formulaic | each(runs.is_plain(formulaic=True))))]
         for own in _together(rows, np.flatnonzero(each(marked)), APART):
             within, whole = repeated[own[0] : own[-1] + 1].sum(), sizes[rows["item"][own[0]]]
             if _spanning(rows, own[0], own[-1], within, whole).is_dense():

@@ -108,6 +108,7 @@ class Alerts:
             "start": iso(copied.onset),
             "copies": copied.copies,
             "text": copied.text,
+            "across_items": copied.spread,
         }
 
     def _notice(self, event: str, own: str, rows: Rows, at: int, rising: bool, now: Alert) -> Alert:

@@ -4,12 +4,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from forecast_ad.core.names import ANONYMOUS
 from forecast_ad.core.rows import Rows, positions
 from forecast_ad.core.stage import record, with_room
+from forecast_ad.engines.watch.spread import SPREAD, spreading
 from forecast_ad.engines.watch.store import Store
-from forecast_ad.texts.copies import APART, FEWEST, PAUSE, Run
+from forecast_ad.incidents.ratings.farms import ENDS
+from forecast_ad.texts.copies import APART, FEWEST, PAUSE, Run, are_formulaic
 from forecast_ad.texts.families import FOUNDER, NONE, Families
 from forecast_ad.texts.reviews import sketched
 from forecast_ad.texts.words import excerpts
@@ -23,87 +26,131 @@ _FAMILY = record(
     first="i8", last="i8", place="i8",
 )  # fmt: skip
 _ITEM = record(seen="i8", first="i8", copies="i4", told="?", onset="i8", last="i8", place="i8")
+_REPEATS = record(count="i8", place="i8")  # an item's repeated texts; and where its copies begin
+_RECORDS = {
+    "families": {"founders of families": FOUNDER, "runs of families": _FAMILY},
+    "site": {"founders of the site": FOUNDER, "runs of the site": SPREAD},
+    "items": {"copies of items": _ITEM, "repeats of items": _REPEATS},
+}
+"""The names under which they are stored. Those of one group have the same places."""
 
 
 class Copied(NamedTuple):
     copies: int
     onset: int
     text: str
+    spread: bool
+    """Whether the copies are on several items."""
 
 
 class CopyWatch:
     def __init__(self, notes: dict[str, Any], items: int, store: Store | None) -> None:
-        self._notes = notes
-        self._records = {
-            "founders of families": np.zeros(REMEMBERED, FOUNDER),
-            "runs of families": np.zeros(REMEMBERED, _FAMILY),
-            "copies of items": np.zeros(items, _ITEM),
-        }
-        for name, own in self._records.items() if store else ():
-            store.fill(name, own)  # type: ignore[union-attr]
+        self._notes, self._records = notes, dict[str, np.ndarray]()
+        for group, kinds in _RECORDS.items():
+            for name, kind in kinds.items():
+                self._records[name] = np.zeros(items if group == "items" else REMEMBERED, kind)
+                if store:
+                    store.fill(name, self._records[name])
         self._families = Families(self._records["founders of families"], notes.get("hand", 0))
-        self._unsaved: list[tuple[np.ndarray, np.ndarray]] = []
+        self._site = Families(self._records["founders of the site"], notes.get("site hand", 0))
+        self._unsaved: dict[str, list[np.ndarray]] = {group: [] for group in _RECORDS}
 
     def step(self, rows: Rows, texts: pa.Array) -> dict[int, Copied]:
-        """For each row that makes an item's copies plain, what there is to tell."""
-        items = with_room(self._records["copies of items"], len(rows.items))
-        self._records["copies of items"], found = items, {}
+        """For each row that makes copies plain, what there is to tell."""
+        for name in _RECORDS["items"]:
+            self._records[name] = with_room(self._records[name], len(rows.items))
+        copied = {}
         for start in range(0, len(rows), size := REMEMBERED // 8):  # so that no place is used twice
             part, text = rows.take(slice(start, start + size)), texts[start : start + size]
-            for at, (copies, onset) in self._step(part, text, items).items():
-                found[start + at] = Copied(copies, onset, excerpts(text[at : at + 1])[0])
-        return found
+            signature, letters = sketched(text)
+            long = pc.greater(pc.utf8_length(text), ENDS).to_numpy(zero_copy_only=False)
+            across = self._across_items(part, signature, letters * long)
+            within = self._within_items(part, signature, letters)
+            for at, (copies, onset) in (within | across).items():
+                excerpt = excerpts(text[at : at + 1])[0]
+                copied[start + at] = Copied(copies, onset, excerpt, at in across)
+        return copied
 
     def tell_again(self) -> None:
         """Copies that go on are then told once more."""
-        self._records["copies of items"]["told"] = False
+        for name in ("copies of items", "runs of the site"):
+            self._records[name]["told"] = False
 
     @property
     def nbytes(self) -> int:
-        return sum(one.nbytes for one in self._records.values()) * ("hand" in self._notes)
+        return sum(records.nbytes for records in self._records.values()) * ("hand" in self._notes)
 
     def save(self, store: Store | None, whole: bool) -> None:
-        unsaved, self._unsaved = self._unsaved, []
-        if not store or not (unsaved or whole):
+        unsaved, self._unsaved = self._unsaved, {group: [] for group in _RECORDS}
+        if not store:
             return
-        founders, _, items = self._records.values()
         if whole:
-            unsaved = [(np.flatnonzero(founders["owner"]), np.flatnonzero(items["seen"]))]
-        family, item = (np.unique(np.concatenate(one)) for one in zip(*unsaved, strict=True))
-        for (name, own), codes in zip(self._records.items(), (family, family, item), strict=True):
-            store.add_records(name, own, codes)
+            unsaved = {
+                "families": [np.flatnonzero(self._records["founders of families"]["owner"])],
+                "site": [np.flatnonzero(self._records["founders of the site"]["owner"])],
+                "items": [np.flatnonzero(self._records["copies of items"]["seen"])],
+            }
+        for group, places in unsaved.items():
+            for name in _RECORDS[group] if places else ():
+                store.add_records(name, self._records[name], np.unique(np.concatenate(places)))
 
-    def _step(self, rows: Rows, texts: pa.Array, items: np.ndarray) -> dict[int, tuple[int, int]]:
+    def _across_items(
+        self, rows: Rows, signature: np.ndarray, letters: np.ndarray
+    ) -> dict[int, tuple[int, int]]:
+        since = self._notes.setdefault("since", int(rows["time"][0]))
+        family, likeness = self._site.join(signature, letters, np.zeros(len(rows)))
+        self._notes["site hand"] = self._site.hand
+        self._unsaved["site"].append(family[family != NONE])
+        runs = spreading(self._records["runs of the site"], rows, family, likeness, since)
+        repeats = self._notes.get("repeats", 0) + np.cumsum(likeness > 0)
+        texts = self._notes.get("texts", 0) + np.cumsum(family != NONE)
+        self._notes.update(repeats=int(repeats[-1]), texts=int(texts[-1]))
+        return {
+            at: (int(run["copies"]), int(run["first"]))
+            for at, run in runs.items()
+            if not are_formulaic(repeats[at] - run["copies"], texts[at] - run["copies"])
+        }
+
+    def _within_items(
+        self, rows: Rows, signature: np.ndarray, letters: np.ndarray
+    ) -> dict[int, tuple[int, int]]:
         item, time, user = rows["item"], rows["time"], rows["user"]
+        items, repeats = self._records["copies of items"], self._records["repeats of items"]
         place = items["seen"][item] + positions(rows)
         items["first"][item[place == 0]] = time[place == 0]
         np.add.at(items["seen"], item, 1)
-        signature, letters = sketched(texts)
         family, likeness = self._families.join(signature, letters, item)
         self._notes["hand"] = self._families.hand
-        self._unsaved.append((family[family != NONE], np.unique(item)))
+        self._unsaved["families"].append(family[family != NONE])
+        self._unsaved["items"].append(np.unique(item))
 
         runs, new = self._records["runs of families"], (family != NONE) & (likeness == 0)
         first = {"size": 1, "run": 1, "user": user[new], "letters": letters[new]}
         first |= {"first": time[new], "last": time[new], "place": place[new]}
         for name in _FAMILY.names or ():
             runs[name][family[new]] = first.get(name, 0)
-        found = {}
+        plain = {}
         for at in np.flatnonzero(likeness).tolist():
-            own, owner = runs[family[at]], items[item[at]]
-            if user[at] != own["user"] or user[at] == ANONYMOUS:
-                _add(own, user[at], time[at], place[at], likeness[at], letters[at])
-                if _is_copied(own, owner, place[at]) and _makes_plain(own, owner, place[at]):
-                    found[at] = int(owner["copies"]), int(owner["onset"])
-        return found
+            run, owner, repeated = runs[family[at]], items[item[at]], repeats[item[at]]
+            if user[at] == run["user"] and user[at] != ANONYMOUS:
+                continue
+            _add(run, user[at], time[at], place[at], likeness[at], letters[at])
+            latest = _latest_run(run, owner, place[at])
+            repeated["count"] += latest.is_long() * (2 if run["size"] == 2 else 1)
+            if not latest.is_copied():
+                continue
+            _count_copies(run, owner, repeated, place[at])
+            if not owner["told"] and _are_plain(latest, owner, repeated):
+                owner["told"], plain[at] = True, (int(owner["copies"]), int(owner["onset"]))
+        return plain
 
 
-def _add(own: Any, user: int, time: int, place: int, likeness: float, letters: int) -> None:
-    if time - own["last"] > PAUSE:
-        own["strays"] += own["run"] - own["counted"]
-        own["run"] = own["counted"] = own["compared"] = own["likeness"] = own["letters"] = 0
-        own["first"], own["place"] = time, place
-    own["user"], own["last"] = user, max(own["last"], time)
+def _add(run: Any, user: int, time: int, place: int, likeness: float, letters: int) -> None:
+    if time - run["last"] > PAUSE:
+        run["strays"] += run["run"] - run["counted"]
+        run["run"] = run["counted"] = run["compared"] = run["likeness"] = run["letters"] = 0
+        run["first"], run["place"] = time, place
+    run["user"], run["last"] = user, max(run["last"], time)
     for name, more in {
         "size": 1,
         "run": 1,
@@ -111,30 +158,44 @@ def _add(own: Any, user: int, time: int, place: int, likeness: float, letters: i
         "likeness": likeness,
         "letters": letters,
     }.items():
-        own[name] += more
+        run[name] += more
 
 
-def _is_copied(own: Any, item: Any, place: int) -> bool:
+def _latest_run(run: Any, item: Any, place: int) -> Run:
     return Run(
-        size=own["run"],
-        likeness=own["likeness"] / own["compared"],
-        letters=own["letters"] / own["run"],
-        length=own["last"] - own["first"],
-        ratings=place + 1 - own["place"],
-        family=own["size"],
-        item_length=own["last"] - min(item["first"], own["first"]),
+        size=run["run"],
+        likeness=run["likeness"] / run["compared"],
+        letters=run["letters"] / run["run"],
+        length=run["last"] - run["first"],
+        ratings=place + 1 - run["place"],
+        family=run["size"],
+        item_length=run["last"] - min(item["first"], run["first"]),
         item_ratings=place + 1,
-        strays=own["strays"],
-    ).is_copied()
+        strays=run["strays"],
+    )
 
 
-def _makes_plain(own: Any, item: Any, place: int) -> bool:
+def _count_copies(run: Any, item: Any, repeats: Any, place: int) -> None:
     """Counts the run's new copies towards its item's."""
-    ended = own["last"] - item["last"] > PAUSE or not item["copies"]
-    if ended or (place - item["place"] > APART and item["copies"] < FEWEST):
-        item["copies"], item["told"], item["onset"] = own["counted"], False, own["first"]
-    item["copies"] = max(item["copies"] + own["run"] - own["counted"], own["run"])
-    item["onset"], item["last"] = min(item["onset"], own["first"]), max(item["last"], own["last"])
-    own["counted"], item["place"] = own["run"], place
-    told, item["told"] = item["told"], item["copies"] >= FEWEST
-    return bool(item["told"] and not told)
+    ended = run["last"] - item["last"] > PAUSE or not item["copies"]
+    if ended or (place - item["place"] > APART and not item["told"]):
+        item["copies"], item["told"], item["onset"] = run["counted"], False, run["first"]
+        repeats["place"] = run["place"]
+    item["copies"] = max(item["copies"] + run["run"] - run["counted"], run["run"])
+    item["onset"], item["last"] = min(item["onset"], run["first"]), max(item["last"], run["last"])
+    repeats["place"] = min(repeats["place"], run["place"])
+    run["counted"], item["place"] = run["run"], place
+
+
+def _are_plain(latest: Run, item: Any, repeats: Any) -> bool:
+    """Whether one run speaks for itself, or the copies are far denser than the item's repeats."""
+    together = Run(
+        size=item["copies"],
+        length=item["last"] - item["onset"],
+        ratings=item["place"] + 1 - repeats["place"],
+        family=max(repeats["count"], item["copies"]),
+        item_length=latest.item_length,
+        item_ratings=latest.item_ratings,
+    )
+    formulaic = are_formulaic(repeats["count"] - latest.size, latest.item_ratings - latest.size)
+    return bool(latest.is_plain(formulaic) or (item["copies"] >= FEWEST and together.is_dense()))

@@ -74,8 +74,9 @@ def surging(alert: dict[str, Any]) -> str:
 
 def copying(alert: dict[str, Any]) -> str:
     text = alert["text"][:_QUOTED] + "…" * (len(alert["text"]) > _QUOTED)
+    who = "and other items are" if alert["across_items"] else "is"
     return (
-        f"{_name(alert)} is getting copied reviews: {alert['copies']:,} since "
+        f"{_name(alert)} {who} getting copied reviews: {alert['copies']:,} since "
         f'{_moment(alert["start"])}, such as "{text}"'
     )
 

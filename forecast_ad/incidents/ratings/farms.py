@@ -5,7 +5,7 @@ them has `row`, `item`, `user`, `time` and `value`, in time order.
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -45,9 +45,36 @@ class Farms(NamedTuple):
         return {*self.by_item, *self.one_sided}
 
 
-def short_time(length: int) -> float:
+class Spread(NamedTuple):
+    """A run of one text over the whole site; or in arrays, many."""
+
+    copies: Any
+    accounts: Any
+    items: Any
+    likeness: Any
+    length: Any
+    """The time from its first copy to its last."""
+    named: Any
+    """Whether all have an account."""
+    strays: Any
+    """The uses of the text at other times."""
+
+    def is_farm(self, log_length: Any) -> Any:
+        """A store's stock phrase comes all the time, and one review that it shows on several items
+        has one account and one time."""
+        return (
+            (self.accounts >= np.maximum(FEWEST, self.copies / 2))
+            & (self.items >= ITEMS)
+            & (self.named | (self.length > 0))
+            & (self.likeness >= PLAIN)
+            & (self.length <= short_time(log_length))
+            & (self.strays < self.copies / 4)
+        )
+
+
+def short_time(length: Any) -> Any:
     """For a log that lasts so long."""
-    return min(LONGEST, length / 3)
+    return np.minimum(LONGEST, length / 3)
 
 
 def find_farms(
@@ -97,8 +124,7 @@ def _sweeps(ratings: pd.DataFrame, totals: np.ndarray, scale: Scale) -> Iterator
 
 
 def _texts(reviews: pd.DataFrame, length: int) -> Iterator[Farm]:
-    """Runs of a new text, from different accounts at different times. A store's stock phrase comes
-    all the time, and one review that it shows on several items has one account and one time."""
+    """Runs of a new text, from different accounts at different times."""
     if reviews.empty:
         return
     signature, letters = sketched(pa.array(reviews["text"].tolist(), pa.large_string()))
@@ -108,15 +134,16 @@ def _texts(reviews: pd.DataFrame, length: int) -> Iterator[Farm]:
     for _, kin in reviews.groupby("family"):
         run = kin["time"].diff().gt(PAUSE).cumsum()
         copies = kin[run == run.mode()[0]]
-        accounts = copies["user"].nunique() + copies["user"].isna().sum()
-        if (
-            accounts >= max(FEWEST, len(copies) / 2)
-            and copies["item"].nunique() >= ITEMS
-            and (copies["user"].notna().all() or copies["time"].nunique() > 1)
-            and copies["likeness"][copies["likeness"] > 0].mean() >= PLAIN
-            and np.ptp(copies["time"].to_numpy()) <= short_time(length)
-            and len(kin) - len(copies) < len(copies) / 4
-        ):
-            items = copies["item"].nunique()
+        spread = Spread(
+            copies=len(copies),
+            accounts=copies["user"].nunique() + copies["user"].isna().sum(),
+            items=copies["item"].nunique(),
+            likeness=copies["likeness"][copies["likeness"] > 0].mean(),
+            length=np.ptp(copies["time"].to_numpy()),
+            named=copies["user"].notna().all(),
+            strays=len(kin) - len(copies),
+        )
+        if spread.is_farm(length):
+            items = spread.items
             what = f"among {len(copies):,} copies or near-copies of one text, on {items:,} items"
             yield Farm("copies", copies, what)

@@ -1,9 +1,10 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 from forecast_ad import Watch
 from forecast_ad.engines.watch import copies
-from tests.chatter import detector, found_in, original, reviewed, rewritten
+from tests.chatter import chatter, detector, found_in, original, reviewed, rewritten
 
 
 def told(log, size=10_000, state=None):
@@ -63,3 +64,33 @@ def test_copies_that_began_in_the_history_are_told_as_they_go_on(run, log):
         1
     ]
     assert out.count('"event": "copies"') == out.count('"copies": 16') == 1
+
+
+def shop(items=12):
+    logs = [reviewed(150, seed=n, name=f"p{n}") for n in range(items)]
+    return pd.concat(logs).sort_values("timestamp", ignore_index=True)
+
+
+@pytest.mark.parametrize(("size", "restarts"), [(10_000, False), (97, True)])
+def test_one_text_on_many_items_is_told_once_as_detect_tells_it(size, restarts, tmp_path):
+    log = rewritten(shop(), [original()] * 18)
+    (alert,) = told(log, size, tmp_path if restarts else None)
+    assert (alert["row"], alert["across_items"]) == (np.flatnonzero(log["planted"])[9], True)
+    assert "and other items are getting copied reviews: 10 since" in alert["message"]
+    incidents = found_in(log)[0]
+    assert alert["item"] in set(incidents["item"][incidents["evidence"] == "copies"])
+
+
+def test_a_stock_phrase_or_one_review_shown_on_many_items_is_not_told():
+    log = shop()
+    log.loc[::40, "text"] = original()
+    shown = log[:12].assign(item=[f"p{n}" for n in range(12)], user="one", text=original(1))
+    assert told(pd.concat([log, shown.assign(timestamp=log["timestamp"].max())])) == []
+
+
+@pytest.mark.parametrize(("sentences", "each"), [(12, 3), (30, 2)])
+def test_reviews_that_are_all_formulaic_have_no_copies_here_or_in_detect(sentences, each):
+    log, stock = reviewed(3000, 500), chatter(sentences, 5, words=(7, 8))
+    log["text"] = list(map(" ".join, np.random.default_rng(0).choice(stock, (3000, each))))
+    assert told(log) == []
+    assert not found_in(log)[0]["evidence"].str.contains("copies").any()
