@@ -19,6 +19,7 @@ from forecast_ad.core.rows import Rows, concat
 from forecast_ad.data.formats.sources import Data, source_name
 from forecast_ad.data.log import Log
 from forecast_ad.data.options import ReadOptions
+from forecast_ad.data.scales import scale_of_log
 from forecast_ad.data.writers.tables import scores_table
 from forecast_ad.detectors import DEFAULT, check_parameters
 from forecast_ad.engines.local import batch as local
@@ -118,7 +119,7 @@ class Detector:
                 raise InputError("y must have one label for each row of a DataFrame.")
             data = data.assign(label=np.asarray(y))
         self._fitted, recipe, log = None, self._config().recipe(), self._log(data)
-        self._fitted = fit_model(recipe, training_rows(log))
+        self._fitted = fit_model(recipe, training_rows(log), scale_of_log(log, recipe.scale))
         _report_skipped(log)
         return self
 

@@ -13,9 +13,9 @@ from forecast_ad.config import Config
 from forecast_ad.core.errors import InputError, TooLittleData
 from forecast_ad.core.names import ANONYMOUS
 from forecast_ad.core.rows import Rows, by_item, earlier, iso
-from forecast_ad.core.scale import infer_scale
 from forecast_ad.data.cells.columns import advice
 from forecast_ad.data.log import Log
+from forecast_ad.data.scales import scale_of_log
 from forecast_ad.data.writers.files import write_all
 from forecast_ad.data.writers.tables import csv_bytes
 from forecast_ad.engines.local.training import training_rows
@@ -44,7 +44,7 @@ def run(flags: SimpleNamespace) -> None:
 
 def _facts(log: Log, sample: Rows, config: Config) -> Iterator[tuple[str, str]]:
     terms = sample.terms
-    scale = infer_scale(sample["value"], config.scale) if terms.rated else None
+    scale = scale_of_log(log, config.scale)
     sizes, users, times = np.zeros(len(log.items), int), np.zeros(len(log.users) + 1, bool), []
     for rows in log.batches():
         if scale:

@@ -12,6 +12,7 @@ import pandas as pd
 from forecast_ad.cli.inputs import config_of, data_of, name_of, note_skipped, note_unused
 from forecast_ad.core.errors import InputError
 from forecast_ad.data.log import Log
+from forecast_ad.data.scales import scale_of_log
 from forecast_ad.data.writers.files import check_folder, write_all
 from forecast_ad.engines.local.training import training_rows
 from forecast_ad.model.fitted import PER, fit_model
@@ -33,7 +34,7 @@ def run(flags: SimpleNamespace) -> None:
     recipe = replace(config, logs=config.logs or out / "logs").recipe()
     log = Log(data_of(flags.data), config)
     rows = training_rows(log)
-    model = fit_model(recipe, rows)
+    model = fit_model(recipe, rows, scale_of_log(log, recipe.scale))
     log.skipped.add(model.scale.complaint, rows["row"][~model.admits(rows)])
     note_skipped(log)
     note_unused(config, model)

@@ -9,6 +9,7 @@ MAX_LEVELS = 11
 _USUAL = [
     (0, 1), (-1, 1), (1, 5), (0.5, 5), (0, 5), (1, 10), (0, 10), (-10, 10), (1, 100), (0, 100),
 ]  # fmt: skip
+TOPS = (5, 10, 100)
 _STRAY_SHARE = 0.05
 
 
@@ -51,12 +52,17 @@ class Scale:
     def holds(self, value: np.ndarray) -> np.ndarray:
         return (value >= self.low) & (value <= self.high)
 
+    def may_hold(self, value: np.ndarray) -> np.ndarray:
+        """If the scale was inferred, then ratings that nobody had given may lie beyond its ends."""
+        low, high = _widest(self.low, self.high)
+        return (value >= low) & (value <= high)
+
     def is_high(self, values: np.ndarray) -> np.ndarray:
         """Marks those above the middle of the scale."""
         return self.unit(values) > 0.5
 
     def level(self, value: np.ndarray) -> np.ndarray:
-        return (self.unit(value) * (self.levels - 1) + 0.5).astype(np.int8)
+        return (np.clip(self.unit(value), 0, 1) * (self.levels - 1) + 0.5).astype(np.int8)
 
     def nearest(self, value: np.ndarray) -> np.ndarray:
         """The nearest ratings that a user could have given."""
@@ -66,7 +72,13 @@ class Scale:
 
 def infer_scale(ratings: np.ndarray, ends: tuple[float, float] | None = None) -> Scale:
     """The scale of the ratings, unmoved by stray values, widened to a usual one that fits."""
-    values, counts = np.unique(ratings, return_counts=True)
+    return scale_of_counts(*np.unique(ratings, return_counts=True), ends)
+
+
+def scale_of_counts(
+    values: np.ndarray, counts: np.ndarray, ends: tuple[float, float] | None
+) -> Scale:
+    """As `infer_scale`, from the distinct ratings in rising order, and how often each comes."""
     low, high = ends or _ends(values, counts)
     inside = (values >= low) & (values <= high)
     values, counts = values[inside] - low, counts[inside]
@@ -83,6 +95,14 @@ def infer_scale(ratings: np.ndarray, ends: tuple[float, float] | None = None) ->
     return Scale(float(low), float(high), min(round(span / step) + 1, MAX_LEVELS), float(step))
 
 
+def _widest(low: float, high: float) -> tuple[float, float]:
+    """The ends of the widest usual scale that has these ratings. With stars, 0 is no rating."""
+    if high <= 1:
+        return low, high
+    top = next((top for top in TOPS if high <= top <= 2.5 * high), high)
+    return min(low, 0.5 if top == 5 else 0), top
+
+
 def _ends(values: np.ndarray, counts: np.ndarray) -> tuple[float, float]:
     share = np.cumsum(counts) / counts.sum()
     first, last = np.searchsorted(share, [_STRAY_SHARE, 1 - _STRAY_SHARE])
@@ -91,12 +111,15 @@ def _ends(values: np.ndarray, counts: np.ndarray) -> tuple[float, float]:
         last += 1
     while first > 0 and values[first] - values[first - 1] <= reach:
         first -= 1
-    values, counts = values[first : last + 1], counts[first : last + 1]
+    low, high = _widest(values[first], values[last])
+    plausible = (values >= low) & (values <= high)
+    values, counts = values[plausible], counts[plausible]
 
     # A handful of zeros or sixes beside thousands of 1-5 ratings are slips, not levels.
     for low, high in _USUAL:
         inside = (values >= low) & (values <= high)
-        if counts[~inside].sum() <= 0.001 * counts.sum() and values[inside][-1] >= 0.8 * high:
+        slips = 0.001 * counts.sum() if high <= 5 or values[0] >= low else 0
+        if counts[~inside].sum() <= slips and values[inside][-1] >= 0.8 * high:
             return low, high
         if inside.all() and len(values) == 1:
             return low, high

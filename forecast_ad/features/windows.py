@@ -17,7 +17,10 @@ def levels(scale: Scale) -> Stage:
     """Adds each rating's `level`, and its `unit` value between 0 and 1."""
     return stateless(
         "levels",
-        lambda rows: {"level": scale.level(rows["value"]), "unit": scale.unit(rows["value"])},
+        lambda rows: {
+            "level": scale.level(rows["value"]),
+            "unit": scale.unit(rows["value"]).clip(0, 1),
+        },
         adds="level unit",
     )
 

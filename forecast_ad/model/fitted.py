@@ -132,7 +132,7 @@ class Model:
         method.alarm_level = float(level)
 
     @classmethod
-    def prepare(cls, method: Method, rows: Rows, recipe: Recipe) -> Rows:
+    def prepare(cls, method: Method, rows: Rows, recipe: Recipe, scale: Scale | None) -> Rows:
         """The rows as the method learns from them."""
         return rows
 
@@ -167,17 +167,11 @@ class RatingsModel(Model):
     """Ratings lie on a scale, which is settled at training."""
 
     @classmethod
-    def prepare(cls, method: Method, rows: Rows, recipe: Recipe) -> Rows:
+    def prepare(cls, method: Method, rows: Rows, recipe: Recipe, scale: Scale | None) -> Rows:
         if not len(rows):
             return rows
-        method.scale = infer_scale(rows["value"], recipe.scale)
-        rows = step([levels(method.scale)], {}, rows.take(method.scale.holds(rows["value"])))
-        if not recipe.scale and rows["level"].max(initial=0) < method.scale.levels - 1:
-            _notes.warning(
-                f"The scale is taken as {method.scale}, though no rating in training reaches its "
-                "top. If it ends lower, set --scale LOW:HIGH."
-            )
-        return rows
+        method.scale = scale or infer_scale(rows["value"], recipe.scale)
+        return step([levels(method.scale)], {}, rows.take(method.scale.holds(rows["value"])))
 
     def take_stock(self, rows: Rows) -> None:
         self.launch = launch_shares(rows, self.scale.levels)
@@ -192,18 +186,20 @@ class RatingsModel(Model):
         return in_order([self.first_stage(), *self.method.stages(), *spare])
 
     def admits(self, rows: Rows) -> np.ndarray:
-        return self.scale.holds(rows["value"])
+        holds = self.scale.holds if self.recipe.scale else self.scale.may_hold
+        return holds(rows["value"])
 
 
 MODELS = {"ratings": RatingsModel, "series": Model}
 
 
 @threadpool_limits.wrap(1, "blas")  # its matrices are small, and the cores may be shared
-def fit_model(recipe: Recipe, rows: Rows) -> Model:
+def fit_model(recipe: Recipe, rows: Rows, scale: Scale | None = None) -> Model:
+    """The `scale` is that of the log which the rows are part of; by default, their own."""
     check_accelerator(recipe.run.accelerator)
     method = detectors.make(recipe.name, rows.kind, recipe.parameters, recipe.own, recipe.run.seed)
     rows = rows.only("label") if method.supervised else rows.only()
-    rows = MODELS[rows.kind].prepare(method, rows, recipe)
+    rows = MODELS[rows.kind].prepare(method, rows, recipe, scale)
     held = ~earlier(rows, 1 - method.held_back)
     if held.all():
         raise TooLittleData(f"There is too little data to train on: {len(rows)} usable rows.")
@@ -246,17 +242,17 @@ def _note_idle_devices(recipe: Recipe, model: Model) -> None:
         _notes.warning("No effect on fine-tuning: devices. It runs on one.")
 
 
-def fit_or_fall_back(recipe: Recipe, rows: Rows) -> Model:
+def fit_or_fall_back(recipe: Recipe, rows: Rows, scale: Scale | None) -> Model:
     """As `fit_model`, but where a network cannot be trained, a detector without one steps in."""
     try:
-        return fit_model(recipe, rows)
+        return fit_model(recipe, rows, scale)
     except TooLittleData as error:
         if not recipe.name.startswith(("lstm", "filter")):
             raise
         fallback = detectors.FALLBACK[rows.kind]
         known = asdict(detectors.make(fallback, rows.kind, {}))
         parameters = {key: value for key, value in recipe.parameters.items() if key in known}
-        model = fit_model(replace(recipe, name=fallback, parameters=parameters), rows)
+        model = fit_model(replace(recipe, name=fallback, parameters=parameters), rows, scale)
         # The error ends by naming the fallback.
         unused = ", ".join(sorted(recipe.parameters.keys() - known.keys()))
         lost = f" No effect: {unused}." * bool(unused)

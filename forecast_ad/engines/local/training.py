@@ -14,8 +14,10 @@ from forecast_ad.config import Config
 from forecast_ad.core.kinds import TERMS
 from forecast_ad.core.names import Names, digests
 from forecast_ad.core.rows import Rows, concat, earlier, positions
+from forecast_ad.core.scale import Scale
 from forecast_ad.data.log import Log
 from forecast_ad.data.ordering import ties
+from forecast_ad.data.scales import scale_of_log
 from forecast_ad.model.fitted import PER, Model, Recipe, fit_or_fall_back
 from forecast_ad.model.storage import FORMAT, as_bytes, from_bytes
 
@@ -42,7 +44,8 @@ def fit_on_earlier_part(config: Config, log: Log, last: LastFit | None = None) -
     recipe = config.recipe(false_alarms=_suited_budget(log.size) if small else Recipe.false_alarms)
     rows = training_rows(log, _steady_share(config, log))
     rows = _numbered_in_order(rows) if rows.terms.rated else rows
-    key = _fit_key(recipe, rows) if last else ""
+    scale = scale_of_log(log, recipe.scale)
+    key = _fit_key(recipe, scale, rows) if last else ""
     if last and last.key == key:
         _notes.info("The log's earlier part is as it was, so the last run's model is used again.")
         model = from_bytes(last.model)
@@ -50,7 +53,7 @@ def fit_on_earlier_part(config: Config, log: Log, last: LastFit | None = None) -
             recipe, name=model.recipe.name, false_alarms=model.recipe.false_alarms
         )
     else:
-        model = fit_or_fall_back(recipe, rows)
+        model = fit_or_fall_back(recipe, rows, scale)
         if last and len(model.history) and (stored := as_bytes(model)):
             last.key, last.model = key, stored
     return model.configured(recipe.false_alarms, config.accelerator)
@@ -64,9 +67,9 @@ def _numbered_in_order(rows: Rows) -> Rows:
     return replace(rows, items=items).assign(item=codes.astype(np.int32))
 
 
-def _fit_key(recipe: Recipe, rows: Rows) -> str:
+def _fit_key(recipe: Recipe, scale: Scale | None, rows: Rows) -> str:
     """The budget is left out, since a model follows it without a new fit."""
-    settings = __version__, FORMAT, replace(recipe, false_alarms=Recipe.false_alarms)
+    settings = __version__, FORMAT, scale, replace(recipe, false_alarms=Recipe.false_alarms)
     digest = hashlib.sha256(repr(settings).encode(errors="replace"))
     columns = rows.only("label").columns | {
         "row": rows["row"][:0],
