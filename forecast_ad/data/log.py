@@ -20,16 +20,14 @@ from forecast_ad.core.rows import Rows, concat, instants, iso
 from forecast_ad.core.threads import ahead
 from forecast_ad.data import future
 from forecast_ad.data.cells.columns import Columns, compare_alike, find_columns, note_columns
-from forecast_ad.data.cells.identity import EDITED
-from forecast_ad.data.cells.ids import id_text
-from forecast_ad.data.cells.numbers import as_text
+from forecast_ad.data.cells.identity import EDITED, could_be_copies
 from forecast_ad.data.cells.parser import LONE, Parser
 from forecast_ad.data.formats.sources import Data, Source, open_source
 from forecast_ad.data.options import ReadOptions
 from forecast_ad.data.ordering import ties, versions
 from forecast_ad.data.ordering.sorter import Sorter
 from forecast_ad.data.plausibility import check_plausible
-from forecast_ad.data.scrapes import Scrape, find_scrapes
+from forecast_ad.data.scrapes import LARGEST_SCRAPE, Scrape, find_scrapes
 from forecast_ad.data.skipped import Skipped
 from forecast_ad.data.tables import Table
 from forecast_ad.data.written import Writing
@@ -53,12 +51,34 @@ class Log:
     ) -> None:
         """`growing` data is the start of a stream. `distinct` rows are known to have no repeats."""
         options, self._distinct = options or ReadOptions(), distinct
-        self.skipped = Skipped()
-        self.size = self.input_rows = 0
-        self._starts: list[int] = []
-        self._scratch = tempfile.TemporaryDirectory()  # stdin and zips stay there, for `texts`
+        self._scratch = tempfile.TemporaryDirectory()  # for stdin and zips
         source = open_source(data, options.encoding, Path(self._scratch.name), options.query)
-        tables = _with_columns([replace(one, growing=growing) for one in source.tables], options)
+        source.tables = [replace(table, growing=growing) for table in source.tables]
+        widths = [len(table.header) for table in source.tables]
+        self._take_in(source, options)
+        if widths != [len(table.header) for table in source.tables]:  # JSON lines with a late key
+            self._take_in(source, options)
+        readings = {id(columns): (table, columns) for table, columns in reversed(self.tables)}
+        for table, columns in list(readings.values())[::-1][:10]:
+            note_columns(table, columns, several=len(readings) > 1)
+        if self.input_rows:
+            check_plausible(
+                self.tables[0],
+                options,
+                self.skipped,
+                self.size,
+                self._sorter.marks(),
+                not isinstance(data, pd.DataFrame),
+            )
+            if options.time_format != "iso" and self.span[1] > future.present():
+                self._set_strays_aside()
+            if not distinct:
+                self._reconcile() if TERMS[self.kind].rated else self._note_clashes()
+
+    def _take_in(self, source: Source, options: ReadOptions) -> None:
+        self.skipped, self._starts = Skipped(), list[int]()
+        self.size = self.input_rows = 0
+        tables = _with_columns(source.tables, options)
         first, columns = tables[0]
         for table, other in tables:
             if other.kind != columns.kind:
@@ -74,33 +94,17 @@ class Log:
         self._extra += ["review", "version"] * any("id" in c.roles for _, c in tables)
         self._sorter = Sorter(self._blank(self.empty()))
         self._dropped, self._same = np.zeros(0, np.int64), np.zeros(0, np.int32)
-        writing = Writing() if any("text" in c.roles for _, c in tables) else None
+        self._copies = pd.Series([], dtype=np.int64)
+        writing = Writing({role for _, columns in tables for role in columns.roles})
         with progress.task("Reading") as advance:
             for rows in ahead(self._read(parser, source, writing)):
                 self._sorter.add(self._blank(rows))
                 advance(len(rows))
-        self.written = writing.finish() if writing else None
-        """The reviews, if it has any."""
+        self._text_columns, self.written = writing.finish()
         pa.default_memory_pool().release_unused()
         self.tables, self.settled, self.emptied = tables, parser.settled, parser.empty
         self.titles = parser.titles | source.titles
         self.span = self._sorter.reach()
-        readings = {id(own): (table, own) for table, own in reversed(tables)}
-        for table, own in list(readings.values())[::-1][:10]:
-            note_columns(table, own, several=len(readings) > 1)
-        if self.input_rows:
-            check_plausible(
-                self.tables[0],
-                options,
-                self.skipped,
-                self.size,
-                self._sorter.marks(),
-                not isinstance(data, pd.DataFrame),
-            )
-            if options.time_format != "iso" and self.span[1] > future.present():
-                self._set_strays_aside()
-            if not distinct:
-                self._reconcile() if TERMS[self.kind].rated else self._note_clashes()
 
     @property
     def shown(self) -> dict[str, str]:
@@ -112,8 +116,8 @@ class Log:
 
     @cached_property
     def scrapes(self) -> dict[str, Scrape]:
-        """The items whose export has a scraper's shape. No scraper makes a very large log."""
-        if not TERMS[self.kind].rated or self.size > _COUNTED:
+        """The items whose export has a scraper's shape."""
+        if not TERMS[self.kind].rated or self.size > LARGEST_SCRAPE:
             return {}
         rows = self.rows()
         return find_scrapes(rows, self.texts(np.sort(rows["row"]), "market"))
@@ -128,7 +132,7 @@ class Log:
             f"{iso(last)[:10]}: {self.columns}."
         )
 
-    def _read(self, parser: Parser, source: Source, writing: Writing | None) -> Iterator[Rows]:
+    def _read(self, parser: Parser, source: Source, writing: Writing) -> Iterator[Rows]:
         for number, (table, columns) in enumerate(parser.tables):
             start = self.input_rows
             self._starts.append(start)
@@ -143,8 +147,7 @@ class Log:
                 if self.labelled and "label" not in rows:
                     windows = (source.windows or {}).get(table.name, [])
                     rows = rows.assign(label=_within(rows["time"], windows))
-                if writing:
-                    writing.add(chunk, columns.roles)
+                writing.add(chunk, columns.roles)
                 self.input_rows += len(chunk.lines)
                 self.size += len(rows)
                 yield rows
@@ -175,6 +178,9 @@ class Log:
 
     def _reconcile(self) -> None:
         """Join the files that are exports of one item, and leave one row for each review."""
+        if self.written:
+            undated = [rows.take(could_be_copies(rows)) for rows in self._sorter.spans()]
+            self._copies = versions.numbered_copies(concat(undated), self._starts)
         files = len(self.items) > 1 and not any("item" in c.roles for _, c in self.tables)
         if files or "review" in self._extra:
             rows = concat(list(self._marked(self._sorter.spans())))
@@ -214,18 +220,11 @@ class Log:
             )
 
     def texts(self, rows: np.ndarray, role: str = "text") -> dict[int, str]:
-        """The cells that these sorted rows have in a role. It reads the input once more."""
-        found: dict[int, str] = {}
-        for (table, columns), first in zip(self.tables, self._starts, strict=True):
-            if (at := columns.roles.get(role)) is None:
-                continue
-            for chunk in table.chunks(columns.wanted):
-                own = rows[slice(*np.searchsorted(rows, [first, first + len(chunk.lines)]))]
-                cells = chunk.cells[at].take(own - first)
-                text = id_text(cells).to_pylist() if role == "id" else as_text(cells)
-                found |= zip(own.tolist(), text, strict=True)
-                first += len(chunk.lines)
-        return found
+        """The cells that these rows have in a role: `text`, `id` or `market`."""
+        if role not in self._text_columns:
+            return {}
+        cells = self._text_columns[role].take(rows).to_pylist()
+        return dict(zip(rows.tolist(), cells, strict=True))
 
     def reviews(self, rows: Rows, with_texts: bool = True) -> pd.DataFrame:
         """With any `text` and `id`. A series is an `item` here, and its value a `rating`."""
@@ -283,6 +282,9 @@ class Log:
 
     def _marked(self, batches: Iterator[Rows]) -> Iterator[Rows]:
         for rows in batches:
+            if len(self._copies):  # the last two bits of a mark say what it is made of
+                number = self._copies.reindex(rows["row"], fill_value=0).to_numpy()
+                rows = rows.assign(mark=rows["mark"] + (number << 2))
             rows = rows.assign(mark=2 * rows["row"]) if self._distinct else rows
             yield rows if "mark" in rows else rows.assign(mark=np.zeros(len(rows), np.int8))
 

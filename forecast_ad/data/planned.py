@@ -10,7 +10,7 @@ import pyarrow as pa
 from forecast_ad.core.calendar import Period
 from forecast_ad.core.errors import InputError
 from forecast_ad.core.rows import DAY
-from forecast_ad.data.cells.date_codes import day_comes_first
+from forecast_ad.data.cells.date_codes import Order, day_comes_first
 from forecast_ad.data.cells.numbers import as_text
 from forecast_ad.data.cells.spellings import plain
 from forecast_ad.data.cells.times import NO_TIME, could_be_serials, parse_times
@@ -72,7 +72,7 @@ def _periods(cells: dict[str, pa.Array]) -> list[Period]:
     )
 
 
-def _day_comes_first(edges: tuple[pa.Array, pa.Array]) -> bool:
+def _day_comes_first(edges: tuple[pa.Array, pa.Array]) -> Order:
     try:
         return day_comes_first(edges)
     except InputError:

@@ -9,9 +9,12 @@ import pandas as pd
 
 from forecast_ad.core.rows import DAY, Rows, by_item, iso
 
+LARGEST_SCRAPE = 1 << 20
+"""Ratings. No scraper makes a larger log."""
 _QUOTA, _FULL = 100, 0.95  # the smallest quota; and the share of it that repeats leave
 _MISSED = 10  # ratings that chance does not leave out
 _PILES, _PILE, _MONTH = 3, 10, 27  # so many days, of so many ratings, so many days apart
+_ALIKE = 3  # items with exactly the same number of good ratings
 _NOTED = 3
 _notes = logging.getLogger(__name__)
 
@@ -38,6 +41,8 @@ class Scrape:
 def find_scrapes(rows: Rows, markets: dict[int, str]) -> dict[str, Scrape]:
     """From a whole log in time order, and each row's country if it has one. Says what it finds."""
     (order, offsets), found, told = by_item(rows), {}, list[str]()
+    sides = {"star": rows["value"], "tab": _tabs(rows["value"])}
+    shared = {what: _shared_quota(rows["item"], group) for what, group in sides.items()}
     for code in np.flatnonzero(np.diff(offsets) >= _PILES * _PILE):
         own, name = order[offsets[code] : offsets[code + 1]], rows.items.text[code]
         day, value = rows["time"][own] // DAY, rows["value"][own]
@@ -48,14 +53,14 @@ def find_scrapes(rows: Rows, markets: dict[int, str]) -> dict[str, Scrape]:
                 'more apart, as when "2 years ago" is turned into a date. Each is taken as spread '
                 "over the time before it, so short events then are hidden."
             )
-        groups = {"star": value}
+        groups = {what: group[own] for what, group in sides.items()}
         if markets:
             groups["country"] = pd.factorize(
                 np.array([markets.get(at) for at in rows["row"][own].tolist()])
             )[0]
         for what, group in groups.items():
             if scrape.rounded_until is None and not scrape.unseen:
-                scrape.unseen = list(_full_quotas(day, value, group))
+                scrape.unseen = list(_full_quotas(day, value, group, shared.get(what, 0)))
                 told += [_quota_note(whose, what, scrape)] if scrape.unseen else []
         if scrape.rounded_until is not None or scrape.unseen:
             found[name] = scrape
@@ -76,16 +81,35 @@ def _rounded_until(day: np.ndarray) -> int | None:
     return int(dates[piles[-1] + weekly.argmin() - 1])
 
 
+def _tabs(value: np.ndarray) -> np.ndarray:
+    """Bad, middling or good, as a shop's page sorts its reviews."""
+    return np.sign(value - (value.min() + value.max()) / 2) if len(value) else value
+
+
+def _shared_quota(item: np.ndarray, group: np.ndarray) -> int:
+    """The largest size of the best ratings' group, if most items that come near it have exactly
+    that size; or else 0."""
+    sizes = np.bincount(item[group == group.max(initial=-np.inf)], minlength=1)
+    at_most, near = np.sum(sizes == sizes.max()), np.sum(sizes >= 0.8 * sizes.max())
+    return int(sizes.max()) if at_most >= max(_ALIKE, near / 2) else 0
+
+
 def _full_quotas(
-    day: np.ndarray, value: np.ndarray, group: np.ndarray
+    day: np.ndarray, value: np.ndarray, group: np.ndarray, shared: int
 ) -> Iterator[tuple[int, float, np.ndarray]]:
-    """Several groups have the same large size, and some begin long after the item does."""
-    if len(day) < 2 * _QUOTA:
+    """Groups that begin long after the item does, and have the size of a quota: one that is
+    `shared` among the items, or a large one that several of this item's groups have."""
+    if not shared and len(day) < 2 * _QUOTA:
         return
     names, first, sizes = np.unique(group, return_index=True, return_counts=True)
-    full = sizes >= max(_FULL * sizes.max(), _FULL * _QUOTA)
-    late = full & (first * sizes / (len(day) - first) >= _MISSED)
-    for name in names[late] if full.sum() >= 2 else ():
+    if shared:
+        full = (sizes >= _FULL * shared) & (sizes <= shared)
+        missed = (day[first] - day[0]) * sizes / (day[-1] + 1 - day[first])
+    else:
+        full = sizes >= _FULL * max(sizes.max(), _QUOTA)
+        full &= full.sum() >= 2
+        missed = first * sizes / (len(day) - first)
+    for name in names[full & (missed >= _MISSED)]:
         own = day[group == name]
         edges = np.linspace(own[0], day[-1] + 1, 6)
         pace = np.median(np.histogram(own, edges)[0]) / (edges[1] - edges[0])

@@ -13,7 +13,8 @@ MAX_LINE = 1 << 22  # a review of a million characters fits, in any script
 MAX_COLUMNS = 10_000
 MAX_DEPTH = 50
 MAX_DOCUMENT = 1 << 29  # bytes of one JSON document, which is read whole
-MAX_CELLS = 50_000_000  # of a sheet
+MAX_CELLS, FREE_CELLS, CELLS_A_BYTE = 50_000_000, 5_000_000, 10  # of a sheet
+FREE_TEXT, TEXT_A_BYTE = 1 << 26, 50  # bytes of the cells of a file that stores each text once
 MAX_MEMBERS, MAX_SWELLING, UNPACKED_FREELY = 100_000, 200, 1 << 28  # of a packed file
 TOO_LONG = f"a line longer than the limit of {MAX_LINE:,} bytes"
 
@@ -51,6 +52,14 @@ class Table:
 def check_width(width: int, name: str) -> None:
     if width > MAX_COLUMNS:
         raise InputError(f"{name} has {width:,} columns; the limit is {MAX_COLUMNS:,}.")
+
+
+def check_text_size(size: int, packed: int, name: str) -> None:
+    if size > (limit := FREE_TEXT + TEXT_A_BYTE * packed):
+        raise InputError(
+            f"The cells of {name} unpack to over {limit:,} bytes, which is the limit for a file of "
+            f"{packed:,}. If that is meant, save it as CSV."
+        )
 
 
 def written(number: str) -> str:

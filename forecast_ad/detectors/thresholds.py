@@ -39,14 +39,17 @@ def laplace_quantile(median: float, deviation: float, rate: float) -> float:
     return float(median - deviation / np.log(2) * np.log(2 * rate))
 
 
-def fit_tail(rows: Rows, scores: np.ndarray, steepest: float = np.inf) -> Tail | None:
-    """None where no row has a score."""
+def fit_tail(
+    rows: Rows, scores: np.ndarray, steepest: float = np.inf, honest_slope: float = np.inf
+) -> Tail | None:
+    """None where no row has a score. If honest ratings are known to give at most an `honest_slope`,
+    then attacks are left out however many there are."""
     scored = scores[np.isfinite(scores)]
     if not len(scored):
         return None
     size = int(np.clip(len(rows) // 100, 1, BLOCK))
     maxima, item = block_maxima(rows, scores, size)
-    clean = np.sort(_without_attacks(maxima, item))[::-1]
+    clean = np.sort(_without_attacks(maxima, item, honest_slope))[::-1]
     top = _top(len(clean))
     counts = np.unique(np.geomspace(min(_FEWEST, top), len(clean), 40).round().astype(int))
     median = float(np.median(scored))
@@ -72,13 +75,13 @@ def _top(blocks: int) -> int:
     return max(min(max(int(_TAIL_SHARE * blocks), _FEWEST), blocks // 3), 1)
 
 
-def _without_attacks(maxima: np.ndarray, item: np.ndarray) -> np.ndarray:
+def _without_attacks(maxima: np.ndarray, item: np.ndarray, honest_slope: float) -> np.ndarray:
     """Drop runs of high blocks that peak beyond anything the rest of the tail could explain."""
     for _ in range(5):
         top = max(len(maxima) // 8, _top(len(maxima)))
         ranked = np.sort(maxima)[::-1]
         base = ranked[min(top, len(maxima) - 1)]
-        slope = (np.median(ranked[:top]) - base) / np.log(2)
+        slope = min((np.median(ranked[:top]) - base) / np.log(2), honest_slope)
         high = maxima > base
         run = np.cumsum(~high | (np.diff(item, prepend=-1) != 0))
         attacked = high & np.isin(run, run[maxima > base + slope * (np.log(top) + 3)])

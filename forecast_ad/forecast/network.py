@@ -11,7 +11,7 @@ from torch.nn.functional import cross_entropy, huber_loss
 
 from forecast_ad.core.errors import InputError
 from forecast_ad.forecast.datasets import Batch
-from forecast_ad.forecast.run import Weights, shape_of
+from forecast_ad.forecast.run import RANDOM_STATE, Weights, shape_of
 
 _CELLS = {"lstm": nn.LSTM, "gru": nn.GRU}
 _RATER_WIDTH = 24
@@ -133,7 +133,7 @@ def on_device(
     weights: Weights, device: str, build: Callable[[], nn.Module] | None = None
 ) -> Callable[[np.ndarray], np.ndarray]:
     """What `inference.forecaster` gives, computed by PyTorch on a device."""
-    with torch.random.fork_rng([]):
+    with RANDOM_STATE, torch.random.fork_rng([]):
         network = build() if build else Forecaster(**shape_of(weights))
     network.load_state_dict({name: torch.tensor(weights[name]) for name in network.state_dict()})
     network.to(device).eval()

@@ -1,5 +1,6 @@
 """How a training run is carried out. Importing this needs no PyTorch."""
 
+import threading
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
@@ -13,6 +14,8 @@ Weights = dict[str, np.ndarray]
 Curve = list[list[float]]
 """Each epoch's training loss and validation loss."""
 Accelerator = Literal["auto", "cpu", "gpu"]
+RANDOM_STATE = threading.RLock()
+"""Held while PyTorch's random numbers are in use, since all threads share them."""
 
 
 def gpu_device() -> str | None:

@@ -14,7 +14,7 @@ from torch import Tensor, nn
 from forecast_ad.forecast.datasets import Batch, Chunks
 from forecast_ad.forecast.loop import Training
 from forecast_ad.forecast.optimizers import Muon
-from forecast_ad.forecast.run import Curve, Run, Schedule, Weights
+from forecast_ad.forecast.run import RANDOM_STATE, Curve, Run, Schedule, Weights
 from forecast_ad.forecast.training import contained, run_epochs
 
 Loss = Callable[[Tensor, Batch], Tensor]
@@ -95,7 +95,7 @@ def train_streams(
 ) -> tuple[Weights, Curve]:
     """The weights that did best on the second of the data, for inputs as they come."""
     centre, spread = moments = data[0].moments()
-    with contained(run):
+    with RANDOM_STATE, contained(run):
         network = build()
         if start:
             network.load_state_dict(_rescaled(start, -centre / spread, 1 / spread))

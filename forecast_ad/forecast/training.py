@@ -29,7 +29,15 @@ from forecast_ad.forecast.datasets import Samples
 from forecast_ad.forecast.loop import LOSSES, Training
 from forecast_ad.forecast.network import Forecaster
 from forecast_ad.forecast.optimizers import Adam
-from forecast_ad.forecast.run import Curve, Run, Schedule, Weights, check_accelerator, gpu_device
+from forecast_ad.forecast.run import (
+    RANDOM_STATE,
+    Curve,
+    Run,
+    Schedule,
+    Weights,
+    check_accelerator,
+    gpu_device,
+)
 
 _notes = logging.getLogger(__name__)
 _STEPS, _BATCH, _CHECKED = 100, 256, 8192  # at most: in an epoch, in a step, and to validate on
@@ -79,7 +87,7 @@ def train(
     check = check[:: -(-len(check) // _CHECKED)]
     distinct = int(len(fit) / max(overlap or 1, 1))
     size = schedule.batch or int(np.clip(distinct // _STEPS, 32, _BATCH))
-    with contained(run):
+    with RANDOM_STATE, contained(run):
         network = build()
         descent = Adam(schedule.rate or _usual_rate(network))
         training = Training(network, (samples, samples), descent, schedule.epochs)

@@ -97,7 +97,10 @@ def chance_sentence(detection: Detection, model: Model) -> str:
         return ""
     expected = model.chance_rate * detection.rows
     amount = f"about {expected:,.0f}" if expected >= 1 else f"less than one ({expected:.2f})"
-    return f"Chance alone would give {amount} in this much data."
+    sentence = f"Chance alone would give {amount} in this much data."
+    if detection.tables.incidents["verdict"].eq("surge").any():
+        return f"{sentence} That leaves out surges, whose extra ratings are no chance."
+    return sentence
 
 
 def news_sentence(new: list[str]) -> str:

@@ -1,3 +1,4 @@
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -85,3 +86,12 @@ def test_planting_keeps_the_real_rows_and_the_logs_dates():
     assert (np.diff(both["time"]) >= 0).all() and not (both["time"] % DAY).any()
     sides = pd.Series(both["level"]).groupby(both["side"]).mean()
     assert sides[-1] + 1 < sides[0] < sides[1] - 1
+
+
+def test_two_fits_with_one_seed_agree_though_they_run_in_two_threads():
+    def fitted(_):
+        return samples.quick("lstm").fit(samples.history("ratings")).history_
+
+    with ThreadPoolExecutor(2) as threads:
+        first, second = threads.map(fitted, range(2))
+    assert first.equals(second) and first.equals(fitted(None))

@@ -1,6 +1,7 @@
 """A table's reading: whether it holds ratings or series, and which column is which."""
 
 import logging
+import re
 from dataclasses import dataclass, field
 
 from forecast_ad.core.errors import InputError
@@ -103,6 +104,8 @@ def find_columns(table: Table, options: ReadOptions) -> Columns:
     roles, terms = {role: at for role, at in assignment.roles.items() if at != NONE}, TERMS[kind]
     _merge(roles, "value", [terms.value, *{"rating", "value"} - {terms.value}], given)
     _merge(roles, "item", [terms.item, *{"item", "series"} - {terms.item}], given)
+    if not given:
+        _check_one_table(table, roles, columns)
     runners_up = {role: at for role, (at, _) in assignment.runners_up.items()}
     if not terms.rated:
         roles = {role: at for role, at in roles.items() if role not in _OF_REVIEWS}
@@ -149,6 +152,26 @@ def compare_alike(readings: dict[tuple[str, ...], Columns]) -> None:
     for header, one in readings.items():
         one.others = [at for at in one.others if header[at] in shared]
         one.by_id, one.by_text = by_id, by_text
+
+
+def _check_one_table(table: Table, roles: dict[str, int], columns: dict[int, Column]) -> None:
+    """Fails if the time and the value come again, under names such as `date.1` or `date_2`."""
+    stems = {at: re.sub(r"[._ ]\(?\d\d?\)?$", "", table.header[at]) for at in columns}
+
+    def twins(at: int | None) -> list[int]:
+        return [
+            other
+            for other, stem in stems.items()
+            if at in stems and stem == stems[at] and columns[other].content.filled
+            if not columns[other].content.cells.equals(columns[at].content.cells)
+        ]
+
+    if (times := twins(roles.get("time"))) and (values := twins(roles.get("value"))):
+        raise InputError(
+            f"{table.name} has two tables side by side: the second has {table.header[times[0]]!r} "
+            f"and {table.header[values[0]]!r}. Put one below the other, with a column that names "
+            "each row's item, or choose one with --columns"
+        )
 
 
 def _splits(year: Column, item: Column) -> bool:

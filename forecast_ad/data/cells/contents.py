@@ -131,6 +131,15 @@ class Content:
         extra = len(both.drop_duplicates()) - both["key"].nunique()
         return extra <= 0.1 * (len(both) - both["key"].nunique())
 
+    def told_by(self, other: "Content") -> float:
+        """The share of wrong guesses at a cell that knowing the other column saves: Goodman and
+        Kruskal's lambda. It is 0 if the other has so many values that they would tell anything."""
+        if not 0 < other.distinct <= self.size / 10:
+            return 0
+        pairs = pd.DataFrame({"cell": self.cells, "other": other.cells}).value_counts()
+        blind, knowing = self.cells.value_counts().max(), pairs.groupby("other").max().sum()
+        return (knowing - blind) / max(self.size - blind, 1)
+
     @cached_property
     def _head(self) -> pd.Series:
         return self.present[:: len(self.present) // 200 + 1].str[:300]

@@ -1,14 +1,18 @@
 """Dates written as bare digits, and those whose order only the whole column can tell."""
 
 from collections.abc import Iterable
+from typing import Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from forecast_ad.core.errors import InputError
+from forecast_ad.core.rows import now
 from forecast_ad.data.cells.numbers import as_text
 
+Order: TypeAlias = bool | Literal["ymd"]
+"""Whether the day comes before the month; or that the year comes before both."""
 DAY_AND_MONTH = (
     r"^(?:[^\d]{0,60}?[ ,])?(?P<before>(?:\d\d?:[\d:.]+(?: ?[AaPp][Mm])?)?)[, ]*"
     r"(?P<first>\d\d?)(?P<mark>[-/. ]) ?(?P<second>\d\d?)(?:[-/.]|,? ) ?(?P<year>\d{4}|\d\d)"
@@ -50,7 +54,7 @@ def code_of(numbers: np.ndarray, form: str | None, ask: bool) -> tuple[str, int]
     return None
 
 
-def day_comes_first(columns: Iterable[pa.Array]) -> bool:
+def day_comes_first(columns: Iterable[pa.Array]) -> Order:
     """What the whole column says of dates like 03/04/2021, or an error if it does not say."""
     days = months = example = None
     ends = [np.zeros((0, 3), int)]
@@ -63,7 +67,10 @@ def day_comes_first(columns: Iterable[pa.Array]) -> bool:
         example = next(iter(text[parts.index]), example)
         short = (parts["year"].str.len() == 2) & (parts["first"].str.len() == 2)
         ends.append(np.unique(parts[short][["first", "second", "year"]].astype(int), axis=0))
-    if _year_may_lead(np.concatenate(ends)):
+    short_dates = np.concatenate(ends)
+    if _year_may_lead(short_dates):
+        if _is_years_ahead(short_dates[:, 2]) and not _is_years_ahead(short_dates[:, 0]):
+            return "ymd"
         raise InputError(
             f"Cannot tell the year from the day in {example!r}. "
             "Set --time-format ymd or --time-format dmy"
@@ -74,6 +81,10 @@ def day_comes_first(columns: Iterable[pa.Array]) -> bool:
     raise InputError(
         f"Cannot tell day from month: {doubt}. Set --time-format dmy or --time-format mdy"
     )
+
+
+def _is_years_ahead(short_years: np.ndarray) -> bool:
+    return bool(2000 + short_years.max() > pd.Timestamp(now(), unit="us").year + 1)
 
 
 def _year_may_lead(parts: np.ndarray) -> bool:

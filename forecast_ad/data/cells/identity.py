@@ -36,9 +36,19 @@ _NAMELESS = (
     r"an[oóô]n[iy]+e?m(ous|e|o|a|ni|ní|owy|ny|i)?|аноним(но|ный)?|анонім|ανώνυμος|névtelen|匿名|익명"
     r"|مجهول|אנונימי|ẩn danh|ไม่ระบุชื่อ"
 )
+_SOMEONE = (
+    r"user|customer|member|reviewer|shopper|buyer|guest|travell?er|n[uü]tzer|kund|mitglied"
+    r"|utilisat|utiliza|client|membr|miembro|usu[aá]ri|utente|gebruiker|klant|klient|anv[aä]ndare"
+    r"|bruk?g?er|käyttäjä|użytkownik|uživatel|používateľ|uporabnik|korisnik|felhasználó|kullan"
+    r"|müşteri|pengguna|pelanggan|người dùng|пользовател|користувач|потребител|клиент|покупател"
+    r"|χρήστης|مستخدم|عميل|کاربر|משתמש|उपयोगकर्ता|ผู้ใช้|用户|用戶|使用者|客户|买家|ユーザー|カスタマー"
+    r"|お客様|사용자|고객"
+)
+_WORDS = r"[\pL\pM' -]*"
+_MASKED = r".*[*\x{ff0a}]{2}.*|.[*\x{ff0a}].?"  # many people share such a name
 NOBODY = (
-    rf"(?i)^(([\pL\pM]+[ -]){{1,3}}({_STORES})([ -][\pL\pM]+){{0,2}}"
-    rf"|({_STORES})(([ -]|[^\x00-\x{{2fff}}])[\pL\pM]+){{1,2}}"
+    rf"(?i)^({_WORDS}({_SOMEONE}){_WORDS}({_STORES}){_WORDS}"
+    rf"|{_WORDS}({_STORES}){_WORDS}({_SOMEONE}){_WORDS}|{_MASKED}"
     rf"|(\pL+ )?({_NAMELESS})( \pL+|[^\x00-\x{{2fff}}]{{1,4}})?"
     r"|(a |verified )?(guest|customer|buyer|purchaser|reviewer)|\[?deleted\]?|deleted user)$"
 )
@@ -112,6 +122,13 @@ def is_sure(reviews: Reviews) -> np.ndarray:
     """Whether another row with the same content is the same review."""
     telling = _bits(reviews, "mark") & np.uint64(1) > 0 if "mark" in reviews else False
     return (np.asarray(reviews["user"]) != ANONYMOUS) | telling
+
+
+def could_be_copies(rows: Rows) -> np.ndarray:
+    """Marks rows with no account, id or time of day. If their texts are equal, then they are either
+    one review that was exported again, or a farm's."""
+    nameless = (rows["user"] == ANONYMOUS) & (rows.columns.get("review", 0) == 0)
+    return nameless & (rows["time"] % _QUARTER == 0) & is_sure(rows)
 
 
 def _bits(reviews: Reviews, name: str) -> np.ndarray:

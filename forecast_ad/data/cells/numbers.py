@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable, Iterable
-from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -25,6 +24,7 @@ _LABEL_WORDS = {
     **dict.fromkeys(["genuine", "honest", "real", "normal", "ok", "clean"], "0"),
 }
 _DECORATION = r"^'|^[$€£]|\s*(%|[$€£]|stars?|(/|out of)\s*\d+( stars)?)$"
+_OUT_OF = r"^\D{0,30}[\d.,]+ ?(?:/|(?i:out of|of|von|sur|de|su|van)) ?(5|10|20|100)(?:[.,]0)?\D*$"
 _GROUPING = r"(?<=\d)[ '](?=\d{3})"
 _ACCOUNTING = r"^\(([\d.,]+)\)$|^([\d.,]+)-$"  # (4) and 4- are both -4
 _EITHER = r"[-+]?[1-9]\d{0,2}[.,]\d{3}"
@@ -80,10 +80,8 @@ def parse_numbers(
     cells: pa.Array, decimal: Callable[[], str | None], always_ask: bool = False
 ) -> np.ndarray:
     """NaN where a cell is not a finite number. `decimal` is asked if a cell has a comma."""
-    numbers = None
-    if not (always_ask and cells.type in (pa.string(), pa.large_string())):
-        with suppress(pa.ArrowInvalid, pa.ArrowNotImplementedError):
-            numbers = cells.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+    asks = always_ask and cells.type in (pa.string(), pa.large_string())
+    numbers = None if asks else _plain_numbers(cells)
     if numbers is None:
         text, places = distinct_text(cells)
         text = _bare(text)
@@ -91,29 +89,68 @@ def parse_numbers(
             grouping = r"\.(?=\d{3}\b)" if mark == "," else r",(?=\d{3}\b)"
             text = text.str.replace(grouping, "", regex=True).str.replace(mark, ".")
         numbers = pd.to_numeric(text, errors="coerce").to_numpy(float)[places]
+    return _finite(numbers)
+
+
+def _plain_numbers(cells: pa.Array) -> np.ndarray | None:
+    """None unless every cell is a number as programs write it."""
+    try:
+        return cells.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+    except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
+        return None
+
+
+def _finite(numbers: np.ndarray) -> np.ndarray:
     return np.where(np.isfinite(numbers), numbers + 0.0, np.nan)
 
 
 def parse_values(
-    cells: pa.Array, decimal: Callable[[], str | None], always_ask: bool
+    cells: pa.Array,
+    decimal: Callable[[], str | None],
+    always_ask: bool,
+    with_bytes: Callable[[], bool] = lambda: False,
 ) -> np.ndarray:
-    """As `parse_numbers`, and a number with a unit."""
+    """As `parse_numbers`, and a number with a unit. Rates in bits are read in bytes if the input
+    comes `with_bytes` too."""
     numbers = parse_numbers(cells, decimal, always_ask)
     if (odd := np.isnan(numbers)).any() and "string" in str(cells.type):
         text, places = distinct_text(cells.filter(odd))
         parts = text.str.extract(f"^{WITH_UNIT}$")
         figures = parse_numbers(pa.array(parts[0].fillna(""), pa.string()), decimal, always_ask)
+        bits = parts[1].fillna("").str.endswith(("b/s", "bps")).to_numpy(bool)
+        if bits.any() and with_bytes():
+            figures[bits] /= 8
         numbers[odd] = (figures * parts[1].map(_UNITS).to_numpy(float))[places]
     return numbers
 
 
-def parse_ratings(cells: pa.Array, decimal: Callable[[], str | None]) -> np.ndarray:
-    """As `parse_numbers`, and a rating inside a phrase or drawn in stars."""
-    numbers = parse_numbers(cells, decimal)
-    if (odd := np.isnan(numbers)).any() and "string" in str(cells.type):
-        text, places = distinct_text(cells.filter(odd))
-        numbers[odd] = pd.to_numeric(text.map(_in_phrase), errors="coerce").to_numpy(float)[places]
-    return numbers
+def has_bytes(columns: Iterable[pa.Array]) -> bool:
+    return any(as_text(cells.unique()).str.endswith("B/s").any() for cells in columns)
+
+
+def parse_ratings(
+    cells: pa.Array, decimal: Callable[[], str | None], top: Callable[[], float] | None = None
+) -> np.ndarray:
+    """As `parse_numbers`, and a rating inside a phrase or drawn in stars. One that names its own
+    top, as `4/5` does, is converted to the input's largest `top`."""
+    if (numbers := _plain_numbers(cells)) is not None or "string" not in str(cells.type):
+        return parse_numbers(cells, decimal) if numbers is None else _finite(numbers)
+    text, places = distinct_text(cells)
+    numbers = parse_numbers(pa.array(text, pa.string()), decimal)
+    phrases = np.isnan(numbers)
+    numbers[phrases] = pd.to_numeric(text[phrases].map(_in_phrase), errors="coerce")
+    if top and (tops := _tops(text)).any():
+        numbers[tops > 0] *= np.maximum(top(), tops[tops > 0]) / tops[tops > 0]
+    return numbers[places]
+
+
+def largest_top(columns: Iterable[pa.Array]) -> float:
+    return max(float(_tops(as_text(cells.unique())).max(initial=0)) for cells in columns)
+
+
+def _tops(text: pd.Series) -> np.ndarray:
+    """0 where a rating names none."""
+    return text.astype(object).str.extract(_OUT_OF)[0].astype(float).fillna(0).to_numpy()
 
 
 def _in_phrase(text: str) -> str:

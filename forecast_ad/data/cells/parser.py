@@ -3,6 +3,7 @@
 import logging
 from collections import Counter
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import PurePosixPath
 from typing import Any
 
@@ -17,13 +18,15 @@ from forecast_ad.core.names import ANONYMOUS, Names, digests
 from forecast_ad.core.rows import SECOND, Rows, concat
 from forecast_ad.data.cells import identity
 from forecast_ad.data.cells.columns import Columns
-from forecast_ad.data.cells.date_codes import day_comes_first
+from forecast_ad.data.cells.date_codes import Order, day_comes_first
 from forecast_ad.data.cells.ids import Lookalikes, encode, id_text
 from forecast_ad.data.cells.numbers import (
     as_text,
     could_be_grouped,
     decimal_mark,
     distinct_text,
+    has_bytes,
+    largest_top,
     parse_labels,
     parse_ratings,
     parse_values,
@@ -75,7 +78,7 @@ class Parser:
         """For each series, the latest time at which it had a row and no value."""
         self._zone = Zone(options.timezone, options.time_format) if options.timezone else None
 
-    def day_first(self) -> bool | None:
+    def day_first(self) -> Order | None:
         return self._settle(day_comes_first, "time")
 
     def decimal(self) -> str | None:
@@ -207,9 +210,9 @@ class Parser:
 
     def _values(self, cells: pa.Array, columns: Columns) -> np.ndarray:
         if TERMS[columns.kind].rated:
-            return parse_ratings(cells, self.decimal)
+            return parse_ratings(cells, self.decimal, partial(self._settle, largest_top, "top"))
         comma = self.options.decimal == "," or (could_be_grouped(cells) and self.decimal() == ",")
-        return parse_values(cells, self.decimal, comma)
+        return parse_values(cells, self.decimal, comma, partial(self._settle, has_bytes, "bytes"))
 
     def _series_names(self, table: Table, columns: Columns) -> dict[int, str]:
         """For each column of values; a name that comes again gets a number."""
@@ -262,15 +265,17 @@ class Parser:
             if code != ANONYMOUS and title:
                 self.titles.setdefault(self.items.text[code], str(title).strip())
 
-    def _settle(self, decide: Callable[[Iterator[pa.Array]], Any], role: str) -> Any:
-        if role not in self.settled and role not in self._unsettled:
+    def _settle(self, decide: Callable[[Iterator[pa.Array]], Any], question: str) -> Any:
+        """The answer that all the times give to the question `time`, or all values to another."""
+        if question not in self.settled and question not in self._unsettled:
             try:
-                self.settled[role] = decide(self._cells(role))
+                role = "time" if question == "time" else "value"
+                self.settled[question] = decide(self._cells(role))
             except InputError:
                 if not self.patient:
                     raise
-                self._unsettled.add(role)
-        return self.settled.get(role)
+                self._unsettled.add(question)
+        return self.settled.get(question)
 
     def _cells(self, role: str) -> Iterator[pa.Array]:
         for table, columns in self.tables:

@@ -17,6 +17,7 @@ from forecast_ad.data.cells.spellings import RANKS, meanings, plain, role_of
 
 FIT, CLOSE, DOUBTFUL = 2.0, 0.02, 1.0
 _WHOLE, _WORD = 6.0, 4.0  # for a name that settles the role, and for one with a word for it
+_LONG = 1000  # rows
 _YES_OR_NO = r"(?i)true|false|yes|no"
 _VERSION = r"(?<!con)vers(ion|ión|ão|ao|ie|i$)|wersja|sürüm|верси|版本|バージョン|버전|^(app)?build"
 _PLATFORM = r"^(reviewer|user)?(i?os|android|device|system|browser|api|sdk|schema)"
@@ -237,9 +238,12 @@ def _users(assignment: RoleAssignment) -> Content | None:
 
 
 def _may_name(assignment: RoleAssignment, one: Column) -> bool:
-    """Whether what repeats in it is neither a trait of the reviewer, nor a dull headline."""
+    """Whether what repeats in it is neither a trait of the reviewer, nor a dull headline, nor a
+    word for the rating."""
     content = one.content
     if one.says("review") or content.mostly(_NOT_A_NAME):
+        return False
+    if (stars := assignment.of("rating")) and content.told_by(stars.content) > 0.5:
         return False
     if one.says("id"):
         return one.says("site") or not one.says("trait")
@@ -260,6 +264,8 @@ def user(assignment: RoleAssignment, one: Column) -> float:
     name = one.named(
         "user", "reply", "amount", "trait", "rating", "time", "text", "made", "changed", "question"
     )
+    if name > _WORD and not one.says("id") and _has_account_ids(assignment, content):
+        name = _WORD - 0.5
     if name > _WORD:  # a shop gives all guests the id 0
         return max(name - 4 * (content.empty + (content.cells == "0").sum() / content.size), FIT)
     if not name and one.says("name") and not one.says("item") and not one.unknown:
@@ -271,6 +277,17 @@ def user(assignment: RoleAssignment, one: Column) -> float:
         return 0
     about = one.says("id") * (1 + 0.8 * one.only("user", "id")) + 0.5 * one.says("name")
     return name + about - content.repeats - 2 * content.empty
+
+
+def _has_account_ids(assignment: RoleAssignment, names: Content) -> bool:
+    """Whether another column tells namesakes apart."""
+    return any(
+        column.only("user", "id")
+        and column.says("user")
+        and column.says("id")
+        and column.content.distinct > names.distinct
+        for column in assignment.columns.values()
+    )
 
 
 def title(assignment: RoleAssignment, one: Column) -> float:
@@ -293,11 +310,15 @@ def text(_: RoleAssignment, one: Column) -> float:
         if name < 0 and content.prose and one.says("review") and one.only("review", "trait")
         else name
     )
-    if name < 0 or someone or content.numeric or not content.filled or content.mostly(_YES_OR_NO):
+    if name < 0 or someone or content.numeric or content.mostly(_YES_OR_NO):
         return 0
+    if not content.filled:  # in the first rows; later ones of a long file may have texts
+        return FIT * (name >= _WORD and content.size >= _LONG)
     name = name or (_WORD - 1) * one.says("review") - 2 * one.says("title")
     length = min(content.present.str.len().mean() / 100, 1)
-    return name + 2.5 * content.prose + length - 1.5 * one.says("title")
+    return (
+        name + 2.5 * content.prose + length - content.empty - 1.5 * one.says("title", "translation")
+    )
 
 
 def headline(_: RoleAssignment, one: Column) -> float:

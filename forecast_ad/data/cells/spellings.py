@@ -56,14 +56,14 @@ _WORDS = {
     "상품 제품 가게 식당 매장 호텔 영화 앱 منتج المنتج",
     "user": "user username reviewer author customer consumer member buyer account rater nickname "
     "reviewers nick profile steamid guest visitor player critic email benutzer nutzer "
-    "kunde autor verfasser "
+    "contributor kunde autor verfasser "
     "utilisateur auteur client usuario cliente utente autore gebruiker uzytkownik kullanici "
     "pengguna пользователь автор "
     "用户 用戶 昵称 买家 作者 评论者 ユーザー 投稿者 "
     "사용자 작성자 계정 닉네임 账号 帳號 アカウント مستخدم المستخدم",
     "text": "text body content comment comments message feedback description kommentar inhalt "
     "commentaire texte comentario texto testo commento tekst yorum текст комментарий "
-    "内容 內容 本文 コメント 내용 تعليق",
+    "snippet 内容 內容 本文 コメント 내용 تعليق",
     "review": "review reviews rezension avis resena opinion recensione ulasan отзыв 评论 評論 评价 "
     "レビュー 리뷰",
     "title": "title headline heading summary subject titel titre titulo titolo заголовок 标题 "
@@ -72,6 +72,7 @@ _WORDS = {
     "id": "id ids uuid guid key handle slug code number no nr steamid asin sku isbn "
     "hash login alias pseudo pseudonym 编号 아이디",
     "own": "my your",
+    "translation": "translated translation english ubersetzung traduction traduccion 翻译",
     "thumb": "positive thumb thumbs upvote upvoted liked favorable favourable approved satisfied",
     "market": "country lang language locale region storefront territory market marketplace gl hl "
     "land sprache pays pais idioma 国家 地区",

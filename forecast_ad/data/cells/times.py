@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from forecast_ad.core.errors import InputError
 from forecast_ad.core.rows import SECOND
-from forecast_ad.data.cells.date_codes import DAY_AND_MONTH, code_of
+from forecast_ad.data.cells.date_codes import DAY_AND_MONTH, Order, code_of
 from forecast_ad.data.cells.numbers import as_text, distinct_text
 from forecast_ad.data.cells.written_clocks import UNCLEAR, clock_in
 from forecast_ad.data.cells.written_dates import GIVEN_ZONE, as_iso, month_number, with_offsets
@@ -19,7 +19,8 @@ from forecast_ad.data.cells.written_dates import GIVEN_ZONE, as_iso, month_numbe
 NO_TIME = np.iinfo(np.int64).min
 _NANOSECONDS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
 _SERIAL_OF_1970 = 25_569  # a spreadsheet counts days from the end of 1899
-_ORDERS = ("dmy", "mdy", "ymd")
+_JULIAN_1970, _JULIAN_DAYS = 2_440_587.5, (2_415_020, 2_488_070)  # from 1900 to 2100
+_ORDERS: dict[str, Order] = {"dmy": True, "mdy": False, "ymd": "ymd"}
 _ENGLISH = (
     r"(?i)(?:[\d ,.:/+TZ-]|[ap]m|utc|gmt|(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
     r"|mon|tue|wed|thu|fri|sat|sun)[a-z]*+)*+"
@@ -39,7 +40,7 @@ def check_format(form: str | None) -> None:
 
 
 def parse_times(
-    cells: pa.Array, form: str | None, day_first: Callable[[], bool | None], lenient: bool = False
+    cells: pa.Array, form: str | None, day_first: Callable[[], Order | None], lenient: bool = False
 ) -> np.ndarray:
     """NO_TIME where a cell is not a time. `day_first` is asked only of dates like 03/04/2021.
 
@@ -80,7 +81,7 @@ def could_be_serials(first: int, last: int) -> bool:
 
 
 def _parse(
-    cells: pa.Array, form: str | None, day_first: Callable[[], bool | None], lenient: bool
+    cells: pa.Array, form: str | None, day_first: Callable[[], Order | None], lenient: bool
 ) -> np.ndarray:
     if pa.types.is_timestamp(cells.type) or pa.types.is_date(cells.type):
         return _micros(cells)
@@ -113,6 +114,8 @@ def _epoch(number: np.ndarray, form: str | None, lenient: bool = True) -> np.nda
     """The size of a number tells its unit, for any date from 1973 on."""
     if form == "excel":
         return _epoch(np.round((number - float(_SERIAL_OF_1970)) * 86_400_000), "ms")
+    if not form and _are_julian_days(number):
+        return _epoch(np.round((number - _JULIAN_1970) * 86_400_000), "ms")
     if form not in _NANOSECONDS and (code := code_of(number, form, ask=not lenient)):
         distinct, places = np.unique(number, return_inverse=True)
         text = pd.Series(distinct).map(f"{{:0{code[1]}.0f}}".format)
@@ -133,8 +136,15 @@ def _epoch(number: np.ndarray, form: str | None, lenient: bool = True) -> np.nda
     return np.where(fits, time, NO_TIME)
 
 
+def _are_julian_days(number: np.ndarray) -> bool:
+    """Whether they are as SQLite's `julianday` gives them. A day begins at a half."""
+    earliest, latest = _JULIAN_DAYS
+    within = len(number) and earliest < number[0] < latest and (number % 1).any()
+    return bool(within and earliest < np.median(number) < latest)
+
+
 def _mixed(
-    text: pd.Series, form: str | None, day_first: Callable[[], bool | None], lenient: bool
+    text: pd.Series, form: str | None, day_first: Callable[[], Order | None], lenient: bool
 ) -> np.ndarray:
     time = np.full(len(text), NO_TIME)
     whole = text.str.fullmatch(r"-?\d{1,18}|[1-8]\d{18}").to_numpy(bool)
@@ -144,10 +154,11 @@ def _mixed(
 
     text = with_offsets(text[~whole & ~real], form, lenient)
     parts = text.str.extract(DAY_AND_MONTH).dropna()
-    if len(parts) and form == "ymd":
-        parts = parts.rename(columns={"first": "year", "year": "first"})
     if len(parts):
-        text[parts.index] = _as_iso(parts, form != "mdy" if form in _ORDERS else day_first())
+        order = _ORDERS[form] if form in _ORDERS else day_first()
+        if order == "ymd":
+            parts, order = parts.rename(columns={"first": "year", "year": "first"}), True
+        text[parts.index] = _as_iso(parts, order)
     time[text.index] = _pandas(text, "ISO8601")
     # Without a year the free-form parser would fill in today's date.
     dated = text.str.contains(r"(?<![\d:.])\d{4}|\.\d{4}\b|\d[- ][A-Za-z]{3}[- ]\d\d|\d{8}T") & (

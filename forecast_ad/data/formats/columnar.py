@@ -8,13 +8,14 @@ from urllib.parse import unquote
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from forecast_ad.core.errors import InputError
 from forecast_ad.data.cells.spellings import role_of
-from forecast_ad.data.tables import Chunk, Table
+from forecast_ad.data.tables import MAX_SWELLING, UNPACKED_FREELY, Chunk, Table, check_text_size
 
-_CHUNK = 1 << 17
+_CHUNK, _SMALL = 1 << 17, 1 << 23  # rows; and bytes of a file
 
 
 def partitions(path: Path) -> dict[str, str]:
@@ -30,6 +31,7 @@ def partitions(path: Path) -> dict[str, str]:
 def parquet_table(path: Path, name: str) -> Table:
     try:
         schema = pq.read_schema(path)
+        _check_swelling(path, name)
     except (pa.ArrowException, OSError) as error:
         raise InputError(f"{name} is cut short or damaged: {error}") from None
     stored = [
@@ -60,6 +62,32 @@ def parquet_table(path: Path, name: str) -> Table:
     # Spark and pandas cut one table into parts with made-up names.
     part = bool(folders) or bool(re.match(r"part[-_.]|[0-9a-f]{32}", path.name))
     return Table(name, header, chunks, file="" if part else name)
+
+
+def _check_swelling(path: Path, name: str) -> None:
+    """A text is stored once for all of its cells, and equal numbers take next to no room."""
+    if (packed := path.stat().st_size) > _SMALL:
+        return
+    layout = pq.read_metadata(path)
+    columns = [layout.schema.column(at) for at in range(layout.num_columns)]
+    stored = sum(layout.row_group(at).total_byte_size for at in range(layout.num_row_groups))
+    numbers = layout.num_rows * sum(max(column.length, 8) for column in columns)
+    if stored + numbers > UNPACKED_FREELY + MAX_SWELLING * packed:
+        raise InputError(f"{name} unpacks to over {MAX_SWELLING} times its size. Save it as CSV.")
+    texts, size = [column.path for column in columns if column.physical_type == "BYTE_ARRAY"], 0
+    with pq.ParquetFile(path, read_dictionary=texts) as file:
+        for text in texts:
+            for cells in file.read([text]).columns:
+                size += sum(map(_spelled_out_size, cells.chunks))
+                check_text_size(size, packed, name)
+
+
+def _spelled_out_size(cells: pa.Array) -> int:
+    if pa.types.is_dictionary(cells.type):
+        return pc.sum(pc.binary_length(cells.dictionary).take(cells.indices)).as_py() or 0
+    if pa.types.is_struct(cells.type):
+        return sum(map(_spelled_out_size, cells.flatten()))
+    return _spelled_out_size(cells.values) if hasattr(cells, "values") else cells.nbytes
 
 
 def frame_table(frame: pd.DataFrame) -> Table:

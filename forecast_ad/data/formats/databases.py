@@ -1,10 +1,13 @@
 """The result of a query as a table. It is asked for once, and waits in files of a batch each."""
 
 import re
+import shutil
 import sqlite3
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from pathlib import Path
+from typing import Any
 from urllib.parse import unquote
 
 import numpy as np
@@ -17,6 +20,10 @@ from forecast_ad.data.tables import Chunk, Table, written
 
 _SQLITE = b"SQLite format 3\0"
 _BATCH = 1 << 16  # rows
+_PLAIN_TYPE = re.compile(
+    r"smallint|integer|bigint|real|double precision|numeric|boolean|date|timestamp[ \w]*"
+)
+_CONVERTED = {"money": "{}::numeric", "interval": "extract(epoch FROM {})::float8"}
 _READING = {
     sqlite3.SQLITE_SELECT, sqlite3.SQLITE_READ, sqlite3.SQLITE_FUNCTION, sqlite3.SQLITE_RECURSIVE,
 }  # fmt: skip
@@ -36,7 +43,7 @@ def query_table(data: object, query: str, scratch: Path) -> Table:
     if is_server(data):
         batches = _from_postgresql(str(data), query)
     elif isinstance(data, str | Path) and is_sqlite(path := Path(data).expanduser()):
-        batches = _from_sqlite(path, query)
+        batches = _from_sqlite(path, query, scratch)
     else:
         raise InputError("With --query, DATA must be a SQLite file or a postgresql:// URL.")
     files = list[Path]()
@@ -63,15 +70,12 @@ def is_sqlite(path: Path) -> bool:
         return file.read(len(_SQLITE)) == _SQLITE
 
 
-def _from_sqlite(path: Path, query: str) -> Iterator[pa.RecordBatch]:
+def _from_sqlite(path: Path, query: str, scratch: Path) -> Iterator[pa.RecordBatch]:
     """By Python's own module, since a column may hold several types, which ADBC refuses."""
     try:
-        with closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True)) as database:
+        with closing(sqlite3.connect(_read_only(path, scratch), uri=True)) as database:
             database.text_factory = lambda cell: cell.decode(errors="replace")
-            database.execute("SELECT * FROM json_each('[]'), json_tree('[]')")  # or they are denied
-            database.set_authorizer(
-                lambda action, *_: sqlite3.SQLITE_OK if action in _READING else sqlite3.SQLITE_DENY
-            )
+            database.set_authorizer(_only_reading)
             cursor = database.execute(query)
             if not cursor.description:
                 raise InputError("--query must be one SELECT.")
@@ -82,6 +86,27 @@ def _from_sqlite(path: Path, query: str) -> Iterator[pa.RecordBatch]:
     except sqlite3.Error as error:
         cause = "it may only read" if "authoriz" in str(error) else str(error).rstrip(".")
         raise InputError(f"The query failed on {path.name}: {cause}.") from None
+
+
+def _read_only(path: Path, scratch: Path) -> str:
+    """The address to open. Any reader of a WAL database makes two files beside it, which would be
+    left there, and could lock out its owner. So unless they are there already, a copy is read."""
+    with path.open("rb") as file:
+        has_log = file.read(20)[18:] == b"\2\2"
+    path = path.resolve()
+    if has_log and not Path(f"{path}-shm").exists():
+        for ending in ("", "-wal"):
+            if Path(f"{path}{ending}").exists():
+                shutil.copyfile(f"{path}{ending}", scratch / f"copy{ending}")
+        path = scratch / "copy"
+    return f"{path.as_uri()}?mode=ro"
+
+
+def _only_reading(action: int, subject: str | None, *_: str | None) -> int:
+    """Virtual tables, such as FTS5's, ask for two more things when they open."""
+    opening = (sqlite3.SQLITE_UPDATE, "sqlite_master"), (sqlite3.SQLITE_PRAGMA, "data_version")
+    allowed = action in _READING or (action, subject) in opening
+    return sqlite3.SQLITE_OK if allowed else sqlite3.SQLITE_DENY
 
 
 def _typed(cells: Sequence[object]) -> pa.Array:
@@ -103,16 +128,59 @@ def _from_postgresql(url: str, query: str) -> Iterator[pa.RecordBatch]:
         raise InputError("In a URL's password, write @ as %40 and / as %2F, or set PGPASSWORD.")
     try:
         with dbapi.connect(url, autocommit=True) as database, database.cursor() as cursor:
+            cursor.execute("SET client_encoding = 'UTF8'")
             cursor.execute("BEGIN READ ONLY")
-            cursor.execute(f"SELECT * FROM (\n{query.rstrip().rstrip(';')}\n) AS query")
-            reader = cursor.fetch_record_batch()
-            yield pa.RecordBatch.from_pylist([], reader.schema)
-            for batch in reader:
-                yield pa.record_batch(list(_plain(batch)), batch.schema.names)
+            yield from _interruptible(_batches(cursor, _bare_statement(query)), cursor.adbc_cancel)
     except (dbapi.Error, pa.ArrowException, OSError) as error:
         cause = _without_password(" ".join(str(error).split()), url)
         cause = re.sub(r"^.*?(ERROR|FATAL|Failed to connect): | (LINE \d|Query was).*", "", cause)
         raise InputError(f"The query failed on {database_name(url)}: {cause[:500]}") from None
+
+
+def _bare_statement(query: str) -> str:
+    """Without a last semicolon, and any comments after it."""
+    ending = re.search(r";(\s|;|--[^\n]*+|/\*(?s:.*?)\*/)*+$", query)
+    if not ending or query.count("'", 0, ending.start()) % 2:
+        return query
+    return query[: ending.start()]
+
+
+def _interruptible(
+    batches: Iterator[pa.RecordBatch], cancel: Callable[[], None]
+) -> Iterator[pa.RecordBatch]:
+    """The driver hears no Ctrl-C while it waits for rows, so it waits in another thread."""
+    with ThreadPoolExecutor(1) as thread:
+        try:
+            while (batch := thread.submit(next, batches, None).result()) is not None:
+                yield batch
+        except (KeyboardInterrupt, SystemExit):
+            cancel()
+            raise
+
+
+def _batches(cursor: Any, query: str) -> Iterator[pa.RecordBatch]:
+    names, plain_query = _with_plain_types(cursor, query)
+    cursor.execute(plain_query)
+    reader = cursor.fetch_record_batch()
+    yield pa.RecordBatch.from_pylist([], reader.schema).rename_columns(names)
+    for batch in reader:
+        yield pa.record_batch(list(_plain(batch)), names)
+
+
+def _with_plain_types(cursor: Any, query: str) -> tuple[list[str], str]:
+    """The names of the query's columns, and a query that gives them as numbers, times or text."""
+    cursor.execute(f"SELECT * FROM (\n{query}\n) AS query LIMIT 0")
+    names = cursor.fetch_arrow_table().column_names
+    aliases = [f"c{at}" for at in range(len(names))]
+    source = f"(\n{query}\n) AS query({', '.join(aliases)})"
+    types = ", ".join(f"pg_typeof({alias})::text" for alias in aliases)
+    no_rows = f"(SELECT * FROM {source} LIMIT 0) AS query"
+    cursor.execute(f"SELECT {types} FROM (SELECT) AS one_row LEFT JOIN {no_rows} ON true")
+    cells = (
+        alias if _PLAIN_TYPE.fullmatch(kind) else _CONVERTED.get(kind, "{}::text").format(alias)
+        for alias, kind in zip(aliases, cursor.fetchall()[0], strict=True)
+    )
+    return names, f"SELECT {', '.join(cells)} FROM {source}"
 
 
 def _plain(batch: pa.RecordBatch) -> Iterable[pa.Array]:

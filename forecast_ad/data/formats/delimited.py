@@ -1,11 +1,12 @@
 """Delimited text: find the layout in the first lines, then split blocks of lines by it."""
 
-import csv
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from importlib.util import find_spec, module_from_spec
 from itertools import islice
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -19,7 +20,19 @@ _DELIMITERS = ("::", "\t", ";", ",", "|", " ")
 _SNIFFED, _SNIFFED_BYTES = 200, 1 << 18  # records, each of any number of lines
 _NUMBER_OR_DATE = re.compile(r"[-+]?\.?\d[\d\s.,:/+TZeE-]*([AP]M|UTC)?|.*\d\d:\d\d.*")
 _SPACES = re.compile(rb"(?<=\S) +(?=\S)")
-csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE))
+
+
+def _private_csv() -> Any:
+    """Python's CSV parser, loaded anew, since each copy has one limit for all of its users."""
+    spec = find_spec("_csv")
+    assert spec and spec.loader
+    module = module_from_spec(spec)
+    spec.loader.exec_module(module)
+    module.field_size_limit(MAX_LINE)
+    return module
+
+
+csv = _private_csv()
 
 
 @dataclass

@@ -86,7 +86,7 @@ def _records(document: Any, name: str) -> list[Record]:
         if 2 * len(shape[2] & keys) >= min(len(shape[2]), len(keys))
     ]
     _note_unused(lists, used, name)
-    labels = _labels(used, keys)
+    labels = _labels(used, keys, [record for place in used for record in lists[place]])
     return [
         own | record for place, own in zip(used, labels, strict=True) for record in lists[place]
     ]
@@ -179,9 +179,10 @@ def _series(owner: Record) -> str:
     )
 
 
-def _labels(places: list[Place], keys: frozenset[str]) -> list[Record]:
+def _labels(places: list[Place], keys: frozenset[str], records: list[Record]) -> list[Record]:
     """The keys that differ between the lists are days, countries, mere parts, or else items."""
     labels: list[Record] = [{} for _ in places]
+    item_keys = list(filter(_names_an_item, keys))
     for level in zip(*places, strict=True):
         if len(names := {str(one) for one in level}) == 1:
             continue
@@ -194,7 +195,10 @@ def _labels(places: list[Place], keys: frozenset[str]) -> list[Record]:
         elif all(map(_COUNTRY.fullmatch, names)):
             column = "country"
         else:
-            column = "group" if any(map(_names_an_item, keys)) else "item"
+            finest = max(
+                (len({str(record.get(key)) for record in records}) for key in item_keys), default=0
+            )
+            column = "group" if finest >= len(names) else "item"
         for own, key in zip(labels, level, strict=True) if column else ():
             own[column] = f"{own[column]}/{key}" if column in own else key
     return labels

@@ -12,7 +12,8 @@ import numpy as np
 import pyarrow as pa
 
 from forecast_ad.core.errors import InputError
-from forecast_ad.data.tables import MAX_DEPTH, Chunk, written
+from forecast_ad.data.cells.spellings import hints_at
+from forecast_ad.data.tables import MAX_COLUMNS, MAX_DEPTH, Chunk, written
 
 _STRINGS = re.compile(r'"(?:[^"\\]|\\.)*+"?')
 _BRACKETS = re.compile(r"[][{}]")
@@ -28,6 +29,8 @@ class JsonLines:
     named: bool = True
     preamble: int = 0
     nested: bool = False
+    grows: bool = False
+    """Whether a later key that hints at a role joins the header. Its reader then starts again."""
     _late: set[str] = field(default_factory=set)
 
     def split(
@@ -47,7 +50,14 @@ class JsonLines:
         objects = [record if isinstance(record, dict) else {} for record in records]
         if self.nested:
             objects = list(map(flattened, objects))
-        self._note_late(set().union(*objects).difference(self.header, self._late))
+        late = set().union(*objects).difference(self.header, self._late)
+        if late and self.grows:
+            keys = set().union(*map(flattened, objects)).difference(self.header)
+            telling = sorted(filter(_hints_at_a_role, _leaves(keys, self.header)))
+            self.header += telling[: MAX_COLUMNS - len(self.header)]
+            self.nested |= not late.issuperset(telling)
+            late -= {*telling, *(key.partition(".")[0] for key in telling)}
+        self._note_late(late)
         cells = {at: _column([one.get(self.header[at]) for one in objects]) for at in wanted}
         return Chunk(cells, np.array(lines, np.int64), bad)
 
@@ -55,6 +65,10 @@ class JsonLines:
         for key in _leaves(sorted(keys), self.header)[: _NOTED - len(self._late)]:
             self._late.add(key)
             _notes.warning(f"Left out the key {key[:50]!r}, which the first lines do not have.")
+
+
+def _hints_at_a_role(key: str) -> bool:
+    return any(map(hints_at, [key, *key.split(".")]))
 
 
 def sniff(head: bytes, name: str) -> JsonLines:

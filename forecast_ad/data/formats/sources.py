@@ -170,12 +170,7 @@ class _Opener:
         files = data_files(folder)
         logs = [file for file in files if file.name in _MOVIELENS and "=" not in file.parent.name]
         if len(logs) == 1:
-            if others := [file.name for file in files if not _BESIDE_RATINGS.fullmatch(file.name)]:
-                _notes.warning(
-                    f"Read only {logs[0].name}, and not {', '.join(others[:5])}. "
-                    "To read several files, give a quoted glob."
-                )
-            return self.file(logs[0], logs[0].name)
+            return self._with_its_like(logs[0], files, folder)
         windows = None
         for root in (folder, *folder.resolve().parents[:2]):
             labels, series = root / "labels" / "combined_windows.json", (root / "data").resolve()
@@ -193,6 +188,28 @@ class _Opener:
         found = self.several({file.relative_to(folder).as_posix(): file for file in files})
         found.windows = windows
         return found
+
+    def _with_its_like(self, log: Path, files: list[Path], folder: Path) -> Source:
+        """A file such as ratings.csv, and those with the same header, but not the other tables."""
+        source = self.file(log, log.name)
+        first, others = source.tables[0], []
+        for file in files:
+            if file == log or _BESIDE_RATINGS.fullmatch(file.name):
+                continue
+            try:
+                tables = self.file(file, file.relative_to(folder).as_posix()).tables
+            except InputError:
+                tables = []
+            if first.named and tables and sorted(tables[0].header) == sorted(first.header):
+                source.tables += tables
+            else:
+                others.append(file.name)
+        if others:
+            _notes.warning(
+                f"Read only {log.name} and its like, and not {', '.join(others[:5])}. "
+                "To read other files, give a quoted glob."
+            )
+        return source
 
     def _archive(self, path: Path, name: str) -> Source:
         with zipfile.ZipFile(path) as archive:

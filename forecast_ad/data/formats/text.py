@@ -61,6 +61,8 @@ def text_table(source: Path | bytes, name: str, encoding: str | None, plain: boo
     if sections.NETFLIX.match(head):
         return sections.netflix_table(blocks, name)
     layout = layout_of(head, name)
+    if isinstance(layout, jsonlines.JsonLines):
+        layout.grows = True
     stack, influx = None, layout.header[:3] == ["", "result", "table"]
     if layout.named and layout.preamble and head.startswith(sections.STACKED):
         stack = sections.Stack(name, head.split(b"\n", layout.preamble)[-2].strip())

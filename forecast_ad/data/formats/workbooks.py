@@ -16,10 +16,19 @@ import numpy as np
 from forecast_ad.core.errors import InputError
 from forecast_ad.data.cells.spellings import hints_at
 from forecast_ad.data.formats.text import text_table
-from forecast_ad.data.tables import MAX_CELLS, Chunk, Table, written
+from forecast_ad.data.tables import (
+    CELLS_A_BYTE,
+    FREE_CELLS,
+    MAX_CELLS,
+    Chunk,
+    Table,
+    check_text_size,
+    written,
+)
 
 OLE = b"\xd0\xcf\x11\xe0"
 _FILLED = re.compile(rb'<(?:\w+:)?c r="([A-Z]{1,3})(\d+)"[^>]*(?<!/)>\s*<(?:\w+:)?(?:v|is|f)\b')
+_SHARED = re.compile(rb"""t=["']s["'][^>]*>\s*<(?:\w+:)?v>\s*(\d{1,9})""")
 _UNCOMPUTED = re.compile(rb"</f>\s*(?:<v\s*/>|<v></v>)?\s*</c>")
 _notes = logging.getLogger(__name__)
 
@@ -39,7 +48,7 @@ def workbook_tables(path: Path, name: str) -> list[Table]:
         with path.open("rb") as file, CalamineWorkbook.from_filelike(file) as book:
             for about in book.sheets_metadata:
                 shown = about.visible == SheetVisibleEnum.Visible
-                rows = _as_lines(book.get_sheet_by_name(about.name)) if shown else []
+                rows = _as_lines(book.get_sheet_by_name(about.name), path, name) if shown else []
                 if any(map(str.strip, rows)):
                     tables[about.name] = _table(rows, name)
                 elif not shown:
@@ -63,11 +72,14 @@ def workbook_tables(path: Path, name: str) -> list[Table]:
 
 
 def _check_sheets(path: Path, name: str) -> None:
-    """A sheet is read as one rectangle, so a single far cell could take all memory."""
+    """A sheet is read as one rectangle, with a copy of each cell's text. So a single far cell, or
+    one long text in many cells, could take all memory."""
+    packed, text = path.stat().st_size, 0
     with zipfile.ZipFile(path) as archive:
+        lengths = _shared_lengths(archive)
         for member in archive.namelist():
             if member == "content.xml":
-                _check_open_sheets(archive.open(member), name)
+                _check_open_sheets(archive.open(member), packed, name)
             if not re.fullmatch(r"xl/worksheets/[^/]*\.xml", member):
                 continue
             xml, width, height = archive.read(member), b"", 0
@@ -75,7 +87,11 @@ def _check_sheets(path: Path, name: str) -> None:
                 width = width if (len(width), width) >= (len(found[1]), found[1]) else found[1]
                 height = found[2]  # type: ignore[assignment]
             columns = sum((letter - 64) * 26**at for at, letter in enumerate(width[::-1]))
-            _check_reach(columns, int(height), name)
+            _check_reach(columns, int(height), packed, name)
+            text += lengths.take(
+                np.array(_SHARED.findall(xml), "S9").astype(int), mode="clip"
+            ).sum()
+            check_text_size(text, packed, name)
             if not xml.rstrip().endswith(b"worksheet>"):
                 raise InputError(f"{name} is cut short or damaged: {member} does not end.")
             if count := len(_UNCOMPUTED.findall(xml)):
@@ -85,25 +101,42 @@ def _check_sheets(path: Path, name: str) -> None:
                 )
 
 
-def _check_open_sheets(content: IO[bytes], name: str) -> None:
+def _shared_lengths(archive: zipfile.ZipFile) -> np.ndarray:
+    """The bytes of each of the texts that an xlsx file's cells refer to."""
+    members = [name for name in archive.namelist() if name.lower() == "xl/sharedstrings.xml"]
+    texts = re.split(rb"<(?:\w+:)?si\b", archive.read(members[0]))[1:] if members else []
+    return np.array([*map(len, texts), 0])
+
+
+def _check_open_sheets(content: IO[bytes], packed: int, name: str) -> None:
     """In an ods file a row or a cell stands for any number of copies."""
-    reach = dict.fromkeys(("row", "column", "rows", "columns"), 0)
+    row = column = widest = text = 0
+    rows_alike = cells_alike = 1
 
     def start(tag: str, given: dict[str, str]) -> None:
+        nonlocal row, column, widest, rows_alike, cells_alike
         if tag == "table:table":
-            reach.update(dict.fromkeys(reach, 0))
+            row = widest = 0
         elif tag == "table:table-row":
-            reach.update(
-                row=reach["row"] + int(given.get("table:number-rows-repeated", 1)), column=0
-            )
+            rows_alike = int(given.get("table:number-rows-repeated", 1))
+            row, column = row + rows_alike, 0
         elif tag.endswith("table-cell"):
-            reach["column"] += int(given.get("table:number-columns-repeated", 1))
+            cells_alike = int(given.get("table:number-columns-repeated", 1))
+            column += cells_alike
         if tag == "text:p" or "office:value-type" in given:
-            reach.update(rows=reach["row"], columns=max(reach["columns"], reach["column"]))
-            _check_reach(reach["columns"], reach["rows"], name)
+            widest = max(widest, column)
+            _check_reach(widest, row, packed, name)
+        if spelled_out := len(given.get("office:string-value", "")) + int(given.get("text:c", 0)):
+            add_text(spelled_out)
+
+    def add_text(size: int) -> None:
+        nonlocal text
+        text += size * rows_alike * cells_alike
+        check_text_size(text, packed, name)
 
     parser = expat.ParserCreate()
     parser.StartElementHandler = start
+    parser.CharacterDataHandler = lambda letters: add_text(len(letters.strip().encode()))
     try:
         parser.ParseFile(content)
     except InputError:
@@ -112,11 +145,11 @@ def _check_open_sheets(content: IO[bytes], name: str) -> None:
         raise InputError(f"{name} is cut short or damaged: {error}.") from None
 
 
-def _check_reach(columns: int, rows: int, name: str) -> None:
-    if columns * rows > MAX_CELLS:
+def _check_reach(columns: int, rows: int, packed: int, name: str) -> None:
+    if columns * rows > (limit := min(FREE_CELLS + CELLS_A_BYTE * packed, MAX_CELLS)):
         raise InputError(
             f"A sheet of {name} reaches to column {columns:,} and row {rows:,}; the limit is "
-            f"{MAX_CELLS:,} cells. Clear the far cells, or save it as CSV."
+            f"{limit:,} cells for a file of its size. Clear the far cells, or save it as CSV."
         )
 
 
@@ -132,11 +165,13 @@ def _table(rows: list[str], name: str) -> Table:
     return replace(table, chunks=chunks, unit="row")
 
 
-def _as_lines(sheet: Any) -> list[str]:
+def _as_lines(sheet: Any, path: Path, name: str) -> list[str]:
     rows = sheet.to_python(skip_empty_area=False) if sheet.height else []
+    filled_in, packed = 0, path.stat().st_size
     for (top, left), (bottom, _) in sheet.merged_cell_ranges or []:
         for row in rows[top + 1 : bottom + 1] if rows and left < len(rows[0]) else ():
             row[left] = rows[top][left]
+            check_text_size(filled_in := filled_in + len(str(row[left])), packed, name)
     lines: list[str] = []
     writer = csv.writer(SimpleNamespace(write=lines.append), delimiter="\t")
     writer.writerows(map(_cell, row) for row in rows)

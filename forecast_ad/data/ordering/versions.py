@@ -9,6 +9,7 @@ from forecast_ad.core.rows import Rows
 from forecast_ad.data.cells.identity import content_keys, id_keys, is_sure
 
 _FEWEST = 3  # shared rows that are known by their users alone
+_PAGE = 3  # different reviews that come again in the same order, where a scrape's pages overlap
 
 
 def superseded(rows: Rows) -> tuple[np.ndarray, np.ndarray]:
@@ -25,6 +26,26 @@ def superseded(rows: Rows) -> tuple[np.ndarray, np.ndarray]:
     latest = (table == table.groupby(level=0).transform("last")).drop(columns="row").all(axis=1)
     copies = table["row"][latest.to_numpy()]
     return copies[copies.index.duplicated()].to_numpy(), table["row"][~latest.to_numpy()].to_numpy()
+
+
+def numbered_copies(rows: Rows, file_starts: list[int]) -> pd.Series:
+    """Of rows that `could_be_copies`, those that are, each with its number among its kind in its
+    file. Copies are over twice as many as a scrape's repeats commonly are there, and do not come
+    as a page that was exported again."""
+    if not len(rows):
+        return pd.Series([], dtype=np.int64)
+    file = np.searchsorted(file_starts, rows["row"], side="right")
+    table = pd.DataFrame({"row": rows["row"], "key": content_keys(rows), "file": file})
+    table = table.sort_values("row", ignore_index=True)
+    sizes = table.groupby(["file", "key"]).size()
+    common = sizes.groupby("file").quantile(0.9, interpolation="lower")
+    first = table.groupby(["file", "key"])["row"].transform("first")
+    lag = table["row"] - first
+    page = (lag.diff() != 0).cumsum()
+    table = table[(lag == 0) | (lag.groupby(page).transform("size") < _PAGE)]
+    alike = table.groupby(["file", "key"])["row"]
+    number = alike.cumcount() * (alike.transform("size") > 2 * table["file"].map(common))
+    return number.set_axis(table["row"])[lambda numbers: numbers > 0]
 
 
 def same_items(rows: Rows) -> np.ndarray:

@@ -23,6 +23,8 @@ from forecast_ad.data.writers.files import replacing
 
 # A spreadsheet would run these as formulas. The reader takes the apostrophe off again.
 _FORMULA = rf"^({BLANKS}(?:[=+@]|-[^0-9]|-[0-9.]+[^0-9.])|[\t\r])"
+# But a dash before one word, as many ids have, calls nothing, and ids must join with the export's.
+_IDS, _DASHED_WORD = ("item", "user", "id", "series"), r"^-[\w-]+$"
 INSTANT = pa.timestamp("us", "UTC")
 
 
@@ -55,7 +57,10 @@ def table_writer(path: Path) -> Iterator[Callable[[pa.Table], None]]:
 
 
 def write_csv(table: pa.Table, file: IO[bytes], header: bool) -> None:
-    columns = [_guarded(column) if _is_text(column.type) else column for column in table.columns]
+    columns = [
+        _guarded(column, name in _IDS) if _is_text(column.type) else column
+        for name, column in zip(table.column_names, table.columns, strict=True)
+    ]
     # Arrow formats times with a zone far more slowly than times without.
     columns = [
         _utc_text(column) if pa.types.is_timestamp(column.type) else column for column in columns
@@ -139,11 +144,14 @@ def scores_to_parquet(source: Path, target: Path) -> None:
             write(pa.table(batch).set_column(1, name, unguarded(batch[name])))
 
 
-def _guarded(text: pa.ChunkedArray) -> pa.ChunkedArray:
+def _guarded(text: pa.ChunkedArray, are_ids: bool) -> pa.ChunkedArray:
     """Most columns need no guard, and to see that takes a tenth of the time."""
     if not pc.any(pc.match_substring_regex(text.unique(), _FORMULA)).as_py():
         return text
-    return pc.replace_substring_regex(text, _FORMULA, r"'\1")
+    guarded = pc.replace_substring_regex(text, _FORMULA, r"'\1")
+    if not are_ids:
+        return guarded
+    return pc.if_else(pc.match_substring_regex(text, _DASHED_WORD), text, guarded)
 
 
 def _utc_text(times: pa.ChunkedArray) -> pa.ChunkedArray:

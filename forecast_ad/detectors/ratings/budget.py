@@ -14,6 +14,7 @@ ALIGNED_AT = 25e-5
 FEWEST = 4000
 """Held-back rows from which a log can tell its own false alarms."""
 _SHARES = {"raters": 0.8, "counts": 0.15, "density": 0.05}  # of what the odds leave
+_HONEST_SLOPE = 2.0  # the signals are log likelihood ratios, whose tail has a slope of about 1
 _DOUBTED = 1.0  # a history that would raise the odds' level by more holds real campaigns
 
 
@@ -62,7 +63,7 @@ def share_out(
 
 
 def _tail(rows: Rows, signal: str) -> Tail:
-    tail = fit_tail(rows, rows[signal])
+    tail = fit_tail(rows, rows[signal], honest_slope=_HONEST_SLOPE)
     assert tail is not None
     return tail
 

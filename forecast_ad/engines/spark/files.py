@@ -49,7 +49,11 @@ def read_parquet(session: SparkSession, data: Data, options: ReadOptions) -> Dat
         if keys := len(partitions(files[0])):
             reader = reader.option("basePath", f"file://{files[0].parents[keys]}")
         frame = reader.parquet(*(_GLOB.sub(r"\\\g<0>", f"file://{file}") for file in files))
-    if "item" not in spark.columns_of(frame, options).roles and len(frame.inputFiles()) > 1:
+    roles = spark.columns_of(frame, options).roles
+    nameless = "text" in roles and roles.keys().isdisjoint(("user", "id"))
+    if nameless and "://" not in str(data) and spark.is_local(session):
+        return None  # only the order of the rows tells their copies from repeats
+    if "item" not in roles and len(frame.inputFiles()) > 1:
         if "://" not in str(data):
             return None
         raise InputError("On Spark, a folder needs a column that names each row's item or series.")

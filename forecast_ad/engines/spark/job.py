@@ -27,6 +27,7 @@ from forecast_ad.data.formats.sources import Data
 from forecast_ad.data.log import Log
 from forecast_ad.data.options import ReadOptions
 from forecast_ad.data.ordering import ties
+from forecast_ad.data.scrapes import LARGEST_SCRAPE, Scrape, find_scrapes
 from forecast_ad.engines.spark import stages as spark
 from forecast_ad.engines.spark.farms import farms_in
 from forecast_ad.engines.spark.files import hand_over, read_parquet, texts_of, write_table
@@ -75,7 +76,8 @@ def detect_on_spark(
             raise InputError("No row can be scored.")
         survey, facts = _survey(scored, model, count), LogFacts(last, items)
         if model.terms.rated:
-            facts.site, facts.scrapes = _site(scored), local.scrapes if local else {}
+            facts.site = _site(scored)
+            facts.scrapes = local.scrapes if local else _scrapes(scored, count, frame, options)
         else:
             facts.horizons = horizons(survey.items, local.emptied if local else {})
             note_counters(survey.items)
@@ -202,6 +204,19 @@ def _incidents(
         pickle.loads(line[0])
         for line in involved.groupBy("owner").applyInArrow(work, "incident binary").collect()
     ]
+
+
+def _scrapes(
+    scored: DataFrame, count: int, frame: DataFrame, options: ReadOptions
+) -> dict[str, Scrape]:
+    if count > LARGEST_SCRAPE:
+        return {}
+    table = scored.select("row", "item", "user", "time", "value", "tie").toArrow()
+    rows = from_arrow(spark.in_order(table), "ratings", Names(), Names())
+    markets: dict[int, object] = {}
+    if (at := spark.columns_of(frame, options).roles.get("market")) is not None:
+        markets = dict(frame.select("row", spark.column(spark.header_of(frame)[at])).collect())
+    return find_scrapes(rows, {row: str(market) for row, market in markets.items()})
 
 
 def _site(scored: DataFrame) -> Site:

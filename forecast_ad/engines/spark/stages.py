@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import groupby
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -21,7 +22,9 @@ from forecast_ad.core.names import Names
 from forecast_ad.core.rows import BASIC, DAY, Rows, dummy_rows
 from forecast_ad.core.stage import Key, State, step
 from forecast_ad.data.cells.columns import Columns, find_columns
+from forecast_ad.data.cells.date_codes import day_comes_first
 from forecast_ad.data.cells.identity import EDITED
+from forecast_ad.data.cells.numbers import decimal_mark, has_bytes, largest_top
 from forecast_ad.data.cells.parser import Parser
 from forecast_ad.data.formats.arrow import from_arrow, to_arrow
 from forecast_ad.data.formats.columnar import flat
@@ -38,7 +41,8 @@ _PARSED = (
     "row long, item string, user string, time long, value double, tie long, "
     "mark long, review long, version long, offset int, problem string"
 )
-_SAMPLE = 20_000
+_SAMPLE, _DISTINCT = 20_000, 200_000
+_DAY_AND_MONTH = r"(?<![\d:./-])\d\d?[-/. ] ?\d\d?([-/.]|,? ) ?(\d{4}|\d\d)(?![\d:])"
 OFFSET = "_forecast_ad_offset"
 """The column in which the driver hands over the offsets that it has read."""
 
@@ -56,10 +60,33 @@ def parse(frame: DataFrame, model: Model, options: ReadOptions) -> DataFrame:
     wanted = [column(header[at]).alias(f"c{at}") for at in columns.wanted]
     wanted += [column(OFFSET)] * (OFFSET in frame.columns)
     options = replace(options, timezone=options.timezone or model.recipe.timezone)
-    work = partial(_parse, header=header, columns=columns, model=model, options=options)
+    settled = _settled(frame, columns, options)
+    work = partial(
+        _parse, header=header, columns=columns, model=model, options=options, settled=settled
+    )
     parsed = frame.select(row.cast("long").alias("row"), *wanted).mapInArrow(work, _PARSED)
     parsed = parsed.drop("offset") if model.terms.rated else parsed
     return (_with_edits(parsed) if "id" in columns.roles else parsed).drop("review", "version")
+
+
+def _settled(frame: DataFrame, columns: Columns, options: ReadOptions) -> dict[str, Any]:
+    """What only whole columns of text can tell, as `Parser.settled` has it."""
+    header, types, settled = header_of(frame), dict(frame.dtypes), dict[str, Any]()
+
+    def distinct(at: int, pattern: str) -> list[pa.Array]:
+        if types[header[at]] != "string":
+            return []
+        part = functions.regexp_extract(column(header[at]), pattern, 0).alias("part")
+        parts = frame.select(part).where("part != ''").distinct().limit(_DISTINCT).toArrow()
+        return [parts["part"].combine_chunks()] if len(parts) else []
+
+    if not options.time_format and (dates := distinct(columns.roles["time"], _DAY_AND_MONTH)):
+        settled["time"] = day_comes_first(dates)
+    places = columns.wide or [columns.roles["value"]]
+    if values := [cells for at in places for cells in distinct(at, r"^.*\D.*$")]:
+        settled |= {"top": largest_top(values), "bytes": has_bytes(values)}
+        settled["value"] = options.decimal or decimal_mark(values)
+    return settled
 
 
 def _with_edits(parsed: DataFrame) -> DataFrame:
@@ -168,13 +195,16 @@ def _parse(
     columns: Columns,
     model: Model,
     options: ReadOptions,
+    settled: dict[str, Any],
 ) -> Iterator[pa.RecordBatch]:
     for batch in batches:
         chunk = Chunk(
             {at: _in_utc(flat(batch[f"c{at}"])) for at in columns.wanted}, np.arange(len(batch))
         )
         table = Table("the frame", header, partial(_only, chunk))
-        rows, problems = Parser([(table, columns)], options, Names(), Names()).parse(chunk, 0, 0, 0)
+        parser = Parser([(table, columns)], options, Names(), Names())
+        parser.settled = dict(settled)
+        rows, problems = parser.parse(chunk, 0, 0, 0)
         admitted, number = model.admits(rows), batch["row"].to_numpy()
         problems[model.scale.complaint] = rows["row"][~admitted]
         rows = rows.take(admitted)

@@ -13,7 +13,7 @@ import numpy as np
 
 from forecast_ad.core.names import ANONYMOUS
 from forecast_ad.core.rows import Rows
-from forecast_ad.data.cells.identity import is_sure, plain_keys, review_keys
+from forecast_ad.data.cells.identity import could_be_copies, is_sure, plain_keys, review_keys
 from forecast_ad.data.ordering.ties import REPEAT
 from forecast_ad.engines.watch.fingerprints import NEW, REPEATED, REPLAYED, Fingerprints
 from forecast_ad.engines.watch.trial import Trial
@@ -91,7 +91,7 @@ class Memory:
     def _keys(self, rows: Rows, basis: str) -> tuple[np.ndarray, np.ndarray]:
         """A row goes by its plain part if that is known, from a source with fewer columns."""
         plain = plain_keys(rows)
-        keys, sure = review_keys(rows), is_sure(rows)
+        keys, sure = review_keys(rows), is_sure(rows) & ~could_be_copies(rows)
         others = [plain] * ("mark" in rows)
         others += [plain ^ _OF_HISTORY] * (self._notes.get("history", basis) != basis)
         for other in others:

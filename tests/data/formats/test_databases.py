@@ -2,10 +2,12 @@
 
 import os
 import shutil
+import signal
 import socket
 import sqlite3
 import subprocess
 import tempfile
+import time
 from contextlib import closing
 from pathlib import Path
 
@@ -150,3 +152,54 @@ def test_a_sqlite_column_may_hold_several_types(sqlite):
         UNION ALL SELECT value, '2', '2024-01-03' FROM json_each('["b"]')"""
     found = read(sqlite, query=query)
     assert found[["item", "rating"]].values.tolist() == [["7", 4], ["007", 4.5], ["b", 2]]
+
+
+@pytest.mark.parametrize("owner_is_there", [False, True])
+def test_a_wal_database_is_read_whole_and_nothing_is_left_beside_it(sqlite, owner_is_there):
+    with closing(sqlite3.connect(sqlite)) as owner:
+        owner.executescript("PRAGMA journal_mode=WAL; DELETE FROM reviews WHERE rating = 3")
+        if not owner_is_there:
+            owner.close()
+        before = sorted(sqlite.parent.iterdir())
+        assert len(read(sqlite, query=ALL)) == LOG["rating"].ne(3).sum()
+        assert sorted(sqlite.parent.iterdir()) == before
+
+
+def test_a_full_text_table_and_julian_days_are_read(sqlite):
+    with closing(sqlite3.connect(sqlite)) as owner:
+        owner.executescript(
+            """CREATE VIRTUAL TABLE search USING fts5(user, item, rating, timestamp);
+            INSERT INTO search SELECT user, item, rating, julianday(timestamp) FROM reviews"""
+        )
+    assert read(sqlite, query="SELECT * FROM search('kettle')").equals(read(LOG))
+
+
+def test_money_intervals_and_addresses_are_read(postgresql):
+    query = """SELECT '2024-01-01'::date + n AS time, 12.5::numeric::money AS takings,
+        interval '90 seconds' AS wait, '10.0.0.1'::inet AS host
+        FROM generate_series(1, 20) AS n; -- of the shop's tills"""
+    values = read(postgresql, query=query).groupby("series")["value"].mean()
+    assert values.tolist() == [12.5, 90]
+
+
+def test_a_latin1_database_is_read(postgresql):
+    with dbapi.connect(postgresql, autocommit=True) as database, database.cursor() as cursor:
+        cursor.execute("CREATE DATABASE old ENCODING 'LATIN1' LOCALE 'C' TEMPLATE template0")
+    query = "SELECT 'caf' || chr(233) AS item, 5 AS rating, now() AS time WHERE 'é' = chr(233)"
+    url = postgresql.removesuffix("postgres") + "old"
+    assert read(url, query=query)["item"].tolist() == ["café"]
+
+
+@pytest.mark.parametrize("quick_rows", [0, 50_000])
+def test_ctrl_c_cancels_the_query(postgresql, quick_rows):
+    query = f"""SELECT n, pg_sleep(CASE WHEN n > {quick_rows} THEN 100 ELSE 0 END) AS slow
+        FROM generate_series(1, 50001) AS n"""
+    sleeping = "SELECT count(*) FROM pg_stat_activity WHERE wait_event = 'PgSleep'"
+    command = [*samples.COMMAND, "inspect", postgresql, "--query", query]
+    with dbapi.connect(postgresql, autocommit=True) as database, database.cursor() as cursor:
+        with subprocess.Popen(command, stderr=subprocess.PIPE) as child:
+            while not cursor.execute(sleeping).fetchall()[0][0] and child.poll() is None:
+                time.sleep(0.05)
+            child.send_signal(signal.SIGINT)
+            assert child.wait(30) == 130
+        assert cursor.execute(sleeping).fetchall()[0][0] == 0

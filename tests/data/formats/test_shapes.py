@@ -192,9 +192,9 @@ def test_a_file_that_cannot_be_read_names_the_cause(file, text, message):
 
 
 def test_a_folder_says_which_files_it_leaves_out(file, caplog):
-    file(LOG.to_csv(index=False), "shop/ratings_2022.csv")
+    file("item,price\nmug,4\n", "shop/prices.csv")
     assert_clean(read(file(LOG.to_csv(index=False), "shop/ratings.csv").parent))
-    assert "not ratings_2022.csv" in caplog.text
+    assert "not prices.csv" in caplog.text
 
 
 def test_malformed_first_rows_without_a_header_are_counted(file, caplog):

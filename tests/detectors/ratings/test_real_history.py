@@ -82,3 +82,10 @@ def test_attacks_in_the_history_barely_move_the_threshold():
         Detector("counts-sequential", false_alarms=25).fit(log) for log in (clean, attacked)
     )
     assert second.threshold_ == pytest.approx(first.threshold_, abs=1)
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_campaigns_in_the_history_do_not_hide_each_other(seed):
+    shop = simulate(10_000, seed=seed)[["user", "item", "rating", "timestamp"]]
+    from_the_earlier_part = Detector().fit_detect(shop)[0]
+    assert len(Detector().fit(shop).detect(shop)[0]) >= len(from_the_earlier_part) - 1 >= 6

@@ -11,8 +11,10 @@ import pyspark
 import pytest
 from pyspark.sql import SparkSession
 
+from forecast_ad import Detector
 from forecast_ad.spark import score
 from tests import chatter, samples
+from tests.incidents.ratings import test_scrapes
 from tests.incidents.ratings.test_evidence import FARMS, added
 from tests.results.shop import BOMB, reviews, table
 
@@ -239,3 +241,21 @@ def test_farms_across_items_are_found_as_on_one_machine(session, run):
     suspects = pd.read_csv("spark/reviews.csv").query("probability >= 0.5")
     assert sorted(suspects["user"]) == sorted([*log["user"][900:], *["again"] * 30])
     assert found["group"].nunique() == 2
+
+
+def test_written_dates_and_numbers_are_settled_by_the_whole_frame(session):
+    log = samples.product(pace=1).drop(columns="label")
+    log["rating"] = np.where(log["timestamp"] < "2024", "2,5/5", "7/10")
+    log = log.assign(timestamp=log["timestamp"].dt.strftime("%d/%m/%Y"))
+    log = log.sort_values("timestamp", ignore_index=True)  # the first parts have no day above 12
+    detector = Detector("ewma").fit(log)
+    frame = session.createDataFrame(log.reset_index(names="row"))
+    frame = frame.repartitionByRange(4, "row")
+    assert_same_scores(score(frame, detector).toPandas(), detector.score(log))
+
+
+def test_a_scrapers_shape_gives_no_incident(session, run):
+    test_scrapes.stars(0).to_parquet("log.parquet", index=False)
+    code, _, err = run("detect", "log.parquet", "--engine", "spark", "--out", "spark")
+    assert (code, "of each star" in err) == (0, True)
+    assert pd.read_csv("spark/incidents.csv").empty

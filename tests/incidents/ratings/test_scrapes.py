@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from forecast_ad import Detector
-from tests.incidents.ratings.test_events import DAY, ONES, ORIGIN, app
+from tests.incidents.ratings.test_events import DAY, LOVED, ONES, ORIGIN, app
 
 pytestmark = pytest.mark.usefixtures("here")
 MIX = [0.15, 0.04, 0.06, 0.15, 0.6]
@@ -66,3 +66,17 @@ def test_two_stars_of_one_size_are_no_quota(caplog):
     log = app((0, 400, 3, [0, 0, 0, 0.5, 0.5]))
     Detector().fit(log).detect(log)
     assert "newest" not in caplog.text and "piles" not in caplog.text
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_small_quota_for_each_tab_shows_across_items_and_hides_no_flood(seed, caplog):
+    def scraped(number, *spells):
+        log = app((0, 400, 3, LOVED), *spells, name=f"p{number}", seed=10 * seed + number)
+        return newest(log, np.sign(log["rating"] - 3), 60)
+
+    log = pd.concat([scraped(0, (390, 2, 20, ONES)), *map(scraped, range(1, 8))])
+    incidents = Detector().fit_detect(log)[0]
+    assert "newest 60 or so of each tab" in caplog.text
+    assert incidents[["item", "verdict", "direction"]].values.tolist() == [
+        ["p0", "campaign", "nuke"]
+    ]
