@@ -42,7 +42,9 @@ def find_scrapes(rows: Rows, markets: dict[int, str]) -> dict[str, Scrape]:
     """From a whole log in time order, and each row's country if it has one. Says what it finds."""
     (order, offsets), found, told = by_item(rows), {}, list[str]()
     sides = {"star": rows["value"], "tab": _tabs(rows["value"])}
-    shared = {what: _shared_quota(rows["item"], group) for what, group in sides.items()}
+    quotas = {what: _shared_quota(rows["item"], group) for what, group in sides.items()}
+    plainest = max(quotas, key=lambda what: quotas[what][1])
+    shared = {plainest: quotas[plainest][0]}
     for code in np.flatnonzero(np.diff(offsets) >= _PILES * _PILE):
         own, name = order[offsets[code] : offsets[code + 1]], rows.items.text[code]
         day, value = rows["time"][own] // DAY, rows["value"][own]
@@ -86,12 +88,12 @@ def _tabs(value: np.ndarray) -> np.ndarray:
     return np.sign(value - (value.min() + value.max()) / 2) if len(value) else value
 
 
-def _shared_quota(item: np.ndarray, group: np.ndarray) -> int:
+def _shared_quota(item: np.ndarray, group: np.ndarray) -> tuple[int, int]:
     """The largest size of the best ratings' group, if most items that come near it have exactly
-    that size; or else 0."""
+    that size, and their number; or else zeros."""
     sizes = np.bincount(item[group == group.max(initial=-np.inf)], minlength=1)
     at_most, near = np.sum(sizes == sizes.max()), np.sum(sizes >= 0.8 * sizes.max())
-    return int(sizes.max()) if at_most >= max(_ALIKE, near / 2) else 0
+    return (int(sizes.max()), int(at_most)) if at_most >= max(_ALIKE, near / 2) else (0, 0)
 
 
 def _full_quotas(

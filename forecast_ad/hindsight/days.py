@@ -14,6 +14,7 @@ from forecast_ad.hindsight.site import RUSH, Site
 LOW, HIGH, TOP, ALL = range(4)
 INPUTS = 44
 _BLOCK, _AROUND = 7, 9  # rated days of a block; and blocks on each side that give a first normal
+_PAUSE = 10  # usual waits
 _ROUGH = 0.35  # a quantile of blocks so low that events, even many, do not raise it
 
 
@@ -61,6 +62,16 @@ def tabulate(day: np.ndarray, counts: np.ndarray, sizes: np.ndarray, site: Site)
     unrated = begins - np.roll(begins + lengths[known], 1)
     unrated[firsts] = 0
     return Days(counts, unrated + rush, rush, sizes, since[firsts] < _BLOCK)
+
+
+def without_pauses(days: Days) -> Days:
+    """With each wait cut to what the item's latest ones make plausible. Otherwise a flood after an
+    idle year would be set against all the ratings of a usual year."""
+    before = days.spans.cumsum() - days.spans
+    usual = (before - np.roll(before, _BLOCK)) / _BLOCK
+    known = ranges(0 * days.sizes, days.sizes) >= _BLOCK
+    longest = np.where(known, days.rush + _PAUSE * usual, np.inf)
+    return days._replace(spans=np.minimum(days.spans, longest))
 
 
 def surroundings(days: Days) -> tuple[np.ndarray, np.ndarray]:

@@ -9,7 +9,7 @@ import safetensors.numpy
 from scipy.special import expit
 
 from forecast_ad.forecast.inference import Reader, two_way
-from forecast_ad.hindsight.days import Days, inputs
+from forecast_ad.hindsight.days import Days, inputs, without_pauses
 
 WEIGHTS = "shipped.safetensors"
 OUTPUTS = [7, 2, 2]
@@ -32,5 +32,5 @@ def _shipped() -> Reader:
 
 
 def read_days(days: Days) -> DayChances:
-    outputs = expit(_shipped()(inputs(days), days.sizes))
+    outputs = expit(_shipped()(inputs(without_pauses(days)), days.sizes))
     return DayChances(*np.split(outputs, np.cumsum(OUTPUTS[:-1]), axis=1))

@@ -73,9 +73,9 @@ DESCRIBERS = {
         _weigh_series,
         [
             "incident", "series", "direction", *_TIMES, "running", "extreme", "level_before",
-            "drivers", "peak_score", "reason", "expected", "together", "planned",
+            "drivers", "peak_score", "reason", "expected", "together", "planned", "harm",
         ],
-        ["series", "direction", "start", "peak_score", "reason"],
+        ["series", "direction", "start", "harm", "reason"],
     ),
 }  # fmt: skip
 

@@ -25,6 +25,8 @@ class Incident:
     """The sum and the number of all of the item's ratings."""
     step: float = 0.0
     """The usual time from one of a series' rows to the next."""
+    peak: int = 0
+    """When a series was furthest off."""
     settled: int = 0
     """For a drop in a series' last value, when that value's interval is over."""
 

@@ -2,6 +2,7 @@
 
 from forecast_ad.core.rows import Rows
 from forecast_ad.core.stage import Stage
+from forecast_ad.features.series.counts import chance_counts
 from forecast_ad.features.series.noise import noise
 from forecast_ad.features.series.normal import lasting
 from forecast_ad.features.series.pace import PACE
@@ -14,7 +15,7 @@ SCORED = {
     "ratings": (*_BOTH, "site", "drawn_average", "drawn_sd"),
     "series": (
         *_BOTH, "expected", "site", "driver", "driver2", "driver3", "silent", "measure", "per",
-        "change", "change_start", "change_end",
+        "change", "change_start", "change_end", "forecast", "forecast_sd",
     ),
 }  # fmt: skip
 """The columns that incidents are described from."""
@@ -31,7 +32,8 @@ def tracked_stages(model: Model) -> list[Stage]:
     if PACE not in stages:  # the default has both
         stages += [PACE, *[lasting(model.threshold)] * (model.method.scope == "item")]
     watched = getattr(model.method, "direction", "both")
-    return [*stages, noise(model.threshold, watched), series.tracker(model)]
+    stages += [chance_counts(model.chance_rate), noise(model.threshold, watched)]
+    return [*stages, series.tracker(model)]
 
 
 def still_needed(later: list[Stage], rows: Rows) -> list[str]:

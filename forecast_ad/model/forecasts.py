@@ -38,14 +38,29 @@ def forecast_stages(model: Model) -> list[Stage]:
 
 
 def with_drawn_forecast(model: Model, state: State, rows: Rows) -> Rows:
-    """Scored ratings with the forecast that pages draw. The default has kept it as it scored."""
-    if "drawn_average" in rows or not model.terms.rated:
+    """Scored rows with the forecast that pages draw. The defaults have kept it as they scored."""
+    if not model.terms.rated:
+        return rows if "forecast" in rows else _with_series_forecast(model, state, rows)
+    if "drawn_average" in rows:
         return rows
     if not model.method.forecast_stages():
         return rows.assign(**in_bytes(*np.zeros((2, len(rows)))))
     found, scale = step(forecast_stages(model)[:-1], state, rows.only("site")), model.scale
     deviation = found["average_sd"] / (scale.high - scale.low)
     return rows.assign(**in_bytes(scale.unit(found["average"]), deviation))
+
+
+def _with_series_forecast(model: Model, state: State, rows: Rows) -> Rows:
+    """Adds `forecast` and `forecast_sd`, in the unit of the `measure`; or NaN for none."""
+    mean = deviation = np.full(len(rows), np.nan)
+    if model.method.forecast_stages():
+        made = step(forecast_stages(model)[:-1], state, rows.only("site"))
+        if "forecast" in made:
+            mean, deviation = made["forecast"], made["forecast_sd"]
+        else:  # those of a counter would be of its reading, and not of its rate
+            reading = np.where(made.columns.get("per", 0) > 0, np.nan, 0)
+            mean, deviation = made["expected"] + reading, made["expected_sd"] + reading
+    return rows.assign(forecast=mean, forecast_sd=deviation)
 
 
 def forecast(model: Model, rows: Rows) -> Rows:

@@ -10,9 +10,11 @@ import numpy as np
 import pandas as pd
 
 from forecast_ad.core.rows import DAY, SECOND, as_micros, iso
-from forecast_ad.incidents import sketches
+from forecast_ad.features.series.counters import PERIODS
 from forecast_ad.incidents.detection import Detection
+from forecast_ad.incidents.ratings import sketches
 from forecast_ad.incidents.ratings.charts import bars
+from forecast_ad.incidents.series.sketches import LINES
 from forecast_ad.model.fitted import Model
 from forecast_ad.report import render
 
@@ -111,20 +113,25 @@ def news_sentence(new: list[str]) -> str:
 def _sketches(detection: Detection, model: Model) -> dict[str, Any]:
     lines = detection.survey.sketches
     items = detection.survey.items[: len(lines)]
+    shards = [_packed(lines[at : at + _SHARD].data) for at in range(0, len(lines), _SHARD)]
+    layout = {"shard": _SHARD, "bytes": lines.shape[1]}
+    if not model.terms.rated:
+        following = items[["next_time", "next_value", "next_margin"]].to_numpy()
+        return {
+            "first": (items["first"] / SECOND).tolist(),
+            "centre": (items["total"] / items["rows"]).tolist(),
+            "per": [PERIODS.get(per, "") for per in items["per"]],
+            "next": [line.tolist() if np.isfinite(line).all() else None for line in following],
+            "shards": shards,
+            "layout": layout | {"lines": LINES},
+        }
     first, step = sketches.bar_days(items)
-    first = first * (DAY // SECOND) if model.terms.rated else items["first"] / SECOND
-    forecasts = model.terms.rated and model.method.forecast_stages()
+    window = model.method.horizon if model.method.forecast_stages() else 0
     return {
-        "first": first.tolist(),
+        "first": (first * (DAY // SECOND)).tolist(),
         "step": step.tolist(),
-        "shards": [_packed(lines[at : at + _SHARD].data) for at in range(0, len(lines), _SHARD)],
-        "layout": {
-            "shard": _SHARD,
-            "bytes": lines.shape[1],
-            "bars": sketches.BARS,
-            "points": sketches.POINTS,
-            "window": model.method.horizon if forecasts else 0,
-        },
+        "shards": shards,
+        "layout": layout | {"bars": sketches.BARS, "points": sketches.POINTS, "window": window},
     }
 
 

@@ -153,7 +153,8 @@ def test_series(fitted, tmp_path, visit, name, width):
     page = visit(width)
     assert names(page)[0] == "host2"
     values, *_, score = drawn(page)
-    assert {"value", "expected", "from", "to"} < set(values) and "score" in score
+    assert "value" in values and "score" in score
+    assert ({"forecast", "from", "to"} < set(values)) == (name != "pca")
     scores = fitted("series", name).score(data)[5900:6200]
     alarms = sum(one is not None for one in values["alarm"])
     assert alarms == scores["alarm"][(scores["series"] == "host2") | (name == "pca")].sum() > 0

@@ -15,6 +15,7 @@ from forecast_ad.detectors.trained import Trained
 from forecast_ad.features.series import normal
 from forecast_ad.features.series.autoregression import AUTOREGRESSION
 from forecast_ad.features.series.counters import COUNTERS, on_the_measure
+from forecast_ad.features.series.lstm_inputs import RESOLUTION
 from forecast_ad.features.series.pace import PACE
 from forecast_ad.features.series.usual import USUAL
 
@@ -34,6 +35,7 @@ class LstmSequential(Trained):
     epochs: Count = 12
 
     quiet: ClassVar[int] = 100
+    resolution_ = 1e-9  # of a stored model that names none
 
     @property
     def pretrained(self) -> bool:
@@ -48,6 +50,7 @@ class LstmSequential(Trained):
 
     def fit(self, history: History) -> None:
         self.shipped_ = shipped.shipped_weights()  # the model keeps its own copy
+        self.resolution_ = RESOLUTION
 
     def unused(self) -> list[str]:
         return [*super().unused(), "lookback", *["held_back"] * (self.threshold != "laplace")]
@@ -85,7 +88,7 @@ class LstmSequential(Trained):
         return _LEVEL + _SLOPE * np.log(_USUAL_RATE / rate)
 
     def _judging(self) -> list[Stage]:
-        reading = USUAL, AUTOREGRESSION, shipped.judge(self.shipped_)
+        reading = USUAL, AUTOREGRESSION, shipped.judge(self.shipped_, self.resolution_)
         return [PACE, COUNTERS, *map(_judged, reading)]
 
 

@@ -9,8 +9,8 @@ from forecast_ad.core.errors import TooLittleData
 from forecast_ad.core.rows import Rows
 from forecast_ad.core.stage import Columns, Stage, stateless
 from forecast_ad.detectors.base import History, Method
-from forecast_ad.features.series.lstm_inputs import WARM_UP
-from forecast_ad.features.series.scaling import fit_scaling, scaling
+from forecast_ad.features.series.lstm_inputs import RESOLUTION, WARM_UP
+from forecast_ad.features.series.scaling import FLAT, fit_scaling, scaling
 
 SIDES = {"both": 0, "rise": 1, "drop": -1}
 
@@ -25,12 +25,15 @@ def check_length(rows: Rows) -> None:
 @dataclass(kw_only=True)
 class Scaled(Method):
     quiet: ClassVar[int] = 100
+    resolution_ = 1e-6  # of a stored model that names none
 
     def fit(self, history: History) -> None:
         self.series_, self.moments_ = fit_scaling(history.training)
+        self.resolution_ = RESOLUTION
 
     def _scaling(self) -> list[Stage]:
-        return scaling(self.series_, self.moments_)
+        stages = scaling(self.series_, self.moments_, self.resolution_)
+        return [*stages, FLAT] if self.resolution_ == RESOLUTION else stages
 
     def _forecasting(self, deviations: np.ndarray) -> list[Stage]:
         """Shows what is `expected`, with each slot's deviation in units of its scale."""

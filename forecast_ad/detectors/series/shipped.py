@@ -30,13 +30,13 @@ def shipped_weights() -> Weights:
     return safetensors.numpy.load(files(__package__).joinpath(WEIGHTS).read_bytes())
 
 
-def judge(weights: Weights) -> Stage:
+def judge(weights: Weights, resolution: float) -> Stage:
     """Adds the log odds of a `rise` and of a `drop`, the `size`, `rhythm` and `seasonal`
     of `Inputs`, and the `forecast` that was made for this value, with its deviation."""
     step = stepper(weights)
 
     def part(state: np.ndarray, rows: Rows) -> Columns:
-        found = lstm_inputs.read(state, rows)
+        found = lstm_inputs.read(state, rows, resolution)
         outputs = step(state, rows["item"], (found.inputs,))
         mean, log_deviation = _made_before(state, rows["item"], outputs[:, 2:4]).T
         forecast = found.base + found.unit * mean

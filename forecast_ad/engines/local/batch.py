@@ -33,14 +33,13 @@ from forecast_ad.texts.topics import FEWEST
 _THREADS = 3
 
 
-def scored_batches(model: Model, log: Log) -> Iterator[Rows]:
+def scored_batches(model: Model, log: Log, state: State | None = None) -> Iterator[Rows]:
     """The log's usable rows in scoring order, with scores, alarms and incident numbers."""
     model.check_kind(log.kind)
     batches = (_admitted(model, log, rows) for rows in log.batches())
     if not model.method.causal:
         batches = (rows for rows in [concat([log.empty().only(), *batches])])
-    state: State = {}
-    stages = tracked_stages(model)
+    stages, state = tracked_stages(model), {} if state is None else state
     # Sorting and each part of the stages have a thread of their own, a batch apart.
     flow = ahead(rows for rows in batches if len(rows))
     for part in range(_THREADS):
@@ -58,7 +57,10 @@ def detect(
     """The log's incidents. Its rows are released, and left in the spool if one is given."""
     spool, alarmed = Spool() if spool is None else spool, np.zeros(len(log.items), bool)
     count, times, surveyor = 0, [], Surveyor(model, log.items)
-    for rows in map(partial(with_drawn_forecast, model, {}), scored_batches(model, log)):
+    scoring: State = {}
+    drawing: State = {}  # stays empty if scoring gives the forecasts
+    for rows in scored_batches(model, log, scoring):
+        rows = with_drawn_forecast(model, drawing, rows)
         spool.append(rows)
         surveyor.add(rows)
         alarmed[rows["item"][rows["alarm"] | rows.columns.get("silent", False)]] = True
@@ -75,6 +77,8 @@ def detect(
     alarmed |= alarmed.any() and model.method.scope == "all"
     facts = LogFacts(times[-1], len(log.items), scrapes=log.scrapes)
     log.release()
+    if model.terms.rated:
+        scoring.clear()
     if not model.terms.rated:
         items = surveyor.table
         facts.horizons = horizons(items, log.emptied)
@@ -82,7 +86,8 @@ def detect(
         note_counters(items)
     context = TitlesAndIds(log.shown, partial(log.texts, role="id"), all_campaigns)
     with threadpool_limits(1, "blas"), ThreadPoolExecutor(1) as beside:
-        survey = beside.submit(surveyor.survey, spool)  # what follows leaves a core free
+        # What follows leaves a core free.
+        survey = beside.submit(surveyor.survey, spool, drawing or scoring, len(log.items))
         _screen(spool, surveyor.sizes, alarmed, model, facts)
         found = _described(spool, surveyor.sizes, alarmed, model, facts, log.written)
         tables = conclude(found, model, context)

@@ -21,6 +21,7 @@ from pyspark.sql.pandas.types import from_arrow_schema
 from forecast_ad.core.errors import InputError
 from forecast_ad.core.names import Names
 from forecast_ad.core.rows import DAY, Rows, dummy_rows, instants
+from forecast_ad.core.stage import State
 from forecast_ad.data import future
 from forecast_ad.data.formats.arrow import from_arrow
 from forecast_ad.data.formats.sources import Data
@@ -74,7 +75,7 @@ def detect_on_spark(
         _note_skipped(parsed, count, local)
         if not count:
             raise InputError("No row can be scored.")
-        survey, facts = _survey(scored, model, count), LogFacts(last, items)
+        survey, facts = _survey(scored, model, count, items), LogFacts(last, items)
         if model.terms.rated:
             facts.site = _site(scored)
             facts.scrapes = local.scrapes if local else _scrapes(scored, count, frame, options)
@@ -281,12 +282,16 @@ def _look_up(
     return table.assign(timestamp=instants(table["timestamp"].to_numpy()))
 
 
-def _survey(scored: DataFrame, model: Model, rows: int) -> Survey:
+def _survey(scored: DataFrame, model: Model, rows: int, items: int) -> Survey:
     def work(table: pa.Table) -> pa.Table:
         rows = from_arrow(spark.in_order(table.drop_columns("share")), model.kind, Names(), Names())
-        rows, surveyor = with_drawn_forecast(model, {}, rows), Surveyor(model, rows.items)
+        state: State = {}
+        # A series' next value needs the state of its forecasts, so they are made again here.
+        rows = rows if model.terms.rated else rows.only("site", "score", "measure", "per")
+        rows, surveyor = with_drawn_forecast(model, state, rows), Surveyor(model, rows.items)
         surveyor.add(rows)
-        return pa.table({"survey": pa.array([pickle.dumps(surveyor.survey([rows]))], pa.binary())})
+        survey = surveyor.survey([rows], state, items)
+        return pa.table({"survey": pa.array([pickle.dumps(survey)], pa.binary())})
 
     shared = scored.withColumn("share", functions.expr(f"pmod(hash(item), {rows // _SHARE + 1})"))
     lines = shared.groupBy("share").applyInArrow(work, "survey binary").collect()

@@ -35,6 +35,8 @@ _MEASURED = residuals.COUNT * residual_scales.COUNT
 ) = range(_MEASURED, _MEASURED + 19)
 WARM_UP = 100
 """Rows of a series that get no score."""
+RESOLUTION = 1e-14
+"""A change by less than this share of a series' level is taken as rounding."""
 _FINEST = 0.25  # the least scale of a fall
 _LEEWAY = 1.5  # times the usual peak at the turn of a month
 _EACH, _SIDED = ("f8", residuals.COUNT), ("f8", (residuals.COUNT, 2))
@@ -67,9 +69,10 @@ class Inputs(NamedTuple):
     """How large the residuals are together, as a log. At 1 they are as large as they often get."""
 
 
-def read(state: np.ndarray, rows: Rows) -> Inputs:
+def read(state: np.ndarray, rows: Rows, resolution: float = RESOLUTION) -> Inputs:
     names = ("item", "time", "local", "value", "planned", "expected", "rhythms")
-    inputs, (base, unit, rhythm, seasonal, seen) = _read(state, *(rows[name] for name in names))
+    columns = (rows[name] for name in names)
+    inputs, (base, unit, rhythm, seasonal, seen) = _read(state, resolution, *columns)
     size, logged = _size(inputs), inputs[:, :_PACE]
     np.copysign(np.log(1 + np.abs(logged)), logged, out=logged)
     return Inputs(inputs, base, unit, rhythm, seasonal, seen, size)
@@ -91,6 +94,7 @@ def _size(inputs: np.ndarray) -> np.ndarray:
 @kernel
 def _read(
     state: np.ndarray,
+    resolution: float,
     item: np.ndarray,
     time: np.ndarray,
     local: np.ndarray,
@@ -112,7 +116,7 @@ def _read(
         given = value[row] - extra
         residuals.take(own, errors, given, forecast[row], rhythms[row], learns)
 
-        floor = 0.02 * own.stride + 1e-9 * abs(own.level[LEVEL]) + 1e-150
+        floor = 0.02 * own.stride + resolution * abs(own.level[LEVEL]) + 1e-150
         best = _best(own, errors)
         units[row] = unit = max(own.size[best], floor)
         base[row], rhythm[row] = given - errors[best] + peak * (blended != 0), blended + extra

@@ -55,12 +55,14 @@ def noise(threshold: float, direction: str = "both") -> Stage:
             rows["score"] > threshold,
             rows.columns.get("lasting", unknown) > 0,
             rows["planned"] | (rows["frozen"] != 0),
+            rows["by_chance"],
             wanted,
         )
         return dict(zip(adds.split(), found, strict=True))
 
     adds = "change change_start change_end explained"
-    return Stage("noise", "item", _RECORD, run, reads="score local planned frozen", adds=adds)
+    reads = "score local planned frozen by_chance"
+    return Stage("noise", "item", _RECORD, run, reads=reads, adds=adds)
 
 
 @kernel
@@ -74,6 +76,7 @@ def _test(
     alarm: np.ndarray,
     lasting: np.ndarray,
     excused: np.ndarray,
+    by_chance: np.ndarray,
     wanted: np.ndarray,
 ) -> tuple[np.ndarray, ...]:
     change, explained = np.zeros(len(item), np.int8), np.zeros(len(item), np.bool_)
@@ -89,7 +92,7 @@ def _test(
                 given == 0 and own.level >= 0,
                 bend
                 <= _SMALL * own.bend * (1 + (own.change == FLAT)),  # so that it does not flicker
-                bend > _LARGE * own.bend,
+                bend > _LARGE * own.bend and not (by_chance[row] and own.level < 1),  # rare counts
             )
             _weigh(own, hits, local[row] // _HOUR, time[row], miss)
             if own.change:

@@ -8,7 +8,7 @@ from forecast_ad.core.rows import Rows
 from forecast_ad.core.stage import Columns, Stage, catalog, record
 
 _WARM_UP = 20  # rows of an unknown series before it is scaled by its own past
-_SETTLED = 500
+_SETTLED, _LARGEST_MOVE = 500, 10  # rows; and scales
 
 
 def fit_scaling(rows: Rows) -> tuple[list[str], np.ndarray]:
@@ -23,14 +23,17 @@ def fit_scaling(rows: Rows) -> tuple[list[str], np.ndarray]:
     return [rows.items.text[code] for code in moments.index], moments[["mean", "std"]].to_numpy()
 
 
-def scaling(names: list[str], moments: np.ndarray) -> list[Stage]:
-    """Adds `slot`, `centre`, `scale` and `scaled`; the last three are NaN during a warm-up."""
+def scaling(names: list[str], moments: np.ndarray, resolution: float) -> list[Stage]:
+    """Adds `slot`, `centre`, `scale` and `scaled`, of which the last three are NaN during a
+    warm-up; and whether the series is too `flat` to have a scale."""
     moments = np.ascontiguousarray(moments, float)
 
     def run(state: np.ndarray, rows: Rows) -> Columns:
         centre, scale = _moments(state, rows["item"], rows["slot"], rows["value"], moments)
-        scale = np.maximum(scale, 1e-6 * np.abs(centre) + 1e-12)
-        return {"centre": centre, "scale": scale, "scaled": (rows["value"] - centre) / scale}
+        least = resolution * np.abs(centre) + 1e-12
+        flat, scale = scale <= least, np.maximum(scale, least)
+        scaled = (rows["value"] - centre) / scale
+        return {"centre": centre, "scale": scale, "scaled": scaled, "flat": flat}
 
     return [
         catalog(names),
@@ -40,9 +43,25 @@ def scaling(names: list[str], moments: np.ndarray) -> list[Stage]:
             record(count="f8", mean="f8", squares="f8"),
             run,
             reads="slot",
-            adds="centre scale scaled",
+            adds="centre scale scaled flat",
         ),
     ]
+
+
+def _scale_flat(state: np.ndarray, rows: Rows) -> Columns:
+    departure, flat, scale = rows["value"] - rows["centre"], rows["flat"], rows["scale"].copy()
+    item = rows["item"][flat]
+    sizes = pd.Series(np.maximum(np.abs(departure[flat]), state["largest"][item]))
+    largest = sizes.groupby(item).cummax().to_numpy()
+    np.maximum.at(state["largest"], item, largest)
+    scale[flat] = np.maximum(scale[flat], largest / _LARGEST_MOVE)
+    return {"scale": scale, "scaled": departure / scale}
+
+
+FLAT = Stage(
+    "flat", "item", record(largest="f8"), _scale_flat, False, "centre scale flat", "scale scaled"
+)
+"""Gives a flat series a scale from its largest move so far."""
 
 
 @kernel

@@ -3,45 +3,51 @@
 import numpy as np
 
 from forecast_ad.core.rows import SECOND, Rows
+from forecast_ad.features.series.counters import PERIODS
 from forecast_ad.incidents.incident import rounded
+from forecast_ad.model.forecasts import BAND
 
 CONTEXT = 150
 """Rows before an incident, which show what is normal."""
 _POINTS = 400
-_CLOSE = 50  # margins: the values keep enough digits for a chart this high
-_HELD = 0.9  # the share of ordinary values that the band holds
+_CLOSE = 50  # bands: the values keep enough digits for a chart this high
 
 
 def chart(rows: Rows, start: int, alarm: int, end: int, threshold: float | None = None) -> dict:
-    """From one series' rows with their `measure` and what was `expected`, and three times.
-    With a threshold it has the scores too, which show what raised the alarm."""
-    time, value, expected, score = (rows[name] for name in ("time", "measure", "expected", "score"))
+    """From one series' rows, and three times. It has the model's forecast and band, and during the
+    incident what was expected without it. With a threshold it has the scores too."""
+    time, value = rows["time"], rows["measure"]
     first, last = np.searchsorted(time, [start, end])
     near = np.arange(max(first - 2 * CONTEXT, 0), min(last + CONTEXT // 2, len(rows)))
     near = near[~np.isnan(value[near])] if not np.isnan(value[near]).all() else near[:1]
-    misses = np.nan_to_num(np.abs(value - expected))
-    parts = np.array_split(near, min(len(near), _POINTS))
-    shown = np.array([part[misses[part].argmax()] for part in parts])  # thinning must keep spikes
-    spread = np.ptp(np.nan_to_num(value[shown]))
-    origin, gaps = time[shown[0]], near[1:][rows["gap"][near[1:]] != 0]
-    calm = misses[:first][~rows["alarm"][:first]][-CONTEXT:]
-    margin = float(np.quantile(calm, _HELD)) if len(calm) else 0.0
-    spread = min(spread, _CLOSE * margin or spread)
+    shown = _extremes(value, near)
+    forecast, margin = rows["forecast"][shown], BAND * rows["forecast_sd"][shown]
+    spread, margins = np.ptp(np.nan_to_num(value[shown])), margin[margin > 0]
+    spread = min(spread, _CLOSE * np.median(margins)) if len(margins) else spread
     digits = int(3 - np.floor(np.log10(spread))) if spread else 6
-    found = {
+    origin, gaps = time[shown[0]], near[1:][rows["gap"][near[1:]] != 0]
+    during = (shown >= first) & (shown <= last)
+    drawn = {
         "origin": origin / SECOND,
         "times": rounded((time[shown] - origin) / SECOND, 3),
-        "marks": rounded((np.array([start, alarm, max(end, alarm)]) - origin) / SECOND, 3),
+        "marks": rounded((np.array([start, alarm, end]) - origin) / SECOND, 3),
         "values": rounded(value[shown], digits),
-        "expected": rounded(np.where(np.isnan(expected), value, expected)[shown], digits),
-        "margin": round(margin, digits),
+        "expected": rounded(np.where(during, rows["expected"][shown], np.nan), digits),
+        "forecast": rounded(forecast, digits),
+        "margins": rounded(margin, digits),
+        "per": PERIODS.get(int(rows["per"][min(first, len(rows) - 1)]), ""),
         "breaks": np.searchsorted(shown, gaps).tolist(),
     }
     if threshold is None:
-        return found
-    highest = np.fmax.reduceat(score[near], np.searchsorted(near, [part[0] for part in parts]))
-    return found | {"scores": rounded(highest, 3), "threshold": round(threshold, 3)}
+        return drawn
+    highest = np.fmax.reduceat(rows["score"][near], np.searchsorted(near, shown))
+    return drawn | {"scores": rounded(highest, 3), "threshold": round(threshold, 3)}
 
 
-def deviation(errors: np.ndarray) -> float:
-    return float(np.quantile(np.nan_to_num(np.abs(errors)), _HELD) / 1.645)
+def _extremes(value: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """Of too many places, the first and last, and those of each part's least and greatest value."""
+    if len(places) <= _POINTS:
+        return places
+    parts = np.array_split(places, _POINTS // 2)
+    ends = [part[[value[part].argmin(), value[part].argmax()]] for part in parts]
+    return np.unique([places[[0, -1]], *ends])

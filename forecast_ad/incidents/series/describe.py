@@ -13,13 +13,17 @@ from forecast_ad.incidents.ids import incident_id
 from forecast_ad.incidents.incident import Incident, LogFacts
 from forecast_ad.incidents.series import silences, words
 from forecast_ad.incidents.series.changes import change
-from forecast_ad.incidents.series.charts import CONTEXT, chart, deviation
+from forecast_ad.incidents.series.charts import CONTEXT, chart
+from forecast_ad.incidents.series.harm import usual_size, weigh
 from forecast_ad.incidents.series.spells import FROZEN, SILENCE, has_stopped, spells
 from forecast_ad.incidents.tracker import direction, drivers
 from forecast_ad.model.fitted import Model
+from forecast_ad.model.forecasts import BAND
 
 _WEEK, _WEEKS = 7 * DAY, 2
 _UNUSUAL = 3.0  # deviations
+_EARLIER = 4  # rows before an alarm in which its cause is sought
+_LATE = 5  # steps without a value, after which a series has stopped
 _FAINT = 0.1  # of an incident's largest miss: less than that is not part of it
 
 
@@ -58,9 +62,17 @@ def _incidents(rows: Rows, model: Model, log: LogFacts) -> list[Incident]:
             continue
         alarmed = [one for one in alarmed if all(one is not other for other in during)]
         found.append(unscored)
-    for one in (found := found + alarmed):
-        plan = _plan(one.line, series.get(one.line["series"], rows), model, log)
-        one.line |= {"planned": plan, "reason": one.line["reason"] + words.planned(plan)}
+    sizes = {name: usual_size(part) for name, part in series.items()}
+    for incident in (found := found + alarmed):
+        line = incident.line
+        name = line["series"] if line["series"] in series else next(iter(series))
+        plan, last = _plan(line, series[name], model, log), int(series[name]["time"][-1])
+        if line["direction"] == SILENCE:
+            last = log.horizons.get(name, last)
+        elif line["running"] and log.end - last > _LATE * incident.step:
+            line |= {"running": False, "end": last, "reason": line["reason"] + words.cut_off(last)}
+        weigh(incident, series[name], last, sizes[name])
+        line |= {"planned": plan, "reason": line["reason"] + words.planned(plan)}
     return found
 
 
@@ -81,7 +93,7 @@ def _alarmed(rows: Rows, series: dict[str, Rows], model: Model) -> Iterator[Inci
     groups = np.split(alarms, np.flatnonzero(np.diff(rows["incident"][alarms])) + 1)
     groups = [group for group in groups if len(group)]
     edges = [rows["time"][group[0]] for group in groups[1:]] + [np.iinfo(np.int64).max]
-    since = np.iinfo(np.int64).min
+    since, previous = np.iinfo(np.int64).min, None
     for group, until in zip(groups, edges, strict=False):
         peak, rising = group[rows["score"][group].argmax()], rows["rising"][group[0]]
         named, opened = drivers(model, rows, peak), rows["time"][group[0]]
@@ -93,8 +105,11 @@ def _alarmed(rows: Rows, series: dict[str, Rows], model: Model) -> Iterator[Inci
         room = np.searchsorted(own["time"], [since, until])
         found = _describe(own, first, last, range(*room), rising, model)
         since = (found.line["end"] or opened) + 1
-        if not named and _was_a_habit(own, found.line):
+        if not named and (
+            _was_a_habit(own, found.line) or _is_recovery(found, previous) or _is_echo(own, found)
+        ):
             continue
+        previous = found.line
         found.line |= {
             "incident": incident_id("" if named else name, opened, rising),
             "series": name,
@@ -120,35 +135,40 @@ def _describe(
     expected = np.where(np.isnan(rows["expected"]), np.nan_to_num(level), rows["expected"])
     miss = np.nan_to_num(value - expected)
 
-    # The way back can raise the alarm, after a value that had no score yet.
-    opened, back = first, first > max(room.start - low, 0)
-    first -= back and abs(miss[first - 1]) > _UNUSUAL * np.abs(miss[first : last + 1]).max()
+    opened, sign = first, 1 if rising else -1
+    largest = np.abs(miss[first : last + 1]).max()
+    earlier = np.arange(max(first - _EARLIER, room.start - low, 0), first)
+    cause = earlier[np.abs(miss[earlier]).argmax()] if len(earlier) else first
+    # The way back can raise the alarm, after a value that had no score yet or just too low a one.
+    if cause < first and abs(miss[cause]) > max(largest, _UNUSUAL * _deviation(miss[before])):
+        first, largest, sign = cause, abs(miss[cause]), int(np.sign(miss[cause]))
     alarmed = miss[first : last + 1]
-    largest, sign = np.abs(alarmed).max(), 1 if rising else -1
     sign = sign if 3 * (sign * alarmed).max() >= largest else -sign
-    least = max(_UNUSUAL * deviation(miss[before]), _FAINT * largest)
-    # A detector may still be alarmed when the values are back.
-    last = max(first + np.flatnonzero(np.abs(alarmed) >= min(least, largest / 2))[-1], opened)
+    least = max(_UNUSUAL * _deviation(miss[before]), _FAINT * largest)
+    # A detector may still be alarmed when the values are back, or overshoot on their way.
+    telling = (sign * alarmed >= min(least, largest / 3)) | (np.abs(alarmed) == largest)
+    last = first + np.flatnonzero(telling)[-1]
     off = (sign * miss > least) & (rows["gap"] == 0)
     off &= (np.arange(len(rows)) < last + CONTEXT) | (time < time[last] + DAY)
     off[last:] |= (value[last:] == 0) & (sign < 0 <= np.nanmin(value, initial=0))
     start = first - _run(off[max(room.start - low, 0) : first][::-1])
     end = last + _run(off[last + 1 : max(room.stop - low, 0)])
 
-    during = np.arange(start, end + 1)
-    at, reason = _reason(during, sign, value, miss, rows)
+    at, reason = _reason(np.arange(start, end + 1), sign, value, miss, rows)
+    if (count := max(end, opened) + 1 - start) > 1:
+        reason += f" {'With the way back, it' if opened > end else 'It'} lasted {count:,} values."
     running = bool(end + low == size - 1)
     line = {
         "direction": direction(model, sign > 0),
         "start": time[start],
-        "end": None if running else time[end],
+        "end": None if running else time[max(end, opened)],
         "running": running,
         "extreme": value[at],
         "level_before": level,
         "expected": _tidied(expected[at], miss[at]),
         "reason": reason,
     }
-    shown = rows.assign(measure=value, expected=expected)
+    shown = rows.assign(measure=value)
     drawn = chart(shown, time[start], time[opened], time[end], model.threshold)
     found = Incident(line, drawn, step=float(rows["step"][first]))
     # A sum over an interval is low until the interval is over.
@@ -176,7 +196,27 @@ def _reason(
     reason = f"{'Its rate' if per else 'It'} {went} {told(at)}."
     if 2 * abs(miss[at]) < abs(miss[furthest]):
         reason += f" At {words.moment(rows['time'][furthest])} it was {told(furthest)}."
-    return at, reason + f" It lasted {len(during):,} values." * (len(during) > 1)
+    return at, reason
+
+
+def _is_recovery(incident: Incident, previous: dict | None) -> bool:
+    """Whether it is a brief, smaller swing to the other side, just after the previous one."""
+    line, soon = incident.line, _EARLIER * incident.step
+    if not previous or line["direction"] == previous["direction"] or line["running"]:
+        return False
+    miss, earlier_miss = (abs(told["extreme"] - told["expected"]) for told in (line, previous))
+    return bool(line["end"] - previous["end"] <= soon and miss < earlier_miss)
+
+
+def _is_echo(rows: Rows, incident: Incident) -> bool:
+    """Whether its values kept within the usual band around what was expected. The alarm then came
+    of an earlier event, which a young series' rhythm still held."""
+    line, time = incident.line, rows["time"]
+    first, stop = time.searchsorted([line["start"], (line["end"] or time[-1]) + 1])
+    near = slice(max(first - CONTEXT, 0), stop)
+    misses = np.abs(rows["measure"][near] - rows["expected"][near])
+    before, during = np.split(np.nan_to_num(misses), [first - near.start])
+    return bool(before.any() and during.max() < BAND * _deviation(before))
 
 
 def _was_a_habit(rows: Rows, line: dict) -> bool:
@@ -197,6 +237,11 @@ def _tidied(expected: float, miss: float) -> float:
     return (
         round(float(expected), 3 - int(np.floor(np.log10(abs(miss))))) + 0.0 if miss else expected
     )
+
+
+def _deviation(errors: np.ndarray) -> float:
+    """That of the Gaussian which holds nine tenths of them in the same band."""
+    return float(np.quantile(np.abs(errors), 0.9) / BAND)
 
 
 def _run(marks: np.ndarray) -> int:

@@ -30,7 +30,7 @@ def tracker(model: Model) -> Stage:
             state,
             np.zeros_like(rows["item"]) if together else rows["item"],
             rows["time"],
-            alarm & news,
+            alarm & news & (~rows["by_chance"] | together),
             (alarm | (rows.columns.get("lasting", unknown) > 0)) & news,
             ~np.isnan(rows["score"]) | (not together),
             rows.columns.get("measure", rows["value"]),
@@ -42,7 +42,7 @@ def tracker(model: Model) -> Stage:
         silent = (rows["gap"] != 0) | (rows["frozen"] != 0) | (rows["change"] != 0)
         return dict(zip(adds.split(), (alarm, silent, *found), strict=True))
 
-    reads = "score gap frozen planned change explained"
+    reads = "score gap frozen planned change explained by_chance"
     adds = "alarm silent incident closed rising onset jumped"
     return Stage("incidents", model.method.scope, _RECORD, run, True, reads, adds)
 

@@ -31,6 +31,10 @@ def stopped(last: int, step: int) -> str:
     return f"No value has come since {moment(last)}, though one is due every {_span(step, True)}."
 
 
+def cut_off(last: int) -> str:
+    return f" It had not passed when the series stopped, at {moment(last)}."
+
+
 def frozen(value: float, count: int) -> str:
     return f"It stood at exactly {value:,.12g} for {count:,} values in a row."
 

@@ -11,7 +11,7 @@ function showHeading(head, one) {
   title.append(`: ${leaning(one)}`);
   tags(title, one);
   const times = [`From ${when(one.start)}${one.end ? ` to ${when(one.end)}` : ""}`, one.first_alarm && `First alarm ${when(one.first_alarm)}`];
-  const sizes = ratings ? [] : [one.expected != null && `Expected ${figure(one.expected)}`, one.extreme != null && `Came ${figure(one.extreme)}`, one.peak_score != null && `Score ${figure(one.peak_score)}`];
+  const sizes = ratings ? [] : [one.expected != null && `Expected ${figure(one.expected)}`, one.extreme != null && `Came ${figure(one.extreme)}`, one.peak_score != null && `Score ${figure(one.peak_score)}`, one.harm != null && `Harm ${figure(one.harm)}`];
   element("p", head, { class: "soft" }, [...times, ...sizes, `Incident ${one.incident}`].filter(Boolean).join(" · "));
 }
 

@@ -6,10 +6,11 @@ const shownAverage = (value) => (ratings ? average(value) : figure(value));
 const ITEM_COLUMNS = [
   [ratings ? "Item" : "Series"],
   [ratings ? "Ratings" : "Values", (at) => count(sizes[at])],
-  ["Average", (at) => shownAverage(items.average[at])],
+  ["Average", (at) => `${shownAverage(items.average[at])} ${items.per?.[at] ?? ""}`.trim()],
   ...(ratings ? [["Corrected", (at) => shownAverage(items.corrected_average[at])]] : []),
   ["Incidents", (at) => items.incidents[at] || "none"],
 ];
+const GAP = 2.5; // usual waits between two points of a series
 let haystacks;
 
 function absorbItems(state) {
@@ -50,12 +51,33 @@ function drawItem(parent, at, sketch) {
 }
 
 function drawWholeSeries(parent, at, sketch) {
-  const all = new Float32Array(sketch), room = all.length / 3, kept = [...Array(room).keys()].filter((part) => !isNaN(all[part]));
-  const [times, values, expected] = [0, 1, 2].map((line) => kept.map((part) => all[line * room + part]));
-  plot(parent, "Values, and what was expected. Each point is the row that missed most in its part", times.map((time) => items.first[at] + time), [
-    { label: "value", values },
-    { label: "expected", values: expected.map((value) => (isFinite(value) ? value : null)), look: "model", width: 1 },
-  ], { height: 220 });
+  const { lines: names = ["time", "greatest", "expected"] } = items.layout, all = new Float32Array(sketch), room = all.length / names.length;
+  const used = [...Array(room).keys()].filter((part) => !isNaN(all[part])), per = items.per?.[at], next = items.next?.[at];
+  const waits = used.map((part, place) => all[part] - all[used[place - 1]]), usual = waits.slice(1).sort((a, b) => a - b)[Math.floor(used.length / 2)];
+  const gaps = { breaks: [...waits.keys()].filter((place) => waits[place] > GAP * usual) };
+  const grain = 10 ** (Math.floor(Math.log10(Math.max(...used.map((part) => Math.abs(all[room + part]) || 0)) || 1)) - 5); // of single precision
+  const tidied = (value) => (isFinite(value) ? Math.round(value / grain) * grain + 0 : null);
+  const line = (name) => broken(gaps, used.map((part) => all[names.indexOf(name) * room + part] + (items.centre?.[at] ?? 0)).map(tidied));
+  const xs = broken(gaps, used.map((part) => items.first[at] + all[part]), (before, after) => (before + after) / 2);
+  const whole = sizes[at] <= room || !names.includes("least"), greatest = line("greatest"), digits = digitsFor(greatest);
+  const band = names.includes("upper") && line("upper").some((value) => value !== null);
+  const lines = [
+    ...(band ? [{ label: "to", values: line("upper"), look: "edge" }, { label: "from", values: line("lower"), look: "edge" }] : []),
+    ...(whole ? [{ label: "value", values: greatest, width: 1 }] : [{ label: "greatest", values: greatest, width: 1 }, { label: "least", values: line("least"), width: 1 }]),
+  ];
+  const between = whole ? null : [lines.length - 2, lines.length - 1];
+  if (next) {
+    const [time, value, margin] = next, told = (number) => number.toLocaleString("en", { maximumSignificantDigits: digitsFor([value - margin, value + margin]) - 2 });
+    parent.before(element("p", parent, {}, `Forecast for ${moment(time)}: ${told(value)}${per ? ` ${per}` : ""}, with a 90% band from ${told(value - margin)} to ${told(value + margin)}.`));
+    for (const { label, values } of lines) values.push({ to: value + margin, from: value - margin }[label] ?? null);
+    lines.push({ label: "next", values: [...xs.map(() => null), value], look: "next" });
+    xs.push(time);
+  }
+  const seconds = (time) => Date.parse(time) / 1000;
+  const others = incidents.filter((one) => one.owner === ids[at] && !one.gone).map((one) => [seconds(one.start), one.end ? seconds(one.end) : Infinity]);
+  const last = Math.max(xs.at(-1), ...others.flat().filter(isFinite));
+  const caption = `${quantity(per)}${whole ? "" : ", from the least to the greatest at each point"}${band ? ", and the 90% band of their forecasts" : ""}.${others.length ? " Incidents are shaded." : ""}`;
+  plot(parent, caption, xs, lines, { height: 240, band: band ? [0, 1] : null, between, digits, span: [xs[0], last], incidents: others.map(([start, end]) => [start, Math.min(end, last)]) });
 }
 
 async function unfold(row, at) {

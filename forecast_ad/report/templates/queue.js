@@ -17,7 +17,7 @@ const ORDERS = {
   name: ["By name", (one) => one.name.toLowerCase()],
   ...(ratings
     ? { suspects: ["Most suspects", (one) => -one.fakes], extra: ["Most extra ratings", (one) => -one.extra], effect: ["Largest effect", (one) => -Math.abs(one.effect)] }
-    : { score: ["Highest score", (one) => -(one.peak_score ?? Infinity)] }),
+    : {}),
 };
 // A decided incident keeps its place until a filter is changed.
 let queue = [], current, page = 0, busy = false;
@@ -43,7 +43,7 @@ function showList() {
       const row = button(list, "", () => visit(one), { class: "incident", "aria-current": one === current, "data-name": one.incident });
       element("bdi", element("b", row), {}, one.name);
       tags(row, one);
-      const size = !ratings ? one.peak_score != null && `score ${figure(one.peak_score)}` : one.fakes ? `${count(one.fakes)} suspect` : one.extra && `${count(one.extra)} extra`;
+      const size = !ratings ? one.harm != null && `harm ${figure(one.harm)}` : one.fakes ? `${count(one.fakes)} suspect` : one.extra && `${count(one.extra)} extra`;
       const about = [leaning(one), when(one.start).slice(0, ratings ? 10 : 16), size, groupOf(one) && `group ${groupOf(one)}`];
       element("span", row, { class: "soft" }, about.filter(Boolean).join(" · "));
       if (one.evidence) element("span", row, { class: "evidence" }, `Evidence: ${evidenceOf(one)}`);

@@ -45,6 +45,11 @@ const hasAll = (search) => {
 
 const count = (number) => number.toLocaleString("en");
 const plural = (number, word) => `${count(number)} ${word}${number === 1 ? "" : word.endsWith("ch") ? "es" : "s"}`;
+// Enough to tell apart a thousand steps between the least and the greatest of the values.
+function digitsFor(values) {
+  const known = values.filter((value) => value !== null), [least, greatest] = [Math.min(...known), Math.max(...known)];
+  return Math.min(4 + Math.max(Math.ceil(Math.log10(Math.max(-least, greatest) / (greatest - least))) || 0, 1), 15);
+}
 const figure = (value) => value?.toLocaleString("en", Math.abs(value) < 1000 ? { maximumSignificantDigits: 4 } : { maximumFractionDigits: 0 }) ?? "";
 const percent = (share) => `${Math.round(100 * share)}%`;
 const when = (time) => time.slice(0, 16).replace(ratings ? "T00:00" : "T", " ").trim().replace("T", " ");

@@ -346,3 +346,9 @@ def test_a_lasting_decline_is_told_without_an_alarm(deaf, seed):
 def test_a_bad_spell_that_has_passed_is_no_lasting_decline(deaf):
     log = app((0, 1000, 1, LOVED), (400, 200, 0.5, ONES))
     assert not told(deaf, log)[1]["reason"].str.contains("have not gone back").any()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_flood_after_an_idle_year_is_a_campaign(detector, seed):
+    log = app((0, 200, 1.2, LOVED), (480, 1, 36, ONES), seed=seed, dated=False)
+    assert [line[:2] for line in told(detector, log)[0]] == [("campaign", 480)]

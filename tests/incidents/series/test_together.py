@@ -17,6 +17,8 @@ from forecast_ad.incidents.series.together import number_groups
 )
 def test_series_that_moved_together(times, groups):
     table = pd.DataFrame(times, columns=["start", "first_alarm", "end"])
-    found = [Incident(line, {}, step=1) for line in table.to_dict("records")]
-    number_groups(table := table.assign(series=table.index, peak_score=1.0, planned=""), found)
+    found = [
+        Incident(line, {}, step=1, peak=line["first_alarm"]) for line in table.to_dict("records")
+    ]
+    number_groups(table := table.assign(series=table.index, harm=1.0, planned=""), found)
     assert table["together"].fillna(0).tolist() == groups

@@ -5,39 +5,25 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from forecast_ad.core.compiled import kernel, lean_kernel, visit
-from forecast_ad.core.rows import DAY, SECOND, Rows
+from forecast_ad.core.compiled import lean_kernel, visit
+from forecast_ad.core.rows import DAY, Rows
 from forecast_ad.core.stage import record
 from forecast_ad.model.fitted import Model
 
-BARS, POINTS, VALUES = 24, 16, 200
-MOST = {"ratings": 200_000, "series": 5_000}
+BARS, POINTS = 24, 16
 # All that a rating touches lies in one record, since a large log's items outgrow the caches.
 _PROGRESS = record(rows="i8", first="i4", days="i4", seen="i8", total="f8")
 
 
-def sketch(batches: Iterable[Rows], model: Model, items: pd.DataFrame, codes: int) -> np.ndarray:
-    """A line of bytes for each of the first `items`, whose index is their code.
-
-    Of ratings: the counts by level in `BARS` steps of days; and at `POINTS` of its ratings, the
-    forecast, its deviation and what came. Of a series: the second, value and expected value of the
-    row that missed most in each of `VALUES` parts.
+def sketch_items(
+    batches: Iterable[Rows], model: Model, items: pd.DataFrame, codes: int
+) -> np.ndarray:
+    """A line of bytes for each of the `items`, whose index is their code: the counts by level in
+    `BARS` steps of days; and at `POINTS` of its ratings, the forecast, its deviation and what came.
     """
-    items = items[: MOST[model.kind]]
     place = np.full(codes, -1)
     place[items.index] = np.arange(len(items))
     sizes = items["rows"].to_numpy(np.int64)
-    if not model.terms.rated:
-        values, first = np.full((len(items), 3, VALUES), np.nan), items["first"].to_numpy()
-        seen = np.zeros_like(sizes)
-        for rows in batches:
-            own = place[rows["item"]]
-            expected = rows.columns.get("expected", np.full(len(rows), np.nan)).astype(float)
-            value = rows.columns.get("measure", rows["value"])
-            seconds = (rows["time"] - first[own]) / SECOND
-            _sketch_series(values, sizes, seen, own, seconds, value, expected)
-        return values.reshape(len(items), -1).astype("<f4").view(np.uint8)
-
     counts = np.zeros((len(items), BARS, model.scale.levels), "<u4")
     points, totals = np.zeros((len(items), 3, POINTS), np.uint8), np.zeros((len(items), POINTS))
     progress = np.zeros(len(items), _PROGRESS)
@@ -87,22 +73,3 @@ def _sketch_ratings(
         if own.seen > window and (left + window) % stride == 0:
             at = (left + window) // stride
             points[place, 2, at] = round(255 * (own.total - totals[place, at]) / window)
-
-
-@kernel
-def _sketch_series(
-    values: np.ndarray,
-    sizes: np.ndarray,
-    seen: np.ndarray,
-    item: np.ndarray,
-    seconds: np.ndarray,
-    value: np.ndarray,
-    expected: np.ndarray,
-) -> None:
-    for row, own in enumerate(item):
-        if own >= 0:
-            kept = values[own, :, seen[own] * VALUES // sizes[own]]
-            seen[own] += 1
-            worse = not abs(kept[1] - kept[2]) > abs(value[row] - expected[row])
-            if worse and not np.isnan(value[row]):
-                kept[0], kept[1], kept[2] = seconds[row], value[row], expected[row]
