@@ -65,13 +65,13 @@ def tabulate(day: np.ndarray, counts: np.ndarray, sizes: np.ndarray, site: Site)
 
 
 def without_pauses(days: Days) -> Days:
-    """With each wait cut to what the item's latest ones make plausible. Otherwise a flood after an
-    idle year would be set against all the ratings of a usual year."""
+    """With a usual wait in the place of each that is far longer than the item's latest. Otherwise a
+    flood after an idle year would be set against all the ratings of a usual year."""
     before = days.spans.cumsum() - days.spans
     usual = (before - np.roll(before, _BLOCK)) / _BLOCK
     known = ranges(0 * days.sizes, days.sizes) >= _BLOCK
-    longest = np.where(known, days.rush + _PAUSE * usual, np.inf)
-    return days._replace(spans=np.minimum(days.spans, longest))
+    paused = known & (days.spans > days.rush + _PAUSE * usual)
+    return days._replace(spans=np.where(paused, np.maximum(usual, days.rush), days.spans))
 
 
 def surroundings(days: Days) -> tuple[np.ndarray, np.ndarray]:

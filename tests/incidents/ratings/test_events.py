@@ -350,5 +350,5 @@ def test_a_bad_spell_that_has_passed_is_no_lasting_decline(deaf):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_a_flood_after_an_idle_year_is_a_campaign(detector, seed):
-    log = app((0, 200, 1.2, LOVED), (480, 1, 36, ONES), seed=seed, dated=False)
+    log = app((0, 200, 3, USUAL), (480, 1, 36, ONES), seed=seed, dated=False)
     assert [line[:2] for line in told(detector, log)[0]] == [("campaign", 480)]
