@@ -36,6 +36,8 @@ class Scale:
 
     def average(self, value: float) -> str:
         """An average as people know it: of thumbs, the share that are up."""
+        if np.isnan(value):
+            return "none"
         share = (value - self.low) / (self.high - self.low)
         return f"{share:.1%}" if self.levels == 2 else f"{value:.2f}"
 

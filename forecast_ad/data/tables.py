@@ -14,7 +14,7 @@ MAX_COLUMNS = 10_000
 MAX_DEPTH = 50
 MAX_DOCUMENT = 1 << 29  # bytes of one JSON document, which is read whole
 MAX_CELLS, FREE_CELLS, CELLS_A_BYTE = 50_000_000, 5_000_000, 10  # of a sheet
-FREE_TEXT, TEXT_A_BYTE = 1 << 26, 50  # bytes of the cells of a file that stores each text once
+FREE_TEXT, TEXT_A_BYTE = 1 << 25, 30  # bytes of the cells of a file that stores each text once
 MAX_MEMBERS, MAX_SWELLING, UNPACKED_FREELY = 100_000, 200, 1 << 28  # of a packed file
 TOO_LONG = f"a line longer than the limit of {MAX_LINE:,} bytes"
 

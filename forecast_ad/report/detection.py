@@ -44,6 +44,7 @@ def page_facts(detection: Detection, model: Model, source: str, notes: list[str]
 def page(data: dict[str, Any], items: pd.DataFrame, facts: dict[str, Any]) -> bytes:
     drawn = facts.get("sketches", {})
     listed = items[: len(drawn.get("first", []))]
+    listed = listed.astype(object).where(listed.notna(), None)  # all of an item's may be fake
     data = data | {name: facts[name] for name in ("levels", "site")}
     data |= {"items": listed.to_dict("list") | drawn, "new": facts.get("new", [])}
     static = Path(str(distribution("uplot-python").locate_file("uplot/static")))  # slow to import

@@ -14,6 +14,7 @@ import pyarrow as pa
 from forecast_ad.core.errors import InputError
 from forecast_ad.data.cells.ids import unguarded
 from forecast_ad.data.formats.sources import open_source
+from forecast_ad.data.formats.text import Empty
 from forecast_ad.incidents.detection import DECIDED, DESCRIBERS
 from forecast_ad.results.deciding import decision_on
 from forecast_ad.results.state import CHOICES, NOTE, OPEN, Decision
@@ -35,7 +36,12 @@ class Edits(NamedTuple):
 def read_table(path: Path) -> pd.DataFrame:
     """A table's cells as text. A line that cannot be split has a question mark in each."""
     with tempfile.TemporaryDirectory() as scratch:
-        table = open_source(path, None, Path(scratch)).tables[0]
+        try:
+            table = open_source(path, None, Path(scratch)).tables[0]
+        except Empty:
+            raise InputError(
+                f"{path.name} is empty. It needs the columns of incidents.csv."
+            ) from None
         places, lines = range(len(table.header)), []
         for chunk in table.chunks(places):
             columns = (unguarded(chunk.cells[at].cast(pa.string()).fill_null("")) for at in places)

@@ -195,3 +195,10 @@ def test_surges_come_last_and_the_forecast_is_drawn(tmp_path, visit):
     assert names(page) == ["lamp"]
     assert "raised no alarm" in page.inner_text("#detail")
     assert "First alarm" not in page.inner_text("#detail")
+
+
+def test_an_item_that_has_nothing_but_copies_has_no_corrected_average(counts, tmp_path, visit):
+    write(counts, item([5] * 40).assign(text="Best kettle that money can buy, " * 3), tmp_path)
+    page = visit()
+    page.click("button[value=catalogue]")
+    assert page.locator("tr.item td").all_inner_texts()[2:] == ["5.00", "none", "1"]

@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 from forecast_ad.core.names import ANONYMOUS, digests
 from forecast_ad.core.rows import Rows, concat
 from forecast_ad.core.scale import Scale
+from forecast_ad.core.threads import side_by_side
 from forecast_ad.data.written import Written
 from forecast_ad.incidents.ratings.farms import (
     ENDS,
@@ -54,17 +55,18 @@ def farms_in(
 
 def _shared_ends(texts: pa.Array, rows: Rows, length: int) -> np.ndarray:
     long = pc.greater(pc.utf8_length(texts), ENDS).to_numpy(zero_copy_only=False)[rows["row"]]
-    picked = np.zeros(len(rows), bool)
-    for start, stop in ((0, ENDS), (-ENDS, None)):
-        keys = digests(pc.utf8_lower(pc.utf8_slice_codeunits(texts, start, stop)))[rows["row"]]
+
+    def sharing(end: tuple[int, int | None]) -> np.ndarray:
+        keys = digests(pc.utf8_lower(pc.utf8_slice_codeunits(texts, *end)))[rows["row"]]
         key = pd.factorize(keys)[0]
         common = np.flatnonzero(long & (np.bincount(key, long)[key] >= FEWEST))
         alike = pd.DataFrame({name: rows[name][common] for name in ("item", "time")})
         alike = alike.groupby(key[common])
         spread = alike["time"].quantile(0.75) - alike["time"].quantile(0.25)
         sudden = spread.index[(spread <= short_time(length)) & (alike["item"].nunique() >= ITEMS)]
-        picked[common[np.isin(key[common], sudden)]] = True
-    return picked
+        return common[np.isin(key[common], sudden)]
+
+    return np.union1d(*side_by_side(sharing, [(0, ENDS), (-ENDS, None)]))
 
 
 def _table(rows: Rows) -> pd.DataFrame:

@@ -57,7 +57,7 @@ const moment = (seconds) => when(new Date(seconds * 1000).toISOString());
 
 const thumbed = levels.length === 2;
 const onAxis = (value) => (value === null || !thumbed ? value : (100 * (value - levels[0])) / (levels[1] - levels[0]));
-const average = (value) => (thumbed ? `${onAxis(value).toFixed(1)}% up` : value.toFixed(2));
+const average = (value) => (value === null ? "none" : thumbed ? `${onAxis(value).toFixed(1)}% up` : value.toFixed(2));
 const levelName = (value) => (thumbed ? (value === levels[0] ? "down" : "up") : String(value));
 function change(step) {
   const size = thumbed ? `${onAxis(levels[0] + Math.abs(step)).toFixed(1)} points` : Math.abs(step).toFixed(2);
