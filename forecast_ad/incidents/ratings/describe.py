@@ -221,8 +221,10 @@ def _id(found: Stretch, item: Item, name: str) -> str:
     """The one that `watch` gave to its first alarm, or else to its surge."""
     for first in found.alarms[:1]:
         return alert_id(name, item.rows, first)
-    if found.verdict in ("topic", "shift"):
-        return burst_id(f"{found.verdict} {found.rising} {name}", item.time[found.start])
+    if found.verdict == "shift":  # an item has one such decline at most, whose start is uncertain
+        return burst_id(f"decline {name}", 0)
+    if found.verdict == "topic":
+        return burst_id(f"topic {found.rising} {name}", item.time[found.start])
     stage, earlier = surges(item.model.scale.levels), slice(found.end + 1)
     rows = item.rows.assign(item=np.zeros_like(item.rows["item"]), level=item.level).take(earlier)
     state = np.zeros(min(len(rows.items), 2), stage.record)  # a lone record is compiled apart

@@ -72,7 +72,8 @@ def with_decline(item: Item, stretches: list[Stretch]) -> list[Stretch]:
 def _tells_decline(stretch: Stretch, start: int) -> bool:
     if stretch.verdict == "shift" and not stretch.passed:
         return not stretch.rising
-    return not stretch.rising and stretch.start - _NEAR < start < stretch.end + _NEAR
+    near = stretch.start - _NEAR < start < stretch.end + _NEAR
+    return near and (stretch.verdict == "launch" or not stretch.rising)
 
 
 def _judged(item: Item, alarms: np.ndarray, low: int, high: int, since: int) -> Stretch | None:

@@ -251,7 +251,7 @@ def test_written_dates_and_numbers_are_settled_by_the_whole_frame(session):
     detector = Detector("ewma").fit(log)
     frame = session.createDataFrame(log.reset_index(names="row"))
     frame = frame.repartitionByRange(4, "row")
-    assert_same_scores(score(frame, detector).toPandas(), detector.score(log))
+    assert_same_scores(score(frame, detector).toArrow().to_pandas(), detector.score(log))
 
 
 def test_a_scrapers_shape_gives_no_incident(session, run):
