@@ -14,6 +14,7 @@ from forecast_ad.data.log import Log
 
 _CHANCE = 1e-6  # that so many ratings stop at a lower top, if all are on one scale
 _AT_TOP = 0.1  # the least share of the ratings that a real scale's top gets
+_FEWEST, _ALIKE = 30, 0.25  # ratings on another scale; and shares of the top between two averages
 _STRAYS = 0.01  # of the ratings beyond a top, which may lie on the wrong side of a change
 _notes = logging.getLogger(__name__)
 
@@ -49,24 +50,32 @@ def _tally(log: Log, by_day: bool) -> pd.DataFrame:
 
 
 def _check_one_scale(tally: pd.DataFrame, top: float, scale: Scale) -> None:
-    """Fails if the ratings beyond a lower `top` begin or end suddenly, and the others use it."""
+    """Fails if the ratings beyond a lower `top` begin or end suddenly, and those on the other side
+    of that day fill the lower scale much as the rest fill theirs. A bombing's do not."""
     beyond = tally[tally["value"] > top].groupby("day")["count"].sum()
     if beyond.empty:
         return
     strays = int(_STRAYS * beyond.sum())
     first = beyond.index[beyond.cumsum() > strays][0]
     last = beyond.index[beyond[::-1].cumsum()[::-1] > strays][-1]
-    share_beyond = beyond.sum() / tally["count"][tally["day"].between(first, last)].sum()
+    inside = tally[tally["day"].between(first, last)]
+    share_beyond = beyond.sum() / inside["count"].sum()
     for word, day, outside in (
         ("Before", first, tally[tally["day"] < first]),
         ("After", last, tally[tally["day"] > last]),
     ):
         size, at_top = outside["count"].sum(), outside["count"][outside["value"] == top].sum()
-        stop = outside["count"][outside["value"] > top].sum() <= _STRAYS * size
-        if stop and at_top >= _AT_TOP * size and np.power(1 - share_beyond, size) < _CHANCE:
+        if size < _FEWEST or outside["count"][outside["value"] > top].sum() > _STRAYS * size:
+            continue
+        alike = abs(_mean(outside) / top - _mean(inside) / scale.high) < _ALIKE
+        if alike and at_top >= _AT_TOP * size and np.power(1 - share_beyond, size) < _CHANCE:
             raise InputError(
                 f"The scale changes. {word} {iso(day * DAY)[:10]}, {size:,} ratings go up to "
                 f"{top:g}, and the others go up to {scale.high:g}. Multiply the former by "
                 f"{scale.high / top:g}, or check the two periods apart. If all are on one scale, "
                 f"set --scale={scale.low:g}:{scale.high:g}"
             )
+
+
+def _mean(tally: pd.DataFrame) -> float:
+    return float(np.average(tally["value"], weights=tally["count"]))

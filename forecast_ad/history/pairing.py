@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from forecast_ad.core.names import ANONYMOUS, digests
 from forecast_ad.core.rows import DAY, SECOND, as_micros
@@ -25,6 +26,8 @@ def fresh_keys(reviews: pd.DataFrame) -> np.ndarray:
 def paired(earlier: pd.DataFrame, later: pd.DataFrame) -> np.ndarray:
     """For each later review, the place of the same one among the earlier, or -1."""
     old, new = as_numbers(earlier), as_numbers(later)
+    nameless = pc.match_substring_regex(_text(earlier, "user"), identity.NOBODY)
+    old["user"] = old["user"].mask(np.asarray(nameless), ANONYMOUS)  # a stored one may be masked
     for name, blank in _BLANK.items():  # what only one of them has tells nothing
         if old[name].eq(blank).all() or new[name].eq(blank).all():
             old[name], new[name] = blank, blank

@@ -64,5 +64,5 @@ def test_a_scale_that_changes_is_named_with_its_day(times, said):
 
 
 def test_a_bombing_at_either_end_of_an_export_is_no_change_of_scale():
-    ratings = [*[1] * 200, *honest(500, 0, GOOD), *[1, 2] * 100]
+    ratings = [*[1] * 200, *honest(500, 0, GOOD), *[1, 1, 2, 1, 5] * 40]
     assert scale_of_log(Log(item(ratings)), None).high == 10

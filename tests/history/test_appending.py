@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from forecast_ad import InputError, decide
+from forecast_ad import InputError, decide, read
 from forecast_ad.cli import detect as command
 from forecast_ad.data.log import Log
 from forecast_ad.history.merging import History, appended
+from forecast_ad.history.pairing import paired
 from forecast_ad.history.table import as_table, plain_table
 from forecast_ad.results import database
 from tests import samples
@@ -255,3 +256,8 @@ def test_one_review_of_an_item_or_a_star_that_an_export_leaves_out_stays():
     log = pd.concat([kettle, lamp, rare])
     export = days(log, 393, 400).query("item != 'mug' and not (item == 'p0' and rating == 4)")
     assert len(added_up(log, export)) == len(log)
+
+
+def test_a_stored_review_under_a_masked_name_is_the_same_as_the_nameless_one():
+    stored = samples.item([5, 4, 1]).assign(user=["Anna", "k***0", "Ben"])
+    assert paired(stored, read(stored).reset_index(drop=True)).tolist() == [0, 1, 2]
