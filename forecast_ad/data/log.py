@@ -182,11 +182,14 @@ class Log:
             undated = [rows.take(could_be_copies(rows)) for rows in self._sorter.spans()]
             self._copies = versions.numbered_copies(concat(undated), self._starts)
         files = len(self.items) > 1 and not any("item" in c.roles for _, c in self.tables)
-        if files or "review" in self._extra:
+        exports = not files and len(self.tables) > 1 and self.size <= _COUNTED
+        if files or exports or "review" in self._extra:
             rows = concat(list(self._marked(self._sorter.spans())))
             rows = rows.take(~np.isin(rows["row"], self._dropped))
             if files:
                 self._drop(ties.REPEAT, self._join(rows))
+            if exports:
+                self._drop(ties.REPEAT, versions.in_overlapping_files(rows, self._starts))
             if "review" in rows:
                 copies, edits = versions.superseded(self._renamed(rows))
                 self._drop(ties.REPEAT, copies)

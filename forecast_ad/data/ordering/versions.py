@@ -1,10 +1,13 @@
 """Rows that give way to others anywhere in the log: edits, and what overlapping exports share."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
+from forecast_ad.core.names import Names
 from forecast_ad.core.rows import Rows
 from forecast_ad.data.cells.identity import content_keys, id_keys, is_sure
 
@@ -76,6 +79,16 @@ def same_items(rows: Rows) -> np.ndarray:
     links = coo_array((np.ones(len(pairs)), np.reshape(pairs, (-1, 2)).T.astype(int)), (size, size))
     group = connected_components(links, directed=False)[1]
     return np.unique(group, return_index=True)[1][group].astype(np.int32)
+
+
+def in_overlapping_files(rows: Rows, file_starts: list[int]) -> np.ndarray:
+    """The rows that are `shared_between` files whose other reviews show that they overlap."""
+    if len(np.unique(is_sure(rows))) < 2:
+        return rows["row"][:0]
+    file = np.searchsorted(file_starts, rows["row"], side="right").astype(np.int32) - 1
+    by_file = replace(rows, items=Names(map(str, range(len(file_starts))))).assign(item=file)
+    group = same_items(by_file)[file]
+    return shared_between(rows.assign(mark=rows["mark"] + (group.astype(np.int64) << 2)), file)
 
 
 def shared_between(rows: Rows, file: np.ndarray) -> np.ndarray:
