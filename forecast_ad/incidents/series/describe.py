@@ -214,9 +214,14 @@ def _is_echo(rows: Rows, incident: Incident) -> bool:
     line, time = incident.line, rows["time"]
     first, stop = time.searchsorted([line["start"], (line["end"] or time[-1]) + 1])
     near = slice(max(first - CONTEXT, 0), stop)
-    misses = np.abs(rows["measure"][near] - rows["expected"][near])
-    before, during = np.split(np.nan_to_num(misses), [first - near.start])
-    return bool(before.any() and during.max() < BAND * _deviation(before))
+    value, expected = rows["measure"][near], rows["expected"][near]
+    misses = np.nan_to_num(np.abs(value - expected))
+    # Noise often grows with the level, so a miss must also be usual as a share.
+    shares = np.nan_to_num(misses / (np.abs(value) + np.abs(expected) + 1e-300))
+    splits = (np.split(errors, [first - near.start]) for errors in (misses, shares))
+    return all(
+        before.any() and during.max() < BAND * _deviation(before) for before, during in splits
+    )
 
 
 def _was_a_habit(rows: Rows, line: dict) -> bool:
