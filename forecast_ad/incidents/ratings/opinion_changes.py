@@ -18,6 +18,7 @@ _NORMAL, _PRIOR, _YOUNG = 500, 8, 20  # ratings of a normal: most, borrowed, and
 _NEAR, _FAR = 150, 20_000  # ratings around the alarms in which a change is sought, if it passes
 _PLAIN = 15.0  # a log likelihood ratio that chance does not give
 _SIGN = 0.25  # the network's probability of a shift that bears an alarm out
+_ODD = 3.0  # standard errors between the average at a launch and the usual one
 _MONTH = 30  # days of a launch, and half of those of a brief takeover
 
 
@@ -167,9 +168,12 @@ def _launch(item: Item, one: Stretch) -> Stretch | None:
     odder = one.start < _YOUNG or (
         not one.passed and one.start < _NEAR and first @ first > 2 * later @ later
     )
-    if not odder:
+    levels = np.arange(len(prior))
+    known = np.clip(end + 1, 1, _YOUNG)  # a lone item's usual start rests on no more than that
+    error = np.sqrt(prior @ (levels - prior @ levels) ** 2 / known)
+    if not odder or abs(first @ levels) < _ODD * error:
         return None
-    rising, normal = bool(first @ np.arange(len(prior)) > 0), Normal(prior, 0, "others")
+    rising, normal = bool(first @ levels > 0), Normal(prior, 0, "others")
     return Stretch("launch", 0, end, rising, normal, 0, False, alarms=one.alarms)
 
 

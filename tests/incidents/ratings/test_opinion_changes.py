@@ -58,3 +58,9 @@ def test_a_change_that_long_outlasts_its_alarms_is_one_shift(counts):
 def test_a_takeover_is_told_among_strangers(pace):
     detector, phases = Detector().fit(product(seed=9)), [(300, USUAL), (40, FIVES), (300, USUAL)]
     assert told(detector, *phases, pace=pace) == [("campaign", 300, 340)]
+
+
+def test_small_honest_logs_have_no_more_launches_than_chance_would_give():
+    logs = (item(honest(300, seed, [0.1, 0.05, 0.08, 0.26, 0.51])) for seed in range(40))
+    verdicts = pd.concat(Detector().fit_detect(log)[0]["verdict"] for log in logs)
+    assert len(verdicts) <= 40 / 3 and verdicts.eq("launch").sum() <= 1
