@@ -259,7 +259,7 @@ def read(data: Data, **options: Any) -> pd.DataFrame:
     # Without texts and ids, namesakes' reviews would look like repeats.
     if written := log.written:
         frame["text"] = written.texts(rows).to_pylist()
-    if ids := log.texts(np.sort(rows["row"]), "id"):
+    if ids := log.texts(rows["row"], "id"):
         frame["id"] = frame.index.map(ids)
     if written and written.version is not None:
         frame["version"] = written.version[rows["row"]]

@@ -120,7 +120,7 @@ class Log:
         if not TERMS[self.kind].rated or self.size > LARGEST_SCRAPE:
             return {}
         rows = self.rows()
-        return find_scrapes(rows, self.texts(np.sort(rows["row"]), "market"))
+        return find_scrapes(rows, self.texts(rows["row"], "market"))
 
     def reading(self) -> str:
         """How the input was read, in a line."""
@@ -240,7 +240,7 @@ class Log:
         })  # fmt: skip
         if with_texts and self.written:
             table["text"] = self.written.texts(rows).to_numpy(zero_copy_only=False)
-        if with_texts and (ids := self.texts(np.sort(rows["row"]), "id")):
+        if with_texts and (ids := self.texts(rows["row"], "id")):
             table["id"] = table["row"].map(ids)
         return table
 

@@ -23,7 +23,6 @@ from forecast_ad.model.forecasts import BAND
 _WEEK, _WEEKS = 7 * DAY, 2
 _UNUSUAL = 3.0  # deviations
 _EARLIER = 4  # rows before an alarm in which its cause is sought
-_LATE = 5  # steps without a value, after which a series has stopped
 _FAINT = 0.1  # of an incident's largest miss: less than that is not part of it
 
 
@@ -69,7 +68,7 @@ def _incidents(rows: Rows, model: Model, log: LogFacts) -> list[Incident]:
         plan, last = _plan(line, series[name], model, log), int(series[name]["time"][-1])
         if line["direction"] == SILENCE:
             last = log.horizons.get(name, last)
-        elif line["running"] and log.end - last > _LATE * incident.step:
+        elif line["running"] and log.end - last > silences.FEW_STEPS * incident.step:
             line |= {"running": False, "end": last, "reason": line["reason"] + words.cut_off(last)}
         weigh(incident, series[name], last, sizes[name])
         line |= {"planned": plan, "reason": line["reason"] + words.planned(plan)}

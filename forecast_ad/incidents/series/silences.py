@@ -12,7 +12,8 @@ from forecast_ad.incidents.series import words
 from forecast_ad.incidents.series.charts import CONTEXT, chart
 from forecast_ad.incidents.series.spells import FROZEN, SILENCE, Spell
 
-_FEW_STEPS = 5
+FEW_STEPS = 5
+"""Steps by which a series may end before the log, and still be up to date."""
 _RECURRING = 3  # later days or weeks in which the same hours are missing, or all that there are
 
 
@@ -25,7 +26,7 @@ def horizons(items: pd.DataFrame, emptied: Mapping[str, int]) -> dict[str, int]:
     heard = np.fmax(last, items["item"].map(emptied).astype(float))
     heard = heard.clip(upper=np.maximum(last, now()))
     until = heard.groupby(items["first"] // DAY).transform("max")
-    if (heard >= heard.max() - _FEW_STEPS * step).mean() >= 0.5:
+    if (heard >= heard.max() - FEW_STEPS * step).mean() >= 0.5:
         until[:] = heard.max()
     return dict(zip(items["item"][until > last], until[until > last].astype(int), strict=True))
 
